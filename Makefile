@@ -10,7 +10,7 @@ demo: install
 	$(BIN)/cstool demo
 
 test: lint
-	$(BIN)/pytest
+	OMP_NUM_THREADS=1 $(BIN)/pytest --numprocesses auto --maxprocesses 4 --dist loadfile
 
 lint: install
 	$(BIN)/ruff check .
@@ -20,6 +20,7 @@ lint: install
 	$(BIN)/lint-imports
 
 format: install
+	$(BIN)/ruff format .
 	$(BIN)/ruff check --fix .
 	$(BIN)/ruff format .
 

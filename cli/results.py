@@ -76,37 +76,44 @@ def export_text(result: ExportResult) -> None:
         map(_export_row, result.outcomes),
         "llrrrrrl",
     )
-    scores = result.run.training.scores
-    print(
-        f"\nAgreement is with PyTorch (macro-F1 {scores.macro_f1:.3f}) on {scores.windows} "
-        "held-out windows.\nLatency is this computer's, on one thread."
-    )
+    print()
+    found = [outcome.file.verification for outcome in result.outcomes if outcome.file]
+    for windows, f1 in dict.fromkeys((one.windows, one.reference_macro_f1) for one in found):
+        names = dict.fromkeys(
+            o.format for o in result.outcomes if o.file and o.file.verification.windows == windows
+        )
+        print(f"{', '.join(names)}: on {windows} held-out windows, where PyTorch scores {f1:.3f}.")
+    print("Agreement is with PyTorch. Latency is this computer's, on one thread.")
+    if not all(one.executed for one in found):
+        print("Simulated: Core ML needs a Mac, so cstool ran the saved graph and weights itself.")
+    if result.log:
+        print(f"Log: {result.log}")
     if not all(outcome.problem for outcome in result.outcomes):
         print(f"Bundle: {result.bundle}")
 
 
 def _export_row(outcome: Outcome) -> list[str]:
-    figures = ["-"] * 5
+    figures, status = ["-"] * 5, "FAILED"
     if (file := outcome.file) is not None:
+        found = file.verification
         figures = [
-            f"{file.size_bytes / 1e3:.1f} kB",
+            f"{file.deployed_bytes / 1e3:.1f} kB",
             f"{file.int8_share:.0%}",
-            f"{file.verification.agreement:.1%}",
-            f"{file.verification.macro_f1:.3f}",
-            f"{file.verification.latency_us:.0f} µs",
+            f"{found.agreement:.1%}",
+            f"{found.macro_f1:.3f}",
+            "-" if found.latency_us is None else f"{found.latency_us:.1f} µs",
         ]
-    return [
-        outcome.format,
-        outcome.precision,
-        *figures,
-        "FAILED" if outcome.problem else "verified",
-    ]
+        if not outcome.problem:
+            status = "verified" if found.executed else "simulated"
+            status += ", recovered" if file.remedies else ""
+    return [outcome.format, outcome.precision, *figures, status]
 
 
 def export_summary(result: ExportResult) -> dict[str, Any]:
     return {
         "run": str(result.run.folder),
         "bundle": str(result.bundle),
+        "log": None if result.log is None else str(result.log),
         "reference_macro_f1": result.run.training.scores.macro_f1,
         "outcomes": [asdict(outcome) for outcome in result.outcomes],
     }
@@ -118,6 +125,8 @@ def profile_text(profile: Profile) -> None:
         map(_profile_row, profile.files),
         "lrrrrrr",
     )
+    for file in (file for file in profile.files if file.skipped):
+        print(f"Skipped {file.name}: {file.problem}")
     print(f"\nMeasured on this computer ({profile.machine.processor}), not on a phone.")
     print(f"Report: {profile.report}")
 

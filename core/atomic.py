@@ -10,7 +10,7 @@ from pathlib import Path
 
 from cstool.errors import CstoolError, listed
 
-_DESKTOP_LITTER = {".DS_Store", "Thumbs.db", "desktop.ini"}
+DESKTOP_LITTER = {".DS_Store", "Thumbs.db", "desktop.ini"}
 
 
 @contextmanager
@@ -82,7 +82,7 @@ def check_replaceable(target: Path, kind: str, own_names: Collection[str]) -> No
         if not os.access(final.parent if existing == final else existing, os.W_OK):
             raise PermissionError(errno.EACCES, os.strerror(errno.EACCES))
         names = {path.name for path in final.iterdir()} if existing == final else set()
-    if foreign := sorted(names - _DESKTOP_LITTER - set(own_names)):
+    if foreign := sorted(names - DESKTOP_LITTER - set(own_names)):
         raise CstoolError(
             f"{target} holds files that are not part of a {kind}: {listed(foreign, 3)}.",
             "Move them, or choose another folder with --out.",

@@ -1,7 +1,7 @@
 """The model card, `model.json`: all that an app needs to know about a bundle."""
 
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 from cstool.errors import CstoolError, listed
 from cstool.recording import UNCERTAIN
@@ -82,8 +82,16 @@ class Verification:
     agreement: float
     """The share of windows with the same top class."""
     macro_f1: float
-    latency_us: float
+    latency_us: float | None
     """The median on the exporting computer, on one thread. Not a phone's."""
+    executed: bool = True
+    """False where the engine does not exist on that computer, and the file was only simulated."""
+    reference_macro_f1: float | None = None
+    """PyTorch's, on the same windows."""
+    still_agreement: float | None = None
+    """For a device at rest, the share of PyTorch's sure answers that it keeps, if there are any."""
+    full_scale_agreement: float | None = None
+    """The same, with every channel at the end of its range."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -97,6 +105,17 @@ class ModelFile:
     verification: Verification
     tools: dict[str, str]
     """The versions of what converted and verified it."""
+    format_versions: dict[str, int] = field(default_factory=dict)
+    """What a runtime must know to load it, such as ONNX's `opset` and `ir`."""
+    operators: dict[str, int | None] = field(default_factory=dict)
+    """Each kind that it uses, with its version where the format has those."""
+    remedies: tuple[str, ...] = ()
+    """What it took, beyond plain quantisation, to pass as int8."""
+
+    @property
+    def deployed_bytes(self) -> int:
+        """What it adds to an app."""
+        return self.size_bytes
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -13,6 +13,8 @@ _MODULES = {
     "train": _TRAIN,
     "onnx": _TRAIN + _ONNX,
     "tflite": _TRAIN + _TFLITE,
+    "executorch": (*_TRAIN, "executorch", "torchao"),
+    "coreml": (*_TRAIN, "coremltools"),
     "demo": _TRAIN + _ONNX + _TFLITE + ("seglearn",),
 }
 

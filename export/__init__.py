@@ -1,9 +1,9 @@
 """A run to a verified bundle, with one module for each format.
 
-Public: `export`, `ExportResult` and `Outcome`.
+Public: `export`, `Budget`, `ExportResult` and `Outcome`.
 """
 
-from cstool.export.exporting import ExportResult, export
-from cstool.export.verification import Outcome
+from cstool.export.budgets import Budget
+from cstool.export.exporting import ExportResult, Outcome, export
 
-__all__ = ["ExportResult", "Outcome", "export"]
+__all__ = ["Budget", "ExportResult", "Outcome", "export"]

@@ -2,22 +2,18 @@
 
 import itertools
 import shutil
-from collections.abc import Mapping
+from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
 
-import numpy as np
-from numpy.typing import NDArray
-
 from cstool.atomic import atomic_folder, check_replaceable
-from cstool.card import CARD_NAME, CARD_VERSION, ModelCard, ModelFile
+from cstool.card import CARD_NAME, CARD_VERSION, ModelCard
+from cstool.checksums import sha256_of
 from cstool.errors import CstoolError
+from cstool.export.conversion import Converted
 from cstool.export.formats import FORMATS, PRECISIONS, file_name
-from cstool.export.golden import expected_of, generate_golden
 from cstool.records import record_text
 from cstool.runtime import Bundle
-from cstool.runtime.bundle import sha256_of
-from cstool.runtime.engines import load_engine
 from cstool.runtime.golden import GOLDEN_NAME, GOLDEN_VERSION, Golden
 from cstool.train.run import Run
 
@@ -58,27 +54,31 @@ def bundle_to_extend(folder: Path, run: Run, overwrite: bool) -> Bundle | None:
 def write_bundle(
     folder: Path,
     run: Run,
-    calibration: NDArray[np.float32],
-    new_files: Mapping[Path, ModelFile],
+    golden: Golden,
+    drafts: Path,
+    passed: Sequence[Converted],
     overwrite: bool,
 ) -> None:
+    """Add the files that `passed`, which lie in `drafts`."""
     earlier, spec = bundle_to_extend(folder, run, overwrite), run.record.spec
-    golden = Golden.read(folder) if earlier else generate_golden(spec, calibration)
-    files, expected = dict(earlier.card.files) if earlier else {}, dict(golden.expected)
+    files = dict(earlier.card.files) if earlier else {}
+    expected = dict(Golden.read(folder).expected) if earlier else {}
     with atomic_folder(folder) as draft:
         if earlier:  # With whatever else its owner keeps there.
-            rewritten = {CARD_NAME, GOLDEN_NAME, *(path.name for path in new_files)}
-            for path in folder.iterdir():
-                if path.is_dir() and not path.is_symlink():
-                    shutil.copytree(path, draft / path.name, symlinks=True)
-                elif path.name not in rewritten:
-                    shutil.copy2(path, draft, follow_symlinks=False)
-        for path, file in new_files.items():
-            shutil.copyfile(path, draft / path.name)
-            files[path.name] = file
-            expected[path.name] = expected_of(
-                golden, load_engine(file.format, path), file.precision
+            rewritten = [folder / n for n in (CARD_NAME, GOLDEN_NAME, *(c.name for c in passed))]
+            shutil.copytree(
+                folder,
+                draft,
+                symlinks=True,
+                ignore=lambda at, names: [n for n in names if Path(at, n) in rewritten],
+                dirs_exist_ok=True,
             )
+        for one in passed:
+            assert one.file is not None
+            assert one.expected is not None
+            copy = shutil.copytree if (drafts / one.name).is_dir() else shutil.copyfile
+            copy(drafts / one.name, draft / one.name)
+            files[one.name], expected[one.name] = one.file, one.expected
         text = record_text(replace(golden, expected=expected), GOLDEN_VERSION, indent=None)
         (draft / GOLDEN_NAME).write_text(text, encoding="utf-8")
         card = ModelCard(

@@ -1,91 +1,83 @@
 """Runs the converters side by side in child processes, which keeps their noise and crashes away."""
 
-import json
-import logging
 import os
 import subprocess
 import sys
-import tempfile
-from collections.abc import Sequence
-from concurrent.futures import ThreadPoolExecutor
-from contextlib import suppress
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
+from cstool.atomic import atomic_file
+from cstool.card import ModelFile
 from cstool.export.formats import file_name
+from cstool.records import read_record, record_text
+from cstool.runtime.golden import Expected
 
-log = logging.getLogger(__name__)
-
-WORKER = (sys.executable, "-P", "-m", "cstool.export.worker")
+WORKER = (sys.executable, "-u", "-P", "-m", "cstool.export.worker")
 
 
 @dataclass(frozen=True, kw_only=True)
 class Converted:
     format: str
     precision: str
-    path: Path
-    int8_share: float = 0.0
+    file: ModelFile | None = None
+    """The measurements, if it came as far as those."""
+    expected: Expected | None = None
     problem: str | None = None
-    """Why there is no usable file."""
+    """Why it is not fit for the bundle."""
+
+    @property
+    def name(self) -> str:
+        return file_name(self.format, self.precision)
+
+    def save(self, folder: Path) -> None:
+        with atomic_file(_record_path(folder, self.format, self.precision)) as draft:
+            draft.write_text(record_text(self, 1), encoding="utf-8")
 
 
 def convert(
-    run: Path, folder: Path, formats: Sequence[str], precisions: Sequence[str]
-) -> list[Converted]:
-    """Write every format in every precision into `folder`."""
+    run: Path, folder: Path, cells: Mapping[str, Sequence[str]]
+) -> tuple[list[Converted], bytes]:
+    """Write each format in its precisions into `folder`. Also returns all that was printed."""
     # The converters' own temporary files go there too, and so are removed after a Ctrl-C.
     environment = os.environ | {"CUDA_VISIBLE_DEVICES": "", "TMPDIR": str(folder)}
-    children: list[subprocess.Popen[bytes]] = []
-    with ThreadPoolExecutor(len(formats)) as pool:
-        try:
-            for format in formats:
-                children.append(
-                    subprocess.Popen(
-                        [*WORKER, str(run), str(folder), format, *precisions],
-                        stdin=subprocess.DEVNULL,
-                        stdout=subprocess.PIPE,
-                        stderr=subprocess.PIPE,
-                        env=environment,
-                    )
+    environment.setdefault("OMP_NUM_THREADS", str(max((os.cpu_count() or 1) // len(cells), 1)))
+    children: dict[str, subprocess.Popen[bytes]] = {}
+    try:
+        for format, precisions in cells.items():
+            with (folder / f"{format}.log").open("wb") as log:
+                children[format] = subprocess.Popen(
+                    [*WORKER, str(run), str(folder), format, *precisions],
+                    stdin=subprocess.DEVNULL,
+                    stdout=log,
+                    stderr=log,
+                    env=environment,
                 )
-            outputs = list(pool.map(subprocess.Popen.communicate, children))
-        finally:
-            for child in children:
-                child.kill()
-                child.wait()
-    converted = []
-    for format, child, (stdout, stderr) in zip(formats, children, outputs, strict=True):
-        lines = [line for line in stdout.splitlines() if line.startswith(b'{"precision"')]
-        results = {result["precision"]: result for result in map(json.loads, lines)}
-        crash = {"problem": _cause_of_death(child.returncode, stderr)}
-        rows = [
-            Converted(
-                format=format,
-                path=folder / file_name(format, precision),
-                **{"precision": precision, **results.get(precision, crash)},
-            )
-            for precision in precisions
-        ]
-        if any(row.problem for row in rows):
-            _keep_log(format, stderr)
-        converted += rows
-    return converted
+        for child in children.values():
+            child.wait()
+    finally:
+        for child in children.values():
+            child.kill()
+            child.wait()
+    converted, printed = [], b""
+    for format, child in children.items():
+        own = (folder / f"{format}.log").read_bytes()
+        printed += f"==== {format}: status {child.returncode} ====\n".encode() + own + b"\n"
+        for precision in cells[format]:
+            if (path := _record_path(folder, format, precision)).exists():
+                converted.append(read_record(path, Converted, 1, "Export again."))
+            else:
+                problem = _cause_of_death(child.returncode, own)
+                converted.append(Converted(format=format, precision=precision, problem=problem))
+    return converted, printed
 
 
-def _cause_of_death(status: int, stderr: bytes) -> str:
-    lines = stderr.decode(errors="replace").strip().splitlines()
+def _record_path(folder: Path, format: str, precision: str) -> Path:
+    return folder / f"{format}-{precision}.json"
+
+
+def _cause_of_death(status: int, printed: bytes) -> str:
+    lines = printed.decode(errors="replace").strip().splitlines()
     if status < 0 or not lines:
         return f"the converter died with status {status}"
     return f"the converter stopped: {lines[-1].strip()[:200]}"
-
-
-def _keep_log(format: str, content: bytes) -> None:
-    with (
-        suppress(OSError),  # The failure may be a full disk, and is reported in any case.
-        tempfile.NamedTemporaryFile(
-            prefix=f"cstool-{format}-", suffix=".log", delete=False
-        ) as file,
-    ):
-        file.write(content)
-        file.flush()
-        log.info("What the %s converter printed is in %s.", format, file.name)

@@ -4,20 +4,44 @@ import logging
 import os
 import tempfile
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
-from cstool.atomic import writing
-from cstool.errors import CstoolError, choose, listed
+import numpy as np
+
+from cstool.atomic import atomic_file, writing
+from cstool.card import ModelFile
+from cstool.errors import CstoolError, listed
+from cstool.export.budgets import Budget
 from cstool.export.bundling import bundle_to_extend, default_folder, write_bundle
-from cstool.export.conversion import convert
-from cstool.export.formats import FORMATS, PRECISIONS
-from cstool.export.verification import Outcome, verify
+from cstool.export.cells import cells_of
+from cstool.export.conversion import Converted, convert
+from cstool.export.golden import generate_golden
+from cstool.export.reference import Reference
 from cstool.extras import require
+from cstool.runtime.engines import load_engine
+from cstool.runtime.golden import Golden
+from cstool.runtime.timing import latencies_us
 from cstool.train import Run
-from cstool.train.scoring import probabilities_of
 
 log = logging.getLogger(__name__)
+
+_TIMING_S = 0.2
+_TIMING_WINDOWS = 32
+
+
+@dataclass(frozen=True, kw_only=True)
+class Outcome:
+    """What became of one format in one precision."""
+
+    name: str
+    format: str
+    precision: str
+    file: ModelFile | None
+    """The measurements, if it came as far as those."""
+    problem: str | None
+    """Why it was not put into the bundle."""
+    remedy: str | None = None
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -26,16 +50,14 @@ class ExportResult:
     bundle: Path
     """Left as it was if no file passed."""
     outcomes: tuple[Outcome, ...]
+    log: Path | None = None
+    """All that the converters printed."""
 
     def raise_if_failed(self) -> None:
-        if failed := [f"{o.name} ({o.problem})" for o in self.outcomes if o.problem]:
-            gate = all(o.file and o.precision == "int8" for o in self.outcomes if o.problem)
-            raise CstoolError(
-                f"Left out of {self.bundle}: {'; '.join(failed)}.",
-                "Ship fp32, or train on more data so that the model is surer of its answers."
-                if gate
-                else "Put that right and export again; earlier results are intact.",
-            )
+        if failed := [outcome for outcome in self.outcomes if outcome.problem]:
+            causes = "; ".join(f"{outcome.name} ({outcome.problem})" for outcome in failed)
+            remedies = dict.fromkeys(outcome.remedy or "" for outcome in failed)
+            raise CstoolError(f"Left out of {self.bundle}: {causes}.", " ".join(remedies))
 
 
 def export(
@@ -45,33 +67,93 @@ def export(
     precisions: Sequence[str] | None = None,
     out: str | os.PathLike[str] | None = None,
     overwrite: bool = False,
+    budget: Budget | None = None,
 ) -> ExportResult:
     """Export a run, by default the latest, and add the files that pass to its bundle.
 
-    `formats` may hold `all`; `precisions` defaults to fp32 and int8. `overwrite` starts the
-    bundle afresh, even if another run made it.
+    `formats` may hold `all`; `precisions` defaults to fp32 and int8, or for Core ML to fp16 and
+    int8. `overwrite` starts the bundle afresh, even if another run made it.
     A file that fails is an outcome with a problem, not an exception: see `raise_if_failed`.
     """
-    formats = _chosen(list(FORMATS) if "all" in formats else formats, list(FORMATS), "format")
-    precisions = _chosen(precisions or PRECISIONS, PRECISIONS, "precision")
-    for format in formats:
-        require(format, f"Exporting to {format}")
+    cells = cells_of(formats, precisions)
+    absent = {format: error for format in cells if (error := _absence(format))}
+    if len(absent) == len(cells):
+        raise next(iter(absent.values()))
     run = run if isinstance(run, Run) else Run.open(run)
     folder = default_folder(run) if out is None else Path(out)
-    bundle_to_extend(folder, run, overwrite)
-    log.info("Converting %s to %s.", run.folder, listed(formats))
+    earlier = bundle_to_extend(folder, run, overwrite)
+    calibration, test = run.windows()
+    golden = Golden.read(folder) if earlier else generate_golden(run.record.spec, calibration)
+    present = {format: own for format, own in cells.items() if format not in absent}
+    log.info("Converting %s to %s, and verifying each file.", run.folder, listed(present))
     with writing(folder), tempfile.TemporaryDirectory(prefix="cstool-") as temporary:
-        converted = convert(run.folder, Path(temporary), formats, precisions)
-        calibration, test = run.windows()
-        log.info("Verifying each file on %d held-out windows.", len(test))
-        reference = probabilities_of(run.load().engine, test)
-        outcomes = tuple(verify(file, run, test, reference) for file in converted)
-        passed = {Path(temporary, o.name): o.file for o in outcomes if o.file and not o.problem}
-        if passed:
-            write_bundle(folder, run, calibration, passed, overwrite)
-    return ExportResult(run=run, bundle=folder, outcomes=outcomes)
+        drafts = Path(temporary)
+        Reference.of(run, golden).save(drafts)
+        converted, printed = convert(run.folder, drafts, present)
+        log_path = _keep_log(folder, printed)
+        # Timed only now, when no converter competes for the processor.
+        windows = test.spread(_TIMING_WINDOWS).values()
+        converted = [_timed(one, drafts, windows) for one in converted]
+        outcomes = [_judged(one, budget or Budget(), log_path) for one in converted]
+        if passed := [c for c, o in zip(converted, outcomes, strict=True) if not o.problem]:
+            write_bundle(folder, run, golden, drafts, passed, overwrite)
+    for format, error in absent.items():
+        for precision in cells[format]:
+            row = Converted(format=format, precision=precision)
+            outcomes.append(_outcome(row, error.cause.rstrip("."), error.remedy))
+    return ExportResult(run=run, bundle=folder, outcomes=tuple(outcomes), log=log_path)
 
 
-def _chosen(names: Sequence[str], known: Sequence[str], kind: str) -> list[str]:
-    wanted = [names] if isinstance(names, str) else names or [""]
-    return list(dict.fromkeys(choose({k: k for k in known}, name, kind) for name in wanted))
+def _absence(format: str) -> CstoolError | None:
+    try:
+        require(format, f"Exporting to {format}")
+    except CstoolError as error:
+        return error
+    return None
+
+
+def _keep_log(bundle: Path, printed: bytes) -> Path | None:
+    """Beside the bundle and not in it, because it names this computer's folders."""
+    path = bundle.with_name(f"{bundle.name}.export.log")
+    try:
+        with atomic_file(path) as draft:
+            draft.write_bytes(printed)
+    except CstoolError as error:
+        log.warning("%s", error.cause)
+        return None
+    return path
+
+
+def _timed(one: Converted, drafts: Path, windows: np.typing.NDArray[np.float32]) -> Converted:
+    if one.file is None or not one.file.verification.executed:
+        return one
+    latencies = latencies_us(load_engine(one.format, drafts / one.name), windows, _TIMING_S)
+    verification = replace(one.file.verification, latency_us=float(np.median(latencies)))
+    return replace(one, file=replace(one.file, verification=verification))
+
+
+def _judged(one: Converted, budget: Budget, log_path: Path | None) -> Outcome:
+    if one.file is None or (one.problem and one.precision == "fp32"):
+        see = f"See {log_path}, put that right" if log_path else "Put that right"
+        return _outcome(one, one.problem, f"{see} and export again; earlier results are intact.")
+    if one.problem:
+        remedy = "Ship fp32, or train on more data so that the model is surer of its answers."
+        return _outcome(one, one.problem, remedy)
+    if budget.max_latency_us and one.file.verification.latency_us is None:
+        log.warning("%s cannot run here, so the latency budget does not hold it.", one.name)
+    if miss := budget.missed_by(one.file):
+        return _outcome(one, miss, "Choose another precision or model, or ease the budget.")
+    if one.file.remedies:
+        log.info("To pass as int8, %s: %s.", one.name, "; ".join(one.file.remedies))
+    return _outcome(one, None, None)
+
+
+def _outcome(one: Converted, problem: str | None, remedy: str | None) -> Outcome:
+    return Outcome(
+        name=one.name,
+        format=one.format,
+        precision=one.precision,
+        file=one.file,
+        problem=problem,
+        remedy=remedy,
+    )

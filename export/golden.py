@@ -7,8 +7,8 @@ from cstool.runtime.golden import Expected, Golden
 from cstool.runtime.model import Engine
 from cstool.signals import STANDARD_GRAVITY, SignalSpec, sensor_of
 
-# Engines round int8 differently from one processor to the next.
-_TOLERANCES = {"fp32": 1e-4, "int8": 0.05}
+# Engines round differently from one processor to the next.
+_TOLERANCES = {"fp32": 1e-4, "fp16": 0.02, "int8": 0.05}
 _STRENGTHS = (0, 0.25, 0.5, 1, 1, 2, 4, 100)
 """Times the typical movement: from a device at rest to one at full scale."""
 
@@ -31,9 +31,8 @@ def generate_golden(spec: SignalSpec, calibration: NDArray[np.float32]) -> Golde
     return Golden(windows=tuple(windows), expected={})
 
 
-def expected_of(golden: Golden, engine: Engine, precision: str) -> Expected:
-    batches = np.array(golden.windows, dtype=np.float32).reshape(-1, *engine.input_shape)
-    outputs = [engine.run(batch) for batch in batches]
+def expected_of(windows: NDArray[np.float32], engine: Engine, precision: str) -> Expected:
+    outputs = [engine.run(window[None]) for window in windows]
 
     def rows(name: str) -> tuple[tuple[float, ...], ...]:
         return tuple(tuple(float(str(value)) for value in output[name][0]) for output in outputs)

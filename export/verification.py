@@ -1,109 +1,86 @@
-"""Reloads a written file on its own engine, and holds it to PyTorch on held-out windows."""
-
-from dataclasses import dataclass
+"""Runs a written file on its own engine, and holds it to PyTorch."""
 
 import numpy as np
 from numpy.typing import NDArray
 
 from cstool.card import ModelFile, Verification
-from cstool.errors import CstoolError
-from cstool.export.conversion import Converted
-from cstool.export.formats import FORMATS
-from cstool.extras import installed_versions
-from cstool.runtime.bundle import sha256_of
-from cstool.runtime.engines import load_engine
-from cstool.runtime.timing import latencies_us
+from cstool.export.extremes import full_scale_windows, still_windows
+from cstool.export.reference import Reference
+from cstool.runtime.model import Engine
 from cstool.train.run import Run
 from cstool.train.scoring import probabilities_of, scores_of
-from cstool.train.windowset import WindowSet
 
 FP32_MAX_DIFFERENCE = 1e-4
-INT8_MIN_AGREEMENT = 0.98
-INT8_MAX_F1_LOSS = 0.01
+MIN_AGREEMENT = 0.98
+MAX_F1_LOSS = 0.01
 INT8_MIN_SHARE = 0.5
-
-_TIMING_S = 0.2
-_TIMING_WINDOWS = 32
-
-
-@dataclass(frozen=True, kw_only=True)
-class Outcome:
-    """What became of one format in one precision."""
-
-    name: str
-    format: str
-    precision: str
-    file: ModelFile | None
-    """The measurements, if it came as far as those."""
-    problem: str | None
-    """Why it was not put into the bundle."""
+SURE = 0.9
+"""The probability from which PyTorch's answer to a still or full-scale window has to be kept."""
 
 
 def verify(
-    converted: Converted, run: Run, test: WindowSet, reference: NDArray[np.float32]
-) -> Outcome:
-    """reference: (windows, classes), PyTorch's probabilities for `test`."""
-    file, problem = None, converted.problem
-    if problem is None:
+    engine: Engine, run: Run, reference: Reference, *, executed: bool, most_windows: int
+) -> Verification:
+    calibration, test = run.windows()
+    test, expected = reference.at_most(most_windows, test)
+    found = _checked(probabilities_of(engine, test), expected, "held-out windows")
+
+    def sure_agreement(
+        windows: NDArray[np.float32], expected: NDArray[np.float32], kind: str
+    ) -> float | None:
         try:
-            file = _measure(converted, run, test, reference)
-            problem = missed_gate(file, scores_of(reference, test, run.labels).macro_f1)
-        except CstoolError as error:
-            problem = error.cause.rstrip(".")
-    return Outcome(
-        name=converted.path.name,
-        format=converted.format,
-        precision=converted.precision,
-        file=file,
-        problem=problem,
+            found = _checked(probabilities_of(engine, windows), expected, kind)
+        except OverflowError as error:
+            raise OverflowError(f"{error} on {kind}") from error
+        same = (found.argmax(axis=1) == expected.argmax(axis=1))[expected.max(axis=1) >= SURE]
+        return float(same.mean()) if len(same) else None
+
+    spec = run.record.spec
+    return Verification(
+        engine=engine.name,
+        executed=executed,
+        windows=len(test),
+        max_difference=float(np.abs(found - expected).max()),
+        agreement=float(np.mean(found.argmax(axis=1) == expected.argmax(axis=1))),
+        macro_f1=scores_of(found, test, run.labels).macro_f1,
+        reference_macro_f1=scores_of(expected, test, run.labels).macro_f1,
+        still_agreement=sure_agreement(
+            still_windows(spec, calibration), reference.still, "a still device"
+        ),
+        full_scale_agreement=sure_agreement(
+            full_scale_windows(spec, calibration), reference.full_scale, "full-scale input"
+        ),
+        latency_us=None,
     )
 
 
-def missed_gate(file: ModelFile, reference_f1: float) -> str | None:
+def missed_gate(file: ModelFile) -> str | None:
     found = file.verification
-    if file.precision == "fp32":
-        if found.max_difference > FP32_MAX_DIFFERENCE:
-            return (
-                f"a probability is off by {found.max_difference:.1e}, "
-                f"more than {FP32_MAX_DIFFERENCE:g}"
-            )
-        return None
-    if file.int8_share < INT8_MIN_SHARE:
-        return f"only {file.int8_share:.0%} of its weights are int8"
-    if found.agreement < INT8_MIN_AGREEMENT:
+    if file.precision == "fp32" and found.max_difference > FP32_MAX_DIFFERENCE:
         return (
-            f"it agrees with PyTorch on {found.agreement:.1%} of {found.windows} windows, "
-            f"less than {INT8_MIN_AGREEMENT:.0%}"
+            f"a probability is off by {found.max_difference:.1e}, more than {FP32_MAX_DIFFERENCE:g}"
         )
-    if (lost := reference_f1 - found.macro_f1) > INT8_MAX_F1_LOSS:
-        return f"it loses {100 * lost:.1f} points of macro-F1, more than {100 * INT8_MAX_F1_LOSS:g}"
+    if file.precision == "int8" and file.int8_share < INT8_MIN_SHARE:
+        return f"only {file.int8_share:.0%} of its weights are int8"
+    if file.precision != "fp32":
+        if found.agreement < MIN_AGREEMENT:
+            return (
+                f"it agrees with PyTorch on {found.agreement:.1%} of {found.windows} windows, "
+                f"less than {MIN_AGREEMENT:.0%}"
+            )
+        if (lost := (found.reference_macro_f1 or 0) - found.macro_f1) > MAX_F1_LOSS:
+            return f"it loses {100 * lost:.1f} points of macro-F1, more than {100 * MAX_F1_LOSS:g}"
+    if found.still_agreement not in (None, 1):
+        return "it changes a sure answer for a still device"
+    # int8 clips what lies beyond its calibration, by design; there it only has to stay finite.
+    if file.precision != "int8" and found.full_scale_agreement not in (None, 1):
+        return "it changes a sure answer for full-scale input"
     return None
 
 
-def _measure(
-    converted: Converted, run: Run, test: WindowSet, reference: NDArray[np.float32]
-) -> ModelFile:
-    engine = load_engine(converted.format, converted.path)
-    try:
-        found = probabilities_of(engine, test)
-    except Exception as error:  # Each engine has exceptions of its own.
-        raise CstoolError(f"{engine.name} cannot run it: {error}", "") from error
-    if found.shape != reference.shape or not np.isfinite(found).all():
-        raise CstoolError("its output is not a probability for each class", "")
-    latencies = latencies_us(engine, test.spread(_TIMING_WINDOWS).values(), _TIMING_S)
-    return ModelFile(
-        format=converted.format,
-        precision=converted.precision,
-        sha256=sha256_of(converted.path),
-        size_bytes=converted.path.stat().st_size,
-        int8_share=converted.int8_share,
-        verification=Verification(
-            engine=engine.name,
-            windows=len(test),
-            max_difference=float(np.abs(found - reference).max()),
-            agreement=float(np.mean(found.argmax(axis=1) == reference.argmax(axis=1))),
-            macro_f1=scores_of(found, test, run.labels).macro_f1,
-            latency_us=float(np.median(latencies)),
-        ),
-        tools=installed_versions(["cstool", "torch", *FORMATS[converted.format].tools]),
-    )
+def _checked(
+    found: NDArray[np.float32], expected: NDArray[np.float32], kind: str
+) -> NDArray[np.float32]:
+    if found.shape != expected.shape or not np.isfinite(found).all():
+        raise ValueError(f"its output for {kind} is not a probability for each class")
+    return found

@@ -1,43 +1,85 @@
-"""Converts one run to one format, in a process of its own: `RUN FOLDER FORMAT PRECISION...`.
+"""Converts and verifies one format, in a process of its own: `RUN FOLDER FORMAT PRECISION...`.
 
-Standard output gets one JSON line for each precision, and nothing else.
+For each precision it leaves a `Converted` record in the folder. What it prints goes to the log.
 """
 
-import json
-import os
 import sys
 import traceback
+from collections.abc import Iterable
+from dataclasses import replace
 from importlib import import_module
 from pathlib import Path
 from typing import cast
 
-from cstool.export.formats import Converter, file_name
-from cstool.train.models.network import Deployed
+import numpy as np
+
+from cstool.card import ModelFile
+from cstool.checksums import sha256_of, size_of
+from cstool.errors import CstoolError
+from cstool.export.conversion import Converted
+from cstool.export.extremes import still_windows
+from cstool.export.formats import FORMATS, Converter, Target, file_name
+from cstool.export.golden import expected_of
+from cstool.export.quantisation.plan import Plan, plain_int8
+from cstool.export.quantisation.recovery import attempts
+from cstool.export.quantisation.simulation import with_bounding_windows
+from cstool.export.recurrence import is_recurrent
+from cstool.export.reference import Reference
+from cstool.export.rewriting import deployable
+from cstool.export.verification import missed_gate, verify
+from cstool.extras import installed_versions
+from cstool.runtime.engines import ENGINES, load_engine
 from cstool.train.run import Run
+
+_SIMULATED_WINDOWS, _SIMULATED_RECURRENT_WINDOWS = 2000, 200
 
 
 def main(run_folder: str, folder: str, format: str, *precisions: str) -> None:
-    # The converters print from native code too, so it is the descriptor that has to move.
-    results = os.fdopen(os.dup(1), "w")
-    os.dup2(2, 1)
-    converter = cast(Converter, import_module(f"cstool.export.formats.{format}"))
-    run = Run.open(run_folder)
-    calibration, _ = run.windows()
-    fp32 = Path(folder, file_name(format, "fp32"))
-    converter.write_fp32(Deployed(run.network()), calibration[:1], fp32)
+    run, reference = Run.open(run_folder), Reference.load(Path(folder))
+    network, (calibration, _) = deployable(run.network()), run.windows()
+    calibration = np.concatenate([calibration, still_windows(run.record.spec, calibration)])
     for precision in precisions:
-        path = Path(folder, file_name(format, precision))
-        result: dict[str, object] = {"precision": precision}
+        target = Target(
+            path=Path(folder, file_name(format, precision)), precision=precision, run=run
+        )
+        plans: Iterable[Plan] = [Plan(network=network, calibration=calibration)]
+        if precision == "int8":
+            plans = attempts(plain_int8(network, calibration))
         try:
-            if precision == "int8":
-                converter.write_int8(fp32, calibration, path)
-            converter.check(path)
-            int8, total = converter.weight_counts(path)
-            result["int8_share"] = int8 / total
-        except Exception as error:  # Whatever a converter raises is one failed row.
+            for plan in plans:
+                result = _attempt(format, plan, target, reference)
+                print(f"cstool: {precision} {list(plan.remedies)}: {result.problem or 'passed'}")
+                if result.problem is None:
+                    break
+        except Exception as error:  # Whatever a converter or an engine raises is one failed row.
             traceback.print_exc()
-            result["problem"] = " ".join(str(error).split()) or type(error).__name__
-        print(json.dumps(result), file=results, flush=True)
+            cause = error.cause.rstrip(".") if isinstance(error, CstoolError) else str(error)
+            problem = " ".join(cause.split())[:300] or type(error).__name__
+            result = Converted(format=format, precision=precision, problem=problem)
+        result.save(Path(folder))
+
+
+def _attempt(format: str, plan: Plan, target: Target, reference: Reference) -> Converted:
+    converter = import_module(f"cstool.export.formats.{format}")
+    contents = cast(Converter, converter).write(with_bounding_windows(plan), target)
+    if executed := ENGINES[format].runs_here:
+        engine, most = load_engine(format, target.path), len(reference.rows)
+    else:
+        engine = converter.Simulator(target.path)
+        most = _SIMULATED_RECURRENT_WINDOWS if is_recurrent(plan.network) else _SIMULATED_WINDOWS
+    file = ModelFile(
+        format=format,
+        precision=target.precision,
+        sha256=sha256_of(target.path),
+        size_bytes=size_of(target.path),
+        verification=verify(engine, target.run, reference, executed=executed, most_windows=most),
+        remedies=plan.remedies,
+        tools=installed_versions(["cstool", "torch", *FORMATS[format].tools]),
+        **vars(contents),
+    )
+    result = Converted(format=format, precision=target.precision, file=file)
+    expected = expected_of(reference.golden_windows, engine, target.precision)
+    return replace(result, expected=expected, problem=missed_gate(file))
 
 
 if __name__ == "__main__":

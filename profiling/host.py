@@ -18,6 +18,7 @@ from cstool.recording import Recording
 from cstool.recordings import read_recording
 from cstool.records import record_text
 from cstool.runtime import Bundle, Recognizer
+from cstool.runtime.engines import obstacle_to
 from cstool.runtime.timeline import Span
 
 log = logging.getLogger(__name__)
@@ -69,30 +70,34 @@ def profile(
 
 
 def _profile_file(bundle: Bundle, name: str, seconds: float) -> FileProfile:
+    file = bundle.card.files[name]
+    obstacle = obstacle_to(file.format)
+    found: dict[str, Any]
+    found = {"problem": str(obstacle)} if obstacle else _measure(bundle.folder / name, seconds)
+    runnable = any(not obstacle_to(bundle.card.files[other].format) for other in bundle.names)
+    return FileProfile(
+        name=name,
+        format=file.format,
+        precision=file.precision,
+        size_bytes=file.deployed_bytes,
+        macro_f1=file.verification.macro_f1,
+        measurement=None if "problem" in found else Measurement(**found),
+        problem=found.get("problem"),
+        skipped=obstacle is not None and runnable,
+    )
+
+
+def _measure(path: Path, seconds: float) -> dict[str, Any]:
     child = subprocess.run(
-        [*WORKER, str(bundle.folder / name), str(seconds)],
+        [*WORKER, str(path), str(seconds)],
         stdin=subprocess.DEVNULL,
         capture_output=True,
         env=os.environ | _ONE_THREAD,
         check=False,
     )
-    found: dict[str, Any]
     if child.returncode:
-        found = {
-            "problem": f"Its engine died with status {child.returncode}. Reinstall the engine."
-        }
-    else:
-        found = json.loads(child.stdout.splitlines()[-1])
-    file = bundle.card.files[name]
-    return FileProfile(
-        name=name,
-        format=file.format,
-        precision=file.precision,
-        size_bytes=file.size_bytes,
-        macro_f1=file.verification.macro_f1,
-        measurement=None if "problem" in found else Measurement(**found),
-        problem=found.get("problem"),
-    )
+        return {"problem": f"Its engine died with status {child.returncode}. Reinstall the engine."}
+    return dict(json.loads(child.stdout.splitlines()[-1]))
 
 
 def _this_machine() -> Machine:

@@ -32,9 +32,7 @@ def peak_rss_mb() -> float | None:
 
 def measure(bundle: Bundle, name: str, seconds: float) -> Measurement:
     card, golden = bundle.card, Golden.read(bundle.folder)
-    windows = np.array(golden.windows, dtype=np.float32).reshape(
-        -1, card.window, len(card.channels)
-    )
+    windows = golden.arrays(card.spec)
     idle_mb = peak_rss_mb()
     _, import_s = _timed(lambda: import_engine(card.files[name].format))
     model, load_s = _timed(lambda: bundle.load(name))

@@ -43,6 +43,8 @@ class FileProfile:
     measurement: Measurement | None
     problem: str | None
     """Why there is no measurement."""
+    skipped: bool = False
+    """Its engine is not to be had here, and the file was not asked for by name: no failure."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -64,5 +66,5 @@ class Profile:
     """Where the HTML report is."""
 
     def raise_if_failed(self) -> None:
-        if failed := [f"{file.name}: {file.problem}" for file in self.files if file.problem]:
+        if failed := [f"{f.name}: {f.problem}" for f in self.files if f.problem and not f.skipped]:
             raise CstoolError(f"Not measured: {' '.join(failed)}", f"The rest is in {self.report}.")

@@ -1,30 +1,30 @@
 """Opens a bundle, and makes sure that its files are the ones that were verified."""
 
-import hashlib
 import os
 from dataclasses import dataclass
 from pathlib import Path
 
 from cstool.card import CARD_NAME, CARD_VERSION, ModelCard
-from cstool.errors import CstoolError, listed, reading
+from cstool.checksums import sha256_of
+from cstool.errors import CstoolError, listed
 from cstool.records import read_record
-from cstool.runtime.engines import ENGINES, load_engine
+from cstool.runtime.engines import ENGINES, load_engine, obstacle_to
 from cstool.runtime.golden import GOLDEN_NAME
 from cstool.runtime.model import Model
 
 _REMEDY = "Copy the bundle again, or export it again into a new folder."
 
 
-def sha256_of(path: Path) -> str:
-    with reading(path), path.open("rb") as file:
-        return hashlib.file_digest(file, "sha256").hexdigest()
-
-
 def is_bundle(path: Path) -> bool:
     """Whether `path` is a bundle, or a model file or the card in one."""
-    if path.is_file():
-        return path.name.startswith("model.") and (path.parent / CARD_NAME).exists()
-    return (path / CARD_NAME).exists()
+    named = path.exists() and (path.is_dir() or path.name.startswith("model."))
+    return named and (_home_of(path) / CARD_NAME).exists()
+
+
+def _home_of(path: Path) -> Path:
+    """The bundle's folder, given that or anything in it that may stand for a model."""
+    is_model = path.is_file() or (path.suffix == ".mlpackage" and not (path / CARD_NAME).exists())
+    return path.parent if is_model else path
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -40,14 +40,14 @@ class Bundle:
         path = Path(path)
         if not path.exists():
             raise CstoolError(f"{path} does not exist.", "Check the path.")
-        folder = path if path.is_dir() else path.parent
+        folder = _home_of(path)
         if not (folder / CARD_NAME).is_file():
             raise CstoolError(
                 f"{path} is not a bundle or a file in one: there is no {folder / CARD_NAME}.",
                 "Give the folder that `cstool export` wrote.",
             )
         card = read_record(folder / CARD_NAME, ModelCard, CARD_VERSION, _REMEDY)
-        whole = path.is_dir() or path.name == CARD_NAME
+        whole = path == folder or path.name == CARD_NAME
         if not whole and path.name not in card.files:
             raise CstoolError(
                 f"{path} is not one of the bundle's models.", f"Choose from {listed(card.files)}."
@@ -82,14 +82,12 @@ class Bundle:
 
     def _rank(self, name: str) -> tuple[bool, bool, int]:
         file = self.card.files[name]
-        if file.format not in ENGINES:
-            return True, True, len(ENGINES)
-        missing = not ENGINES[file.format].installed
-        return missing, file.precision != "int8", list(ENGINES).index(file.format)
+        order = [*ENGINES, file.format].index(file.format)
+        return obstacle_to(file.format) is not None, file.precision != "int8", order
 
     def _check(self, name: str, sha256: str) -> None:
         path = self.folder / name
-        if not path.is_file():
+        if not path.exists():
             raise CstoolError(f"{path} is missing from its bundle.", _REMEDY)
         if sha256_of(path) != sha256:
             raise CstoolError(

@@ -4,10 +4,12 @@ from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
+from numpy.typing import NDArray
 
 from cstool.errors import CstoolError
 from cstool.records import read_record
 from cstool.runtime.model import Model
+from cstool.signals import SignalSpec
 
 GOLDEN_NAME = "golden.json"
 GOLDEN_VERSION = 1
@@ -36,11 +38,14 @@ class Golden:
     def read(cls, bundle: Path) -> "Golden":
         return read_record(bundle / GOLDEN_NAME, cls, GOLDEN_VERSION, "Export the bundle again.")
 
+    def arrays(self, spec: SignalSpec) -> NDArray[np.float32]:
+        """(windows, time, channels)"""
+        return np.array(self.windows, np.float32).reshape(-1, spec.window, len(spec.channels))
+
     def check(self, model: Model) -> float:
         """Refuse a model that answers differently here. Returns the largest difference."""
         expected = self.expected[Path(model.source).name]
-        windows = np.reshape(self.windows, (len(self.windows), model.spec.window, -1))
-        found = np.array([model.run(window)["probabilities"] for window in windows])
+        found = np.array([model.run(window)["probabilities"] for window in self.arrays(model.spec)])
         difference = float(np.abs(found - np.array(expected.probabilities)).max())
         if not difference <= expected.tolerance:
             raise CstoolError(

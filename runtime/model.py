@@ -10,6 +10,7 @@ from cstool.card import Smoothing, Training
 from cstool.errors import CstoolError
 from cstool.signals import SignalSpec
 
+INPUT = "window"
 OUTPUTS = ("probabilities", "embedding")
 
 

@@ -2,19 +2,26 @@ import contextlib
 import html
 import json
 import os
+import pickle
 import re
 import shutil
 import subprocess
 import sys
+from functools import partial
 from pathlib import Path
 from types import SimpleNamespace
 
 import pytest
+from filelock import FileLock
 from hypothesis import HealthCheck, settings
 
 import synthetic
 from cstool.cli.main import run as run_command
-from cstool.export import export
+from cstool.export import export, exporting
+from cstool.export.conversion import Converted
+from cstool.export.formats import file_name
+from cstool.runtime import Bundle
+from cstool.runtime.golden import Golden
 from cstool.train import TrainSettings, train
 
 settings.register_profile(
@@ -68,29 +75,81 @@ def cli(capfd):
     return call
 
 
-def _shipped(folder, data):
-    with contextlib.chdir(folder):
-        run = train(data, folder / "run", TrainSettings(steps=200), show_progress=False)
-        result = export(run, formats=["all"], out=folder / "bundle")
+@pytest.fixture(scope="session")
+def once(tmp_path_factory):
+    """Makes something in a folder of its own, once for all of pytest's processes."""
+    base = tmp_path_factory.getbasetemp()
+    shared = base.parent if "PYTEST_XDIST_WORKER" in os.environ else base
+    shared = Path(os.environ.get("CSTOOL_TEST_CACHE", shared))
+
+    def made(name, make):
+        folder, result = shared / name, shared / f"{name}.pickle"
+        with FileLock(shared / f"{name}.lock"):
+            if not result.exists():
+                shutil.rmtree(folder, ignore_errors=True)
+                folder.mkdir()
+                with contextlib.chdir(folder):
+                    result.write_bytes(pickle.dumps(make(folder)))
+        return pickle.loads(result.read_bytes())
+
+    return made
+
+
+def _shipped(folder, data, steps=200, **settings):
+    run = train(data, folder / "run", TrainSettings(steps=steps, **settings), show_progress=False)
+    result = export(run, formats=["all"], out=folder / "bundle")
     return SimpleNamespace(data=data, run=run, export=result, bundle=result.bundle)
 
 
 @pytest.fixture(scope="session")
-def imu(tmp_path_factory):
+def imu(once):
     """Generated motion data, a run trained on it, and its bundle in every format."""
-    folder = tmp_path_factory.mktemp("imu")
-    return _shipped(folder, synthetic.write_folder(folder / "data"))
+    return once("imu", lambda folder: _shipped(folder, synthetic.write_folder(folder / "data")))
 
 
 @pytest.fixture(scope="session")
-def emg(tmp_path_factory):
-    return _shipped(tmp_path_factory.mktemp("emg"), synthetic.dataset(emg=True))
+def emg(once):
+    return once("emg", lambda folder: _shipped(folder, synthetic.dataset(emg=True)))
+
+
+@pytest.fixture(scope="session")
+def paper(once):
+    """ContrastSense's networks, by name, each with its bundle in every format that takes it."""
+    return {
+        model: once(
+            model,
+            partial(_shipped, data=data, steps=steps, model=model, method="supervised", hop=hop),
+        )
+        for model, data, steps, hop in (
+            ("deepsense-64", synthetic.dataset(), 25, 200),
+            ("emg-convnet-64", synthetic.dataset(emg=True), 60, 52),
+        )
+    }
 
 
 @pytest.fixture
 def bundle(imu, tmp_path):
     """A copy that a test may damage."""
     return shutil.copytree(imu.bundle, tmp_path / "bundle")
+
+
+@pytest.fixture
+def copying(imu, monkeypatch):
+    """Stands in for the slow converters with the files that they made for the `imu` run."""
+    files, expected = Bundle.open(imu.bundle).card.files, Golden.read(imu.bundle).expected
+
+    def copied(folder, format, precision):
+        name = file_name(format, precision)
+        source = imu.bundle / name
+        (shutil.copytree if source.is_dir() else shutil.copy)(source, folder / name)
+        return Converted(
+            format=format, precision=precision, file=files[name], expected=expected[name]
+        )
+
+    def convert(run, folder, cells):
+        return [copied(folder, format, p) for format, own in cells.items() for p in own], b""
+
+    monkeypatch.setattr(exporting, "convert", convert)
 
 
 _SURVEY = """<script>onload = () => { document.body.textContent = JSON.stringify({

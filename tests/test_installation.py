@@ -7,6 +7,7 @@ import subprocess
 import sys
 from pathlib import Path
 
+import numpy as np
 import pytest
 
 from synthetic import csv_text, files_in, motion, write
@@ -64,13 +65,34 @@ def test_the_base_install_has_no_torch_and_runs_a_bundle(install, wheel, reposit
     assert files_in(site / "cstool") == files_in(other_site / "cstool")
     assert {path.name for path in site.iterdir()}.isdisjoint({"torch", "train", "runtime", "core"})
     cstool, recording = base / "bin" / "cstool", write(Path("a.csv"), csv_text(*motion("run")))
-    for file in imu.bundle.glob("model.*.*"):
+    for file in (*imu.bundle.glob("*.onnx"), *imu.bundle.glob("*.tflite")):
         assert call(cstool, "predict", file, recording).split()[-1] == "run"
     assert "Report:" in call(cstool, "profile", imu.bundle, "--seconds", "0.01")
     refused = subprocess.run(
         [cstool, "train", imu.data], capture_output=True, text=True, check=False
     )
     assert refused.stderr.endswith('Run: pip install "cstool[train]"\n')
+
+
+def test_tflite_files_agree_on_the_last_tflite_runtime(uv, wheel, imu, emg, paper, tmp_path):
+    python = tmp_path / "old" / "bin" / "python"
+    call(uv, "venv", "--python", sys.executable, tmp_path / "old")
+    call(uv, "pip", "install", "-p", python, "tflite-runtime==2.14.0", "numpy==1.26.4")
+    call(uv, "pip", "install", "-p", python, "--no-deps", wheel)
+    script = """import sys, numpy
+from cstool.runtime import Bundle, Recognizer
+from cstool.runtime.golden import Golden
+for folder in sys.argv[1:]:
+    bundle = Bundle.open(folder)
+    for name in ("model.fp32.tflite", "model.int8.tflite"):
+        Golden.read(bundle.folder).check(bundle.load(name))
+recognizer, rows = Recognizer.load(sys.argv[1]), numpy.load("rows.npy")
+recognizer.push("acc", numpy.arange(len(rows)) * 20_000_000, rows[:, :3])
+answers = recognizer.push("gyro", numpy.arange(len(rows)) * 20_000_000, rows[:, 3:])
+print(recognizer.model.engine.name, *{answer.label for answer in answers})"""
+    np.save("rows.npy", motion("walk")[1])
+    bundles = [shipped.bundle for shipped in (imu, emg, *paper.values())]
+    assert call(python, "-c", script, *bundles) == "tflite-runtime 2.14.0 walk\n"
 
 
 def test_the_full_install_runs_the_demo(install, wheel, browser):

@@ -1,6 +1,6 @@
 """Scores an engine window by window, at batch 1, as it is deployed."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 
 import numpy as np
 from numpy.typing import NDArray
@@ -11,7 +11,7 @@ from cstool.scores import Scores
 from cstool.train.windowset import WindowSet
 
 
-def probabilities_of(engine: Engine, windows: WindowSet) -> NDArray[np.float32]:
+def probabilities_of(engine: Engine, windows: Iterable[NDArray[np.float32]]) -> NDArray[np.float32]:
     """(windows, classes)"""
     return np.concatenate([engine.run(window[None])["probabilities"] for window in windows])
 

@@ -9,11 +9,21 @@ from cstool.cli.commands import Json, split_commas
 
 
 def export(
-    format: Annotated[list[str], Option(help="onnx, tflite or all.")],
+    format: Annotated[list[str], Option(help="onnx, tflite, executorch, coreml or all.")],
     run: Annotated[Path | None, Argument(metavar="RUN", help="Default: the latest.")] = None,
-    precision: Annotated[list[str] | None, Option(help="fp32 or int8. Default: both.")] = None,
+    precision: Annotated[
+        list[str] | None,
+        Option(help="fp32, int8, or for Core ML fp16. Default: a float one and int8."),
+    ] = None,
     out: Annotated[Path | None, Option(metavar="BUNDLE", help="Default: bundles/<run>.")] = None,
     overwrite: Annotated[bool, Option("--overwrite", help="Start the bundle afresh.")] = False,
+    max_size: Annotated[str | None, Option(metavar="64kB", help="Fail a larger file.")] = None,
+    max_latency: Annotated[
+        str | None, Option(metavar="50us", help="Fail a file that is slower on this computer.")
+    ] = None,
+    min_f1: Annotated[
+        float | None, Option(metavar="0.9", help="Fail a file with a lower macro-F1.")
+    ] = None,
     json: Json = False,
 ) -> None:
     """Turn a run into a bundle of verified model files."""
@@ -26,6 +36,7 @@ def export(
         precisions=split_commas(precision) or None,
         out=out,
         overwrite=overwrite,
+        budget=library.Budget.parse(max_size, max_latency, min_f1),
     )
     if json:
         output.print_json(results.export_summary(result))

@@ -7,47 +7,65 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Protocol
 
-import numpy as np
-from numpy.typing import NDArray
-
 if TYPE_CHECKING:
-    from cstool.train.models.network import Deployed
+    from cstool.export.quantisation.plan import Plan
+    from cstool.train.run import Run
 
-PRECISIONS = ("fp32", "int8")
+PRECISIONS = ("fp32", "fp16", "int8")
+
+
+@dataclass(frozen=True, kw_only=True)
+class Target:
+    path: Path
+    precision: str
+    run: "Run"
+
+
+@dataclass(frozen=True, kw_only=True)
+class Contents:
+    """What a written file holds, as in the card's `ModelFile`."""
+
+    int8_share: float
+    format_versions: dict[str, int]
+    operators: dict[str, int | None]
 
 
 class Converter(Protocol):
-    def write_fp32(self, network: "Deployed", example: NDArray[np.float32], path: Path) -> None:
-        """example: (1, time, channels)."""
+    """A format whose engine does not run everywhere also has a `Simulator(path)` engine."""
 
-    def write_int8(self, fp32: Path, calibration: NDArray[np.float32], path: Path) -> None:
-        """Quantise statically and per channel. calibration: (windows, time, channels).
-
-        Input scaling, features and the last layer stay float. They are a few percent of the work,
-        and int8 logits would tie or swap wherever two classes are close.
-        """
-
-    def check(self, path: Path) -> None:
-        """Raise if a phone would not run all of the file on its optimised kernels."""
-
-    def weight_counts(self, path: Path) -> tuple[int, int]:
-        """Count the weights of all layers, without biases: those in int8, and all."""
+    def write(self, plan: "Plan", target: Target) -> Contents:
+        """Raises if a phone would not run the file's layers on its optimised kernels."""
 
 
 @dataclass(frozen=True, kw_only=True)
 class Format:
-    extension: str
+    name_pattern: str
+    """Of a file in the bundle, with `{}` for the precision."""
     tools: tuple[str, ...]
     """The distributions whose versions the card records."""
+    defaults: tuple[str, ...] = ("fp32", "int8")
+    on_request: tuple[str, ...] = ()
+
+    @property
+    def precisions(self) -> tuple[str, ...]:
+        return tuple(p for p in PRECISIONS if p in self.defaults + self.on_request)
 
 
 FORMATS = {
-    "onnx": Format(extension="onnx", tools=("onnx", "onnxscript", "onnxruntime")),
+    "onnx": Format(name_pattern="model.{}.onnx", tools=("onnx", "onnxscript", "onnxruntime")),
     "tflite": Format(
-        extension="tflite", tools=("litert-torch", "ai-edge-quantizer", "ai-edge-litert")
+        name_pattern="model.{}.tflite",
+        tools=("litert-torch", "ai-edge-quantizer", "ai-edge-litert"),
+    ),
+    "executorch": Format(name_pattern="model.{}.pte", tools=("executorch", "torchao")),
+    "coreml": Format(
+        name_pattern="model.{}.mlpackage",
+        tools=("coremltools",),
+        defaults=("fp16", "int8"),
+        on_request=("fp32",),
     ),
 }
 
 
 def file_name(format: str, precision: str) -> str:
-    return f"model.{precision}.{FORMATS[format].extension}"
+    return FORMATS[format].name_pattern.format(precision)

@@ -1,26 +1,32 @@
 """The engines that run exported files. A new one is a module and a line in `ENGINES`."""
 
+import sys
 from collections.abc import Callable
 from dataclasses import dataclass
 from importlib import import_module
 from importlib.util import find_spec
 from pathlib import Path
 
-from cstool.errors import CstoolError, choose, reading
+from cstool.errors import CstoolError, choose
 from cstool.runtime.model import Engine
 
 
 @dataclass(frozen=True, kw_only=True)
 class EngineKind:
     module: str
-    """In this package; it has `load(content: bytes) -> Engine`."""
+    """In this package; it has `load(path: Path) -> Engine`."""
     libraries: tuple[str, ...]
     """Any one of these will do."""
     package: str
+    only_on_macos: bool = False
 
     @property
     def installed(self) -> bool:
         return any(find_spec(library) is not None for library in self.libraries)
+
+    @property
+    def runs_here(self) -> bool:
+        return sys.platform == "darwin" or not self.only_on_macos
 
 
 ENGINES = {
@@ -28,26 +34,42 @@ ENGINES = {
         module="litert", libraries=("ai_edge_litert", "tflite_runtime"), package="ai-edge-litert"
     ),
     "onnx": EngineKind(module="ort", libraries=("onnxruntime",), package="onnxruntime"),
+    "executorch": EngineKind(module="pte", libraries=("executorch",), package="executorch"),
+    "coreml": EngineKind(
+        module="coreml", libraries=("coremltools",), package="coremltools", only_on_macos=True
+    ),
 }
 """By format, the preferred one first."""
 
 
-def import_engine(format: str) -> Callable[[bytes], Engine]:
-    kind = choose(ENGINES, format, "engine for the format")
+def obstacle_to(format: str) -> CstoolError | None:
+    """Why files of this format cannot run on this computer."""
+    if format not in ENGINES:
+        return CstoolError(f"This cstool has no engine for {format} files.", "Upgrade cstool.")
+    kind = ENGINES[format]
+    if not kind.runs_here:
+        return CstoolError(f"{format} files run only on macOS.", "Choose another format here.")
     if not kind.installed:
-        raise CstoolError(
+        return CstoolError(
             f"Running {format} files needs {kind.package}.", f"Run: pip install {kind.package}"
         )
-    load: Callable[[bytes], Engine] = import_module(f"{__name__}.{kind.module}").load
+    return None
+
+
+def import_engine(format: str) -> Callable[[Path], Engine]:
+    kind = choose(ENGINES, format, "engine for the format")
+    if obstacle := obstacle_to(format):
+        raise obstacle
+    load: Callable[[Path], Engine] = import_module(f"{__name__}.{kind.module}").load
     return load
 
 
 def load_engine(format: str, path: Path) -> Engine:
     load = import_engine(format)
-    with reading(path):
-        content = path.read_bytes()
     try:
-        return load(content)
+        return load(path)
+    except CstoolError:
+        raise
     except Exception as error:  # Each library has exceptions of its own, with no common base.
         raise CstoolError(
             f"{ENGINES[format].package} cannot load {path}: {' '.join(str(error).split())}",

@@ -1,13 +1,11 @@
 """`.tflite` files on LiteRT, or on its predecessor where only that is installed."""
 
-import os
-import sys
-from collections.abc import Iterator
-from contextlib import contextmanager
+from pathlib import Path
 
 import numpy as np
 from numpy.typing import NDArray
 
+from cstool.runtime.engines.noise import native_stderr_muted
 from cstool.runtime.model import OUTPUTS
 
 try:
@@ -22,27 +20,10 @@ except ImportError:
     _NAME = f"tflite-runtime {__version__}"
 
 
-@contextmanager
-def _native_stderr_muted() -> Iterator[None]:
-    """LiteRT 2.3 announces XNNPACK on standard error and has no setting against it."""
-    if sys.stderr is None:
-        yield
-        return
-    sys.stderr.flush()
-    saved = os.dup(2)
-    try:
-        with open(os.devnull, "wb") as nowhere:  # noqa: PTH123
-            os.dup2(nowhere.fileno(), 2)
-        yield
-    finally:
-        os.dup2(saved, 2)
-        os.close(saved)
-
-
 class LiteRtEngine:
-    def __init__(self, content: bytes) -> None:
-        with _native_stderr_muted():
-            self._interpreter = Interpreter(model_content=content, num_threads=1)
+    def __init__(self, path: Path) -> None:
+        with native_stderr_muted():
+            self._interpreter = Interpreter(model_content=path.read_bytes(), num_threads=1)
             self._interpreter.allocate_tensors()
         # The signature gives the names. Running through it would allocate on every call.
         outputs = self._interpreter.get_signature_runner().get_output_details()

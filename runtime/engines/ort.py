@@ -1,5 +1,7 @@
 """`.onnx` files on ONNX Runtime."""
 
+from pathlib import Path
+
 import numpy as np
 import onnxruntime
 from numpy.typing import NDArray
@@ -10,14 +12,14 @@ _ERRORS_ONLY = 3
 
 
 class OnnxEngine:
-    def __init__(self, content: bytes) -> None:
+    def __init__(self, path: Path) -> None:
         options = onnxruntime.SessionOptions()
         options.intra_op_num_threads = options.inter_op_num_threads = 1
         options.log_severity_level = _ERRORS_ONLY
         # Without this, int8 sums saturate on x86 processors that lack VNNI, as no phone's do.
         options.add_session_config_entry("session.x64quantprecision", "1")
         self._session = onnxruntime.InferenceSession(
-            content, options, providers=["CPUExecutionProvider"]
+            path.read_bytes(), options, providers=["CPUExecutionProvider"]
         )
         (window,) = self._session.get_inputs()
         self._input = window.name

@@ -66,7 +66,7 @@ def test_export_needs_no_argument_but_the_format(imu, cli):
         "latency",
     ]
     assert (result.status, result.out.count("verified")) == (0, 2)
-    assert len(result.err.splitlines()) == 2
+    assert len(result.err.splitlines()) == 1
     assert Path("bundles/mine/model.int8.onnx").exists()
 
 

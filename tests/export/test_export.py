@@ -1,6 +1,7 @@
 import hashlib
 import json
 import shutil
+import subprocess
 import sys
 from dataclasses import replace
 from pathlib import Path
@@ -15,9 +16,9 @@ from ai_edge_litert.interpreter import Interpreter
 from ai_edge_litert.tools import flatbuffer_utils
 
 import synthetic
-from cstool import CstoolError
-from cstool.export import conversion, export, exporting
-from cstool.export.conversion import Converted
+from cstool import CstoolError, extras
+from cstool.export import conversion, export
+from cstool.export.cells import cells_of
 from cstool.export.verification import missed_gate
 from cstool.runtime import Bundle
 from cstool.runtime.golden import Golden
@@ -25,6 +26,8 @@ from cstool.train import TrainSettings, train
 from synthetic import files_in, write
 
 NAMES = ["model.fp32.onnx", "model.fp32.tflite", "model.int8.onnx", "model.int8.tflite"]
+EXECUTED = [*NAMES, "model.fp32.pte", "model.int8.pte"]
+ALL = sorted([*EXECUTED, "model.fp16.mlpackage", "model.int8.mlpackage"])
 
 
 @pytest.fixture(params=["imu", "emg"])
@@ -37,6 +40,12 @@ def run_without_cstool(path, window):
         session = onnxruntime.InferenceSession(path)
         names = [output.name for output in session.get_outputs()]
         return dict(zip(names, session.run(None, {"window": window}), strict=True))
+    if path.suffix == ".pte":
+        from executorch.runtime import Runtime
+
+        program = Runtime.get().load_program(path)
+        outputs = program.load_method("forward").execute([torch.tensor(window)])
+        return dict(zip(["probabilities", "embedding"], (o.numpy() for o in outputs), strict=True))
     interpreter = Interpreter(str(path))
     by_name = interpreter.get_signature_runner()(window=window)
     first, second = (interpreter.get_tensor(d["index"]) for d in interpreter.get_output_details())
@@ -46,16 +55,22 @@ def run_without_cstool(path, window):
 
 
 def test_every_file_passes_and_the_card_has_its_checksum(shipped):
-    assert [outcome.problem for outcome in shipped.export.outcomes] == [None] * 4
+    assert [outcome.problem for outcome in shipped.export.outcomes] == [None] * len(ALL)
     card = json.loads((shipped.bundle / "model.json").read_text())
-    assert (card["format_version"], list(card["files"])) == (1, NAMES)
-    assert {path.name for path in shipped.bundle.iterdir()} == {*NAMES, "model.json", "golden.json"}
+    assert (card["format_version"], list(card["files"])) == (1, ALL)
+    assert {path.name for path in shipped.bundle.iterdir()} == {*ALL, "model.json", "golden.json"}
     for name, file in card["files"].items():
-        assert file["sha256"] == hashlib.sha256((shipped.bundle / name).read_bytes()).hexdigest()
+        path = shipped.bundle / name
+        if path.is_dir():
+            listing = "find * -type f | LC_ALL=C sort | xargs sha256sum"
+            content = subprocess.check_output(listing, shell=True, cwd=path)
+        else:
+            content = path.read_bytes()
+        assert file["sha256"] == hashlib.sha256(content).hexdigest()
         assert file["int8_share"] > 0.95 if "int8" in name else file["int8_share"] == 0
 
 
-@pytest.mark.parametrize("name", NAMES)
+@pytest.mark.parametrize("name", EXECUTED)
 def test_an_app_needs_only_the_engine_and_canonical_floats(shipped, name):
     network, window = shipped.run.network(), shipped.run.windows()[1].values(slice(1))
     found = run_without_cstool(shipped.bundle / name, window)
@@ -68,7 +83,7 @@ def test_an_app_needs_only_the_engine_and_canonical_floats(shipped, name):
         np.testing.assert_allclose(output, reference, atol=tolerance if "int8" in name else 1e-4)
 
 
-@pytest.mark.parametrize("name", NAMES)
+@pytest.mark.parametrize("name", EXECUTED)
 def test_no_state_is_carried_and_the_golden_windows_hold(shipped, name):
     model, (a, b) = Bundle.open(shipped.bundle).load(name), shipped.run.windows()[0][[0, -1]]
     first, other, again = (model.run(window)["embedding"] for window in (a, b, a))
@@ -90,18 +105,27 @@ def test_onnx_versions_are_pinned_and_no_file_names_this_computers_folders(imu):
     for name in NAMES[::2]:
         model = onnx.load(imu.bundle / name)
         assert (model.ir_version, [entry.version for entry in model.opset_import]) == (8, [18])
+    files = Bundle.open(imu.bundle).card.files
+    assert files["model.int8.onnx"].format_versions == {"opset": 18, "ir": 8}
+    assert files["model.int8.onnx"].operators["Conv"] == 11
+    codes = flatbuffer_utils.read_model(imu.bundle / "model.int8.tflite").operatorCodes
+    assert {
+        getattr(schema.BuiltinOperator, name): version
+        for name, version in files["model.int8.tflite"].operators.items()
+    } == {code.builtinCode: code.version for code in codes}
+    assert "XnnpackBackend" in files["model.int8.pte"].operators
     assert not any(b"site-packages" in content for content in files_in(imu.bundle).values())
 
 
 def test_a_graph_that_xnnpack_takes_only_in_part_is_noticed(emg):
-    from cstool.export.formats import tflite
+    from cstool.export.formats.tflite import flatbuffer
 
     model = flatbuffer_utils.read_model(emg.bundle / "model.fp32.tflite")
     (code,) = (c for c in model.operatorCodes if c.builtinCode == schema.BuiltinOperator.LOG)
     code.builtinCode = code.deprecatedBuiltinCode = schema.BuiltinOperator.ZEROS_LIKE
     flatbuffer_utils.write_model(model, "partly.tflite")
     with pytest.raises(ValueError, match="XNNPACK"):
-        tflite.check(Path("partly.tflite"))
+        flatbuffer.check(Path("partly.tflite"))
 
 
 @pytest.mark.parametrize(
@@ -112,33 +136,19 @@ def test_a_graph_that_xnnpack_takes_only_in_part_is_noticed(emg):
         ("model.int8.onnx", {"agreement": 0.98, "macro_f1": 0.891}, 1, None),
         ("model.int8.onnx", {"agreement": 0.979}, 1, "it agrees with PyTorch on 97.9%"),
         ("model.int8.onnx", {"macro_f1": 0.889}, 1, "it loses 1.1 points"),
+        ("model.fp16.mlpackage", {"agreement": 0.97}, 0, "it agrees with PyTorch on 97.0%"),
+        ("model.int8.onnx", {"still_agreement": 0.9}, 1, "it changes a sure answer for a still"),
+        ("model.fp32.pte", {"full_scale_agreement": 0.5}, 0, "it changes a sure answer for full"),
+        ("model.int8.pte", {"full_scale_agreement": 0.5}, 1, None),
         ("model.int8.onnx", {}, 0.4, "only 40% of its weights are int8"),
     ],
 )
 def test_the_gates(imu, name, found, share, message):
     file = Bundle.open(imu.bundle).card.files[name]
-    file = replace(file, int8_share=share, verification=replace(file.verification, **found))
-    problem = missed_gate(file, reference_f1=0.9)
+    verification = replace(file.verification, reference_macro_f1=0.9, **found)
+    file = replace(file, int8_share=share, verification=verification)
+    problem = missed_gate(file)
     assert problem is None if message is None else problem.startswith(message)
-
-
-@pytest.fixture
-def copying(imu, monkeypatch):
-    """Stands in for the slow converters with the files that they made for the `imu` run."""
-
-    def convert(run, folder, formats, precisions):
-        return [
-            Converted(
-                format=format,
-                precision=precision,
-                path=Path(shutil.copy(imu.bundle / f"model.{precision}.{format}", folder)),
-                int8_share=float(precision == "int8"),
-            )
-            for format in formats
-            for precision in precisions
-        ]
-
-    monkeypatch.setattr(exporting, "convert", convert)
 
 
 @pytest.fixture
@@ -157,10 +167,18 @@ def test_a_second_format_is_added_and_the_owners_files_stay(imu):
     assert (second.bundle / "notes" / "mine.txt").read_text() == "mine"
 
 
-@pytest.mark.usefixtures("copying")
-def test_files_that_disagree_with_pytorch_are_not_left(other_run, cli):
-    result = cli("export", "--format", "all", "--out", "new")
-    assert (result.status, result.out.count("FAILED")) == (1, 4)
+def test_files_that_disagree_with_pytorch_are_not_left(imu, other_run, cli, monkeypatch):
+    script = f"""import shutil, sys
+from cstool.export import worker
+from cstool.export.formats import Contents, onnx
+def write(plan, target):
+    shutil.copy({str(imu.bundle / "model.fp32.onnx")!r}, target.path)
+    return Contents(int8_share=0, format_versions={{}}, operators={{}})
+onnx.write = write
+worker.main(*sys.argv[1:])"""
+    monkeypatch.setattr(conversion, "WORKER", (sys.executable, "-c", script))
+    result = cli("export", "--format", "onnx", "--precision", "fp32", "--out", "new")
+    assert (result.status, result.out.count("FAILED")) == (1, 1)
     assert result.err.splitlines()[-1].startswith("error: Left out of new: model.fp32.onnx (a prob")
     assert not Path("new").exists()
 
@@ -187,11 +205,39 @@ def test_a_converter_that_dies_costs_its_own_rows_only(imu, monkeypatch, capfd):
     assert [o.problem for o in result.outcomes] == ["the converter died with status -9", None]
     assert Bundle.open(result.bundle).names == ("model.int8.onnx",)
     assert capfd.readouterr() == ("", "")
+    assert "==== tflite: status -9 ====\nnoise" in result.log.read_text()
+
+
+@pytest.mark.usefixtures("copying")
+def test_a_converter_that_is_not_installed_costs_its_own_rows_only(imu, monkeypatch, cli):
+    monkeypatch.setattr(extras, "find_spec", lambda name: None if name == "executorch" else name)
+    result = cli("export", imu.run.folder, "--format", "executorch,onnx", "--out", "new")
+    assert (result.status, result.out.count("FAILED"), result.out.count("verified")) == (1, 2, 2)
+    assert result.err.endswith('Run: pip install "cstool[executorch]"\n')
+    assert list(Bundle.open("new").names) == NAMES[::2]
+
+
+@pytest.mark.parametrize(
+    ("formats", "precisions", "expected"),
+    [
+        (["coreml", "onnx"], None, {"coreml": ("fp16", "int8"), "onnx": ("fp32", "int8")}),
+        (["all"], ["fp16"], {"coreml": ("fp16",)}),
+        (["onnx", "coreml"], ["fp16", "int8"], {"onnx": ("int8",), "coreml": ("fp16", "int8")}),
+        (["onnx", "coreml"], ["fp16"], None),
+        (["onnx"], ["fp16", "int8"], None),
+    ],
+)
+def test_a_cell_that_does_not_exist_is_refused_before_any_work(formats, precisions, expected):
+    if expected:
+        assert cells_of(formats, precisions) == expected
+    else:
+        with pytest.raises(CstoolError, match=r"no fp16 for onnx.*--precision fp32, int8"):
+            export("no such run", formats=formats, precisions=precisions)
 
 
 def test_another_rate_window_and_channel_set_exports_too():
     settings = TrainSettings(steps=150, rate_hz=25, window=40, channels=("acc_x", "gyro"))
     train(synthetic.dataset(), "run", settings, show_progress=False)
-    result = export(formats=["all"])
+    result = export(formats=["all"], precisions=["int8"])
     result.raise_if_failed()
     assert Bundle.open(result.bundle).load().engine.input_shape == (1, 40, 4)

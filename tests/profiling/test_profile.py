@@ -15,18 +15,22 @@ from cstool.runtime.timing import latencies_us
 
 def test_each_file_is_measured_in_a_small_process_on_one_thread(imu):
     result = profile(imu.bundle, seconds=0.2)
+    result.raise_if_failed()
     saved = json.loads(Path("reports/bundle/report.json").read_text())
+    assert {f.format for f in result.files if f.skipped} == {"coreml"}
     assert (saved["format_version"], saved["machine"]["kind"]) == (1, "host")
-    assert [f["measurement"]["p50_us"] for f in saved["files"]] == [
-        file.measurement.p50_us for file in result.files
+    measured = [file.measurement for file in result.files if not file.skipped]
+    assert [f["measurement"]["p50_us"] for f in saved["files"] if not f["skipped"]] == [
+        found.p50_us for found in measured
     ]
-    assert len(result.files) == 4
-    for found in (file.measurement for file in result.files):
+    assert len(measured) == 6
+    for found in measured:
         assert 0 < found.p50_us <= found.p95_us
         assert min(found.load_ms, found.first_run_us, found.cpu_us) > 0
         assert found.cpu_percent == pytest.approx(found.cpu_us / 1e6 * 100)
-        # This process has loaded PyTorch and is far larger.
-        assert 1 < found.engine_rss_mb < found.peak_rss_mb < 200
+        assert 1 < found.engine_rss_mb < found.peak_rss_mb
+        # This process has loaded PyTorch and is far larger, as is one with ExecuTorch's package.
+        assert found.peak_rss_mb < 200 or "ExecuTorch" in found.engine
 
 
 def test_latency_is_the_time_within_each_call(monkeypatch):
@@ -55,8 +59,8 @@ def test_a_file_that_misses_its_golden_outputs_is_not_timed(bundle):
     (bundle / "golden.json").write_text(json.dumps(golden))
     card["golden_sha256"] = hashlib.sha256((bundle / "golden.json").read_bytes()).hexdigest()
     (bundle / "model.json").write_text(json.dumps(card))
-    result = profile(bundle, "out", seconds=0.01)
-    assert [file.name for file in result.files if not file.measurement] == ["model.fp32.onnx"]
+    result = profile(bundle / "model.fp32.onnx", "out", seconds=0.01)
+    assert [file.measurement for file in result.files] == [None]
     assert "Not measured" in Path("out/report.html").read_text()
     with pytest.raises(CstoolError, match=r"off by 0\.01 on the golden"):
         result.raise_if_failed()

@@ -1,4 +1,5 @@
 import json
+import shutil
 from contextlib import suppress
 
 import numpy as np
@@ -38,7 +39,7 @@ def test_one_changed_bit_is_noticed(bundle, name):
 def test_one_file_and_the_card_are_enough_when_the_file_is_named(bundle):
     for path in bundle.iterdir():
         if path.name not in ("model.json", "model.int8.onnx"):
-            path.unlink()
+            shutil.rmtree(path) if path.is_dir() else path.unlink()
     assert Recognizer.load(bundle / "model.int8.onnx").labels == ("run", "still", "walk")
     with pytest.raises(CstoolError, match="is missing from its bundle"):
         Recognizer.load(bundle)
@@ -71,7 +72,7 @@ def test_a_mangled_card_works_or_gives_a_clear_error(imu, bundle, data):
     card = node = json.loads((imu.bundle / "model.json").read_text())
     while True:
         key = data.draw(st.sampled_from(list(node if isinstance(node, dict) else range(len(node)))))
-        if not isinstance(node[key], dict | list) or data.draw(st.booleans()):
+        if not (isinstance(node[key], dict | list) and node[key]) or data.draw(st.booleans()):
             break
         node = node[key]
     scalars = st.none() | st.booleans() | st.integers() | st.floats() | st.text(max_size=5)

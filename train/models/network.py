@@ -117,6 +117,10 @@ class Deployed(nn.Module):
         self.network = network
         self.eval()
 
+    def example(self) -> Tensor:
+        spec = self.network.spec
+        return torch.zeros(1, spec.window, len(spec.channels))
+
     def forward(self, window: Tensor) -> dict[str, Tensor]:
         embedding = self.network.embed(window)
         return {"probabilities": self.network.head(embedding).softmax(-1), "embedding": embedding}

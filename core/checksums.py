@@ -1,0 +1,28 @@
+"""The checksum and size of a model, which is a file or a folder."""
+
+import hashlib
+from pathlib import Path
+
+from cstool.atomic import DESKTOP_LITTER
+from cstool.errors import reading
+
+
+def sha256_of(path: Path) -> str:
+    """Of a folder, that of the listing which `sha256sum` prints for its files in order."""
+    if path.is_dir():
+        listing = "".join(f"{sha256_of(path / name)}  {name}\n" for name in files_of(path))
+        return hashlib.sha256(listing.encode(errors="surrogateescape")).hexdigest()
+    with reading(path), path.open("rb") as file:
+        return hashlib.file_digest(file, "sha256").hexdigest()
+
+
+def size_of(path: Path) -> int:
+    paths = [path / name for name in files_of(path)] if path.is_dir() else [path]
+    return sum(one.stat().st_size for one in paths)
+
+
+def files_of(folder: Path) -> list[str]:
+    """Relative names, with forward slashes."""
+    with reading(folder):
+        paths = [p for p in folder.rglob("*") if p.is_file() and p.name not in DESKTOP_LITTER]
+    return sorted(path.relative_to(folder).as_posix() for path in paths)

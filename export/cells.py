@@ -1,0 +1,36 @@
+"""Which formats and precisions a request comes to. One that cannot exist is refused here."""
+
+from collections.abc import Sequence
+
+from cstool.errors import CstoolError, choose, listed
+from cstool.export.formats import FORMATS, PRECISIONS
+
+Cells = dict[str, tuple[str, ...]]
+"""Precisions by format."""
+
+
+def cells_of(formats: Sequence[str], precisions: Sequence[str] | None) -> Cells:
+    """Several formats and precisions give the pairs that exist, so long as each has a part."""
+    everything = "all" in _listed(formats)
+    names = list(FORMATS) if everything else _chosen(formats, list(FORMATS), "format")
+    if not precisions:
+        return {name: FORMATS[name].defaults for name in names}
+    wanted = _chosen(precisions, PRECISIONS, "precision")
+    cells = {name: tuple(p for p in wanted if p in FORMATS[name].precisions) for name in names}
+    lacking = [(name, wanted[0]) for name, own in cells.items() if not own and not everything]
+    lacking += [(names[0], p) for p in wanted if not any(p in own for own in cells.values())]
+    if lacking:
+        name, precision = lacking[0]
+        raise CstoolError(
+            f"There is no {precision} for {name}: its engines compute in fp32 or int8 on a CPU.",
+            f"Use --precision {listed(FORMATS[name].precisions)}.",
+        )
+    return {name: own for name, own in cells.items() if own}
+
+
+def _listed(names: Sequence[str]) -> Sequence[str]:
+    return [names] if isinstance(names, str) else names or [""]
+
+
+def _chosen(names: Sequence[str], known: Sequence[str], kind: str) -> list[str]:
+    return list(dict.fromkeys(choose({k: k for k in known}, n, kind) for n in _listed(names)))

@@ -1,0 +1,6 @@
+"""Core ML: an ML Program that is also a classifier, and a stand-in engine for other systems."""
+
+from cstool.export.formats.coreml.package import write
+from cstool.export.formats.coreml.simulator import Simulator
+
+__all__ = ["Simulator", "write"]

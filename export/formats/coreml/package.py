@@ -1,0 +1,136 @@
+"""Writes the `.mlpackage`."""
+
+import shutil
+from functools import lru_cache
+from typing import Any
+
+import coremltools as ct
+import numpy as np
+import torch
+from coremltools.converters.mil import Builder as mb
+from coremltools.converters.mil import register_torch_op
+from coremltools.converters.mil.frontend.torch.ops import _get_inputs
+from coremltools.optimize import coreml as compression
+
+from cstool.export.formats import Contents, Target
+from cstool.export.formats.coreml.simulator import operations_of, program_of
+from cstool.export.quantisation.plan import Plan
+from cstool.export.recurrence import with_loops
+from cstool.runtime.model import INPUT, OUTPUTS
+from cstool.train.models.network import Deployed
+
+LABEL = "label"
+"""The classifier's output. Core ML adds `label_probs`, the probabilities by label."""
+
+_OLDEST = ct.target.iOS16  # The first with compressed weights in an ML Program.
+_WEIGHTED = ("conv", "linear")
+_EXACT_IN_FP16 = ("relu", "prelu", "max_pool", "transpose", "reshape")
+
+
+@register_torch_op(torch_alias=["cstool::gru_scan"])  # type: ignore[untyped-decorator]
+def gru_scan(context: Any, node: Any) -> None:
+    """coremltools 9 takes no GRU from `torch.export`, and Core ML's own has other equations."""
+    driven, weight, bias = _get_inputs(context, node)
+    steps, units = driven.shape[0], weight.shape[1]
+
+    def step(index: Any, state: Any, states: Any) -> tuple[Any, Any, Any]:
+        own = mb.gather(x=driven, indices=index, axis=0)
+        recurrent = mb.linear(x=state, weight=weight, bias=bias)
+        own, recurrent = (mb.split(x=gates, num_splits=3, axis=1) for gates in (own, recurrent))
+        reset, update = (mb.sigmoid(x=mb.add(x=own[k], y=recurrent[k])) for k in (0, 1))
+        candidate = mb.tanh(x=mb.add(x=own[2], y=mb.mul(x=reset, y=recurrent[2])))
+        state = mb.add(x=candidate, y=mb.mul(x=update, y=mb.sub(x=state, y=candidate)))
+        at = mb.expand_dims(x=index, axes=[0])
+        states = mb.scatter(data=states, indices=at, updates=state, axis=0, mode="update")
+        return mb.add(x=index, y=1), state, states
+
+    start = (0, np.zeros((1, units), np.float32), np.zeros((steps, units), np.float32))
+    *_, states = mb.while_loop(
+        _cond=lambda index, *_: mb.less(x=index, y=steps),
+        _body=step,
+        loop_vars=tuple(mb.const(val=value) for value in start),
+    )
+    context.add(mb.expand_dims(x=states, axes=[1], name=node.name))
+
+
+def write(plan: Plan, target: Target) -> Contents:
+    labels, spec = target.run.labels, target.run.record.spec
+    model = _converted(plan.network, target.precision != "fp32")
+    if plan.int8_layers:
+        linear = compression.OpLinearQuantizerConfig(mode="linear_symmetric", weight_threshold=0)
+        main = program_of(model).functions["main"]
+        weights = [op.weight for op in main.operations if op.op_type in _WEIGHTED]
+        chosen = {weight.op.name: linear for weight in weights if plan.quantises(weight.val)}
+        config = compression.OptimizationConfig(op_name_configs=chosen)
+        model = compression.linear_quantize_weights(model, config)
+    model = _as_classifier(model, labels)
+    model.short_description = f"Recognises {len(labels)} classes in windows of {spec}."
+    columns = ", ".join(f"{c} ({unit})" for c, unit in zip(spec.channels, spec.units, strict=True))
+    model.input_description[INPUT] = f"{spec.window} samples at {spec.rate_hz:g} Hz of {columns}"
+    for name, text in {
+        LABEL: "The likeliest class",
+        f"{LABEL}_probs": "The probability of each class, by label",
+        "probabilities": "The probability of each class, in the order of the labels",
+        "embedding": "What the last layer is given",
+    }.items():
+        model.output_description[name] = text
+    model.version = target.run.training.run_id
+    shutil.rmtree(target.path, ignore_errors=True)
+    model.save(str(target.path))
+    saved = ct.models.MLModel(str(target.path), skip_model_load=True)
+    operations = list(operations_of(program_of(saved).functions["main"]))
+    weights = [op.weight for op in operations if op.op_type in _WEIGHTED]
+    int8 = [weight for weight in weights if weight.op.op_type == "constexpr_affine_dequantize"]
+    return Contents(
+        int8_share=sum(np.prod(w.shape) for w in int8) / sum(np.prod(w.shape) for w in weights),
+        format_versions={"specification": saved.get_spec().specificationVersion},
+        operators=dict.fromkeys(sorted({op.op_type for op in operations} - {"const"})),
+    )
+
+
+@lru_cache(maxsize=1)
+def _converted(network: Deployed, half: bool) -> Any:
+    exported = torch.export.export(with_loops(network), (network.example(),))
+    precision = ct.transform.FP16ComputePrecision(_is_safe_in_fp16)
+    return ct.convert(
+        exported.run_decompositions({}),
+        outputs=[ct.TensorType(name=name, dtype=np.float32) for name in OUTPUTS],
+        minimum_deployment_target=_OLDEST,
+        compute_precision=precision if half else ct.precision.FLOAT32,
+        skip_model_load=True,
+    )
+
+
+def _as_classifier(model: Any, labels: tuple[str, ...]) -> Any:
+    """Comes last, because coremltools 9 cannot compress a classifier.
+
+    Reading the program back also drops the converter's notes, which name this computer's folders.
+    """
+    program = program_of(model)
+    main = program.functions["main"]
+    with main:  # The classifier consumes the output that it is given, so it gets a copy.
+        copied = mb.identity(x=main.outputs[0], name="classified")
+    main.set_outputs([*main.outputs, copied])
+    return ct.convert(
+        program,
+        classifier_config=ct.ClassifierConfig(list(labels), LABEL, copied.name),
+        minimum_deployment_target=_OLDEST,
+        pass_pipeline=ct.PassPipeline.EMPTY,
+        compute_precision=ct.precision.FLOAT32,
+        skip_model_load=True,
+    )
+
+
+def _is_safe_in_fp16(operation: Any) -> bool:
+    """Layers with weights, and what merely passes their values on.
+
+    fp16 spans 6·10⁻⁵ to 65504. Raw EMG in volts lies below that, and sums, variances and attention
+    scores can lie above it, so scaling, features, normalisation and loops stay in fp32.
+    """
+    if operation.enclosing_block.outer_op is not None:
+        return False
+    if operation.op_type in _EXACT_IN_FP16:
+        source = operation.x.op
+        source = source.x.op if source is not None and source.op_type == "cast" else source
+        return source is not None and _is_safe_in_fp16(source)
+    return operation.op_type in _WEIGHTED

@@ -1,0 +1,119 @@
+"""ExecuTorch on XNNPACK, quantised by torchao."""
+
+import math
+from dataclasses import replace
+from typing import Any
+
+import torch
+from executorch.backends.xnnpack.partition.xnnpack_partitioner import XnnpackPartitioner
+from executorch.backends.xnnpack.quantizer.xnnpack_quantizer import (
+    XNNPACKQuantizer,
+    get_symmetric_quantization_config,
+)
+from executorch.exir import to_edge_transform_and_lower
+from torch import Tensor, fx
+from torch._higher_order_ops.scan import scan
+from torch.overrides import TorchFunctionMode
+from torchao.quantization.pt2e import MinMaxObserver, PerChannelMinMaxObserver
+from torchao.quantization.pt2e.quantize_pt2e import convert_pt2e, prepare_pt2e
+
+from cstool.export.formats import Contents, Target
+from cstool.export.quantisation.plan import Plan
+from cstool.export.recurrence import gru_step, with_loops
+from cstool.export.rewriting import weight_count
+
+_WEIGHTED = (torch.ops.aten.conv2d.default, torch.ops.aten.linear.default)
+_SMALLEST_SCALE = 1e-9  # The default, 2⁻¹², leaves small weights a handful of their 255 steps.
+
+
+class _LayerQuantizer(XNNPACKQuantizer):  # type: ignore[misc]
+    """ExecuTorch 1.5 quantises every concatenation whatever the filter says, features included."""
+
+    SUPPORTED_PATTERNS = tuple(
+        pattern
+        for pattern in XNNPACKQuantizer.SUPPORTED_PATTERNS
+        if pattern.name in ("linear_relu", "linear", "conv_relu", "conv")
+    )
+
+
+def _gru_scan(driven: Tensor, weight: Tensor, bias: Tensor) -> Tensor:
+    def step(state: Tensor, own: Tensor) -> tuple[Tensor, Tensor]:
+        recurrent = torch.nn.functional.linear(state, weight, bias)
+        state = gru_step(state, own, recurrent, torch.sigmoid, torch.tanh)
+        return state, state.clone()
+
+    states: Tensor = scan(step, driven.new_zeros(1, weight.shape[1]), driven)[1]
+    return states
+
+
+def _mean(values: Tensor, dim: list[int], keepdim: bool = False) -> Tensor:
+    """In the one form that ExecuTorch 1.5 gives to XNNPACK: over the last two of four axes."""
+    reduced = [axis % values.dim() for axis in dim]
+    kept = [axis for axis in range(values.dim()) if axis not in reduced]
+    count = math.prod(values.shape[axis] for axis in reduced)
+    mean = values.permute(*kept, *reduced).reshape(1, -1, 1, count).mean((-1, -2), keepdim=True)
+    shape = [1 if axis in reduced else size for axis, size in enumerate(values.shape)]
+    return mean.reshape(shape if keepdim else [shape[axis] for axis in kept])
+
+
+class _DelegableMeans(TorchFunctionMode):
+    def __torch_function__(self, func: Any, types: Any, args: Any = (), kwargs: Any = None) -> Any:
+        if func is Tensor.mean and kwargs:
+            dim = kwargs["dim"]
+            return _mean(args[0], [dim] if isinstance(dim, int) else dim, kwargs.get("keepdim"))
+        return func(*args, **kwargs or {})
+
+
+def write(plan: Plan, target: Target) -> Contents:
+    example = (plan.network.example(),)
+    with torch.no_grad():
+        with _DelegableMeans():
+            exported = torch.export.export(with_loops(plan.network, _gru_scan), example)
+        if plan.int8_layers:
+            exported = torch.export.export(_quantised(plan, exported.module()), example)
+    int8 = sum(
+        t.numel() for t in exported.state_dict.values() if t.dtype == torch.int8 and t.dim() > 1
+    )
+    program = to_edge_transform_and_lower(
+        exported, partitioner=[XnnpackPartitioner()]
+    ).to_executorch()
+    (method,) = program.executorch_program.execution_plan
+    names = {f"{op.name}.{op.overload}".rstrip(".") for op in method.operators}
+    if slow := sorted(name for name in names if "convolution" in name or "quantize" in name):
+        raise ValueError(f"XNNPACK does not take {', '.join(slow)}")
+    target.path.write_bytes(program.buffer)
+    return Contents(
+        int8_share=int8 / weight_count(plan.network),
+        format_versions={"program": program.executorch_program.version},
+        operators=dict.fromkeys(sorted(names | {delegate.id for delegate in method.delegates})),
+    )
+
+
+def _quantised(plan: Plan, module: Any) -> Any:
+    config = get_symmetric_quantization_config(is_per_channel=True)
+    activation, weight = (
+        replace(spec, observer_or_fake_quant_ctr=observer.with_args(eps=_SMALLEST_SCALE))
+        for spec, observer in (
+            (config.input_activation, MinMaxObserver),
+            (config.weight, PerChannelMinMaxObserver),
+        )
+    )
+    config = replace(
+        config, input_activation=activation, output_activation=activation, weight=weight
+    )
+    weights = {f"{name}.weight" for name in plan.int8_layers}
+
+    def is_chosen(node: fx.Node) -> bool:
+        """Asked of a layer, of its weight and bias, and of the ReLU that follows it."""
+        if node.op == "get_attr":
+            return True
+        if node.target is torch.ops.aten.relu.default:
+            node = node.all_input_nodes[0]
+        return node.target in _WEIGHTED and node.all_input_nodes[1].target in weights
+
+    prepared = prepare_pt2e(
+        module, _LayerQuantizer().set_global(config).set_filter_function(is_chosen)
+    )
+    for window in torch.from_numpy(plan.calibration):
+        prepared(window[None])
+    return convert_pt2e(prepared)

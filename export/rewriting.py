@@ -1,0 +1,47 @@
+"""Rewrites a network into one that computes the same, in layers that converters take well."""
+
+import copy
+import itertools
+
+import torch
+from torch import nn
+from torch.nn.utils.fusion import fuse_conv_bn_eval, fuse_linear_bn_eval
+
+from cstool.train.models.network import Deployed, Network
+
+Weighted = nn.Conv2d | nn.Linear
+
+
+def deployable(network: Network) -> Deployed:
+    """A copy in which each batch normalisation is folded into the layer before it."""
+    deployed = Deployed(copy.deepcopy(network))
+    for chain in chains(deployed):
+        for index, (layer, norm) in enumerate(itertools.pairwise(list(chain))):
+            if isinstance(layer, nn.Conv2d) and isinstance(norm, nn.BatchNorm2d):
+                chain[index] = fuse_conv_bn_eval(layer, norm)
+            elif isinstance(layer, nn.Linear) and isinstance(norm, nn.BatchNorm1d):
+                chain[index] = fuse_linear_bn_eval(layer, norm)
+            else:
+                continue
+            chain[index + 1] = nn.Identity()
+    for module in deployed.modules():
+        if isinstance(module, nn.ReLU):
+            module.inplace = False
+        elif isinstance(module, nn.BatchNorm2d) and not module.affine:
+            # ExecuTorch 1.5 names its constants after the weight, and mixes up those without one.
+            module.weight = nn.Parameter(torch.ones(module.num_features))
+            module.bias = nn.Parameter(torch.zeros(module.num_features))
+    return deployed.eval()
+
+
+def chains(network: nn.Module) -> list[nn.Sequential]:
+    return [module for module in network.modules() if isinstance(module, nn.Sequential)]
+
+
+def weighted_layers(network: nn.Module) -> dict[str, Weighted]:
+    return {name: layer for name, layer in network.named_modules() if isinstance(layer, Weighted)}
+
+
+def weight_count(network: nn.Module) -> int:
+    """The weights of all convolutions, linear and recurrent layers, without their biases."""
+    return sum(parameter.numel() for parameter in network.parameters() if parameter.dim() > 1)

@@ -1,0 +1,43 @@
+"""`.pte` files on ExecuTorch, whose Python package takes and returns PyTorch's tensors."""
+
+import importlib
+import warnings
+from pathlib import Path
+
+import numpy as np
+from numpy.typing import NDArray
+
+from cstool.extras import installed_versions
+from cstool.runtime.engines.noise import native_stderr_muted
+from cstool.runtime.model import OUTPUTS
+
+with warnings.catch_warnings(), native_stderr_muted():
+    warnings.simplefilter("ignore")  # It calls itself experimental on every import.
+    from executorch.extension.pybindings import portable_lib
+
+    # By name: the package brings PyTorch along, and the rest of the runtime must not import it.
+    _from_numpy = importlib.import_module("torch").from_numpy
+
+
+class ExecuTorchEngine:
+    def __init__(self, path: Path) -> None:
+        self._content = path.read_bytes()  # The program points into it.
+        with native_stderr_muted():
+            if portable_lib._threadpool_get_thread_count() != 1:
+                portable_lib._unsafe_reset_threadpool(1)
+            self._program = portable_lib._load_program_from_buffer(
+                self._content, program_verification=portable_lib.Verification.InternalConsistency
+            )
+            self._method = self._program.load_method("forward")
+        self.input_shape = tuple(self._method.method_meta().input_tensor_meta(0).sizes())
+        self.name = f"ExecuTorch {installed_versions(['executorch']).get('executorch', '')}"
+        self._window = np.zeros(self.input_shape, np.float32)
+        self._inputs = [_from_numpy(self._window)]
+
+    def run(self, batch: NDArray[np.float32]) -> dict[str, NDArray[np.float32]]:
+        self._window[...] = batch
+        outputs = self._method(self._inputs)
+        return {name: output.numpy() for name, output in zip(OUTPUTS, outputs, strict=True)}
+
+
+load = ExecuTorchEngine

@@ -1,0 +1,55 @@
+import numpy as np
+import pytest
+import torch
+
+from cstool.export.recurrence import LoopedGru, scan_in_python, with_loops
+from cstool.export.rewriting import deployable
+from cstool.runtime import Bundle
+from cstool.train.models import MODELS, build_network
+from cstool.train.models.network import Deployed
+from synthetic import EMG_SPEC, IMU_SPEC
+
+PAPER = ["deepsense-64", "emg-convnet-64"]
+
+
+@pytest.mark.parametrize("steps", [1, 2, 200])
+def test_the_looped_gru_equals_pytorchs(steps):
+    torch.manual_seed(steps)
+    gru = torch.nn.GRU(5, 8, batch_first=True, bidirectional=True).double()
+    sequence = 3 * torch.randn(1, steps, 5, dtype=torch.float64)
+    found = LoopedGru(gru, scan_in_python)(sequence)[0]
+    torch.testing.assert_close(found, gru(sequence)[0], atol=1e-12, rtol=0)
+
+
+@pytest.mark.parametrize("name", MODELS)
+def test_a_rewritten_network_equals_the_trained_one(name):
+    torch.manual_seed(0)
+    spec = EMG_SPEC if "emg" in name else IMU_SPEC
+    network, windows = build_network(name, spec, 4), torch.randn(4, spec.window, len(spec.channels))
+    with torch.no_grad():
+        network(windows)  # Moves the batch statistics off 0 and 1.
+        expected = Deployed(network)(windows[:1])
+        torch.testing.assert_close(with_loops(deployable(network))(windows[:1]), expected)
+
+
+@pytest.mark.parametrize("name", PAPER)
+def test_every_cell_passes_at_no_more_than_twice_the_weights(paper, name):
+    shipped = paper[name]
+    assert [outcome.problem for outcome in shipped.export.outcomes] == [None] * 8
+    for outcome in shipped.export.outcomes:
+        weight_bytes = {"fp32": 4, "fp16": 2, "int8": 1}[outcome.precision]
+        assert outcome.file.size_bytes <= 2 * weight_bytes * shipped.run.training.parameters
+        assert not any(
+            "flex" in op.lower() or "custom" in op.lower() for op in outcome.file.operators
+        )
+
+
+@pytest.mark.parametrize("name", PAPER)
+@pytest.mark.parametrize("extension", ["onnx", "tflite", "pte"])
+@pytest.mark.parametrize("precision", ["fp32", "int8"])
+def test_the_gru_carries_nothing_to_the_next_window(paper, name, extension, precision):
+    model = Bundle.open(paper[name].bundle).load(f"model.{precision}.{extension}")
+    a, b = paper[name].run.windows()[0][[0, -1]]
+    first, other, again = (model.run(window)["embedding"] for window in (a, b, a))
+    np.testing.assert_array_equal(first, again)
+    assert not np.array_equal(first, other)
