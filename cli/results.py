@@ -86,6 +86,12 @@ def export_text(result: ExportResult) -> None:
     print("Agreement is with PyTorch. Latency is this computer's, on one thread.")
     if not all(one.executed for one in found):
         print("Simulated: Core ML needs a Mac, so cstool ran the saved graph and weights itself.")
+    for outcome in result.outcomes:
+        if outcome.file and (size := outcome.file.footprint):
+            print(
+                f"{outcome.name} with its streaming code, linked for a Cortex-M4: "
+                f"{size.flash_bytes / 1e3:.1f} kB of flash, {size.ram_bytes / 1e3:.1f} kB of RAM."
+            )
     if result.log:
         print(f"Log: {result.log}")
     if not all(outcome.problem for outcome in result.outcomes):

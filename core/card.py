@@ -11,7 +11,7 @@ from cstool.signals import SignalSpec
 CARD_NAME = "model.json"
 CARD_VERSION = 1
 
-_FILE_NAME = re.compile(r"model\.[a-z0-9]+\.[a-z]+")
+_FILE_NAME = re.compile(r"model\.[a-z0-9]+\.[a-z]+|c/[a-z0-9]+")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -95,6 +95,20 @@ class Verification:
 
 
 @dataclass(frozen=True, kw_only=True)
+class Footprint:
+    """A C export with its streaming code, linked for a Cortex-M4."""
+
+    flash_bytes: int
+    static_bytes: int
+    stack_bytes: int
+    """An upper bound."""
+
+    @property
+    def ram_bytes(self) -> int:
+        return self.static_bytes + self.stack_bytes
+
+
+@dataclass(frozen=True, kw_only=True)
 class ModelFile:
     format: str
     precision: str
@@ -111,11 +125,12 @@ class ModelFile:
     """Each kind that it uses, with its version where the format has those."""
     remedies: tuple[str, ...] = ()
     """What it took, beyond plain quantisation, to pass as int8."""
+    footprint: Footprint | None = None
 
     @property
     def deployed_bytes(self) -> int:
-        """What it adds to an app."""
-        return self.size_bytes
+        """What it adds to an app. For C that is its flash, not the length of its source."""
+        return self.footprint.flash_bytes if self.footprint else self.size_bytes
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -140,7 +155,8 @@ class ModelCard:
             raise CstoolError("The labels are not those that were trained.", "Restore them.")
         if not self.files or not all(_FILE_NAME.fullmatch(name) for name in self.files):
             raise CstoolError(
-                "It must list files, each named model.<precision>.<ext>.", "Restore the list."
+                "It must list files, each named model.<precision>.<ext> or c/<precision>.",
+                "Restore the list.",
             )
 
     @property

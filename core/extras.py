@@ -15,6 +15,7 @@ _MODULES = {
     "tflite": _TRAIN + _TFLITE,
     "executorch": (*_TRAIN, "executorch", "torchao"),
     "coreml": (*_TRAIN, "coremltools"),
+    "c": (*_TRAIN, "ziglang", "elftools"),
     "demo": _TRAIN + _ONNX + _TFLITE + ("seglearn",),
 }
 

@@ -17,7 +17,8 @@ from cstool.runtime import Bundle
 from cstool.runtime.golden import GOLDEN_NAME, GOLDEN_VERSION, Golden
 from cstool.train.run import Run
 
-_OWN_NAMES = {CARD_NAME, GOLDEN_NAME, *(file_name(f, p) for f in FORMATS for p in PRECISIONS)}
+_MODEL_NAMES = [file_name(format, precision) for format in FORMATS for precision in PRECISIONS]
+_OWN_NAMES = {CARD_NAME, GOLDEN_NAME, *(name.partition("/")[0] for name in _MODEL_NAMES)}
 
 
 def default_folder(run: Run) -> Path:
@@ -40,6 +41,7 @@ def bundle_to_extend(folder: Path, run: Run, overwrite: bool) -> Bundle | None:
     occupied = (folder / CARD_NAME).exists()
     if overwrite or not occupied:
         check_replaceable(folder, "bundle", _OWN_NAMES if occupied else ())
+        check_replaceable(folder / "c", "bundle", PRECISIONS)
         return None
     bundle = Bundle.open(folder)
     if bundle.card.training.run_id != run.training.run_id:

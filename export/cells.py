@@ -1,9 +1,13 @@
 """Which formats and precisions a request comes to. One that cannot exist is refused here."""
 
+import logging
 from collections.abc import Sequence
 
 from cstool.errors import CstoolError, choose, listed
 from cstool.export.formats import FORMATS, PRECISIONS
+from cstool.train import Run
+
+log = logging.getLogger(__name__)
 
 Cells = dict[str, tuple[str, ...]]
 """Precisions by format."""
@@ -26,6 +30,25 @@ def cells_of(formats: Sequence[str], precisions: Sequence[str] | None) -> Cells:
             f"Use --precision {listed(FORMATS[name].precisions)}.",
         )
     return {name: own for name, own in cells.items() if own}
+
+
+def cells_for(run: Run, cells: Cells, formats: Sequence[str]) -> Cells:
+    """Refuse a format that lacks one of the run's layers, or leave it out if `all` brought it."""
+    layers = [layer for layer in run.network().modules() if not any(layer.children())]
+    kinds, kept = dict.fromkeys(type(layer).__name__ for layer in layers), {}
+    for format, precisions in cells.items():
+        known = FORMATS[format].layers
+        lacking = [] if known is None else [kind for kind in kinds if kind not in known]
+        cause = (
+            f"{run.training.model} has layers that the {format} format lacks: {listed(lacking)}."
+        )
+        if not lacking:
+            kept[format] = precisions
+        elif format in _listed(formats):
+            raise CstoolError(cause, "Choose another format, or train without --model.")
+        else:
+            log.info("%s Leaving that format out.", cause)
+    return kept
 
 
 def _listed(names: Sequence[str]) -> Sequence[str]:

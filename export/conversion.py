@@ -36,18 +36,20 @@ class Converted:
 
 
 def convert(
-    run: Path, folder: Path, cells: Mapping[str, Sequence[str]]
+    run: Path, folder: Path, cells: Mapping[str, Sequence[str]], prefix: str
 ) -> tuple[list[Converted], bytes]:
     """Write each format in its precisions into `folder`. Also returns all that was printed."""
     # The converters' own temporary files go there too, and so are removed after a Ctrl-C.
     environment = os.environ | {"CUDA_VISIBLE_DEVICES": "", "TMPDIR": str(folder)}
-    environment.setdefault("OMP_NUM_THREADS", str(max((os.cpu_count() or 1) // len(cells), 1)))
+    environment.setdefault(
+        "OMP_NUM_THREADS", str(max((os.cpu_count() or 1) // (len(cells) or 1), 1))
+    )
     children: dict[str, subprocess.Popen[bytes]] = {}
     try:
         for format, precisions in cells.items():
             with (folder / f"{format}.log").open("wb") as log:
                 children[format] = subprocess.Popen(
-                    [*WORKER, str(run), str(folder), format, *precisions],
+                    [*WORKER, str(run), str(folder), prefix, format, *precisions],
                     stdin=subprocess.DEVNULL,
                     stdout=log,
                     stderr=log,

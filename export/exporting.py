@@ -2,6 +2,7 @@
 
 import logging
 import os
+import re
 import tempfile
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -14,7 +15,7 @@ from cstool.card import ModelFile
 from cstool.errors import CstoolError, listed
 from cstool.export.budgets import Budget
 from cstool.export.bundling import bundle_to_extend, default_folder, write_bundle
-from cstool.export.cells import cells_of
+from cstool.export.cells import cells_for, cells_of
 from cstool.export.conversion import Converted, convert
 from cstool.export.golden import generate_golden
 from cstool.export.reference import Reference
@@ -26,6 +27,7 @@ from cstool.train import Run
 
 log = logging.getLogger(__name__)
 
+_PREFIX = re.compile(r"[A-Za-z][A-Za-z0-9_]{0,31}")
 _TIMING_S = 0.2
 _TIMING_WINDOWS = 32
 
@@ -68,20 +70,28 @@ def export(
     out: str | os.PathLike[str] | None = None,
     overwrite: bool = False,
     budget: Budget | None = None,
+    prefix: str | None = None,
 ) -> ExportResult:
     """Export a run, by default the latest, and add the files that pass to its bundle.
 
     `formats` may hold `all`; `precisions` defaults to fp32 and int8, or for Core ML to fp16 and
-    int8. `overwrite` starts the bundle afresh, even if another run made it.
+    int8. `overwrite` starts the bundle afresh, even if another run made it. `prefix` begins the
+    symbols of a C export, and defaults to `imu` or `emg`.
     A file that fails is an outcome with a problem, not an exception: see `raise_if_failed`.
     """
     cells = cells_of(formats, precisions)
+    if prefix is not None and not _PREFIX.fullmatch(prefix):
+        raise CstoolError(
+            f"{prefix!r} cannot begin a C symbol.",
+            "Use up to 32 letters, digits and underscores, with a letter first.",
+        )
     absent = {format: error for format in cells if (error := _absence(format))}
     if len(absent) == len(cells):
         raise next(iter(absent.values()))
     run = run if isinstance(run, Run) else Run.open(run)
     folder = default_folder(run) if out is None else Path(out)
     earlier = bundle_to_extend(folder, run, overwrite)
+    cells = cells_for(run, cells, formats)
     calibration, test = run.windows()
     golden = Golden.read(folder) if earlier else generate_golden(run.record.spec, calibration)
     present = {format: own for format, own in cells.items() if format not in absent}
@@ -89,7 +99,7 @@ def export(
     with writing(folder), tempfile.TemporaryDirectory(prefix="cstool-") as temporary:
         drafts = Path(temporary)
         Reference.of(run, golden).save(drafts)
-        converted, printed = convert(run.folder, drafts, present)
+        converted, printed = convert(run.folder, drafts, present, prefix or "")
         log_path = _keep_log(folder, printed)
         # Timed only now, when no converter competes for the processor.
         windows = test.spread(_TIMING_WINDOWS).values()
@@ -98,7 +108,7 @@ def export(
         if passed := [c for c, o in zip(converted, outcomes, strict=True) if not o.problem]:
             write_bundle(folder, run, golden, drafts, passed, overwrite)
     for format, error in absent.items():
-        for precision in cells[format]:
+        for precision in cells.get(format, ()):
             row = Converted(format=format, precision=precision)
             outcomes.append(_outcome(row, error.cause.rstrip("."), error.remedy))
     return ExportResult(run=run, bundle=folder, outcomes=tuple(outcomes), log=log_path)

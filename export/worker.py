@@ -1,4 +1,4 @@
-"""Converts and verifies one format, in a process of its own: `RUN FOLDER FORMAT PRECISION...`.
+"""Converts and verifies one format, in its own process: `RUN FOLDER PREFIX FORMAT PRECISION...`.
 
 For each precision it leaves a `Converted` record in the folder. What it prints goes to the log.
 """
@@ -34,13 +34,16 @@ from cstool.train.run import Run
 _SIMULATED_WINDOWS, _SIMULATED_RECURRENT_WINDOWS = 2000, 200
 
 
-def main(run_folder: str, folder: str, format: str, *precisions: str) -> None:
+def main(run_folder: str, folder: str, prefix: str, format: str, *precisions: str) -> None:
     run, reference = Run.open(run_folder), Reference.load(Path(folder))
     network, (calibration, _) = deployable(run.network()), run.windows()
     calibration = np.concatenate([calibration, still_windows(run.record.spec, calibration)])
     for precision in precisions:
         target = Target(
-            path=Path(folder, file_name(format, precision)), precision=precision, run=run
+            path=Path(folder, file_name(format, precision)),
+            precision=precision,
+            run=run,
+            prefix=prefix,
         )
         plans: Iterable[Plan] = [Plan(network=network, calibration=calibration)]
         if precision == "int8":

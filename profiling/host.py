@@ -18,7 +18,6 @@ from cstool.recording import Recording
 from cstool.recordings import read_recording
 from cstool.records import record_text
 from cstool.runtime import Bundle, Recognizer
-from cstool.runtime.engines import obstacle_to
 from cstool.runtime.timeline import Span
 
 log = logging.getLogger(__name__)
@@ -37,6 +36,7 @@ def profile(
     truth: Sequence[Span] = (),
     seconds: float = 1.0,
     credit: str | None = None,
+    engine: str | None = None,
 ) -> Profile:
     """Measure each file for `seconds`, and write `report.html` and `report.json` into `out`.
 
@@ -48,7 +48,7 @@ def profile(
 
     if not 0 < seconds <= MAX_SECONDS:
         raise CstoolError(f"Cannot measure for {seconds:g} s.", f"Use up to {MAX_SECONDS}.")
-    opened = Bundle.open(bundle)
+    opened = Bundle.open(bundle, engine=engine)
     folder = Path("reports", opened.folder.resolve().name) if out is None else Path(out)
     stream = None
     if recording is not None:
@@ -71,10 +71,10 @@ def profile(
 
 def _profile_file(bundle: Bundle, name: str, seconds: float) -> FileProfile:
     file = bundle.card.files[name]
-    obstacle = obstacle_to(file.format)
+    obstacle = bundle.obstacle_to(name)
     found: dict[str, Any]
     found = {"problem": str(obstacle)} if obstacle else _measure(bundle.folder / name, seconds)
-    runnable = any(not obstacle_to(bundle.card.files[other].format) for other in bundle.names)
+    runnable = any(not bundle.obstacle_to(other) for other in bundle.names)
     return FileProfile(
         name=name,
         format=file.format,

@@ -2,7 +2,6 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from pathlib import Path
 
 from cstool.card import ModelCard
 from cstool.profiling import charts
@@ -34,7 +33,7 @@ class Stream:
         segments = segments_of(recording, recognizer.spec)
         return cls(
             source=recording.source,
-            file=Path(recognizer.model.source).name,
+            file=recognizer.model.name,
             start_ns=start_ns,
             end_ns=end_ns,
             predicted=predicted,

@@ -3,7 +3,6 @@
 import json
 import sys
 from dataclasses import asdict
-from pathlib import Path
 
 from cstool.errors import CstoolError
 from cstool.profiling.measure import measure
@@ -12,7 +11,8 @@ from cstool.runtime import Bundle
 
 def main(file: str, seconds: str) -> None:
     try:
-        result = asdict(measure(Bundle.open(file), Path(file).name, float(seconds)))
+        bundle = Bundle.open(file)
+        result = asdict(measure(bundle, bundle.names[0], float(seconds)))
     except CstoolError as error:
         result = {"problem": str(error)}
     print(json.dumps(result))

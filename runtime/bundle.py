@@ -6,7 +6,7 @@ from pathlib import Path
 
 from cstool.card import CARD_NAME, CARD_VERSION, ModelCard
 from cstool.checksums import sha256_of
-from cstool.errors import CstoolError, listed
+from cstool.errors import CstoolError, choose, listed
 from cstool.records import read_record
 from cstool.runtime.engines import ENGINES, load_engine, obstacle_to
 from cstool.runtime.golden import GOLDEN_NAME
@@ -23,8 +23,13 @@ def is_bundle(path: Path) -> bool:
 
 def _home_of(path: Path) -> Path:
     """The bundle's folder, given that or anything in it that may stand for a model."""
-    is_model = path.is_file() or (path.suffix == ".mlpackage" and not (path / CARD_NAME).exists())
-    return path.parent if is_model else path
+    if (path / CARD_NAME).exists():
+        return path
+    if path.parent.name == "c" and path.is_dir():
+        return path.parent.parent
+    return (
+        path.parent if path.is_file() or path.suffix == ".mlpackage" or path.name == "c" else path
+    )
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -34,9 +39,15 @@ class Bundle:
     names: tuple[str, ...]
     """The model files that were asked for. Their checksums are right."""
 
+    selected: bool = False
+    """Whether a file or an engine was named. Only then is C compiled and run."""
+
     @classmethod
-    def open(cls, path: str | os.PathLike[str]) -> "Bundle":
-        """Open a bundle and check all its files, or one file in a bundle and check that one."""
+    def open(cls, path: str | os.PathLike[str], *, engine: str | None = None) -> "Bundle":
+        """Open a bundle and check all its files, or one file in a bundle and check that one.
+
+        `engine` keeps only the files of one format.
+        """
         path = Path(path)
         if not path.exists():
             raise CstoolError(f"{path} does not exist.", "Check the path.")
@@ -47,21 +58,44 @@ class Bundle:
                 "Give the folder that `cstool export` wrote.",
             )
         card = read_record(folder / CARD_NAME, ModelCard, CARD_VERSION, _REMEDY)
-        whole = path == folder or path.name == CARD_NAME
-        if not whole and path.name not in card.files:
+        whole, asked = path == folder or path.name == CARD_NAME, path.relative_to(folder).as_posix()
+        names = [name for name in card.files if whole or asked in (name, name.partition("/")[0])]
+        if not names:
             raise CstoolError(
-                f"{path} is not one of the bundle's models.", f"Choose from {listed(card.files)}."
+                f"{path} is not one of the bundle's models.",
+                f"Choose from {listed(card.files, 12)}.",
             )
-        bundle = cls(folder=folder, card=card, names=tuple(card.files) if whole else (path.name,))
+        if engine is not None:
+            choose(ENGINES, engine, "engine")
+            if not (names := [name for name in names if card.files[name].format == engine]):
+                raise CstoolError(
+                    f"{path} has nothing for {engine}.", f"Run: cstool export --format {engine}"
+                )
+        bundle = cls(
+            folder=folder, card=card, names=tuple(names), selected=bool(engine) or not whole
+        )
         for name in bundle.names:
             bundle._check(name, card.files[name].sha256)
         if whole:
             bundle._check(GOLDEN_NAME, card.golden_sha256)
         return bundle
 
+    def obstacle_to(self, name: str) -> CstoolError | None:
+        """Why this file is not among those to run here."""
+        format = self.card.files[name].format
+        if format in ENGINES and ENGINES[format].compiled and not self.selected:
+            return CstoolError(
+                f"{self.folder / name} is C, which is compiled and run only on request.",
+                "If you trust the bundle, add --engine c, or name that folder.",
+            )
+        return obstacle_to(format)
+
     def load(self, name: str | None = None) -> Model:
         """Load one file. The default is int8 before fp32, on the first engine that is installed."""
-        name = name or min(self.names, key=self._rank)
+        if name is None:
+            name = min(self.names, key=self._rank)
+            if obstacle := self.obstacle_to(name):
+                raise obstacle
         if name not in self.names:
             raise CstoolError(f"{self.folder} has no {name}.", f"Choose from {listed(self.names)}.")
         card, path = self.card, self.folder / name
@@ -73,6 +107,7 @@ class Bundle:
             )
         return Model(
             source=str(path),
+            name=name,
             engine=engine,
             spec=card.spec,
             labels=card.labels,
@@ -83,7 +118,7 @@ class Bundle:
     def _rank(self, name: str) -> tuple[bool, bool, int]:
         file = self.card.files[name]
         order = [*ENGINES, file.format].index(file.format)
-        return obstacle_to(file.format) is not None, file.precision != "int8", order
+        return self.obstacle_to(name) is not None, file.precision != "int8", order
 
     def _check(self, name: str, sha256: str) -> None:
         path = self.folder / name

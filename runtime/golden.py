@@ -44,7 +44,7 @@ class Golden:
 
     def check(self, model: Model) -> float:
         """Refuse a model that answers differently here. Returns the largest difference."""
-        expected = self.expected[Path(model.source).name]
+        expected = self.expected[model.name]
         found = np.array([model.run(window)["probabilities"] for window in self.arrays(model.spec)])
         difference = float(np.abs(found - np.array(expected.probabilities)).max())
         if not difference <= expected.tolerance:

@@ -33,6 +33,8 @@ class Model:
     labels: tuple[str, ...]
     smoothing: Smoothing
     training: Training
+    name: str = ""
+    """Of its file, as its bundle's card lists it."""
 
     def run(self, window: ArrayLike) -> dict[str, NDArray[np.float32]]:
         """Run a (window, channels) array in canonical units. Returns each output as a vector."""

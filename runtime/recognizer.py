@@ -66,12 +66,13 @@ class Recognizer:
         cls,
         bundle: str | os.PathLike[str],
         *,
+        engine: str | None = None,
         hop: int | None = None,
         smoothing_s: float | None = None,
         min_confidence: float | None = None,
     ) -> "Recognizer":
-        """Load a bundle, or one file in a bundle."""
-        model = Bundle.open(bundle).load()
+        """Load a bundle, or one file in a bundle. `engine` names a format, such as `c`."""
+        model = Bundle.open(bundle, engine=engine).load()
         return cls(model, hop=hop, smoothing_s=smoothing_s, min_confidence=min_confidence)
 
     @property

@@ -23,6 +23,11 @@ class Frames:
     """(frames, channels)"""
 
 
+def min_span_ns(spec: SignalSpec) -> int:
+    """The least time from a first sample to a last one that holds a window."""
+    return int((spec.window - 1 - SNAP) * (1e9 / spec.rate_hz)) + 1
+
+
 class Resampler:
     """Gives the same frames whatever the size of the chunks and their order among sensors.
 
@@ -34,10 +39,10 @@ class Resampler:
         self.irregular: Counter[str] = Counter()
         self._spec = spec
         self._period_ns = 1e9 / spec.rate_hz
-        min_span_ns = int((spec.window - 1 - SNAP) * self._period_ns) + 1
         self._needed_ns = round((spec.window_s + spec.hop_s) * 1e9) + 4 * spec.max_gap_ns
         self._intakes = {
-            sensor: Intake(spec.max_gap_ns, min_span_ns, self.irregular) for sensor in spec.sensors
+            sensor: Intake(spec.max_gap_ns, min_span_ns(spec), self.irregular)
+            for sensor in spec.sensors
         }
         self._origin_ns: int | None = None
         self._done = 0

@@ -146,7 +146,7 @@ def copying(imu, monkeypatch):
             format=format, precision=precision, file=files[name], expected=expected[name]
         )
 
-    def convert(run, folder, cells):
+    def convert(run, folder, cells, prefix):
         return [copied(folder, format, p) for format, own in cells.items() for p in own], b""
 
     monkeypatch.setattr(exporting, "convert", convert)

@@ -27,11 +27,15 @@ class Evaluation:
     """Those among the scored people whose name is also that of someone the model trained on."""
 
 
-def load_model(model: str | os.PathLike[str] | Model) -> Model:
+def load_model(model: str | os.PathLike[str] | Model, engine: str | None = None) -> Model:
     """Load a run, a bundle or one file in a bundle."""
     if isinstance(model, Model):
         return model
-    return Run.open(model).load() if is_run(Path(model)) else Bundle.open(model).load()
+    if not is_run(Path(model)):
+        return Bundle.open(model, engine=engine).load()
+    if engine is not None:
+        raise CstoolError(f"{model} is a run, which only PyTorch runs.", "Give its bundle.")
+    return Run.open(model).load()
 
 
 def evaluate(
@@ -39,13 +43,14 @@ def evaluate(
     data: str | os.PathLike[str] | Dataset,
     *,
     held_out: bool = False,
+    engine: str | None = None,
     where: Mapping[str, Collection[str]] | None = None,
 ) -> Evaluation:
     """Score every labelled window, unsmoothed.
 
     `held_out` skips the people that were trained on. `where` is as in `Dataset.where`.
     """
-    model, dataset = load_model(model), load_dataset(data).where(where or {})
+    model, dataset = load_model(model, engine), load_dataset(data).where(where or {})
     familiar = model.training.train_users + model.training.pretrain_users
     recordings = [r for r in dataset.recordings if r.label in model.labels]
     if not recordings:

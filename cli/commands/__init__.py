@@ -15,6 +15,9 @@ Data = Annotated[
 ModelPath = Annotated[
     str, typer.Argument(metavar="MODEL", help="A run, a bundle or one file in a bundle.")
 ]
+EngineName = Annotated[
+    str | None, typer.Option("--engine", help="tflite, onnx, executorch, coreml or c.")
+]
 Json = Annotated[bool, typer.Option("--json", help="Print the result as JSON.")]
 Where = Annotated[
     list[str] | None,

@@ -6,7 +6,7 @@ from typing import Annotated, cast
 
 from typer import Argument, Option
 
-from cstool.cli.commands import InputRate, Json, ModelPath, Position
+from cstool.cli.commands import EngineName, InputRate, Json, ModelPath, Position
 from cstool.errors import choose
 
 
@@ -21,6 +21,7 @@ def predict(
     min_confidence: Annotated[float | None, Option(help="Below it, answer uncertain.")] = None,
     input_rate: InputRate = None,
     position: Position = None,
+    engine: EngineName = None,
     json: Json = False,
 ) -> None:
     """Print a labelled timeline, from a file or live."""
@@ -36,5 +37,6 @@ def predict(
             min_confidence=min_confidence,
             input_rate_hz=input_rate,
             position=position,
+            engine=engine,
         )
     )

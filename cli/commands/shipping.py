@@ -5,11 +5,11 @@ from typing import Annotated
 
 from typer import Argument, Option
 
-from cstool.cli.commands import Json, split_commas
+from cstool.cli.commands import EngineName, Json, split_commas
 
 
 def export(
-    format: Annotated[list[str], Option(help="onnx, tflite, executorch, coreml or all.")],
+    format: Annotated[list[str], Option(help="onnx, tflite, executorch, coreml, c or all.")],
     run: Annotated[Path | None, Argument(metavar="RUN", help="Default: the latest.")] = None,
     precision: Annotated[
         list[str] | None,
@@ -17,6 +17,7 @@ def export(
     ] = None,
     out: Annotated[Path | None, Option(metavar="BUNDLE", help="Default: bundles/<run>.")] = None,
     overwrite: Annotated[bool, Option("--overwrite", help="Start the bundle afresh.")] = False,
+    prefix: Annotated[str | None, Option(help="Of the C symbols. Default: imu or emg.")] = None,
     max_size: Annotated[str | None, Option(metavar="64kB", help="Fail a larger file.")] = None,
     max_latency: Annotated[
         str | None, Option(metavar="50us", help="Fail a file that is slower on this computer.")
@@ -36,6 +37,7 @@ def export(
         precisions=split_commas(precision) or None,
         out=out,
         overwrite=overwrite,
+        prefix=prefix,
         budget=library.Budget.parse(max_size, max_latency, min_f1),
     )
     if json:
@@ -50,6 +52,7 @@ def profile(
     out: Annotated[Path | None, Option(metavar="DIR", help="Default: reports/<bundle>.")] = None,
     recording: Annotated[Path | None, Option(metavar="FILE", help="Show its timeline.")] = None,
     seconds: Annotated[float, Option(help="How long to time each file.")] = 1.0,
+    engine: EngineName = None,
     json: Json = False,
 ) -> None:
     """Measure latency, CPU and memory here, and write the report."""
@@ -58,7 +61,7 @@ def profile(
     from cstool import profiling
     from cstool.cli import output, results
 
-    result = profiling.profile(bundle, out, recording=recording, seconds=seconds)
+    result = profiling.profile(bundle, out, recording=recording, seconds=seconds, engine=engine)
     if json:
         output.print_json(asdict(result))
     else:

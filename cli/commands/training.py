@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Argument, Option
 
-from cstool.cli.commands import Data, Json, ModelPath, Where, parse_where, split_commas
+from cstool.cli.commands import Data, EngineName, Json, ModelPath, Where, parse_where, split_commas
 from cstool.errors import CstoolError
 
 if TYPE_CHECKING:
@@ -148,6 +148,7 @@ def evaluate(
     model: ModelPath,
     data: Data,
     held_out: Annotated[bool, Option("--held-out", help="Skip the people trained on.")] = False,
+    engine: EngineName = None,
     where: Where = None,
     json: Json = False,
 ) -> None:
@@ -155,7 +156,9 @@ def evaluate(
     from cstool import train as library
     from cstool.cli import output, results
 
-    found = library.evaluate(model, data, held_out=held_out, where=parse_where(where))
+    found = library.evaluate(
+        model, data, held_out=held_out, engine=engine, where=parse_where(where)
+    )
     if json:
         about = {"model": found.model, "engine": found.engine, "trained_on": found.trained_on}
         output.print_json(found.scores.summary() | about)

@@ -35,10 +35,11 @@ def predict(
     min_confidence: float | None = None,
     input_rate_hz: float | None = None,
     position: str | None = None,
+    engine: str | None = None,
 ) -> Timeline:
     """Stream a recording through a run, a bundle or one file. A binary stream is read live."""
     recognizer = Recognizer(
-        load_model(model), hop=hop, smoothing_s=smoothing_s, min_confidence=min_confidence
+        load_model(model, engine), hop=hop, smoothing_s=smoothing_s, min_confidence=min_confidence
     )
     predictions: Iterable[Prediction]
     if isinstance(recording, io.BufferedIOBase):

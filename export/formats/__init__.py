@@ -7,6 +7,8 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Protocol
 
+from cstool.card import Footprint
+
 if TYPE_CHECKING:
     from cstool.export.quantisation.plan import Plan
     from cstool.train.run import Run
@@ -19,6 +21,8 @@ class Target:
     path: Path
     precision: str
     run: "Run"
+    prefix: str = ""
+    """Of the symbols in a C export. Empty takes the modality."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -28,6 +32,7 @@ class Contents:
     int8_share: float
     format_versions: dict[str, int]
     operators: dict[str, int | None]
+    footprint: Footprint | None = None
 
 
 class Converter(Protocol):
@@ -45,6 +50,8 @@ class Format:
     """The distributions whose versions the card records."""
     defaults: tuple[str, ...] = ("fp32", "int8")
     on_request: tuple[str, ...] = ()
+    layers: tuple[str, ...] | None = None
+    """The only classes of PyTorch layer that it takes."""
 
     @property
     def precisions(self) -> tuple[str, ...]:
@@ -63,6 +70,11 @@ FORMATS = {
         tools=("coremltools",),
         defaults=("fp16", "int8"),
         on_request=("fp32",),
+    ),
+    "c": Format(
+        name_pattern="c/{}",
+        tools=("ziglang",),
+        layers=("Conv2d", "Linear", "BatchNorm1d", "BatchNorm2d", "ReLU", "Dropout", "Identity"),
     ),
 }
 

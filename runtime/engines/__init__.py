@@ -8,6 +8,7 @@ from importlib.util import find_spec
 from pathlib import Path
 
 from cstool.errors import CstoolError, choose
+from cstool.runtime.compiler import host_compiler
 from cstool.runtime.model import Engine
 
 
@@ -19,9 +20,13 @@ class EngineKind:
     """Any one of these will do."""
     package: str
     only_on_macos: bool = False
+    compiled: bool = False
+    """The file is code. It is built and run only for a user who selects it."""
 
     @property
     def installed(self) -> bool:
+        if self.compiled:
+            return host_compiler() is not None
         return any(find_spec(library) is not None for library in self.libraries)
 
     @property
@@ -38,6 +43,7 @@ ENGINES = {
     "coreml": EngineKind(
         module="coreml", libraries=("coremltools",), package="coremltools", only_on_macos=True
     ),
+    "c": EngineKind(module="native", libraries=(), package="ziglang", compiled=True),
 }
 """By format, the preferred one first."""
 

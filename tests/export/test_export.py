@@ -27,7 +27,7 @@ from synthetic import files_in, write
 
 NAMES = ["model.fp32.onnx", "model.fp32.tflite", "model.int8.onnx", "model.int8.tflite"]
 EXECUTED = [*NAMES, "model.fp32.pte", "model.int8.pte"]
-ALL = sorted([*EXECUTED, "model.fp16.mlpackage", "model.int8.mlpackage"])
+ALL = sorted([*EXECUTED, "model.fp16.mlpackage", "model.int8.mlpackage", "c/fp32", "c/int8"])
 
 
 @pytest.fixture(params=["imu", "emg"])
@@ -58,7 +58,12 @@ def test_every_file_passes_and_the_card_has_its_checksum(shipped):
     assert [outcome.problem for outcome in shipped.export.outcomes] == [None] * len(ALL)
     card = json.loads((shipped.bundle / "model.json").read_text())
     assert (card["format_version"], list(card["files"])) == (1, ALL)
-    assert {path.name for path in shipped.bundle.iterdir()} == {*ALL, "model.json", "golden.json"}
+    assert {path.name for path in shipped.bundle.iterdir()} == {
+        *ALL[2:],
+        "c",
+        "model.json",
+        "golden.json",
+    }
     for name, file in card["files"].items():
         path = shipped.bundle / name
         if path.is_dir():

@@ -17,7 +17,7 @@ def test_each_file_is_measured_in_a_small_process_on_one_thread(imu):
     result = profile(imu.bundle, seconds=0.2)
     result.raise_if_failed()
     saved = json.loads(Path("reports/bundle/report.json").read_text())
-    assert {f.format for f in result.files if f.skipped} == {"coreml"}
+    assert {f.format for f in result.files if f.skipped} == {"coreml", "c"}
     assert (saved["format_version"], saved["machine"]["kind"]) == (1, "host")
     measured = [file.measurement for file in result.files if not file.skipped]
     assert [f["measurement"]["p50_us"] for f in saved["files"] if not f["skipped"]] == [

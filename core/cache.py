@@ -1,0 +1,20 @@
+"""Where cstool keeps what it has fetched or built, and can fetch or build again."""
+
+import os
+from pathlib import Path
+
+from cstool.errors import CstoolError
+
+
+def cache_folder(name: str) -> Path:
+    """In `CSTOOL_CACHE`, or else in the user's own cache."""
+    usual = Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache", "cstool")
+    folder = Path(os.environ.get("CSTOOL_CACHE") or usual, name).absolute()
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+    except OSError as error:
+        raise CstoolError(
+            f"Cannot make the cache {folder}: {error.strerror}.",
+            "Set CSTOOL_CACHE to a folder that you can write to.",
+        ) from error
+    return folder

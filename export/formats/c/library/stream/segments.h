@@ -1,0 +1,102 @@
+/* Finds the segments in which every sensor is there without a break, and drives their frames.
+
+   A segment counts only once it holds a window. Its frames are made from the first sample on,
+   before that is known, so that the queues need not hold a window of samples. If it turns out too
+   short, it is begun anew from the samples that are still there. */
+
+enum { CS_NO_SEGMENT, CS_TENTATIVE, CS_CONFIRMED };
+
+#define CS_EACH_QUEUE(queue)                                                                       \
+    for (cs_queue *queue = stream->queues; queue < stream->queues + CS_SENSORS; queue++)
+
+/* What the sensors hold beyond `end_ns` may serve the next segment. */
+static void cs_end_segment(cs_stream *stream, int64_t end_ns) {
+    CS_EACH_QUEUE(queue) {
+        if (stream->segment == CS_CONFIRMED && queue->start_ns < end_ns) queue->start_ns = end_ns;
+        queue->needed = 0;
+    }
+    stream->segment = CS_NO_SEGMENT;
+}
+
+static void cs_make_room(cs_stream *stream, cs_queue *queue) {
+    if (!queue->needed) {
+        stream->irregular.unmatched++;
+        cs_end_segment(stream, cs_time_of(stream, stream->done));
+    }
+    cs_forget(queue, 1);
+}
+
+static int cs_holds_window(const cs_queue *queue, int64_t from_ns) {
+    return cs_head_end_ns(queue) - from_ns >= CS_MIN_SPAN_NS;
+}
+
+static int cs_drop_if_spent(cs_stream *stream, cs_queue *queue, int64_t from_ns) {
+    if (!queue->count || !cs_head_is_closed(queue) || cs_holds_window(queue, from_ns)) return 0;
+    cs_end_segment(stream, 0);
+    cs_forget(queue, queue->head_count);
+    return 1;
+}
+
+static void cs_begin_segment(cs_stream *stream) {
+    stream->origin_ns = -CS_MAX_TIMESTAMP_NS;
+    CS_EACH_QUEUE(queue) {
+        const int64_t oldest_ns = cs_at(queue, 0)->timestamp_ns;
+        if (queue->start_ns < oldest_ns) queue->start_ns = oldest_ns;
+        if (stream->origin_ns < queue->start_ns) stream->origin_ns = queue->start_ns;
+    }
+    stream->segment = CS_TENTATIVE;
+    stream->done = stream->window_start = 0;
+}
+
+/* Whether there is a segment to work on. */
+static int cs_find_segment(cs_stream *stream) {
+    while (stream->segment != CS_CONFIRMED) {
+        int present = 1, decided = 1;
+        CS_EACH_QUEUE(queue) {
+            while (cs_drop_if_spent(stream, queue, queue->start_ns)) continue;
+            present &= queue->count > 0;
+            decided &= queue->count && cs_holds_window(queue, queue->start_ns);
+        }
+        if (!present) return 0;
+        if (stream->segment == CS_NO_SEGMENT) cs_begin_segment(stream);
+        if (!decided) break;
+        cs_queue *queue = stream->queues;
+        while (queue < stream->queues + CS_SENSORS && cs_holds_window(queue, stream->origin_ns))
+            queue++;
+        if (queue == stream->queues + CS_SENSORS)
+            stream->segment = CS_CONFIRMED;
+        else if (!cs_drop_if_spent(stream, queue, stream->origin_ns))
+            break;
+    }
+    /* A segment uses nothing older than the last sample up to its origin. */
+    CS_EACH_QUEUE(queue)
+        while (queue->needed + 1 < queue->head_count &&
+               cs_at(queue, queue->needed + 1)->timestamp_ns <= stream->origin_ns)
+            queue->needed++;
+    return 1;
+}
+
+static void cs_advance(cs_stream *stream) {
+    while (cs_find_segment(stream)) {
+        const double frame = (double)stream->done;
+        const int confirmed = stream->segment == CS_CONFIRMED;
+        int64_t end_ns = CS_MAX_TIMESTAMP_NS;
+        int ending = 0;
+        CS_EACH_QUEUE(queue) {
+            if (cs_head_end_ns(queue) < end_ns) end_ns = cs_head_end_ns(queue), ending = 0;
+            if (cs_head_end_ns(queue) == end_ns) ending |= cs_head_is_closed(queue);
+        }
+        if (cs_periods(stream, end_ns) + CS_SNAP < frame) {
+            if (!ending || !confirmed) return;
+            cs_end_segment(stream, end_ns);
+            continue;
+        }
+        if (!confirmed && stream->done == CS_WINDOW - 1) return;
+        CS_EACH_QUEUE(queue) if (!cs_is_settled(stream, queue, frame)) return;
+        for (int s = 0; s < CS_SENSORS; s++)
+            cs_interpolate(stream, &stream->queues[s], frame,
+                           cs_first_channel[s + 1] - cs_first_channel[s],
+                           cs_next_frame(stream) + cs_first_channel[s]);
+        cs_count_frame(stream);
+    }
+}

@@ -1,0 +1,76 @@
+"""Writes the folder: header, source, weights, kernels, example and CMake file."""
+
+import shutil
+from itertools import accumulate
+from pathlib import Path
+
+import jinja2
+import numpy as np
+
+from cstool.export.formats import Contents, Target
+from cstool.export.formats.c import literals
+from cstool.export.formats.c.emitting import emit
+from cstool.export.formats.c.footprint import footprint
+from cstool.export.formats.c.planning import lay_out
+from cstool.export.formats.c.program import Layer
+from cstool.export.formats.c.tracing import trace
+from cstool.export.quantisation.plan import Plan
+from cstool.runtime.interpolation import CELLS, TAPS
+from cstool.runtime.resampler import min_span_ns
+from cstool.signals import SENSOR_UNITS
+
+_LIBRARY = Path(__file__).with_name("library")
+_MIN_QUEUE = 24
+
+
+def write(plan: Plan, target: Target) -> Contents:
+    record, program = target.run.record, trace(plan)
+    spec, arena_bytes = record.spec, lay_out(program, record.spec.hop)
+    name = f"{target.prefix or spec.modality}_{target.precision}"
+    widths = [len(channels) for channels in spec.sensors.values()]
+    step_response = np.concatenate([[0], np.cumsum(TAPS)])
+    values = {
+        "name": name,
+        "NAME": name.upper(),
+        "precision": target.precision,
+        "run_id": target.run.training.run_id,
+        "labels": target.run.labels,
+        "spec": spec,
+        "units": SENSOR_UNITS,
+        "smoothing": record.smoothing,
+        "program": program,
+        "arena_bytes": arena_bytes,
+        "widest_sensor": max(widths),
+        "first_channels": [0, *accumulate(widths)],
+        "min_queue": _MIN_QUEUE,
+        "min_span_ns": min_span_ns(spec),
+        "step_response": step_response.tolist(),
+        "ramp_response": [0, *np.cumsum(step_response[:-1] + TAPS / 2) / CELLS],
+        **vars(emit(program)),
+    }
+    shutil.rmtree(target.path, ignore_errors=True)
+    shutil.copytree(_LIBRARY, target.path, copy_function=shutil.copyfile)
+    for template in ("model.h", "model.c", "weights.h", "example.c", "CMakeLists.txt"):
+        path = target.path / template.replace("model", name)
+        path.write_text(_render(template, values), encoding="ascii", newline="\n")
+    layers = [step for step in program.steps if isinstance(step, Layer)]
+    int8 = sum(layer.weights.size for layer in layers if layer.result.levels)
+    return Contents(
+        int8_share=int8 / sum(layer.weights.size for layer in layers),
+        format_versions={"c": 99},
+        operators={},
+        footprint=footprint(target.path / f"{name}.c", _render("footprint.c", values)),
+    )
+
+
+def _render(template: str, values: dict[str, object]) -> str:
+    environment = jinja2.Environment(
+        loader=jinja2.PackageLoader("cstool.export.formats.c"),
+        undefined=jinja2.StrictUndefined,
+        trim_blocks=True,
+        keep_trailing_newline=True,
+    )
+    environment.filters.update(
+        double=literals.double_literal, rows=literals.rows, string_literal=literals.string_literal
+    )
+    return environment.get_template(f"{template}.j2").render(values)

@@ -1,0 +1,81 @@
+"""Compiles C: for this computer with its own compiler, and for any other with `ziglang`."""
+
+import hashlib
+import os
+import platform
+import shlex
+import shutil
+import subprocess
+import sys
+from collections.abc import Sequence
+from importlib.util import find_spec
+from pathlib import Path
+
+from cstool.atomic import atomic_file
+from cstool.cache import cache_folder
+from cstool.checksums import sha256_of
+from cstool.errors import CstoolError
+from cstool.extras import installed_versions
+
+ZIG = (sys.executable, "-P", "-m", "ziglang", "cc", "-g0", "-fno-sanitize=undefined")
+STRICT = ("-std=c99", "-Wall", "-Wextra", "-Wshadow", "-Werror")
+_BARE = ("-ffreestanding", "-D__linux__", "-target")
+STATIC_LINUX = {
+    "arm64-v8a": (*_BARE, "aarch64-freestanding", "-mcpu=generic"),
+    "armeabi-v7a": (*_BARE, "arm-freestanding-eabihf", "-mcpu=generic+v7a+neon"),
+    "x86_64": (*_BARE, "x86_64-freestanding", "-mcpu=baseline"),
+}
+"""By Android's name for the ABI: programs that need nothing but a Linux kernel."""
+
+Arguments = Sequence[str | Path]
+
+
+def host_compiler() -> list[str] | None:
+    if named := os.environ.get("CC"):
+        return shlex.split(named)
+    if found := next(filter(None, map(shutil.which, ("cc", "gcc", "clang"))), None):
+        return [found]
+    return list(ZIG) if find_spec("ziglang") else None
+
+
+def model_source(folder: Path) -> Path:
+    """The one file to compile in a C export. Its stem is the prefix of all symbols."""
+    sources = [*folder.glob("*_fp32.c"), *folder.glob("*_int8.c")]
+    if len(sources) != 1 or not sources[0].stem.isidentifier():
+        raise CstoolError(f"{folder} is not a C export.", "Export the bundle again.")
+    return sources[0].absolute()
+
+
+def compile_c(compiler: Sequence[str], arguments: Arguments, output: Path) -> None:
+    if "ziglang" in compiler and find_spec("ziglang") is None:
+        raise CstoolError(
+            "Cross-compiling needs ziglang.", 'Run: pip install "ziglang>=0.17,<0.18"'
+        )
+    remedy = "Name a C99 compiler in CC, or unset CC and run: pip install ziglang"
+    try:
+        done = subprocess.run(
+            [*compiler, *STRICT, *arguments, "-o", output],
+            stdin=subprocess.DEVNULL,
+            capture_output=True,
+            text=True,
+            errors="replace",
+            check=False,
+        )
+    except OSError as error:
+        raise CstoolError(f"Cannot run {compiler[0]}: {error.strerror}.", remedy) from error
+    if done.returncode:
+        lines = done.stderr.strip().splitlines() or [f"status {done.returncode}"]
+        first = next((line for line in lines if "error" in line), lines[-1])
+        raise CstoolError(f"The C compiler failed: {first.strip()[:300]}.", remedy)
+
+
+def built(compiler: Sequence[str], arguments: Arguments, inputs: Sequence[Path], name: str) -> Path:
+    """Compile into the cache, unless these flags and the content of `inputs` are there already."""
+    flags = [argument for argument in arguments if isinstance(argument, str)]
+    identity = (compiler, flags, platform.machine(), installed_versions(["ziglang"]))
+    digest = hashlib.sha256(repr((identity, [sha256_of(path) for path in inputs])).encode())
+    path = cache_folder("native") / f"{digest.hexdigest()[:24]}-{name}"
+    if not path.exists():
+        with atomic_file(path) as draft:
+            compile_c(compiler, arguments, draft)
+    return path

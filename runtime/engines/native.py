@@ -1,0 +1,59 @@
+"""A bundle's C, compiled for this computer and called through ctypes."""
+
+import ctypes
+import sys
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from cstool.runtime.compiler import built, host_compiler, model_source
+
+_LIBRARY = "model.dll" if sys.platform == "win32" else "model.so"
+
+
+class NativeEngine:
+    def __init__(self, path: Path) -> None:
+        source, compiler = model_source(path), host_compiler()
+        assert compiler is not None
+        # PyDLL holds on to the interpreter's lock: letting go would take as long as an EMG window.
+        library = ctypes.PyDLL(
+            str(built(compiler, ["-O3", "-shared", "-fPIC", source], [path], _LIBRARY))
+        )
+        self._library, self._prefix = library, source.stem
+        sizes = (ctypes.c_int32 * 5).in_dll(library, f"{source.stem}_sizes")
+        window, channels, classes, embedding, arena_bytes = sizes
+        self.input_shape: tuple[int, ...] = (1, window, channels)
+        self._arena = np.zeros(arena_bytes, np.uint8)
+        self._window = np.zeros(self.input_shape, np.float32)
+        self._probabilities = np.zeros((1, classes), np.float32)
+        self._embedding = np.zeros((1, embedding), np.float32)
+        arrays = (self._arena, self._window, self._probabilities, self._embedding)
+        self._pointers = [ctypes.byref(ctypes.c_char.from_buffer(array.data)) for array in arrays]
+        self._run = self._function("run")
+        self._run.restype = None
+        self._function("init")(self._pointers[0])
+        self.name = self._described()
+
+    def use_path(self, name: str) -> bool:
+        """Leave the fastest path for another, if this processor has it."""
+        found = bool(self._function("use_path")(self._pointers[0], name.encode()))
+        self.name = self._described()
+        return found
+
+    def run(self, batch: NDArray[np.float32]) -> dict[str, NDArray[np.float32]]:
+        self._window[...] = batch
+        self._run(*self._pointers)
+        return {"probabilities": self._probabilities.copy(), "embedding": self._embedding.copy()}
+
+    def _function(self, name: str) -> Any:
+        return self._library[f"{self._prefix}_{name}"]
+
+    def _described(self) -> str:
+        path = self._function("path")
+        path.restype = ctypes.c_char_p
+        return f"cstool C, {path(self._pointers[0]).decode()}"
+
+
+load = NativeEngine

@@ -1,0 +1,56 @@
+"""Builds of `driver.c` around a C export."""
+
+import subprocess
+from pathlib import Path
+
+import numpy as np
+
+import vectors
+from cstool.runtime.compiler import built, model_source
+
+SANITIZED = (
+    "cc",
+    "-O1",
+    "-fsanitize=address,undefined,float-cast-overflow",
+    "-fno-sanitize-recover=all",
+)
+
+
+def driver(folder, compiler=SANITIZED):
+    source, main = model_source(folder), Path(__file__).with_name("driver.c")
+    flags = [
+        f"-DNAME={source.stem}",
+        f"-DUPPER={source.stem.upper()}",
+        f'-DHEADER="{source.stem}.h"',
+    ]
+    return built(
+        compiler, [*flags, "-pedantic", "-I", folder, main, source], [folder, main], "driver"
+    )
+
+
+def call(command, given):
+    done = subprocess.run([*map(str, command)], input=given, capture_output=True, check=False)
+    assert done.returncode in (0, 3), done.stderr.decode()
+    return None if done.returncode else done.stdout
+
+
+def outputs(command, windows, *path):
+    """The path taken and (windows, classes + embedding); None where there is no such path."""
+    if (printed := call([*command, "windows", *path], windows.tobytes())) is None:
+        return None
+    name, _, values = printed.partition(b"\n")
+    return name.decode(), np.frombuffer(values, np.float32).reshape(len(windows), -1)
+
+
+def streamed(command, model, given, samples, hop, smoothing_s):
+    """Rows and irregularities as `vectors.expected` gives them; None if the settings are refused."""
+    printed = call([*command, "stream", samples, hop, round(1000 * smoothing_s)], given)
+    if printed is None:
+        return None
+    values = model.spec.window * len(model.spec.channels)
+    layout = np.dtype(f"(3,)i8,({1 + len(model.labels)},)f8,({values},)f4")
+    rows = [
+        [*whole.tolist(), vectors.digest(frames), *shares]
+        for whole, shares, frames in np.frombuffer(printed[:-24], layout)
+    ]
+    return rows, np.frombuffer(printed[-24:], np.uint32).tolist()

@@ -1,0 +1,209 @@
+import subprocess
+from pathlib import Path
+
+import numpy as np
+import pytest
+import torch
+from torch import nn
+
+from c_builds import driver, outputs
+from cstool import CstoolError
+from cstool.export import export
+from cstool.export.formats import Target
+from cstool.export.formats.c import write
+from cstool.export.formats.c.literals import string_literal
+from cstool.export.formats.c.tracing import trace
+from cstool.export.quantisation.plan import Plan, plain_int8
+from cstool.export.quantisation.simulation import ranges_of, rounding
+from cstool.export.rewriting import deployable
+from cstool.runtime import Bundle, Recognizer, compiler
+from cstool.runtime.compiler import STATIC_LINUX, ZIG, compile_c
+from cstool.runtime.engines.native import NativeEngine
+from cstool.runtime.golden import Golden
+from cstool.train.models.network import Network
+from synthetic import IMU_SPEC, csv_text, motion
+
+
+def windows_for(shipped, hostile):
+    golden = Golden.read(shipped.bundle).arrays(shipped.run.record.spec)
+    windows = np.concatenate([golden, shipped.run.windows()[0][::8]])
+    if hostile:
+        wild = np.float32([np.nan, np.inf, -np.inf, 3e38, -3e38, 1e-45, 0, -0.0])
+        windows[-3:] = np.random.default_rng(0).choice(wild, windows[-3:].shape)
+    return windows
+
+
+def reference(shipped, precision, windows):
+    engine = NativeEngine(shipped.bundle / "c" / precision)
+    assert engine.use_path("scalar")
+    return np.array([np.hstack([*engine.run(window[None]).values()])[0] for window in windows])
+
+
+def assert_same(found, expected, precision):
+    if precision == "int8":
+        assert found.tobytes() == expected.tobytes()
+    else:
+        np.testing.assert_allclose(found, expected, atol=5e-5, rtol=1e-5)
+
+
+@pytest.mark.parametrize("model", ["imu", "emg"])
+@pytest.mark.parametrize("precision", ["fp32", "int8"])
+def test_all_host_paths_agree_and_survive_hostile_values_under_sanitizers(
+    request, model, precision
+):
+    shipped = request.getfixturevalue(model)
+    program, windows = driver(shipped.bundle / "c" / precision), windows_for(shipped, hostile=True)
+    expected, compared = (
+        reference(shipped, precision, windows),
+        slice(None if precision == "int8" else -3),
+    )
+    paths = [outputs([program], windows, path) for path in ("scalar", "avx2", "avx512", "neon")]
+    assert len([path for path in paths if path]) >= 2
+    for _, found in filter(None, paths):
+        assert_same(found[compared], expected[compared], precision)
+
+
+@pytest.mark.parametrize("model", ["imu", "emg"])
+@pytest.mark.parametrize("precision", ["fp32", "int8"])
+@pytest.mark.parametrize(
+    ("abi", "qemu", "paths"),
+    [
+        ("arm64-v8a", "qemu-aarch64", {"cortex-a53": "neon", "max": "neon_dot"}),
+        ("armeabi-v7a", "qemu-arm", {"cortex-a7": "neon"}),
+    ],
+)
+def test_each_arm_processor_takes_its_path_and_agrees(
+    request, tool, model, precision, abi, qemu, paths
+):
+    shipped = request.getfixturevalue(model)
+    program = driver(shipped.bundle / "c" / precision, [*ZIG, *STATIC_LINUX[abi], "-O3"])
+    windows = windows_for(shipped, hostile=precision == "int8")
+    for cpu, path in paths.items():
+        taken, found = outputs([tool(qemu), "-cpu", cpu, program], windows)
+        assert taken == (path if precision == "int8" else "neon")
+        assert_same(found, reference(shipped, precision, windows), precision)
+
+
+def test_an_x86_processor_without_avx_takes_the_scalar_path(imu, tool):
+    program, windows = driver(imu.bundle / "c" / "int8", ["cc", "-O2"]), windows_for(imu, False)
+    for cpu, path in (("Nehalem", "scalar"), ("Haswell", "avx2")):
+        taken, found = outputs([tool("qemu-x86_64"), "-cpu", cpu, program], windows)
+        assert taken == path
+        assert_same(found, reference(imu, "int8", windows), "int8")
+
+
+class Other(Network):
+    """Nothing like the built-in models: odd widths, a kernel of 1, and a layer without ReLU."""
+
+    def __init__(self, middle=None):
+        super().__init__(IMU_SPEC)
+        self.blocks = nn.Sequential(
+            nn.Conv2d(6, 5, (1, 3), (1, 5)),
+            middle or nn.Identity(),
+            nn.Conv2d(5, 13, (1, 5), (1, 2)),
+            nn.ReLU(),
+            nn.Conv2d(13, 83, (1, 1)),
+            nn.ReLU(),
+        )
+        self.head = nn.Linear(83, 3)
+
+    def fit_scaling(self, windows):
+        pass
+
+    def encode(self, windows):
+        changes = (windows[:, 2:] - windows[:, :-2]) / 4
+        return self.blocks(changes.unsqueeze(1).permute(0, 3, 1, 2)).mean(dim=(2, 3))
+
+
+@pytest.mark.parametrize("precision", ["fp32", "int8"])
+def test_another_architecture_is_followed_from_its_graph(imu, precision):
+    torch.manual_seed(0)
+    network, calibration = deployable(Other()), imu.run.windows()[0]
+    plan = plain_int8(network, calibration)
+    plan = plan if precision == "int8" else Plan(network=network, calibration=calibration)
+    write(plan, Target(path=Path("other"), precision=precision, run=imu.run))
+    with torch.no_grad(), rounding(network, plan.int8_layers and ranges_of(plan), plan.int8_layers):
+        expected = torch.cat([*network(torch.tensor(calibration)).values()], dim=1)
+    program = driver(Path("other").absolute())
+    for path in ("scalar", "avx2", "avx512"):
+        if found := outputs([program], calibration, path):
+            np.testing.assert_allclose(found[1], expected, atol=2e-3 if plan.int8_layers else 1e-5)
+
+
+@pytest.mark.parametrize(
+    ("middle", "message"),
+    [(nn.Tanh(), "no tanh"), (nn.Conv2d(5, 5, (1, 3), padding=(0, 1)), "no conv2d that is padded")],
+)
+def test_an_unsupported_layer_is_refused_by_name(middle, message):
+    with pytest.raises(ValueError, match=message):
+        trace(Plan(network=deployable(Other(middle)), calibration=np.zeros(0)))
+
+
+def test_the_papers_network_is_refused_before_any_conversion(paper):
+    with pytest.raises(CstoolError, match=r"the c format lacks: PReLU.*GRU"):
+        export(paper["emg-convnet-64"].run, formats=["onnx", "c"])
+    assert not Path("bundles").exists()
+
+
+def test_the_int8_imu_model_fits_a_wristband(imu):
+    size = Bundle.open(imu.bundle).card.files["c/int8"].footprint
+    assert imu.run.training.parameters < size.flash_bytes <= 64_000
+    assert 4 * 200 * 6 < size.static_bytes < size.ram_bytes <= 16_000
+
+
+def test_labels_stay_text():
+    labels = ['a"; int x; /*', "??/", "*/ \\", "%s\n7", "握る1", "\x01" + "1"]
+    lines = "".join(f"fputs({string_literal(label)}, stdout); putchar(0);" for label in labels)
+    Path("labels.c").write_text(f"#include <stdio.h>\nint main(void) {{ {lines} }}\n")
+    compile_c(["cc"], ["labels.c"], Path("labels"))
+    assert subprocess.check_output("./labels").decode().split("\0")[:-1] == labels
+
+
+def test_cmake_builds_the_example_and_two_models_link_without_a_clash(imu, emg, tool):
+    subprocess.run([tool("cmake"), "-S", imu.bundle / "c" / "int8", "-B", "build"], check=True)
+    subprocess.run(["cmake", "--build", "build"], check=True)
+    printed = subprocess.check_output("build/example", input=csv_text(*motion("run")), text=True)
+    assert [line.split()[-1] for line in printed.splitlines()] == ["run"] * 9
+    compile_c(["cc"], ["-Os", "-c", emg.bundle / "c" / "int8" / "emg_int8.c"], Path("emg.o"))
+    for prefix, file in (("imu_int8_", "build/libimu_int8.a"), ("emg_int8_", "emg.o")):
+        listing = subprocess.check_output([tool("nm"), "-gP", file], text=True).splitlines()
+        names = {line.split()[0] for line in listing if not line.endswith(":")}
+        needed = {name for name in names if not name.startswith(prefix)}
+        assert f"{prefix}push" in names
+        assert needed <= {
+            "memcpy",
+            "memmove",
+            "memset",
+            "__stack_chk_fail",
+            "_GLOBAL_OFFSET_TABLE_",
+        }
+
+
+def test_c_is_compiled_only_when_it_is_selected(imu, cli, monkeypatch, tmp_path):
+    monkeypatch.setenv("CSTOOL_CACHE", str(tmp_path / "cache"))
+    monkeypatch.setenv("CC", "no-such-compiler")
+    Path("a.csv").write_text(csv_text(*motion("walk")))
+    assert cli("predict", imu.bundle, "a.csv").status == cli("inspect", imu.bundle).status == 0
+    with pytest.raises(CstoolError, match="only on request"):
+        raise Bundle.open(imu.bundle).obstacle_to("c/int8")
+    assert not Path("cache").exists()
+    assert "Cannot run no-such-compiler" in cli("predict", imu.bundle, "a.csv", "--engine", "c").err
+
+
+def test_c_is_an_engine_for_predict_evaluate_and_profile(imu, cli):
+    Path("a.csv").write_text(csv_text(*motion("walk")))
+    assert cli("predict", imu.bundle / "c" / "fp32", "a.csv").out.split()[-1] == "walk"
+    assert "c/int8 on cstool C" in cli("evaluate", imu.bundle, imu.data, "--engine", "c").out
+    result = cli("profile", imu.bundle, "--engine", "c", "--seconds", "0.01")
+    assert (result.status, result.out.count("c/")) == (0, 2)
+
+
+def test_ziglang_builds_the_engine_where_there_is_no_compiler(emg, monkeypatch):
+    monkeypatch.delenv("CC", raising=False)
+    monkeypatch.setattr(compiler.shutil, "which", lambda name: None)
+    assert Golden.read(emg.bundle).check(Recognizer.load(emg.bundle, engine="c").model) == 0
+
+
+def test_a_prefix_that_is_no_identifier_is_refused(imu):
+    with pytest.raises(CstoolError, match="cannot begin a C symbol"):
+        export(imu.run, formats=["c"], prefix="my model")

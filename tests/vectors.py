@@ -1,0 +1,93 @@
+"""Streams with every kind of fault, and what Python makes of them. The ports are held to these."""
+
+import struct
+from dataclasses import replace
+from types import SimpleNamespace
+
+import numpy as np
+
+from cstool.runtime import Recognizer
+
+COUNTS = ("gaps", "clock_resets", "late", "repeated", "invalid", "unmatched")
+FAULTS = ("none", "gap", "one gap", "reset", "late", "repeat", "packets", "nan", "wild", "all")
+
+
+def stream(spec, fault, seed):
+    """Samples as (sensor's number, timestamp, values), in the order of their arrival."""
+    rng, arrivals = np.random.default_rng([FAULTS.index(fault), seed]), []
+    seconds, origin = 7 * spec.window_s, int(rng.integers(-(10**12), 10**18))
+    breaks = rng.uniform(0, seconds, 3)
+    for number, channels in enumerate(spec.sensors.values()):
+        exact = seed % 4 == 0
+        rate = spec.rate_hz * (1 if exact else rng.choice([0.5, 0.94, 1.1, 2, 4.16, 8]))
+        steps = np.arange(int(seconds * rate), dtype=float)
+        times = (steps if exact else steps + rng.uniform(0, 0.4, len(steps))) / rate
+        waves = np.sin(times[:, None] * rng.uniform(0.02, 0.3, len(channels)) * spec.rate_hz)
+        values = np.float32(8 * waves + rng.normal(0, 1, waves.shape))
+        stamps = origin + np.round(times * 1e9).astype(np.int64)
+        rows, some = np.arange(len(times)), rng.choice(len(times) - 1, 3)
+
+        def has(*names):
+            return fault in (*names, "all")
+
+        if has("packets"):
+            stamps = stamps[rows // 3 * 3]
+        if has("reset"):
+            stamps[times > breaks[0]] -= 10**11
+        if has("late"):
+            stamps[some] -= spec.max_gap_ns // 2
+        if has("nan"):
+            values[rng.choice(len(times), 6), 0] = [np.nan, np.inf, -np.inf, 2e9, 1e9, -1e9]
+        if has("wild"):
+            stamps[rng.choice(len(times), 4)] = [2**63 - 1, -(2**63), 2**62 - 1, 1 - 2**62]
+        if has("repeat"):
+            rows = np.sort(np.concatenate([rows, some, some[:1].repeat(70)]))
+        if has("gap") or (fault == "one gap" and number == 0):
+            for start in breaks[1:]:
+                rows = rows[
+                    (times[rows] < start) | (times[rows] > start + 1.5e-9 * spec.max_gap_ns)
+                ]
+        arrivals += [(times[row], number, int(stamps[row]), values[row]) for row in rows]
+    return [arrival[1:] for arrival in sorted(arrivals, key=lambda arrival: arrival[0])]
+
+
+def packed(samples):
+    """Little-endian: int32 sensor, int32 count, int64 timestamp, and so many float32."""
+    return b"".join(struct.pack("<iiq", n, len(v), t) + v.tobytes() for n, t, v in samples)
+
+
+def digest(window):
+    """One number that any wrong frame changes."""
+    values = np.arcsinh(window.ravel().astype(float))
+    return float(values @ (1 + np.arange(len(values)) % 7))
+
+
+def expected(model, samples, **settings):
+    """For each window its times, label, digest and probabilities; and the irregularities."""
+    digests = []
+
+    def run(batch):
+        digests.append(digest(batch))
+        return model.engine.run(batch)
+
+    recognizer = Recognizer(replace(model, engine=SimpleNamespace(run=run)), **settings)
+    answers = []
+    for number, sensor in enumerate(model.spec.sensors):
+        own = [sample for sample in samples if sample[0] == number]
+        answers += recognizer.push(sensor, [t for _, t, _ in own], [v for *_, v in own])
+    answers += recognizer.flush()
+    numbers = {label: number for number, label in enumerate(model.labels)}
+    rows = [
+        [a.start_ns, a.end_ns, numbers.get(a.label, -1), d, a.confidence, *a.probabilities]
+        for a, d in zip(answers, digests, strict=True)
+    ]
+    return rows, [recognizer.irregularities[name] for name in COUNTS]
+
+
+def assert_same(found, wanted, tolerance=1e-9):
+    """Each is the rows and the irregularities."""
+    assert [row[:3] for row in found[0]] == [row[:3] for row in wanted[0]]
+    for row, other in zip(found[0], wanted[0], strict=True):
+        np.testing.assert_allclose(row[3], other[3], atol=1e-4, rtol=0)
+        np.testing.assert_allclose(row[4:], other[4:], atol=tolerance, rtol=0)
+    assert found[1] == wanted[1]
