@@ -10,7 +10,7 @@ from typing import Annotated
 
 import typer
 
-from cstool.cli.commands import data, demo, predict, shipping, training
+from cstool.cli.commands import android, data, demo, predict, shipping, training
 from cstool.errors import CstoolError
 
 INTERRUPTED = 130
@@ -30,6 +30,11 @@ for command in (
     shipping.profile,
 ):
     app.command()(command)
+
+phone = typer.Typer(help="Build the demo app, and drive it over adb.", rich_markup_mode=None)
+for phone_command in (android.build, android.install, android.run, android.pull):
+    phone.command()(phone_command)
+app.add_typer(phone, name="android")
 
 
 @app.callback(invoke_without_command=True)

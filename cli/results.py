@@ -8,7 +8,8 @@ from cstool.cli.output import print_json, print_table
 from cstool.cli.workflows import Demo, Inspection
 from cstool.comparison import Comparison, Spread
 from cstool.export import ExportResult, Outcome
-from cstool.profiling import FileProfile, Profile
+from cstool.profiling import Profile
+from cstool.profiling.tables import remarks_on, tables_of
 from cstool.scores import Scores
 from cstool.train import Run
 
@@ -126,29 +127,15 @@ def export_summary(result: ExportResult) -> dict[str, Any]:
 
 
 def profile_text(profile: Profile) -> None:
-    print_table(
-        ["file", "load ms", "first µs", "p50 µs", "p95 µs", "CPU µs", "peak MB"],
-        map(_profile_row, profile.files),
-        "lrrrrrr",
-    )
-    for file in (file for file in profile.files if file.skipped):
-        print(f"Skipped {file.name}: {file.problem}")
-    print(f"\nMeasured on this computer ({profile.machine.processor}), not on a phone.")
-    print(f"Report: {profile.report}")
-
-
-def _profile_row(file: FileProfile) -> list[str]:
-    if (found := file.measurement) is None:
-        return [file.name, *["-"] * 6]
-    figures = (
-        found.load_ms,
-        found.first_run_us,
-        found.p50_us,
-        found.p95_us,
-        found.cpu_us,
-        found.peak_rss_mb,
-    )
-    return [file.name, *("-" if figure is None else f"{figure:.1f}" for figure in figures)]
+    for table in tables_of(profile):
+        figures = len(table.headers) - table.text_columns
+        print(f"{table.title}. {table.note}")
+        print_table(table.headers, table.rows, "l" * table.text_columns + "r" * figures)
+        print()
+    for line in (*remarks_on(profile), profile.recommendation):
+        if line:
+            print(line)
+    print(f"Measured on {profile.machine.described}.\nReport: {profile.report}")
 
 
 def demo_text(demo: Demo) -> None:

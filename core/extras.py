@@ -16,6 +16,7 @@ _MODULES = {
     "executorch": (*_TRAIN, "executorch", "torchao"),
     "coreml": (*_TRAIN, "coremltools"),
     "c": (*_TRAIN, "ziglang", "elftools"),
+    "android": ("ziglang", "elftools"),
     "demo": _TRAIN + _ONNX + _TFLITE + ("seglearn",),
 }
 

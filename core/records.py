@@ -31,7 +31,7 @@ def read_record(path: Path, kind: type[T], version: int, remedy: str) -> T:
         if type(found) is not int or found < 1:
             raise ValueError("it has no format_version")
         if found <= version:
-            return cast(T, _decode(kind, content, ""))
+            return decoded(kind, content)
     except (ValueError, OverflowError, RecursionError, CstoolError) as error:
         cause = error.cause if isinstance(error, CstoolError) else str(error)
         raise CstoolError(f"{path} is damaged: {cause.rstrip('.')}.", remedy) from error
@@ -39,6 +39,11 @@ def read_record(path: Path, kind: type[T], version: int, remedy: str) -> T:
         f"{path} has format version {found}, newer than the {version} that this cstool reads.",
         "Upgrade cstool.",
     )
+
+
+def decoded(kind: type[T], content: object) -> T:
+    """Parsed JSON as a `kind`. Raises ValueError if it is none."""
+    return cast(T, _decode(kind, content, ""))
 
 
 def _decode(kind: Any, value: Any, where: str) -> Any:

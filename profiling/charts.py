@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 
 import numpy as np
+from matplotlib.ticker import LogLocator
 from numpy.typing import NDArray
 
 from cstool.profiling.pages import INK, LINES, RULE, data_url, new_figure
@@ -16,33 +17,34 @@ PLOT_LEFT, PLOT_RIGHT = 0.075, 0.99
 _MAX_POINTS = 3000
 
 
-def tradeoff_chart(files: Sequence[FileProfile]) -> str | None:
-    """Size against latency, with each file's macro-F1 beside it."""
-    points = [(f, f.size_bytes / 1e3, f.measurement.p50_us) for f in files if f.measurement]
-    if not points:
+def latency_chart(files: Sequence[FileProfile]) -> str | None:
+    """A row for each file: its percentiles in the tight loop, and its paced median."""
+    rows = [(file, file.measurement) for file in files if file.measurement]
+    if not rows:
         return None
-    formats = sorted({file.format for file in files})
-    with new_figure(10.5, 3) as figure:
+    formats, height = sorted({file.format for file, _ in rows}), 0.6 + 0.32 * len(rows)
+    with new_figure(10.5, height) as figure:
         axes = figure.subplots()
-        for file, size_kb, latency_us in points:
-            colour = LINES[formats.index(file.format) % len(LINES)]
-            fill = colour if file.precision == "int8" else "white"
-            axes.scatter(size_kb, latency_us, s=90, c=fill, edgecolors=colour, linewidths=2)
-            axes.annotate(
-                f"{file.format} {file.precision}, macro-F1 {file.macro_f1:.3f}",
-                (size_kb, latency_us),
-                xytext=(10, 0),
-                textcoords="offset points",
-                va="center",
-                color=INK,
-                parse_math=False,
-            )
-        axes.set_xlim(0, 1.35 * max(size for _, size, _ in points))
-        axes.set_ylim(0, 1.2 * max(latency for _, _, latency in points))
-        axes.set_xlabel("File size (kB)")
-        axes.set_ylabel("Median latency (µs)")
-        axes.grid(color=RULE, linewidth=0.6)
-        figure.subplots_adjust(PLOT_LEFT, 0.16, PLOT_RIGHT, 0.97)
+        for place, (file, found) in enumerate(rows):
+            colour, marks = LINES[formats.index(file.format) % len(LINES)], found.percentiles_us
+            for outer, width, alpha in ((1, 1, 1.0), (5, 6, 0.35), (25, 12, 1.0)):
+                ends = marks[outer - 1], marks[-outer]
+                axes.plot(
+                    ends, (place, place), color=colour, lw=width, alpha=alpha, solid_capstyle="butt"
+                )
+            axes.plot(found.p50_us, place, "|", color=INK, markersize=16, markeredgewidth=1.5)
+            if found.paced:
+                axes.plot(found.paced.p50_us, place, "D", color=colour, markerfacecolor="white")
+        names = [f"{file.model} {file.format} {file.precision} ({file.route})" for file, _ in rows]
+        axes.set_yticks(range(len(rows)), names, parse_math=False)
+        axes.set_ylim(len(rows) - 0.4, -0.6)
+        axes.set_xscale("log")
+        axes.xaxis.set_major_locator(LogLocator(subs=(1, 2, 5)))
+        axes.xaxis.set_major_formatter("{x:g}")
+        axes.minorticks_off()
+        axes.set_xlabel("Latency (µs)")
+        axes.grid(axis="x", color=RULE, linewidth=0.6)
+        figure.subplots_adjust(0.23, 0.48 / height, PLOT_RIGHT, 0.99)
         return data_url(figure)
 
 

@@ -1,64 +1,104 @@
 """Measures one engine in this process, which should be a fresh one."""
 
+import itertools
 import re
 import sys
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import TypeVar
 
-import numpy as np
-
-from cstool.profiling.results import Measurement
+from cstool.profiling.samples import PAPER_RUNS, REPEATS, Loop, Memory, Samples, Settings
 from cstool.runtime import Bundle
 from cstool.runtime.engines import import_engine
 from cstool.runtime.golden import Golden
-from cstool.runtime.timing import WARM_UP_RUNS, latencies_us
 
 T = TypeVar("T")
 
+_MAX_KEPT = 4000
 
-def peak_rss_mb() -> float | None:
+
+def memory() -> Memory:
     # On Linux, getrusage would include the peak of the parent that started this process.
-    status = Path("/proc/self/status")
-    if status.exists() and (match := re.search(rb"VmHWM:\s*(\d+) kB", status.read_bytes())):
-        return int(match[1]) * 1024 / 1e6
-    if sys.platform == "darwin":
+    peak_kb = _kilobytes("status", "VmHWM")
+    if peak_kb is None and sys.platform == "darwin":
         import resource
 
-        return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e6
-    return None
-
-
-def measure(bundle: Bundle, name: str, seconds: float) -> Measurement:
-    card, golden = bundle.card, Golden.read(bundle.folder)
-    windows = golden.arrays(card.spec)
-    idle_mb = peak_rss_mb()
-    _, import_s = _timed(lambda: import_engine(card.files[name].format))
-    model, load_s = _timed(lambda: bundle.load(name))
-    _, first_s = _timed(lambda: model.engine.run(windows[:1]))
-    difference = golden.check(model)
-    # Read before the loop, whose list of durations would count as the engine's memory.
-    peak_mb = peak_rss_mb()
-    cpu_before_s = time.process_time()
-    latencies = latencies_us(model.engine, windows, seconds)
-    cpu_s = (time.process_time() - cpu_before_s) / (len(latencies) + WARM_UP_RUNS)
-    return Measurement(
-        engine=model.engine.name,
-        import_ms=import_s * 1e3,
-        load_ms=load_s * 1e3,
-        first_run_us=first_s * 1e6,
-        p50_us=float(np.percentile(latencies, 50)),
-        p95_us=float(np.percentile(latencies, 95)),
-        runs=len(latencies),
-        cpu_us=cpu_s * 1e6,
-        cpu_percent=100 * cpu_s / card.spec.hop_s,
-        peak_rss_mb=peak_mb,
-        engine_rss_mb=None if peak_mb is None or idle_mb is None else peak_mb - idle_mb,
-        golden_difference=difference,
+        peak_kb = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss // 1024
+    return Memory(
+        pss_kb=_kilobytes("smaps_rollup", "Pss"),
+        rss_kb=_kilobytes("status", "VmRSS"),
+        peak_rss_kb=peak_kb,
     )
 
 
-def _timed(action: Callable[[], T]) -> tuple[T, float]:
-    start = time.perf_counter()
-    return action(), time.perf_counter() - start
+def measure(bundle: Bundle, name: str, settings: Settings) -> Samples:
+    card, golden = bundle.card, Golden.read(bundle.folder)
+    batches = itertools.cycle(list(golden.arrays(card.spec)[:, None]))
+    idle = memory()
+    _, import_ns = _timed(lambda: import_engine(card.files[name].format))
+    model, load_ns = _timed(lambda: bundle.load(name))
+
+    def runs() -> Iterator[int]:
+        run, clock = model.engine.run, time.perf_counter_ns
+        for batch in batches:
+            start_ns = clock()
+            run(batch)
+            yield clock() - start_ns
+
+    first = tuple(itertools.islice(runs(), PAPER_RUNS))
+    difference = golden.check(model)
+    loaded = memory()  # Before the loops, whose lists would count as the engine's memory.
+    _warm_up, *loops = (tight(runs(), settings.repeat_ns) for _ in range(1 + REPEATS))
+    count = settings.paced_windows(card.spec.hop_s)
+    return Samples(
+        engine=model.engine.name,
+        golden_difference=difference,
+        import_ns=import_ns,
+        load_ns=load_ns,
+        first_ns=first,
+        idle=idle,
+        loaded=loaded,
+        tight=tuple(loops),
+        paced=paced(runs(), count, card.spec.hop_s) if count else None,
+    )
+
+
+def tight(runs: Iterator[int], duration_ns: int) -> Loop:
+    """`runs` runs one window for each duration that it yields."""
+    cpu_ns, start_ns, durations = time.process_time_ns(), time.perf_counter_ns(), [next(runs)]
+    while time.perf_counter_ns() - start_ns < duration_ns:
+        durations.append(next(runs))
+    return _loop(durations, start_ns, cpu_ns)
+
+
+def paced(runs: Iterator[int], count: int, hop_s: float) -> Loop:
+    cpu_ns, start_ns, durations = time.process_time_ns(), time.perf_counter_ns(), []
+    for number in range(1, count + 1):
+        time.sleep(max(number * hop_s - (time.perf_counter_ns() - start_ns) / 1e9, 0))
+        durations.append(next(runs))
+    return _loop(durations, start_ns, cpu_ns)
+
+
+def _loop(durations: list[int], start_ns: int, cpu_before_ns: int) -> Loop:
+    return Loop(
+        runs=len(durations),
+        wall_ns=time.perf_counter_ns() - start_ns,
+        cpu_ns=time.process_time_ns() - cpu_before_ns,
+        latencies_ns=tuple(durations[:: len(durations) // _MAX_KEPT + 1]),
+    )
+
+
+def _timed(action: Callable[[], T]) -> tuple[T, int]:
+    start_ns = time.perf_counter_ns()
+    return action(), time.perf_counter_ns() - start_ns
+
+
+def _kilobytes(file: str, key: str) -> int | None:
+    path = Path("/proc/self", file)
+    found = (
+        re.search(rf"^{key}:\s*(\d+) kB", path.read_text(errors="replace"), re.M)
+        if path.exists()
+        else None
+    )
+    return int(found[1]) if found else None

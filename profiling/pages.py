@@ -1,14 +1,18 @@
-"""What the HTML reports share: templates, colours, and plots as embedded pictures."""
+"""What the reports share: templates, colours, and plots as embedded pictures."""
 
 import base64
 import io
-from collections.abc import Iterable, Iterator
-from contextlib import contextmanager
+import re
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import ExitStack, contextmanager
+from pathlib import Path
 
 import jinja2
 import matplotlib
 from matplotlib.colors import hsv_to_rgb, to_hex
 from matplotlib.figure import Figure
+
+from cstool.atomic import atomic_file
 
 INK, MUTED, RULE = "#1b2430", "#66707d", "#dfe3e8"
 LINES = ("#2563a8", "#d9822b", "#3a9a7a", "#8a63b8", "#c2506a", "#6b7a8f", "#a39a2e", "#3aa5c4")
@@ -19,7 +23,7 @@ _GOLDEN_ANGLE = 0.382  # Of a turn. Spreads any number of names around the colou
 def render(template: str, **values: object) -> str:
     environment = jinja2.Environment(
         loader=jinja2.PackageLoader("cstool.profiling"),
-        autoescape=True,
+        autoescape=jinja2.select_autoescape(),
         undefined=jinja2.StrictUndefined,
         trim_blocks=True,
         lstrip_blocks=True,
@@ -27,7 +31,20 @@ def render(template: str, **values: object) -> str:
     environment.filters["number"] = lambda value, form: (
         "-" if value is None else format(value, form)
     )
+    environment.filters["plain"] = _markdown_text
     return environment.get_template(template).render(**values)
+
+
+def write_with_pages(path: Path, record: str, pages: Mapping[str, str]) -> None:
+    """Write `<path>.json`, and a page for each further suffix. All land, or none."""
+    with ExitStack() as stack:
+        for suffix, text in {".json": record, **pages}.items():
+            draft = stack.enter_context(atomic_file(path.with_suffix(suffix)))
+            draft.write_text(text, encoding="utf-8", errors="replace")
+
+
+def _markdown_text(text: str) -> str:
+    return re.sub(r"([\\`*_\[\]<>|&~$])", r"\\\1", " ".join(text.split()))
 
 
 def colours_of(names: Iterable[str], *, pale: bool) -> dict[str, str]:

@@ -1,13 +1,16 @@
-"""Renders `report.html`: one file, with no script and nothing to fetch."""
+"""Writes a profile's reports. The HTML is one file, with no script and nothing to fetch."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from pathlib import Path
 
 from cstool.card import ModelCard
 from cstool.profiling import charts
-from cstool.profiling.pages import colours_of, render
-from cstool.profiling.results import Profile
+from cstool.profiling.pages import colours_of, render, write_with_pages
+from cstool.profiling.results import REPORT_VERSION, Profile
+from cstool.profiling.tables import remarks_on, tables_of
 from cstool.recording import Recording
+from cstool.records import record_text
 from cstool.runtime import Recognizer
 from cstool.runtime.timeline import Span, spans_of
 from cstool.runtime.windows import segments_of
@@ -45,21 +48,25 @@ class Stream:
         return f"{100 * duration_ns / (self.end_ns - self.start_ns):.3f}%"
 
 
-def render_report(
+def write_reports(
     profile: Profile, card: ModelCard, stream: Stream | None, credit: str | None
-) -> str:
-    measured = {file: file.measurement.p50_us for file in profile.files if file.measurement}
-    return render(
+) -> None:
+    """`card` and `stream` are those of the first bundle."""
+    measured = [(file, file.measurement.p50_us) for file in profile.files if file.measurement]
+    shared = {"profile": profile, "tables": tables_of(profile), "remarks": remarks_on(profile)}
+    page = render(
         "report.html",
-        profile=profile,
         card=card,
         training=card.training,
         scores=card.training.scores,
-        fastest=min(measured, key=measured.__getitem__, default=None),
-        tradeoff=charts.tradeoff_chart(profile.files),
+        fastest=min(measured, key=lambda pair: pair[1])[0] if measured else None,
+        spread=charts.latency_chart(profile.files),
         stream=stream,
         plot_left=charts.PLOT_LEFT,
         plot_right=charts.PLOT_RIGHT,
         colours=colours_of(card.labels, pale=True),
         credit=credit,
+        **shared,
     )
+    pages = {".html": page, ".md": render("report.md", **shared)}
+    write_with_pages(Path(profile.report), record_text(profile, REPORT_VERSION), pages)

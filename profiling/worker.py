@@ -1,4 +1,4 @@
-"""The process in which one file is measured: `FILE SECONDS`. Its last line of output is JSON."""
+"""The process in which one file is measured: `FILE SETTINGS`. Its last line of output is JSON."""
 
 import json
 import sys
@@ -6,15 +6,16 @@ from dataclasses import asdict
 
 from cstool.errors import CstoolError
 from cstool.profiling.measure import measure
+from cstool.profiling.samples import Settings
 from cstool.runtime import Bundle
 
 
-def main(file: str, seconds: str) -> None:
+def main(file: str, settings: str) -> None:
     try:
         bundle = Bundle.open(file)
-        result = asdict(measure(bundle, bundle.names[0], float(seconds)))
+        result = asdict(measure(bundle, bundle.names[0], Settings(**json.loads(settings))))
     except CstoolError as error:
-        result = {"problem": str(error)}
+        result = {"cause": error.cause, "remedy": error.remedy}
     print(json.dumps(result))
 
 

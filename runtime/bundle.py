@@ -1,6 +1,7 @@
 """Opens a bundle, and makes sure that its files are the ones that were verified."""
 
 import os
+from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -43,10 +44,12 @@ class Bundle:
     """Whether a file or an engine was named. Only then is C compiled and run."""
 
     @classmethod
-    def open(cls, path: str | os.PathLike[str], *, engine: str | None = None) -> "Bundle":
+    def open(
+        cls, path: str | os.PathLike[str], *, engine: str | Sequence[str] | None = None
+    ) -> "Bundle":
         """Open a bundle and check all its files, or one file in a bundle and check that one.
 
-        `engine` keeps only the files of one format.
+        `engine` keeps only the files of one format, or of several.
         """
         path = Path(path)
         if not path.exists():
@@ -65,11 +68,13 @@ class Bundle:
                 f"{path} is not one of the bundle's models.",
                 f"Choose from {listed(card.files, 12)}.",
             )
-        if engine is not None:
-            choose(ENGINES, engine, "engine")
-            if not (names := [name for name in names if card.files[name].format == engine]):
+        if engines := [engine] if isinstance(engine, str) else engine:
+            for one in engines:
+                choose(ENGINES, one, "engine")
+            if not (names := [name for name in names if card.files[name].format in engines]):
                 raise CstoolError(
-                    f"{path} has nothing for {engine}.", f"Run: cstool export --format {engine}"
+                    f"{path} has nothing for {listed(engines)}.",
+                    f"Run: cstool export --format {engines[0]}",
                 )
         bundle = cls(
             folder=folder, card=card, names=tuple(names), selected=bool(engine) or not whole

@@ -48,9 +48,7 @@ def model_source(folder: Path) -> Path:
 
 def compile_c(compiler: Sequence[str], arguments: Arguments, output: Path) -> None:
     if "ziglang" in compiler and find_spec("ziglang") is None:
-        raise CstoolError(
-            "Cross-compiling needs ziglang.", 'Run: pip install "ziglang>=0.17,<0.18"'
-        )
+        raise CstoolError("Cross-compiling needs ziglang.", 'Run: pip install "cstool[android]"')
     remedy = "Name a C99 compiler in CC, or unset CC and run: pip install ziglang"
     try:
         done = subprocess.run(

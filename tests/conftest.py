@@ -23,6 +23,7 @@ from cstool.export.formats import file_name
 from cstool.runtime import Bundle
 from cstool.runtime.golden import Golden
 from cstool.train import TrainSettings, train
+from phones import app, jvm, own_signing_key, plug  # noqa: F401
 
 settings.register_profile(
     "seeded",

@@ -105,3 +105,4 @@ def test_the_full_install_runs_the_demo(install, wheel, browser):
     assert Path("out/run/run.json").exists()
     assert "model.int8.tflite" in browser(Path("out/report.html"))["sections"]["timeline"]
     assert "pendulum" in call(cstool, "predict", "out/bundle", found["recording"])
+    assert call(cstool, "android", "build") == "APK: cstool.apk\n"

@@ -15,7 +15,10 @@ FAULTS = ("none", "gap", "one gap", "reset", "late", "repeat", "packets", "nan",
 def stream(spec, fault, seed):
     """Samples as (sensor's number, timestamp, values), in the order of their arrival."""
     rng, arrivals = np.random.default_rng([FAULTS.index(fault), seed]), []
-    seconds, origin = 7 * spec.window_s, int(rng.integers(-(10**12), 10**18))
+    seconds, origin = (
+        (14 if fault == "all" else 7) * spec.window_s,
+        int(rng.integers(-(10**12), 10**18)),
+    )
     breaks = rng.uniform(0, seconds, 3)
     for number, channels in enumerate(spec.sensors.values()):
         exact = seed % 4 == 0

@@ -4,7 +4,6 @@ import os
 from collections.abc import Collection, Mapping, Sequence
 from pathlib import Path
 
-from cstool.atomic import atomic_file
 from cstool.comparison import COMPARISON_VERSION, Comparison
 from cstool.recordings import Dataset, load_dataset
 from cstool.recordings.dataset import joined
@@ -30,15 +29,11 @@ def benchmark(
     it compares features, supervised and auto.
     """
     from cstool.profiling.comparison_report import render_comparison
+    from cstool.profiling.pages import write_with_pages
 
     sources = [data] if isinstance(data, str | os.PathLike | Dataset) else data
     dataset = joined([load_dataset(source) for source in sources]).where(where or {})
     comparison = compare(dataset, Path(out, "trials"), methods, protocol, settings)
-    page = render_comparison(comparison)
-    with (
-        atomic_file(Path(out, "benchmark.json")) as record,
-        atomic_file(Path(out, "benchmark.html")) as html,
-    ):
-        record.write_text(record_text(comparison, COMPARISON_VERSION), encoding="utf-8")
-        html.write_text(page, encoding="utf-8", errors="replace")
+    record = record_text(comparison, COMPARISON_VERSION)
+    write_with_pages(Path(out, "benchmark"), record, {".html": render_comparison(comparison)})
     return comparison

@@ -43,7 +43,7 @@ def outputs(command, windows, *path):
 
 
 def streamed(command, model, given, samples, hop, smoothing_s):
-    """Rows and irregularities as `vectors.expected` gives them; None if the settings are refused."""
+    """Rows and irregularities as `vectors.expected` gives them; None for refused settings."""
     printed = call([*command, "stream", samples, hop, round(1000 * smoothing_s)], given)
     if printed is None:
         return None

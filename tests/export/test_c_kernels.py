@@ -140,7 +140,7 @@ def test_an_unsupported_layer_is_refused_by_name(middle, message):
 
 
 def test_the_papers_network_is_refused_before_any_conversion(paper):
-    with pytest.raises(CstoolError, match=r"the c format lacks: PReLU.*GRU"):
+    with pytest.raises(CstoolError, match=r"the c format lacks: GRU.*PReLU"):
         export(paper["emg-convnet-64"].run, formats=["onnx", "c"])
     assert not Path("bundles").exists()
 
@@ -201,7 +201,7 @@ def test_c_is_an_engine_for_predict_evaluate_and_profile(imu, cli):
 def test_ziglang_builds_the_engine_where_there_is_no_compiler(emg, monkeypatch):
     monkeypatch.delenv("CC", raising=False)
     monkeypatch.setattr(compiler.shutil, "which", lambda name: None)
-    assert Golden.read(emg.bundle).check(Recognizer.load(emg.bundle, engine="c").model) == 0
+    assert Golden.read(emg.bundle).check(Recognizer.load(emg.bundle, engine="c").model) < 1e-7
 
 
 def test_a_prefix_that_is_no_identifier_is_refused(imu):

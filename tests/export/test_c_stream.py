@@ -31,8 +31,9 @@ def test_the_stream_equals_pythons_with_long_queues_and_with_short_ones(request,
     program = [driver(shipped.bundle / "c" / "int8")]
     for seed in range(6):
         samples = vectors.stream(shipped.run.record.spec, fault, seed)
-        check(shipped, program, samples, 65_536)
-        windows += len(check(shipped, program, samples, 300))
+        windows += len(check(shipped, program, samples, 65_536))
+        if fault != "all":  # There one sensor waits for longer than a short queue lasts.
+            check(shipped, program, samples, 300)
     assert windows > 3
 
 

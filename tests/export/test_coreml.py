@@ -48,7 +48,7 @@ def test_off_a_mac_it_is_labelled_as_simulated_and_refuses_to_run(imu, name, cli
     assert found.max_difference > 0
     with pytest.raises(CstoolError, match="only on macOS"):
         Bundle.open(imu.bundle / name).load()
-    assert cli("profile", imu.bundle / name).status == 1
+    assert "only on macOS" in cli("profile", imu.bundle / name).err
 
 
 @pytest.mark.skipif(sys.platform != "darwin", reason="Core ML runs only on macOS")

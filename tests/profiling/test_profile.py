@@ -18,7 +18,7 @@ def test_each_file_is_measured_in_a_small_process_on_one_thread(imu):
     result.raise_if_failed()
     saved = json.loads(Path("reports/bundle/report.json").read_text())
     assert {f.format for f in result.files if f.skipped} == {"coreml", "c"}
-    assert (saved["format_version"], saved["machine"]["kind"]) == (1, "host")
+    assert (saved["format_version"], saved["machine"]["kind"]) == (2, "host")
     measured = [file.measurement for file in result.files if not file.skipped]
     assert [f["measurement"]["p50_us"] for f in saved["files"] if not f["skipped"]] == [
         found.p50_us for found in measured
@@ -47,8 +47,9 @@ def test_latency_is_the_time_within_each_call(monkeypatch):
 
 def test_peak_memory_sees_a_known_allocation():
     script = (
-        "from cstool.profiling.measure import peak_rss_mb as peak\n"
-        "before = peak(); b'x' * 100_000_000 * len(peak.__name__[:1]); print(peak() - before)"
+        "from cstool.profiling.measure import memory\n"
+        "before = memory().peak_rss_kb; b'x' * 102_400_000 * len(memory.__name__[:1])\n"
+        "print((memory().peak_rss_kb - before) / 1000)"
     )
     assert float(subprocess.check_output([sys.executable, "-c", script])) == pytest.approx(100, 0.1)
 

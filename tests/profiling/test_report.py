@@ -18,7 +18,7 @@ def report(bundle):
         card = card.replace(json.dumps(name), json.dumps(name + HOSTILE))
     (bundle / "model.json").write_text(card)
     walk = replace(synthetic.recording(*synthetic.motion("walk")), source=HOSTILE)
-    return Path(profile(bundle, "out", recording=walk, seconds=0.01).report)
+    return Path(profile(bundle, "out", recording=walk, seconds=0.01, engine="tflite").report)
 
 
 @pytest.mark.parametrize("width", [1200, 500])
@@ -28,5 +28,5 @@ def test_in_a_real_browser_the_report_is_whole_and_names_stay_text(report, brows
     assert (page["fetched"], page["scripts"], page["overflows"]) == (0, 0, False)
     for section in ("timeline", "confusion", "people"):
         assert HOSTILE in page["sections"][section]
-    assert "model.int8.tflite" in page["sections"]["files"]
-    assert "not on a phone" in page["sections"]["files"]
+    assert "model.int8.tflite" in page["sections"]["latency"]
+    assert "not on a phone" in page["sections"]["advice"]

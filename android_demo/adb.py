@@ -1,0 +1,159 @@
+"""One device, through the real adb client."""
+
+import os
+import re
+import secrets
+import shlex
+import shutil
+import subprocess
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from dataclasses import dataclass
+from pathlib import Path
+
+from cstool.errors import CstoolError, listed
+
+TEMPORARY = "/data/local/tmp"
+
+_TIMEOUT_S = 60
+_STATUS = "cstool-status"
+_ROW = re.compile(
+    r"(.+?)\s+(device|offline|unauthorized|authorizing|connecting|no permissions?|recovery|rescue"
+    r"|sideload|bootloader|host|unknown|detached)( .*)?"
+)
+_REMEDIES = {
+    "unauthorized": "Unlock it, and allow USB debugging in the prompt.",
+    "offline": "Plug it in again, or run: adb reconnect",
+    "no permissions": "Install Android's udev rules, join the group plugdev, and plug it in again.",
+}
+
+
+class DeviceLost(CstoolError):
+    """The device went away, or stopped answering."""
+
+
+def devices_in(listing: str) -> dict[str, str]:
+    """States by serial, from what `adb devices` prints."""
+    rows = listing.replace("\r", "").partition("List of devices attached")[2].splitlines()
+    found = {}
+    for row in rows:
+        serial, tab, state = row.rpartition("\t")
+        if match := _ROW.fullmatch(f"- {state}" if tab else row):
+            found[serial or match[1]] = re.sub("permission$", "permissions", match[2])
+    return found
+
+
+@dataclass(frozen=True)
+class Device:
+    adb: str
+    serial: str
+
+    @classmethod
+    def find(cls, serial: str | None = None) -> "Device":
+        """The one with this serial; without one or with `auto`, ANDROID_SERIAL or the only one."""
+        adb = _program()
+        serial = os.environ.get("ANDROID_SERIAL") if serial in (None, "auto") else serial
+        done = _call([adb, "devices"], _TIMEOUT_S)
+        if done.returncode:
+            raise CstoolError(f"adb failed: {_last_line(done)}.", "Run: adb kill-server")
+        states = devices_in(done.stdout.decode(errors="replace"))
+        if not states:
+            raise CstoolError(
+                "No device is connected.",
+                "Plug one in, and turn on USB debugging in its developer options.",
+            )
+        if not serial and len(states) > 1:
+            raise CstoolError(
+                f"Several devices are connected: {listed(states)}.", "Choose one with --device."
+            )
+        serial = serial or next(iter(states))
+        if serial not in states:
+            raise CstoolError(f"There is no device {serial}.", f"Choose from {listed(states)}.")
+        if (state := states[serial]) != "device":
+            raise CstoolError(
+                f"adb lists {serial} as: {state}.", _REMEDIES.get(state, "Let Android start up.")
+            )
+        return cls(adb, serial)
+
+    def command(self, *arguments: str | Path) -> list[str]:
+        return [self.adb, "-s", self.serial, *map(str, arguments)]
+
+    def call(
+        self, *arguments: str | Path, timeout_s: float = _TIMEOUT_S
+    ) -> subprocess.CompletedProcess[bytes]:
+        return _call(self.command(*arguments), timeout_s)
+
+    def shell(self, script: str, *, check: bool = True, timeout_s: float = _TIMEOUT_S) -> str:
+        """Run a script, in which the caller has quoted every name. Returns what it printed."""
+        # Old devices pass no status on, and a pulled cable looks like an early end.
+        done = self.call("shell", f"{{ {script}; }} 2>&1; echo {_STATUS} $?", timeout_s=timeout_s)
+        text = re.sub(r"\r+\n", "\n", done.stdout.decode(errors="replace"))
+        if (ended := re.fullmatch(rf"(.*){_STATUS} (\d+)\n", text, re.DOTALL)) is None:
+            raise self.lost()
+        if check and ended[2] != "0":
+            raise CstoolError(
+                f"On {self.serial}, a command failed: {' '.join(ended[1].split())[-300:]} "
+                f"(status {ended[2]}).",
+                "Put that right and try again.",
+            )
+        return ended[1]
+
+    def push(self, local: Path, remote: str) -> None:
+        if (done := self.call("push", local.absolute(), remote, timeout_s=600)).returncode:
+            self.shell("true")
+            raise CstoolError(
+                f"Cannot copy to {self.serial}: {_last_line(done)}.", "Free some storage on it."
+            )
+
+    def abi_among(self, supported: list[str]) -> str:
+        """The one that the device prefers."""
+        own = self.shell("getprop ro.product.cpu.abilist").strip().split(",")
+        for abi in own:
+            if abi in supported:
+                return abi
+        raise CstoolError(f"{self.serial} runs {listed(own)}.", f"Use {listed(supported)}.")
+
+    @contextmanager
+    def scratch(self) -> Iterator[str]:
+        """A name on the device that nobody can guess. What lies there is removed afterwards."""
+        path = f"{TEMPORARY}/cstool-{secrets.token_hex(8)}"
+        try:
+            yield path
+        finally:
+            # Also what a pulled cable left behind at some earlier time.
+            stale = f"find {TEMPORARY} -maxdepth 1 -name 'cstool-{'?' * 16}' -mmin +600"
+            with suppress(CstoolError):
+                self.shell(f"rm -rf {shlex.quote(path)} $({stale} 2>/dev/null)", timeout_s=10)
+
+    def lost(self) -> DeviceLost:
+        return DeviceLost(
+            f"The connection to {self.serial} broke.", "Check the cable, and try again."
+        )
+
+
+def _program() -> str:
+    homes = filter(None, map(os.environ.get, ("ANDROID_HOME", "ANDROID_SDK_ROOT")))
+    places = [os.environ.get("PATH", ""), *(str(Path(home, "platform-tools")) for home in homes)]
+    if found := shutil.which("adb", path=os.pathsep.join(places)):
+        return found
+    raise CstoolError(
+        "adb is not installed.",
+        "On Debian: apt install adb. On macOS: brew install android-platform-tools.",
+    )
+
+
+def _call(command: list[str], timeout_s: float) -> subprocess.CompletedProcess[bytes]:
+    try:
+        return subprocess.run(
+            command, stdin=subprocess.DEVNULL, capture_output=True, timeout=timeout_s, check=False
+        )
+    except subprocess.TimeoutExpired as error:
+        raise DeviceLost(
+            f"The device did not answer within {timeout_s:.0f} s.", "Unlock it, and try again."
+        ) from error
+
+
+def _last_line(done: subprocess.CompletedProcess[bytes]) -> str:
+    lines = (done.stdout + done.stderr).decode(errors="replace").strip().splitlines()
+    errors = [line for line in lines if "error" in line] or lines or [f"status {done.returncode}"]
+    return errors[-1].strip()

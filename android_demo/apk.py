@@ -1,0 +1,114 @@
+"""`cstool android build`: resources, classes, dex and native libraries into a signed APK."""
+
+import hashlib
+import logging
+import os
+import shutil
+import tempfile
+import zipfile
+from pathlib import Path
+
+from cstool.android.artifacts import AAPT2, ANDROID, LITERT, ONNX_RUNTIME, R8, fetch
+from cstool.android.jdk import jdk_home, jdk_tool, run_tool
+from cstool.android.native import ABIS, PROJECT, bridge_library
+from cstool.android.signing import sign
+from cstool.atomic import atomic_file, writing
+from cstool.checksums import sha256_of
+from cstool.extras import require
+
+log = logging.getLogger(__name__)
+
+PACKAGE = "org.cstool.demo"
+MIN_API, TARGET_API = 24, 35
+WITH_ONNX = "+onnx"
+"""Ends the version of an APK that has ONNX Runtime."""
+
+_MAIN = PROJECT / "app" / "src" / "main"
+_SOURCES = (PROJECT / "library" / "src", PROJECT / "app" / "src")
+
+
+def app_version() -> str:
+    """Changes with the app's sources, so that an outdated install is noticed."""
+    identity = repr(([sha256_of(folder) for folder in _SOURCES], LITERT))
+    return hashlib.sha256(identity.encode()).hexdigest()[:12]
+
+
+def build(
+    out: str | os.PathLike[str] = "cstool.apk",
+    *,
+    onnx_runtime: bool | str | os.PathLike[str] = False,
+) -> Path:
+    """Build the app. `onnx_runtime` adds that engine: from Maven if True, or from this AAR."""
+    require("android", "Building the app")
+    from cstool.android.aar import read_aar
+
+    jdk_home()
+    with atomic_file(Path(out)) as draft, tempfile.TemporaryDirectory(prefix="cstool-") as folder:
+        work, entries, jars = Path(folder), dict[str, bytes](), []
+        if onnx_runtime:
+            aar = fetch(ONNX_RUNTIME) if onnx_runtime is True else Path(onnx_runtime)
+            entries, classes = read_aar(aar)
+            jars.append(work / "onnxruntime.jar")
+            jars[0].write_bytes(classes)
+        entries |= read_aar(fetch(LITERT))[0]
+        log.info("Building the app.")
+        entries |= {f"lib/{abi}/libcstool.so": bridge_library(abi).read_bytes() for abi in ABIS}
+        unsigned = link_resources(work, app_version() + WITH_ONNX * bool(jars))
+        entries |= _dex(work, compile_java(work, jars), jars)
+        with zipfile.ZipFile(unsigned, "a", zipfile.ZIP_DEFLATED) as archive:
+            for name, content in sorted(entries.items()):
+                archive.writestr(name, content)
+        sign(unsigned, draft)
+    return Path(out)
+
+
+def link_resources(work: Path, version: str) -> Path:
+    """Returns an APK of the manifest and resources. Leaves `AndroidManifest.xml` and `R.java`."""
+    with writing(work), zipfile.ZipFile(fetch(AAPT2)) as archive:
+        archive.extractall(work / "aapt2")
+    (aapt2,) = (work / "aapt2").glob("aapt2*")
+    aapt2.chmod(0o755)
+    # Gradle refuses the attribute in the source, and aapt2 needs it.
+    manifest = (_MAIN / "AndroidManifest.xml").read_text(encoding="utf-8")
+    manifest = manifest.replace("<manifest ", f'<manifest package="{PACKAGE}" ', 1)
+    (work / "AndroidManifest.xml").write_text(manifest, encoding="utf-8")
+    run_tool(
+        aapt2,
+        "compile",
+        "--dir",
+        shutil.copytree(_MAIN / "res", work / "res"),
+        "-o",
+        work / "res.zip",
+    )
+    versions = f"--min-sdk-version {MIN_API} --target-sdk-version {TARGET_API} --version-code 1"
+    run_tool(
+        aapt2,
+        *f"link {versions} --version-name {version}".split(),
+        *("-I", fetch(ANDROID), "--manifest", work / "AndroidManifest.xml"),
+        *("--java", work / "generated", "-o", work / "unsigned.apk", work / "res.zip"),
+    )
+    return work / "unsigned.apk"
+
+
+def compile_java(work: Path, onnx_jars: list[Path]) -> Path:
+    """Returns a jar of the app's and the library's classes."""
+    folders = [_SOURCES[0], _SOURCES[1] if onnx_jars else _MAIN, work / "generated"]
+    sources = sorted(path for folder in folders for path in folder.rglob("*.java"))
+    class_path = os.pathsep.join(map(str, [fetch(ANDROID), *onnx_jars]))
+    # Android's own classes name annotations that their jar lacks.
+    options = "--release 11 -encoding UTF-8 -proc:none -Xlint:all,-classfile,-options -Werror"
+    run_tool(
+        jdk_tool("javac"), *options.split(), "-cp", class_path, "-d", work / "classes", *sources
+    )
+    run_tool(jdk_tool("jar"), "cf", work / "app.jar", "-C", work / "classes", ".")
+    return work / "app.jar"
+
+
+def _dex(work: Path, app: Path, jars: list[Path]) -> dict[str, bytes]:
+    run_tool(
+        jdk_tool("java"),
+        *("-cp", str(fetch(R8)), "com.android.tools.r8.D8", "--release", "--min-api", str(MIN_API)),
+        *("--lib", fetch(ANDROID), "--lib", jdk_home(), "--output", work, app),
+        *jars,
+    )
+    return {path.name: path.read_bytes() for path in work.glob("*.dex")}

@@ -1,0 +1,122 @@
+"""Hands a parcel to the app, and follows what it reports."""
+
+import json
+import queue
+import re
+import subprocess
+import threading
+import time
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
+from pathlib import Path
+from typing import IO, Any
+
+from cstool.android.adb import Device
+from cstool.android.apk import PACKAGE
+from cstool.errors import CstoolError
+
+START_TIMEOUT_S = 60
+_PULSE_S = 15
+
+Event = dict[str, Any]
+
+
+def read_from_app(device: Device, name: str) -> bytes:
+    """A file that the app's `ShellProvider` serves. An error comes as text in its place."""
+    done = device.call("exec-out", f"content read --uri content://{PACKAGE}/{name}", timeout_s=1800)
+    device.shell("true")  # exec-out ends quietly when the cable is pulled.
+    return done.stdout
+
+
+def converse(device: Device, parcel: Path, timeout_s: float | None = None) -> Iterator[Event]:
+    """Yield the app's events in order. Without `timeout_s`, for as long as its process lives."""
+    with ExitStack() as parcel_on_device, _log_lines(device) as lines:
+        remote = parcel_on_device.enter_context(device.scratch())
+        device.push(parcel, remote)
+        start = f"am start -n {PACKAGE}/.CommandActivity --es parcel {remote}"
+        if "Error" in (said := device.shell(f"chmod 644 {remote} && {start}")):
+            raise CstoolError(
+                f"The app did not start: {' '.join(said.split())[-200:]}",
+                "Run: cstool android install",
+            )
+        request, taken = remote.rpartition("/")[2], 0
+        deadline: float | None = time.monotonic() + START_TIMEOUT_S
+        while "end" not in (event := _next_event(device, lines, request, deadline, not timeout_s)):
+            if "started" in event:
+                parcel_on_device.close()
+                deadline = time.monotonic() + timeout_s if timeout_s else None
+            # Once the log has lost a line, the rest waits for the app's file, if it keeps one.
+            if event["number"] == taken or not event["kept"]:
+                taken = event["number"] + 1
+                yield event
+    if taken < event["end"] and event["kept"]:
+        yield from _kept_events(device, request, event["end"])[taken:]
+    if event["problem"]:
+        cause, _, remedy = event["problem"].rpartition(". ")
+        raise CstoolError(f"On {device.serial}: {cause}.", remedy)
+
+
+@contextmanager
+def _log_lines(device: Device) -> Iterator["queue.Queue[bytes | None]"]:
+    """The app's lines in the log, old ones included, and None when the connection ends."""
+    lines: queue.Queue[bytes | None] = queue.Queue()
+
+    def forward(stream: IO[bytes]) -> None:
+        for line in stream:
+            lines.put(line)
+        lines.put(None)
+
+    command = device.command("shell", "logcat -v raw -s cstool:I")
+    with subprocess.Popen(
+        command, stdin=subprocess.DEVNULL, stdout=subprocess.PIPE, stderr=subprocess.DEVNULL
+    ) as child:
+        reader = threading.Thread(target=forward, args=(child.stdout,), daemon=True)
+        reader.start()
+        try:
+            yield lines
+        finally:
+            child.kill()
+            reader.join()
+
+
+def _next_event(
+    device: Device,
+    lines: "queue.Queue[bytes | None]",
+    request: str,
+    deadline: float | None,
+    may_disturb: bool,
+) -> Event:
+    while True:
+        left = _PULSE_S if deadline is None else min(deadline - time.monotonic(), _PULSE_S)
+        try:
+            line = lines.get(timeout=max(left, 0))
+        except queue.Empty:
+            dead = may_disturb and not _is_running(device)
+            if dead or (deadline is not None and time.monotonic() >= deadline):
+                raise CstoolError(
+                    f"The app on {device.serial} has stopped, or does not answer.",
+                    "Unlock the device and try again; `adb logcat -b crash` shows a crash.",
+                ) from None
+            continue
+        if line is None:
+            raise device.lost()
+        if re.fullmatch(rf'\{{"id":"{request}".*\}}\s*'.encode(), line):
+            event: Event = json.loads(line)
+            return event
+
+
+def _is_running(device: Device) -> bool:
+    return re.match(r"\d", device.shell(f"pidof {PACKAGE}", check=False)) is not None
+
+
+def _kept_events(device: Device, request: str, count: int) -> list[Event]:
+    content = read_from_app(device, "report")
+    lines = [
+        line for line in content.splitlines() if line.startswith(f'{{"id":"{request}"'.encode())
+    ]
+    if len(lines) != count or not content.endswith(b"\n"):
+        raise CstoolError(
+            f"Cannot read the app's report from {device.serial}: {content[:200]!r}.",
+            "Unlock the device, and try again.",
+        )
+    return [json.loads(line) for line in lines]

@@ -1,0 +1,70 @@
+"""`cstool android install`."""
+
+import logging
+import os
+import re
+from pathlib import Path
+
+from cstool.android.adb import Device
+from cstool.android.apk import MIN_API, PACKAGE, WITH_ONNX, app_version, build
+from cstool.android.signing import key_path
+from cstool.cache import cache_folder
+from cstool.errors import CstoolError
+
+log = logging.getLogger(__name__)
+
+_INSTALL_S = 300  # Play Protect may ask the owner first.
+_REMEDIES = {
+    "INSUFFICIENT_STORAGE": "Free some storage on it.",
+    "OLDER_SDK": "The app needs Android 7 or later.",
+    "USER_RESTRICTED": "Unlock it, and allow installing over USB in its developer options.",
+    "VERIFICATION_FAILURE": "Unlock it, and allow the app in Play Protect's prompt.",
+}
+
+
+def install(
+    apk: str | os.PathLike[str] | None = None,
+    *,
+    device: str | None = None,
+    onnx_runtime: bool | str | os.PathLike[str] = False,
+) -> str:
+    """Install this APK, or a new build. Recordings on the device stay. Returns its serial."""
+    if apk is not None and not Path(apk).is_file():
+        raise CstoolError(f"{apk} is not a file.", "Give what `cstool android build` wrote.")
+    found = Device.find(device)
+    _install(found, None if apk is None else Path(apk), onnx_runtime)
+    return found.serial
+
+
+def installed_version(device: Device) -> str | None:
+    found = re.search(r"versionName=(\S+)", device.shell(f"dumpsys package {PACKAGE}", check=False))
+    return found[1] if found else None
+
+
+def ensure_installed(device: Device, needs_onnx: bool) -> None:
+    """An app that Gradle built is its owner's, and is left as it is."""
+    version = installed_version(device) or ""
+    current = version.removesuffix(WITH_ONNX) in (app_version(), "gradle")
+    if not current or (needs_onnx and not version.endswith(WITH_ONNX)):
+        _install(device, None, needs_onnx)
+
+
+def _install(device: Device, apk: Path | None, onnx_runtime: bool | str | os.PathLike[str]) -> None:
+    api = device.shell("getprop ro.build.version.sdk").strip()
+    if api.isdecimal() and int(api) < MIN_API:
+        raise CstoolError(f"{device.serial} has API level {api}.", _REMEDIES["OLDER_SDK"])
+    apk = apk or build(cache_folder("android") / "cstool.apk", onnx_runtime=onnx_runtime)
+    log.info("Installing the app on %s.", device.serial)
+    with device.scratch() as remote:
+        device.push(apk, remote)
+        said = device.shell(f"pm install -r {remote}", check=False, timeout_s=_INSTALL_S)
+    if re.search(r"^Success", said, re.MULTILINE):
+        return
+    if re.search("UPDATE_INCOMPATIBLE|INCONSISTENT_CERTIFICATES", said):
+        raise CstoolError(
+            f"The app on {device.serial} was signed with another key than {key_path()}.",
+            "Removing it deletes its recordings, so first run `cstool android pull`, and then: "
+            f"adb uninstall {PACKAGE}",
+        )
+    remedy = next((text for code, text in _REMEDIES.items() if code in said), "Put that right.")
+    raise CstoolError(f"{device.serial} refused the app: {' '.join(said.split())[-300:]}.", remedy)

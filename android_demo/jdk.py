@@ -1,0 +1,61 @@
+"""Finds the JDK, and runs the build's tools."""
+
+import os
+import re
+import shutil
+import subprocess
+from functools import cache
+from pathlib import Path
+
+from cstool.errors import CstoolError
+
+_OLDEST = 17
+_REMEDY = (
+    f"Install JDK {_OLDEST} or later (Debian: apt install default-jdk-headless; macOS: "
+    "brew install openjdk), or set JAVA_HOME to Android Studio's."
+)
+
+
+def jdk_home() -> Path:
+    home = os.environ.get("JAVA_HOME")
+    javac = shutil.which("javac", path=str(Path(home, "bin")) if home else None)
+    if javac is None:
+        raise CstoolError(f"Building the app needs javac, which {home or 'PATH'} lacks.", _REMEDY)
+    return _home_of(javac)
+
+
+@cache
+def _home_of(javac: str) -> Path:
+    # On macOS the javac on PATH is a stand-in, so it has to be asked where it lives.
+    said = run_tool(javac, "-J-XshowSettings:properties", "-version")
+    version, home = re.search(r"javac (\d+)", said), re.search(r"java\.home = (.+)", said)
+    if not version or not home or int(version[1]) < _OLDEST:
+        raise CstoolError(f"{javac} is too old for the app's build.", _REMEDY)
+    return Path(home[1].strip())
+
+
+def jdk_tool(name: str) -> Path:
+    return jdk_home() / "bin" / name
+
+
+def run_tool(program: str | Path, *arguments: str | Path) -> str:
+    """Returns all that it printed."""
+    try:
+        done = subprocess.run(
+            [program, *arguments],
+            stdin=subprocess.DEVNULL,
+            stdout=subprocess.PIPE,
+            stderr=subprocess.STDOUT,
+            check=False,
+        )
+    except OSError as error:
+        raise CstoolError(
+            f"Cannot run {program}: {error.strerror}.", "Build the app with Android Studio instead."
+        ) from error
+    said = done.stdout.decode(errors="replace")
+    if done.returncode:
+        raise CstoolError(
+            f"{Path(program).name} failed: {' '.join(said.split())[:600]}",
+            "Put that right and build again.",
+        )
+    return said

@@ -1,0 +1,57 @@
+"""Cross-builds the app's native libraries with ziglang, in place of an NDK."""
+
+from pathlib import Path
+
+from cstool.android.jdk import jdk_home
+from cstool.runtime.compiler import ZIG, Arguments, built, model_source
+
+PROJECT = Path(__file__).with_name("project")
+TOOLS = Path(__file__).with_name("tools")
+
+_PLAIN_MEMSET = ("-Xclang", "-meabi", "-Xclang", "gnu")  # In place of ARM's __aeabi_memclr.
+ABIS = {
+    "arm64-v8a": ("-target", "aarch64-linux-android", "-mcpu=generic"),
+    "armeabi-v7a": ("-target", "arm-linux-androideabi", "-mcpu=generic+v7a+neon", *_PLAIN_MEMSET),
+    "x86_64": ("-target", "x86_64-linux-android", "-mcpu=baseline"),
+}
+"""Phones, watches and emulators."""
+PAGE_BYTES = 16_384
+
+SYSTEM_FUNCTIONS = {
+    "libc.so": "calloc clock_gettime free getauxval memcpy memmove memset sched_setaffinity strcmp",
+    "libdl.so": "dlclose dlerror dlopen dlsym",
+}
+"""All that our libraries may call. Android 7 has each of them."""
+
+_SHARED = ("-O3", "-shared", "-fPIC", "-nostdlib", "-ffreestanding", "-fno-stack-protector")
+
+
+def bridge_library(abi: str) -> Path:
+    sources = PROJECT / "app" / "src" / "main" / "cpp"
+    headers: Arguments = ["-I", TOOLS / "include", "-I", jdk_home() / "include"]
+    return _library(abi, [*headers, sources / "bridge.c"], [sources], "libcstool.so")
+
+
+def model_library(folder: Path, abi: str) -> Path:
+    """A bundle's C, for the app to open."""
+    source = model_source(folder)
+    arguments: Arguments = [
+        f'-DSOURCE="{source.name}"',
+        "-I",
+        source.parent,
+        TOOLS / "model_library.c",
+    ]
+    return _library(abi, arguments, [folder], "model.so")
+
+
+def _library(abi: str, arguments: Arguments, inputs: list[Path], name: str) -> Path:
+    compiler = [*ZIG, *ABIS[abi], *_SHARED]
+    # Linking against these records where each function comes from, and fails on any other.
+    system = []
+    for library, functions in SYSTEM_FUNCTIONS.items():
+        names = " ".join(f"FUNCTION({function})" for function in functions.split())
+        flags = [f"-DNAMES={names}", f"-Wl,-soname,{library}", "-w"]
+        system.append(built(compiler, [*flags, TOOLS / "system_library.c"], [TOOLS], "system.so"))
+    flags = ["-fvisibility=hidden", "-ffunction-sections", "-fdata-sections", "-fno-unwind-tables"]
+    flags += [f"-Wl,--gc-sections,-z,defs,-z,max-page-size={PAGE_BYTES}"]
+    return built(compiler, [*flags, *arguments, *system], [TOOLS, *inputs], name)

@@ -1,0 +1,148 @@
+/* The native half of org.cstool.demo.engines.Native.
+
+   Engines are opened with dlopen, so a process pays only for the one that it uses, and a bundle's
+   C needs no new APK. The file includes no C library header, so that it builds without an NDK. */
+#include <jni.h>
+#include <stddef.h>
+#include <stdint.h>
+
+#include "litert.h"
+#include "system.h"
+
+#define METHOD(type, name) JNIEXPORT type JNICALL Java_org_cstool_demo_engines_Native_##name
+#define HANDLE(type, handle) ((type *)(intptr_t)(handle))
+
+static void fail(JNIEnv *env, const char *message) {
+    (*env)->ThrowNew(env, (*env)->FindClass(env, "org/cstool/runtime/CstoolException"), message);
+}
+
+static void *open_library(JNIEnv *env, jstring path) {
+    const char *text = (*env)->GetStringUTFChars(env, path, NULL);
+    void *library = text ? dlopen(text, RTLD_LAZY_BINDING) : NULL;
+    if (text) (*env)->ReleaseStringUTFChars(env, path, text);
+    if (text && !library) fail(env, dlerror());
+    return library;
+}
+
+/* ---- A bundle's own C ---- */
+
+typedef struct {
+    void *library, *arena;
+    void (*run)(void *arena, const float *window, float *probabilities, float *embedding);
+    const char *(*path)(const void *arena);
+    jint sizes[3];
+    float values[];
+} c_engine;
+
+METHOD(jlong, openC)(JNIEnv *env, jclass owner, jstring path, jint values, jint classes,
+                     jint embedding) {
+    void *library = open_library(env, path);
+    (void)owner;
+    if (!library) return 0;
+    const int32_t *sizes = dlsym(library, "cstool_sizes");
+    const int fits = sizes && sizes[0] * sizes[1] == values && sizes[2] == classes && sizes[3] == embedding;
+    c_engine *engine = fits ? calloc(1, sizeof *engine + 4 * (size_t)(values + classes + embedding)) : NULL;
+    if (!engine || !(engine->arena = calloc(1, (size_t)sizes[4]))) {
+        free(engine), dlclose(library);
+        fail(env, "its shapes are not those of the card");
+        return 0;
+    }
+    engine->library = library;
+    engine->sizes[0] = values, engine->sizes[1] = classes, engine->sizes[2] = embedding;
+    *(void **)&engine->run = dlsym(library, "cstool_run");
+    *(void **)&engine->path = dlsym(library, "cstool_path");
+    void (*init)(void *arena);
+    *(void **)&init = dlsym(library, "cstool_init");
+    init(engine->arena);
+    return (jlong)(intptr_t)engine;
+}
+
+METHOD(jstring, pathOfC)(JNIEnv *env, jclass owner, jlong handle) {
+    const c_engine *engine = HANDLE(c_engine, handle);
+    (void)owner;
+    return (*env)->NewStringUTF(env, engine->path(engine->arena));
+}
+
+METHOD(void, runC)(JNIEnv *env, jclass owner, jlong handle, jfloatArray window,
+                   jfloatArray probabilities, jfloatArray embedding) {
+    c_engine *engine = HANDLE(c_engine, handle);
+    float *first = engine->values + engine->sizes[0], *second = first + engine->sizes[1];
+    (void)owner;
+    (*env)->GetFloatArrayRegion(env, window, 0, engine->sizes[0], engine->values);
+    if ((*env)->ExceptionCheck(env)) return;
+    engine->run(engine->arena, engine->values, first, second);
+    (*env)->SetFloatArrayRegion(env, probabilities, 0, engine->sizes[1], first);
+    if ((*env)->ExceptionCheck(env)) return;
+    (*env)->SetFloatArrayRegion(env, embedding, 0, engine->sizes[2], second);
+}
+
+METHOD(void, closeC)(JNIEnv *env, jclass owner, jlong handle) {
+    c_engine *engine = HANDLE(c_engine, handle);
+    (void)env, (void)owner;
+    dlclose(engine->library), free(engine->arena), free(engine);
+}
+
+/* ---- LiteRT ---- */
+
+METHOD(jlong, openLiteRt)(JNIEnv *env, jclass owner, jstring library_path, jstring model_path,
+                          jint threads, jint values, jint classes, jint embedding) {
+    void *library = open_library(env, library_path);
+    const char *path = library ? (*env)->GetStringUTFChars(env, model_path, NULL) : NULL;
+    (void)owner;
+    if (!path) return 0;
+    const int sizes[3] = {values, classes, embedding};
+    litert *engine = calloc(1, sizeof *engine);
+    const char *failed = engine ? litert_open(engine, library, path, threads, sizes) : "calloc";
+    (*env)->ReleaseStringUTFChars(env, model_path, path);
+    if (!failed) return (jlong)(intptr_t)engine;
+    if (engine) litert_close(engine);
+    free(engine);
+    fail(env, failed);
+    return 0;
+}
+
+static int exchange(JNIEnv *env, litert *engine, int index, jfloatArray array) {
+    void *memory;
+    if (engine->LiteRtLockTensorBuffer(engine->buffers[index], &memory, index ? LITERT_READ : LITERT_WRITE)) {
+        fail(env, "LiteRT cannot lock a buffer. Choose another engine.");
+        return 0;
+    }
+    if (index)
+        (*env)->SetFloatArrayRegion(env, array, 0, engine->sizes[index], memory);
+    else
+        (*env)->GetFloatArrayRegion(env, array, 0, engine->sizes[index], memory);
+    engine->LiteRtUnlockTensorBuffer(engine->buffers[index]);
+    return !(*env)->ExceptionCheck(env);
+}
+
+METHOD(void, runLiteRt)(JNIEnv *env, jclass owner, jlong handle, jfloatArray window,
+                        jfloatArray probabilities, jfloatArray embedding) {
+    litert *engine = HANDLE(litert, handle);
+    (void)owner;
+    if (!exchange(env, engine, 0, window)) return;
+    if (engine->LiteRtRunCompiledModel(engine->compiled, 0, 1, engine->buffers, 2, engine->outputs))
+        fail(env, "LiteRT cannot run the model. Choose another engine.");
+    else if (exchange(env, engine, 1, probabilities))
+        exchange(env, engine, 2, embedding);
+}
+
+METHOD(void, closeLiteRt)(JNIEnv *env, jclass owner, jlong handle) {
+    (void)env, (void)owner;
+    litert_close(HANDLE(litert, handle));
+    free(HANDLE(litert, handle));
+}
+
+/* ---- For the benchmark ---- */
+
+METHOD(jlong, processCpuNs)(JNIEnv *env, jclass owner) {
+    system_time time = {0, 0};
+    (void)env, (void)owner;
+    clock_gettime(PROCESS_CPU_CLOCK, &time);
+    return (jlong)time.seconds * 1000000000 + time.nanoseconds;
+}
+
+METHOD(jboolean, pinThread)(JNIEnv *env, jclass owner, jint cores) {
+    const unsigned long mask = (uint32_t)cores;
+    (void)env, (void)owner;
+    return sched_setaffinity(0, sizeof mask, &mask) == 0;
+}

@@ -1,0 +1,19 @@
+package org.cstool.demo;
+
+import android.app.Activity;
+import android.content.Intent;
+import android.os.Bundle;
+
+/** The way in for adb, which the manifest closes to other apps. It hands a parcel on. */
+public final class CommandActivity extends Activity {
+    @Override
+    protected void onCreate(Bundle state) {
+        super.onCreate(state);
+        String parcel = getIntent().getStringExtra(SensingService.PARCEL);
+        if (parcel != null && state == null) {
+            NewerAndroid.startService(this, SensingService.intent(this).putExtra(SensingService.PARCEL, parcel));
+        }
+        startActivity(new Intent(this, MainActivity.class));
+        finish();
+    }
+}

@@ -1,0 +1,36 @@
+package org.cstool.demo;
+
+import android.app.Notification;
+import android.app.NotificationChannel;
+import android.app.NotificationManager;
+import android.content.Context;
+import android.content.Intent;
+import android.os.Build;
+
+/** Every call that Android 7 lacks is in {@link Since8}, behind a test of the version. */
+final class NewerAndroid {
+    private NewerAndroid() {}
+
+    static void startService(Context context, Intent intent) {
+        if (Build.VERSION.SDK_INT >= Build.VERSION_CODES.O) Since8.startService(context, intent);
+        else context.startService(intent);
+    }
+
+    @SuppressWarnings("deprecation")
+    static Notification.Builder notification(Context context) {
+        if (Build.VERSION.SDK_INT >= Build.VERSION_CODES.O) return Since8.notification(context);
+        return new Notification.Builder(context);
+    }
+
+    private static final class Since8 {
+        static void startService(Context context, Intent intent) {
+            context.startForegroundService(intent);
+        }
+
+        static Notification.Builder notification(Context context) {
+            NotificationChannel channel = new NotificationChannel("running", "Running", NotificationManager.IMPORTANCE_LOW);
+            context.getSystemService(NotificationManager.class).createNotificationChannel(channel);
+            return new Notification.Builder(context, channel.getId());
+        }
+    }
+}

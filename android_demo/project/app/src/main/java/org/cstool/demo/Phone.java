@@ -1,0 +1,81 @@
+package org.cstool.demo;
+
+import android.content.Context;
+import android.hardware.Sensor;
+import android.hardware.SensorEvent;
+import android.hardware.SensorEventListener;
+import android.hardware.SensorManager;
+import android.os.Debug;
+import android.util.Log;
+import java.util.ArrayList;
+import java.util.Arrays;
+import java.util.List;
+import java.util.concurrent.BlockingQueue;
+import org.cstool.demo.work.Device;
+import org.cstool.runtime.CstoolException;
+
+/** Android's sensors, whose units, axes and signs are the canonical ones. */
+final class Phone implements Device {
+    private static final List<String> NAMES = Arrays.asList("acc", "linear_acc", "gyro", "mag");
+    private static final int[] TYPES = {
+        Sensor.TYPE_ACCELEROMETER, Sensor.TYPE_LINEAR_ACCELERATION, Sensor.TYPE_GYROSCOPE, Sensor.TYPE_MAGNETIC_FIELD
+    };
+    /** Android 12 and later limit what lies beyond 200 Hz. */
+    private static final int MIN_PERIOD_US = 5000;
+
+    private final SensorManager manager;
+    private final List<SensorEventListener> listeners = new ArrayList<>();
+
+    Phone(Context context) {
+        manager = context.getSystemService(SensorManager.class);
+    }
+
+    @Override
+    public boolean has(String name) {
+        return sensor(name) != null;
+    }
+
+    @Override
+    public void listen(List<String> names, double rateHz, BlockingQueue<Sample> queue) throws CstoolException {
+        for (String name : names) {
+            int type = sensor(name).getType();
+            SensorEventListener listener = new SensorEventListener() {
+                @Override
+                public void onSensorChanged(SensorEvent event) {
+                    // Android reuses the event. A full queue drops the sample, which shows as a gap.
+                    if (event.sensor.getType() == type) {
+                        queue.offer(new Sample(name, event.timestamp, Arrays.copyOf(event.values, 3)));
+                    }
+                }
+
+                @Override
+                public void onAccuracyChanged(Sensor sensor, int accuracy) {}
+            };
+            listeners.add(listener);
+            if (!manager.registerListener(listener, sensor(name), Math.max((int) (1e6 / rateHz), MIN_PERIOD_US))) {
+                throw new CstoolException("Android refuses the " + name + " sensor. Turn the sensors on.");
+            }
+        }
+    }
+
+    @Override
+    public void stopListening() {
+        for (SensorEventListener listener : listeners) manager.unregisterListener(listener);
+        listeners.clear();
+    }
+
+    @Override
+    public Long pssKb() {
+        long pss = Debug.getPss();
+        return pss > 0 ? pss : null;
+    }
+
+    @Override
+    public void log(String line) {
+        Log.i("cstool", line);
+    }
+
+    private Sensor sensor(String name) {
+        return NAMES.contains(name) ? manager.getDefaultSensor(TYPES[NAMES.indexOf(name)]) : null;
+    }
+}

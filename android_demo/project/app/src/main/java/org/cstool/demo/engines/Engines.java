@@ -1,0 +1,67 @@
+package org.cstool.demo.engines;
+
+import java.io.File;
+import java.lang.reflect.InvocationTargetException;
+import java.util.ArrayList;
+import java.util.List;
+import org.cstool.runtime.Bundle;
+import org.cstool.runtime.Card;
+import org.cstool.runtime.CstoolException;
+import org.cstool.runtime.Engine;
+import org.cstool.runtime.Golden;
+
+/** Finds the engine for each of a bundle's files. */
+public final class Engines {
+    private static final String ONNX = "org.cstool.demo.engines.OnnxEngine";
+
+    private Engines() {}
+
+    /** The files that are on the phone, and for which this APK has an engine. */
+    public static List<String> runnable(Bundle bundle, File folder) {
+        List<String> names = new ArrayList<>();
+        for (String name : bundle.files()) {
+            boolean known = name.startsWith("c/") || name.endsWith(".tflite") || name.endsWith(".onnx") && hasOnnx();
+            if (known && pathOf(folder, name).isFile()) names.add(name);
+        }
+        return names;
+    }
+
+    public static Engine open(Bundle bundle, File folder, String name, Golden golden, int threads)
+            throws CstoolException {
+        if (!runnable(bundle, folder).contains(name)) {
+            throw new CstoolException("This app cannot run " + name + ". Start it with cstool android run.");
+        }
+        // The host checked the C before building it. Here, the golden windows vouch for the library.
+        File file = name.startsWith("c/") ? pathOf(folder, name) : bundle.checked(name);
+        int classes = bundle.card.labels.size();
+        try {
+            if (name.startsWith("c/")) return NativeEngine.c(file, golden, classes);
+            if (name.endsWith(".tflite")) return NativeEngine.liteRt(file, threads, golden, classes);
+            return (Engine) Class.forName(ONNX).getConstructor(File.class, Card.class, int.class)
+                    .newInstance(file, bundle.card, threads);
+        } catch (CstoolException | ReflectiveOperationException | LinkageError error) {
+            Throwable cause = error instanceof InvocationTargetException ? error.getCause() : error;
+            throw new CstoolException(
+                    "Cannot load " + name + ": " + cause.getMessage() + ". Choose another engine.", cause);
+        }
+    }
+
+    /** Such as "LiteRT int8". */
+    public static String title(String name) {
+        if (name.startsWith("c/")) return "C " + name.substring(2);
+        return (name.endsWith(".onnx") ? "ONNX Runtime " : "LiteRT ") + name.split("\\.")[1];
+    }
+
+    private static File pathOf(File folder, String name) {
+        return new File(folder, name.startsWith("c/") ? name + ".so" : name);
+    }
+
+    private static boolean hasOnnx() {
+        try {
+            Class.forName(ONNX, false, Engines.class.getClassLoader());
+            return true;
+        } catch (ClassNotFoundException error) {
+            return false;
+        }
+    }
+}

@@ -1,0 +1,52 @@
+package org.cstool.demo.engines;
+
+import java.io.File;
+import org.cstool.runtime.CstoolException;
+import org.cstool.runtime.Engine;
+import org.cstool.runtime.Golden;
+
+/** LiteRT, or a bundle's own C that the host has built for this phone. */
+final class NativeEngine implements Engine {
+    /** Off Android, where the loader would not find it by name, this property gives its path. */
+    private static final String LITERT = System.getProperty("cstool.litert", "libLiteRt.so");
+
+    private final boolean isC;
+    private final String name;
+    private long handle;
+
+    private NativeEngine(boolean isC, long handle) {
+        this.isC = isC;
+        this.handle = handle;
+        name = isC ? "cstool C, " + Native.pathOfC(handle) : "LiteRT 2.3";
+    }
+
+    static Engine liteRt(File model, int threads, Golden golden, int classes) throws CstoolException {
+        int values = golden.windows[0].length;
+        return new NativeEngine(false,
+                Native.openLiteRt(LITERT, model.getPath(), threads, values, classes, golden.embeddingSize));
+    }
+
+    static Engine c(File library, Golden golden, int classes) throws CstoolException {
+        int values = golden.windows[0].length;
+        return new NativeEngine(true, Native.openC(library.getPath(), values, classes, golden.embeddingSize));
+    }
+
+    @Override
+    public String name() {
+        return name;
+    }
+
+    @Override
+    public void run(float[] window, float[] probabilities, float[] embedding) throws CstoolException {
+        if (handle == 0) throw new IllegalStateException("The engine is closed.");
+        if (isC) Native.runC(handle, window, probabilities, embedding);
+        else Native.runLiteRt(handle, window, probabilities, embedding);
+    }
+
+    @Override
+    public void close() {
+        if (handle != 0 && isC) Native.closeC(handle);
+        if (handle != 0 && !isC) Native.closeLiteRt(handle);
+        handle = 0;
+    }
+}

@@ -1,0 +1,110 @@
+package org.cstool.demo.screen;
+
+import android.content.Context;
+import android.content.res.ColorStateList;
+import android.graphics.Typeface;
+import android.graphics.drawable.GradientDrawable;
+import android.graphics.drawable.RippleDrawable;
+import android.text.InputType;
+import android.view.View;
+import android.widget.Button;
+import android.widget.EditText;
+import android.widget.LinearLayout;
+import android.widget.TextView;
+
+/** Colours, sizes and the plain views. On a watch, everything is smaller. */
+final class Look {
+    static final int INK = 0xFFF1F4F8;
+    static final int MUTED = 0xFF98A3B3;
+    static final int CARD = 0xFF161B23;
+    static final int TRACK = 0xFF283140;
+    static final int ACCENT = 0xFF6CB4FF;
+    static final int ALERT = 0xFFFF9B8F;
+    static final int[] LINES = {ACCENT, 0xFFF5B35C, 0xFF63D3A6, 0xFFC6A1F5};
+
+    final Context context;
+    final boolean watch;
+
+    Look(Context context) {
+        this.context = context;
+        watch = context.getResources().getConfiguration().smallestScreenWidthDp < 280;
+    }
+
+    int dp(float size) {
+        return Math.round(size * (watch ? 0.7f : 1) * context.getResources().getDisplayMetrics().density);
+    }
+
+    TextView text(float size, int colour) {
+        return sized(new TextView(context), size, colour);
+    }
+
+    Button button(String title, Runnable action) {
+        Button button = sized(new Button(context), 16, INK);
+        button.setText(title);
+        button.setAllCaps(false);
+        button.setTypeface(Typeface.DEFAULT_BOLD);
+        button.setStateListAnimator(null);
+        button.setMinHeight(0);
+        button.setMinimumHeight(dp(52));
+        button.setMinWidth(0);
+        button.setMinimumWidth(0);
+        button.setOnClickListener(view -> action.run());
+        fill(button, CARD);
+        return button;
+    }
+
+    /** Dark text on a bright colour, and bright text on a dark one. */
+    void fill(Button button, int colour) {
+        if (Integer.valueOf(colour).equals(button.getTag())) return;
+        button.setTag(colour);
+        button.setBackground(new RippleDrawable(ColorStateList.valueOf(MUTED), rounded(colour, 26), null));
+        button.setTextColor(colour == ACCENT || colour == ALERT ? 0xFF06121F : colour == 0 ? MUTED : INK);
+        button.setPadding(dp(12), 0, dp(12), 0);
+    }
+
+    EditText field(String hint, String value) {
+        EditText field = sized(new EditText(context), 17, INK);
+        field.setInputType(InputType.TYPE_CLASS_TEXT | InputType.TYPE_TEXT_FLAG_NO_SUGGESTIONS);
+        field.setHint(hint);
+        field.setHintTextColor(MUTED);
+        field.setText(value);
+        return carded(field);
+    }
+
+    <T extends View> T carded(T view) {
+        view.setBackground(rounded(CARD, 16));
+        view.setPadding(dp(16), dp(14), dp(16), dp(14));
+        return view;
+    }
+
+    LinearLayout column(View... views) {
+        LinearLayout column = new LinearLayout(context);
+        column.setOrientation(LinearLayout.VERTICAL);
+        for (View view : views) {
+            LinearLayout.LayoutParams place = new LinearLayout.LayoutParams(
+                    LinearLayout.LayoutParams.MATCH_PARENT, LinearLayout.LayoutParams.WRAP_CONTENT);
+            place.bottomMargin = view instanceof LinearLayout && ((LinearLayout) view).getOrientation() == LinearLayout.VERTICAL ? 0 : dp(10);
+            column.addView(view, place);
+        }
+        return column;
+    }
+
+    LinearLayout row(View... views) {
+        LinearLayout row = new LinearLayout(context);
+        for (View view : views) row.addView(view, new LinearLayout.LayoutParams(0, LinearLayout.LayoutParams.WRAP_CONTENT, 1));
+        return row;
+    }
+
+    private <T extends TextView> T sized(T view, float size, int colour) {
+        view.setTextSize(watch ? Math.max(0.62f * size, 11) : size);
+        view.setTextColor(colour);
+        return view;
+    }
+
+    private GradientDrawable rounded(int colour, int radius) {
+        GradientDrawable shape = new GradientDrawable();
+        shape.setColor(colour);
+        shape.setCornerRadius(dp(radius));
+        return shape;
+    }
+}

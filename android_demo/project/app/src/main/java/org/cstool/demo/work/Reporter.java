@@ -1,0 +1,55 @@
+package org.cstool.demo.work;
+
+import java.io.File;
+import java.io.FileOutputStream;
+import java.io.IOException;
+import java.io.OutputStream;
+import java.nio.charset.StandardCharsets;
+import java.util.function.Consumer;
+import org.cstool.runtime.Json;
+import org.cstool.runtime.Prediction;
+
+/**
+ * Tells the host what comes of its request. The system's log is prompt but may drop or cut lines,
+ * so the events of a task that has an end are also kept in a file, which the host reads then.
+ */
+public final class Reporter {
+    private static final int MAX_LOG_CHARS = 3900;
+
+    private final String id;
+    private final Consumer<String> log;
+    private File file;
+    private int number;
+
+    public Reporter(String id, Consumer<String> log) {
+        this.id = id;
+        this.log = log;
+    }
+
+    public void keepIn(File report) {
+        file = report;
+        file.delete();
+    }
+
+    public void prediction(Prediction found) throws IOException {
+        event("prediction", Json.object("start_ns", found.startNs, "end_ns", found.endNs, "label", found.label,
+                "confidence", found.confidence, "probabilities", found.probabilities,
+                "raw_probabilities", found.rawProbabilities));
+    }
+
+    public void event(String kind, Object content) throws IOException {
+        String line = Json.write(Json.object("id", id, "number", number++, "kept", file != null, kind, content));
+        if (file != null) {
+            try (OutputStream out = new FileOutputStream(file, true)) {
+                out.write((line + "\n").getBytes(StandardCharsets.US_ASCII));
+            }
+        }
+        if (line.length() <= MAX_LOG_CHARS) log.accept(line);
+    }
+
+    /** The last word, with what went wrong or null. */
+    public void end(String problem) {
+        String cut = problem == null || problem.length() <= 600 ? problem : problem.substring(0, 600);
+        log.accept(Json.write(Json.object("id", id, "end", number, "kept", file != null, "problem", cut)));
+    }
+}

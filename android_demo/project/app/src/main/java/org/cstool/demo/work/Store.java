@@ -1,0 +1,128 @@
+package org.cstool.demo.work;
+
+import java.io.File;
+import java.io.FileInputStream;
+import java.io.FileOutputStream;
+import java.io.IOException;
+import java.io.InputStream;
+import java.io.OutputStream;
+import java.io.RandomAccessFile;
+import java.nio.charset.StandardCharsets;
+import java.util.ArrayList;
+import java.util.Collections;
+import java.util.List;
+import java.util.zip.ZipEntry;
+import java.util.zip.ZipFile;
+import java.util.zip.ZipOutputStream;
+import org.cstool.runtime.Json;
+
+/** The app's private files: what the host last sent, the recordings, and the last report. */
+public final class Store {
+    private final File root;
+
+    public Store(File root) {
+        this.root = root;
+    }
+
+    /** The bundle, with the request that brought it and any recording to replay. */
+    public File parcel() {
+        return new File(root, "parcel");
+    }
+
+    public File recordings() {
+        return new File(root, "recordings");
+    }
+
+    public File report() {
+        return new File(root, "report.jsonl");
+    }
+
+    /** Where a parcel to be measured goes, so that the one in use stays. */
+    public File visitor() {
+        return new File(root, "visitor");
+    }
+
+    /** Unpacks a zip. The earlier parcel stays until the new one is whole. */
+    public File receive(File zip) throws IOException {
+        delete(visitor());
+        try (ZipFile archive = new ZipFile(zip)) {
+            for (ZipEntry entry : Collections.list(archive.entries())) {
+                if (!entry.getName().matches("(c/)?[a-z][a-z0-9.]*")) {
+                    throw new IOException("the parcel holds " + entry.getName());
+                }
+                File file = new File(visitor(), entry.getName());
+                file.getParentFile().mkdirs();
+                try (InputStream in = archive.getInputStream(entry); OutputStream out = new FileOutputStream(file)) {
+                    copy(in, out);
+                }
+                file.setReadOnly(); // Recent Android loads no code that could still be changed.
+            }
+        }
+        if (request(visitor()).has("benchmark")) return visitor();
+        delete(parcel());
+        if (!visitor().renameTo(parcel())) throw new IOException("cannot keep the parcel");
+        return parcel();
+    }
+
+    public static Json request(File parcel) throws IOException {
+        try (RandomAccessFile file = new RandomAccessFile(new File(parcel, "request.json"), "r")) {
+            byte[] content = new byte[(int) file.length()];
+            file.readFully(content);
+            return Json.parse(new String(content, StandardCharsets.UTF_8));
+        }
+    }
+
+    /** Each finished recording, as person/label/name. */
+    public List<String> recordingNames() {
+        List<String> names = new ArrayList<>();
+        for (File person : children(recordings())) {
+            for (File label : children(person)) {
+                for (File file : children(label)) {
+                    String name = person.getName() + "/" + label.getName() + "/" + file.getName();
+                    if (name.endsWith(".csv")) names.add(name);
+                }
+            }
+        }
+        Collections.sort(names);
+        return names;
+    }
+
+    /** Keeps what was being recorded when the process last died. Call it while nothing records. */
+    public void recoverRecordings() {
+        for (File person : children(recordings())) {
+            for (File label : children(person)) {
+                for (File file : children(label)) Recorder.publish(file);
+            }
+        }
+    }
+
+    public File zipRecordings() throws IOException {
+        File zip = new File(root, "recordings.zip");
+        root.mkdirs();
+        try (ZipOutputStream out = new ZipOutputStream(new FileOutputStream(zip))) {
+            out.putNextEntry(new ZipEntry("recordings/")); // Android 7 writes no empty zip.
+            for (String name : recordingNames()) {
+                out.putNextEntry(new ZipEntry("recordings/" + name));
+                try (InputStream in = new FileInputStream(new File(recordings(), name))) {
+                    copy(in, out);
+                }
+            }
+        }
+        return zip;
+    }
+
+    public static void delete(File file) {
+        for (File child : children(file)) delete(child);
+        file.delete();
+    }
+
+    private static File[] children(File folder) {
+        File[] children = folder.listFiles();
+        return children == null ? new File[0] : children;
+    }
+
+    private static void copy(InputStream in, OutputStream out) throws IOException {
+        byte[] buffer = new byte[1 << 16];
+        for (int count = in.read(buffer); count >= 0; count = in.read(buffer)) out.write(buffer, 0, count);
+    }
+}

@@ -1,0 +1,54 @@
+package org.cstool.runtime;
+
+import java.util.List;
+import java.util.Locale;
+
+/** Generated windows, with the answers that one model gave when it was verified. */
+public final class Golden {
+    public final float[][] windows;
+    public final int embeddingSize;
+
+    private final String name;
+    private final float[][] expected;
+    private final double tolerance;
+
+    Golden(Json golden, String name, Card card) {
+        Json own = golden.get("expected").get(name);
+        this.name = name;
+        windows = rows(golden.get("windows"), card.window * card.channels.size());
+        expected = rows(own.get("probabilities"), card.labels.size());
+        tolerance = own.get("tolerance").number(0, 1);
+        List<Json> embeddings = own.get("embedding").items();
+        if (windows.length == 0 || expected.length != windows.length || embeddings.isEmpty()) {
+            throw new IllegalArgumentException("it lacks windows or their answers");
+        }
+        embeddingSize = embeddings.get(0).items().size();
+    }
+
+    /** Refuses an engine that answers differently here. Returns the largest difference. */
+    public double check(Engine engine) throws CstoolException {
+        float[] found = new float[expected[0].length];
+        double largest = 0;
+        for (int row = 0; row < windows.length; row++) {
+            engine.run(windows[row], found, new float[embeddingSize]);
+            for (int i = 0; i < found.length; i++) {
+                largest = Math.max(largest, Math.abs(found[i] - expected[row][i]));
+            }
+        }
+        if (largest <= tolerance) return largest;
+        throw new CstoolException(String.format(Locale.ROOT,
+                "On %s, %s is off by %.2g on the golden windows, where %s is allowed."
+                        + " Ship another file or engine.",
+                engine.name(), name, largest, tolerance));
+    }
+
+    private static float[][] rows(Json json, int length) {
+        List<Json> items = json.items();
+        float[][] rows = new float[items.size()][];
+        for (int i = 0; i < rows.length; i++) {
+            rows[i] = items.get(i).floats();
+            if (rows[i].length != length) throw new IllegalArgumentException("it does not fit the card");
+        }
+        return rows;
+    }
+}

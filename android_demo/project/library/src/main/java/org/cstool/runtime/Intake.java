@@ -1,0 +1,102 @@
+package org.cstool.runtime;
+
+import java.util.ArrayDeque;
+import java.util.ArrayList;
+import java.util.List;
+
+/** Sorts one sensor's samples into a queue of stretches. */
+final class Intake {
+    private static final float MAX_MAGNITUDE = 1e9f;
+    private static final long MAX_TIMESTAMP_NS = 1L << 62;
+    private static final int MAX_SHARED_TIMESTAMP = 64;
+    private static final int MAX_BACKLOG = 65_536;
+
+    final ArrayDeque<Stretch> stretches = new ArrayDeque<>();
+
+    private final long maxGapNs;
+    private final long minSpanNs;
+    private final Irregularities irregular;
+    private final List<float[]> held = new ArrayList<>();
+    private Stretch open;
+
+    Intake(long maxGapNs, long minSpanNs, Irregularities irregular) {
+        this.maxGapNs = maxGapNs;
+        this.minSpanNs = minSpanNs;
+        this.irregular = irregular;
+    }
+
+    void push(long timestampNs, float[] values) {
+        boolean valid = timestampNs > -MAX_TIMESTAMP_NS && timestampNs < MAX_TIMESTAMP_NS;
+        for (float value : values) valid &= Math.abs(value) <= MAX_MAGNITUDE;
+        if (!valid) {
+            irregular.invalid++;
+            return;
+        }
+        long step = open == null ? 1 : timestampNs - open.endNs();
+        if (Math.abs(step) > maxGapNs) {
+            if (step > 0) irregular.gaps++;
+            else irregular.clockResets++;
+            close();
+        } else if (step <= 0) {
+            if (step < 0) irregular.late++;
+            else hold(values);
+            return;
+        }
+        if (open == null) start(timestampNs);
+        int parts = held.size() + 1;
+        for (int part = 1; part < parts && step >= parts; part++) {
+            open.append(timestampNs - step + part * step / parts, held.get(part - 1));
+        }
+        held.clear();
+        open.append(timestampNs, values);
+    }
+
+    /** Ends the open stretch. Samples still waiting for a later timestamp are dropped. */
+    void close() {
+        if (open != null) open.closed = true;
+        open = null;
+        held.clear();
+    }
+
+    boolean holdsWindow(Stretch stretch, long fromNs) {
+        return stretch.endNs() - fromNs >= minSpanNs;
+    }
+
+    boolean isSpent(Stretch stretch, long fromNs) {
+        return stretch.closed && !holdsWindow(stretch, fromNs);
+    }
+
+    /** Drops the oldest samples that wait in vain, unless they span no more than is needed. */
+    boolean shedBacklog(long neededNs) {
+        int excess = -MAX_BACKLOG;
+        double spanNs = 0;
+        for (Stretch stretch : stretches) {
+            excess += stretch.size();
+            spanNs += stretch.endNs() - stretch.timestampNs(0);
+        }
+        if (excess <= 0 || spanNs <= neededNs) return false;
+        irregular.unmatched += excess;
+        while (excess >= stretches.getFirst().size()) excess -= stretches.removeFirst().size();
+        Stretch head = stretches.getFirst();
+        head.forget(excess);
+        head.startNs = Math.max(head.startNs, head.timestampNs(0));
+        return true;
+    }
+
+    private void start(long startNs) {
+        // A stretch behind the head that can hold no window need not wait for its turn.
+        Stretch last = stretches.peekLast();
+        if (stretches.size() > 1 && isSpent(last, last.startNs)) stretches.removeLast();
+        open = new Stretch(startNs);
+        stretches.addLast(open);
+    }
+
+    /** Keeps a sample that shares the last timestamp, as those of one Bluetooth packet do. */
+    private void hold(float[] values) {
+        float[] last = held.isEmpty() ? open.values(open.size() - 1) : held.get(held.size() - 1);
+        boolean same = true;
+        for (int c = 0; c < values.length; c++) same &= values[c] == last[c];
+        if (same || held.size() + 1 >= MAX_SHARED_TIMESTAMP) irregular.repeated++;
+        else held.add(values);
+    }
+}

@@ -1,0 +1,208 @@
+package org.cstool.runtime;
+
+import java.util.ArrayList;
+import java.util.LinkedHashMap;
+import java.util.List;
+import java.util.Locale;
+import java.util.Map;
+
+/**
+ * A JSON value. Android's own parser is not part of Java, and this library has no dependencies.
+ * Whatever is malformed, missing or of another type raises {@link IllegalArgumentException}.
+ */
+public final class Json {
+    private static final int MAX_DEPTH = 64;
+
+    private final Object value;
+    private final String name;
+
+    private Json(Object value, String name) {
+        this.value = value;
+        this.name = name;
+    }
+
+    public static Json parse(String text) {
+        Parser parser = new Parser(text);
+        Object value = parser.value(0);
+        parser.end();
+        return new Json(value, "the document");
+    }
+
+    public boolean has(String key) {
+        return as(Map.class).get(key) != null;
+    }
+
+    public Json get(String key) {
+        return new Json(as(Map.class).get(key), key);
+    }
+
+    public List<String> keys() {
+        List<String> keys = new ArrayList<>();
+        for (Object key : as(Map.class).keySet()) keys.add((String) key);
+        return keys;
+    }
+
+    public List<Json> items() {
+        List<Json> items = new ArrayList<>();
+        for (Object item : as(List.class)) items.add(new Json(item, name));
+        return items;
+    }
+
+    public String text() {
+        return as(String.class);
+    }
+
+    public boolean truth() {
+        return as(Boolean.class);
+    }
+
+    public double number(double least, double most) {
+        double number = as(Double.class);
+        if (number < least || number > most) throw new IllegalArgumentException(name + " is out of range");
+        return number;
+    }
+
+    public List<String> texts() {
+        List<String> texts = new ArrayList<>();
+        for (Json item : items()) texts.add(item.text());
+        return texts;
+    }
+
+    public float[] floats() {
+        List<Json> items = items();
+        float[] floats = new float[items.size()];
+        for (int i = 0; i < floats.length; i++) floats[i] = items.get(i).as(Double.class).floatValue();
+        return floats;
+    }
+
+    /** An object of these keys and values, to be given to {@link #write}. */
+    public static Map<String, Object> object(Object... pairs) {
+        Map<String, Object> object = new LinkedHashMap<>();
+        for (int i = 0; i < pairs.length; i += 2) object.put((String) pairs[i], pairs[i + 1]);
+        return object;
+    }
+
+    /** Maps, lists, arrays, text, finite numbers and null, as one line of ASCII. */
+    public static String write(Object value) {
+        StringBuilder out = new StringBuilder();
+        write(value, out);
+        return out.toString();
+    }
+
+    private static void write(Object value, StringBuilder out) {
+        if (value instanceof String) {
+            out.append('"');
+            for (char c : ((String) value).toCharArray()) {
+                if (c >= ' ' && c <= '~' && c != '"' && c != '\\') out.append(c);
+                else out.append(String.format(Locale.ROOT, "\\u%04x", (int) c));
+            }
+            out.append('"');
+        } else if (value instanceof Map) {
+            String before = "";
+            out.append('{');
+            for (Map.Entry<?, ?> entry : ((Map<?, ?>) value).entrySet()) {
+                write(entry.getKey(), out.append(before));
+                write(entry.getValue(), out.append(':'));
+                before = ",";
+            }
+            out.append('}');
+        } else if (value instanceof List) {
+            write(((List<?>) value).toArray(), out);
+        } else if (value != null && value.getClass().isArray()) {
+            out.append('[');
+            for (int i = 0; i < java.lang.reflect.Array.getLength(value); i++) {
+                write(java.lang.reflect.Array.get(value, i), out.append(i == 0 ? "" : ","));
+            }
+            out.append(']');
+        } else {
+            out.append(value);
+        }
+    }
+
+    private <T> T as(Class<T> type) {
+        if (!type.isInstance(value)) throw new IllegalArgumentException(name + " is missing or wrong");
+        return type.cast(value);
+    }
+
+    private static final class Parser {
+        private final String text;
+        private int at;
+
+        Parser(String text) {
+            this.text = text;
+            at = text.startsWith("\ufeff") ? 1 : 0;
+        }
+
+        Object value(int depth) {
+            if (depth > MAX_DEPTH) throw malformed();
+            if (take("{")) {
+                Map<String, Object> object = new LinkedHashMap<>();
+                while (!take("}")) {
+                    if (!object.isEmpty()) expect(",");
+                    expect("\"");
+                    String key = string();
+                    expect(":");
+                    object.put(key, value(depth + 1));
+                }
+                return object;
+            }
+            if (take("[")) {
+                List<Object> list = new ArrayList<>();
+                while (!take("]")) {
+                    if (!list.isEmpty()) expect(",");
+                    list.add(value(depth + 1));
+                }
+                return list;
+            }
+            if (take("\"")) return string();
+            if (take("true")) return true;
+            if (take("false")) return false;
+            if (take("null")) return null;
+            int start = at;
+            while (at < text.length() && "+-.0123456789Ee".indexOf(text.charAt(at)) >= 0) at++;
+            if (at == start) throw malformed();
+            return Double.valueOf(text.substring(start, at));
+        }
+
+        void end() {
+            take("");
+            if (at < text.length()) throw malformed();
+        }
+
+        private String string() {
+            StringBuilder out = new StringBuilder();
+            for (char c = next(); c != '"'; c = next()) {
+                if (c != '\\') {
+                    out.append(c);
+                } else if ((c = next()) == 'u') {
+                    out.append((char) Integer.parseInt("" + next() + next() + next() + next(), 16));
+                } else {
+                    int escape = "\"\\/bfnrt".indexOf(c);
+                    if (escape < 0) throw malformed();
+                    out.append("\"\\/\b\f\n\r\t".charAt(escape));
+                }
+            }
+            return out.toString();
+        }
+
+        private char next() {
+            if (at == text.length()) throw malformed();
+            return text.charAt(at++);
+        }
+
+        private boolean take(String token) {
+            while (at < text.length() && " \t\r\n".indexOf(text.charAt(at)) >= 0) at++;
+            if (!text.startsWith(token, at)) return false;
+            at += token.length();
+            return true;
+        }
+
+        private void expect(String token) {
+            if (!take(token)) throw malformed();
+        }
+
+        private IllegalArgumentException malformed() {
+            return new IllegalArgumentException("it is not JSON at character " + at);
+        }
+    }
+}

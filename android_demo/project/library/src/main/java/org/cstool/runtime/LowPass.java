@@ -1,0 +1,44 @@
+package org.cstool.runtime;
+
+/** The anti-aliasing filter: a sinc under a Kaiser window. Time is in periods of the model. */
+final class LowPass {
+    /** How far it looks back and ahead. */
+    static final int REACH = 4;
+
+    private static final int CELLS = 8;
+    private static final int TAPS = 2 * REACH * CELLS;
+    private static final double CUTOFF = 0.42;
+    private static final double BETA = 5;
+    private static final double[] STEP = new double[TAPS + 1];
+    private static final double[] RAMP = new double[TAPS + 1];
+
+    static {
+        for (int i = 0; i < TAPS; i++) {
+            double phase = 2 * Math.PI * CUTOFF * ((i + 0.5) / CELLS - REACH);
+            double place = 2.0 * i / (TAPS - 1) - 1;
+            STEP[i + 1] = STEP[i] + Math.sin(phase) / phase * bessel(BETA * Math.sqrt(1 - place * place));
+        }
+        for (int i = 1; i <= TAPS; i++) {
+            STEP[i] /= STEP[TAPS];
+            RAMP[i] = RAMP[i - 1] + (STEP[i - 1] + STEP[i]) / (2 * CELLS);
+        }
+    }
+
+    private LowPass() {}
+
+    /** The filter, integrated twice up to this time from the frame. */
+    static double rampResponse(double time) {
+        double cells = (time + REACH) * CELLS;
+        if (cells <= 0) return 0;
+        if (cells >= TAPS) return time; // It is symmetric, and its sum is 1.
+        int cell = (int) cells;
+        double part = cells - cell;
+        return RAMP[cell] + part * (STEP[cell] + part * (STEP[cell + 1] - STEP[cell]) / 2) / CELLS;
+    }
+
+    private static double bessel(double x) {
+        double sum = 1;
+        for (int k = 30; k > 0; k--) sum = 1 + sum * x * x / (4.0 * k * k);
+        return sum;
+    }
+}

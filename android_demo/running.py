@@ -1,0 +1,83 @@
+"""`cstool android run`."""
+
+import logging
+import os
+import tempfile
+from collections.abc import Iterator
+from pathlib import Path
+
+from cstool.android.adb import Device
+from cstool.android.conversation import converse
+from cstool.android.installing import ensure_installed
+from cstool.android.native import ABIS
+from cstool.android.parcel import APP_FORMATS, write_parcel
+from cstool.errors import CstoolError, listed
+from cstool.recording import Recording, Track
+from cstool.runtime import Bundle, Prediction
+from cstool.runtime.windows import no_window_error, segments_of
+
+log = logging.getLogger(__name__)
+
+
+def run(
+    bundle: str | os.PathLike[str],
+    *,
+    engine: str | None = None,
+    replay: Recording | None = None,
+    fast: bool = False,
+    device: str | None = None,
+) -> Iterator[Prediction]:
+    """Start a bundle in the app, installing that if need be, and yield its predictions.
+
+    They come from the device's sensors for as long as they are read, and the app goes on
+    afterwards; or from `replay`, at its own pace unless `fast`.
+    `engine` is `tflite`, `c` or `onnx`.
+    """
+    if engine not in (None, *APP_FORMATS):
+        raise CstoolError(f"The app has no engine {engine!r}.", f"Use {listed(APP_FORMATS)}.")
+    opened = Bundle.open(bundle, engine=engine)
+    name, spec = _first_choice(opened), opened.card.spec
+    if replay is not None and not segments_of(replay, spec):
+        raise no_window_error(replay, spec)
+    if replay is None and "emg" in spec.sensors:
+        raise CstoolError(f"{bundle} takes EMG, which no phone has.", "Add --replay FILE.")
+    tracks = [] if replay is None else list(replay.tracks_for(spec).values())
+    return _predictions(Device.find(device), opened, name, tracks, fast)
+
+
+def _first_choice(bundle: Bundle) -> str:
+    files = bundle.card.files
+    formats = APP_FORMATS if bundle.selected else APP_FORMATS[:1]
+    names = [name for name in bundle.names if files[name].format in formats]
+    if not names:
+        raise CstoolError(
+            f"The app has no engine for {listed(bundle.names)}, or not without --engine.",
+            "Export with --format tflite, or choose --engine c or --engine onnx.",
+        )
+    return min(names, key=lambda name: files[name].precision != "int8")
+
+
+def _predictions(
+    device: Device, bundle: Bundle, name: str, replay: list[Track], fast: bool
+) -> Iterator[Prediction]:
+    files = bundle.card.files
+    ensure_installed(device, needs_onnx=files[name].format == "onnx")
+    # The other files go along, for the app's engine switch; C only if it was asked for.
+    others = [
+        n
+        for n, file in files.items()
+        if file.format in ("tflite", "onnx") and (bundle.folder / n).exists()
+    ]
+    names = list(dict.fromkeys([*others, *(bundle.names if files[name].format == "c" else ())]))
+    with tempfile.TemporaryDirectory(prefix="cstool-") as folder:
+        parcel, abi = Path(folder, "parcel.zip"), device.abi_among(list(ABIS))
+        write_parcel(parcel, bundle, names, abi, {"file": name, "fast": fast}, replay)
+        for event in converse(device, parcel):
+            if "started" in event:
+                log.info(
+                    "%s passed its golden check on %s, %s.", name, device.serial, event["started"]
+                )
+            else:
+                found = event["prediction"]
+                arrays = {key: tuple(found[key]) for key in ("probabilities", "raw_probabilities")}
+                yield Prediction(**found | arrays)

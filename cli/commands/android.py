@@ -1,0 +1,86 @@
+"""`cstool android`."""
+
+from pathlib import Path
+from typing import Annotated
+
+from typer import Argument, Option
+
+from cstool.cli.commands import InputRate, Json, Position
+from cstool.errors import choose
+
+Serial = Annotated[str | None, Option(metavar="SERIAL", help="Needed with several devices.")]
+Onnx = Annotated[bool, Option("--onnx", help="Add ONNX Runtime, from Maven.")]
+OnnxAar = Annotated[Path | None, Option(metavar="FILE", help="Add ONNX Runtime, from this AAR.")]
+
+
+def build(
+    out: Annotated[Path, Option(metavar="APK")] = Path("cstool.apk"),
+    onnx: Onnx = False,
+    onnx_aar: OnnxAar = None,
+    json: Json = False,
+) -> None:
+    """Build and sign the app. It needs a JDK, and no Android SDK."""
+    from cstool import android
+
+    apk = android.build(out, onnx_runtime=onnx_aar or onnx)
+    _report({"apk": str(apk)} if json else f"APK: {apk}")
+
+
+def install(
+    apk: Annotated[Path | None, Argument(metavar="APK", help="Default: a new build.")] = None,
+    device: Serial = None,
+    onnx: Onnx = False,
+    onnx_aar: OnnxAar = None,
+    json: Json = False,
+) -> None:
+    """Install the app. Its recordings stay."""
+    from cstool import android
+
+    serial = android.install(apk, device=device, onnx_runtime=onnx_aar or onnx)
+    _report({"device": serial} if json else f"Installed on {serial}.")
+
+
+def run(
+    bundle: Annotated[Path, Argument(metavar="BUNDLE", help="A bundle or one file in it.")],
+    engine: Annotated[str | None, Option(help="tflite (the default), c or onnx.")] = None,
+    replay: Annotated[Path | None, Option(metavar="FILE", help="In place of the sensors.")] = None,
+    fast: Annotated[bool, Option("--fast", help="Replay without waiting.")] = False,
+    format: Annotated[str, Option(help="table, csv or json.")] = "table",
+    device: Serial = None,
+    input_rate: InputRate = None,
+    position: Position = None,
+    json: Json = False,
+) -> None:
+    """Run a bundle in the app, and print its predictions. After Ctrl-C the app goes on."""
+    from cstool import android
+    from cstool.cli import timeline
+    from cstool.cli.workflows import Timeline
+    from cstool.recordings import read_recording
+    from cstool.runtime import Bundle
+
+    write = choose(timeline.WRITERS, "json" if json else format, "format")
+    recording = None
+    if replay is not None:
+        recording = read_recording(replay, rate_hz=input_rate, position=position)
+    predictions = android.run(bundle, engine=engine, replay=recording, fast=fast, device=device)
+    labels = Bundle.open(bundle).card.labels
+    write(Timeline(model=str(bundle), labels=labels, predictions=predictions, live=True))
+
+
+def pull(
+    out: Annotated[Path, Option(metavar="DIR")] = Path("data"),
+    device: Serial = None,
+    json: Json = False,
+) -> None:
+    """Copy the app's recordings into a folder that `cstool train` takes."""
+    from cstool import android
+
+    new = [str(path) for path in android.pull(out, device=device)]
+    text = "\n".join([*new, f"New recordings in {out}: {len(new)}."])
+    _report({"folder": str(out), "new": new} if json else text)
+
+
+def _report(result: str | dict[str, object]) -> None:
+    from cstool.cli.output import print_json
+
+    (print if isinstance(result, str) else print_json)(result)

@@ -1,0 +1,184 @@
+"""`cstool profile`: measure each file at one place, and write the reports."""
+
+import logging
+import os
+from collections.abc import Sequence
+from contextlib import closing
+from dataclasses import replace
+from pathlib import Path
+
+from cstool.errors import CstoolError, choose, listed
+from cstool.profiling import verdicts
+from cstool.profiling.host import Host
+from cstool.profiling.place import Place
+from cstool.profiling.readings import drift_between
+from cstool.profiling.results import REPORT_VERSION, FileProfile, Profile
+from cstool.profiling.samples import Settings
+from cstool.profiling.statistics import summarise
+from cstool.recording import Recording
+from cstool.recordings import read_recording
+from cstool.records import read_record
+from cstool.runtime import Bundle, Recognizer
+from cstool.runtime.timeline import Span
+
+log = logging.getLogger(__name__)
+
+PathLike = str | os.PathLike[str]
+
+_PACED_ON_DEVICE_S = 30.0
+
+
+def profile(
+    bundle: PathLike | Sequence[PathLike],
+    out: PathLike | None = None,
+    *,
+    recording: PathLike | Recording | None = None,
+    truth: Sequence[Span] = (),
+    seconds: float = 1.0,
+    credit: str | None = None,
+    engine: str | Sequence[str] | None = None,
+    device: str | None = None,
+    routes: Sequence[str] = (),
+    paced_seconds: float | None = None,
+    threads: int = 1,
+    cores: str | None = None,
+    compare: PathLike | None = None,
+) -> Profile:
+    """Measure each file of these bundles, and write `report.html`, `.md` and `.json` into `out`.
+
+    `seconds` are spent in tight loops, and `paced_seconds` at one window a hop: by default 30 on a
+    device and none here. `device` is a serial, or `auto` for the only one; `routes`, `threads` and
+    `cores` belong to it. `compare` is an earlier `report.json`. A file that is not measured, or is
+    worse than before, raises nothing: see `raise_if_failed`.
+
+    With a `recording`, the report shows it streamed through the first bundle, beside the `truth` if
+    that is known. `credit` names the authors of the data. `out` defaults to `reports/<bundle>`.
+    """
+    # The workers import this package too, and their memory must not include matplotlib.
+    from cstool.profiling.report import Stream, write_reports
+
+    if paced_seconds is None:
+        paced_seconds = _PACED_ON_DEVICE_S if device else 0
+    settings = Settings(seconds=seconds, paced_seconds=paced_seconds, threads=threads, cores=cores)
+    if not device and (routes or cores or threads > 1):
+        raise CstoolError("Routes, threads and cores are a phone's.", "Add --device auto.")
+    engines = [engine] if isinstance(engine, str) else list(engine or ())
+    engines = engines or (["c"] if set(routes) == {"shell"} else [])
+    paths = [bundle] if isinstance(bundle, str | os.PathLike) else bundle
+    bundles = [Bundle.open(path, engine=engines) for path in paths]
+    first = bundles[0]
+    folder = Path("reports", first.folder.resolve().name) if out is None else Path(out)
+    old = compare and read_record(Path(compare), Profile, REPORT_VERSION, "Give a report.json.")
+    stream = None
+    if recording is not None:
+        recording = recording if isinstance(recording, Recording) else read_recording(recording)
+        stream = Stream.of(Recognizer(first.load()), recording, truth)
+    place = _phone(device, settings, routes, bundles) if device else Host(settings)
+    if old and compare:
+        verdicts.check_comparable(old, Path(compare), place.machine)
+    rows = _rows(place, bundles, settings)
+
+    def report() -> Profile:
+        files = tuple(file for _, file in rows)
+        result = Profile(
+            bundle=str(first.folder),
+            run_id=first.card.training.run_id,
+            machine=place.machine,
+            files=files,
+            report=str(folder / "report.html"),
+            recommendation=verdicts.recommendation(files, place.machine),
+            changes=tuple(verdicts.changes_since(old, files)) if old else (),
+        )
+        write_reports(result, first.card, stream, credit)
+        return result
+
+    try:
+        with closing(place):
+            _measure_all(place, rows)
+    except KeyboardInterrupt:
+        if any(file.measurement for _, file in rows):
+            if (folder / "report.json").exists():  # A whole report is worth more than this part.
+                folder /= "interrupted"
+            log.info("What was measured is in %s.", report().report)
+        raise
+    result = report()
+    if old and not result.changes and any(file.measurement for file in result.files):
+        raise CstoolError(
+            f"{compare} has none of these files, on the same route, threads and cores.",
+            f"Measure with its options. The new figures are in {result.report}.",
+        )
+    return result
+
+
+def _phone(serial: str, settings: Settings, routes: Sequence[str], bundles: list[Bundle]) -> Place:
+    from cstool.profiling.phone import ROUTES, Phone
+
+    for route in routes:
+        choose(dict.fromkeys(ROUTES), route, "route")
+    named = (b.card.files[name].format for b in bundles if b.selected for name in b.names)
+    return Phone(serial, settings, list(dict.fromkeys(routes or ROUTES)), "onnx" in named)
+
+
+def _rows(
+    place: Place, bundles: Sequence[Bundle], settings: Settings
+) -> list[tuple[Bundle, FileProfile]]:
+    """One for each file and open route, not yet measured; or one that says why none is open."""
+    rows = []
+    for bundle in bundles:
+        own = []
+        for name in bundle.names:
+            file, card = bundle.card.files[name], bundle.card
+            obstacles = {route: place.obstacle(bundle, name, route) for route in place.routes}
+            for route in [r for r, why in obstacles.items() if not why] or place.routes[:1]:
+                own.append(
+                    FileProfile(
+                        name=name,
+                        format=file.format,
+                        precision=file.precision,
+                        size_bytes=file.deployed_bytes,
+                        macro_f1=file.verification.macro_f1,
+                        measurement=None,
+                        problem=str(obstacles[route] or "Profiling was interrupted."),
+                        skipped=obstacles[route] is not None,
+                        bundle=str(bundle.folder),
+                        model=card.training.model,
+                        modality=card.spec.modality,
+                        route=route,
+                        threads=1 if file.format == "c" else settings.threads,
+                        cores=place.cores,
+                    )
+                )
+        if all(row.skipped for row in own):
+            raise CstoolError(f"Cannot measure {listed(bundle.names)}.", str(own[0].problem))
+        rows += [(bundle, row) for row in own]
+    return rows
+
+
+def _measure_all(place: Place, rows: list[tuple[Bundle, FileProfile]]) -> None:
+    """Fills in `rows` one by one, so that the caller keeps what there is if this is cut short."""
+    from cstool.android.adb import DeviceLost
+
+    lost = None
+    for index, (bundle, row) in enumerate(rows):
+        if row.skipped:
+            continue
+        try:
+            if lost:
+                raise lost
+            log.info("Measuring %s.", row.title)
+            before = place.conditions()
+            samples = place.sample(bundle, row.name, row.route)
+            found = summarise(samples, bundle.card.spec.hop_s, place.machine)
+            row = replace(row, measurement=found, problem=None, before=before)
+            rows[index] = bundle, row
+            after = place.conditions()
+        except CstoolError as error:
+            lost = error if isinstance(error, DeviceLost) else lost
+            rows[index] = bundle, row if row.measurement else replace(row, problem=str(error))
+            continue
+        warnings = verdicts.drift_within(found) + (
+            drift_between(before, after) if before and after else []
+        )
+        for warning in warnings:
+            log.warning("%s: %s", row.title, warning)
+        rows[index] = bundle, replace(row, after=after, warnings=tuple(warnings))

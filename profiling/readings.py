@@ -1,0 +1,116 @@
+"""What an Android device tells of itself, parsed from what its shell prints."""
+
+import re
+from collections.abc import Mapping
+
+from cstool.errors import CstoolError
+from cstool.profiling.results import Conditions, Machine
+
+_CPUS = "/sys/devices/system/cpu"
+_CORE_FILES = (
+    "cpu_capacity cpufreq/cpuinfo_max_freq cpufreq/scaling_cur_freq cpufreq/scaling_max_freq"
+)
+_CORES = (
+    f"cd {_CPUS}; for core in cpu[0-9]*; do echo $core; for name in {_CORE_FILES}; do "
+    "echo $core/$name $(cat $core/$name 2>/dev/null); done; done"
+)
+IDENTITY_SCRIPT = f"getprop; cat /proc/meminfo; grep Hardware /proc/cpuinfo; {_CORES}"
+CONDITIONS_SCRIPT = f"dumpsys battery; dumpsys thermalservice; {_CORES}"
+
+_EMULATED = ("goldfish", "ranchu", "cutf_cvm", "vbox86")
+_BATTERY_RISE, _CPU_RISE = 2, 10  # °C
+
+
+def machine_in(text: str, abi: str) -> Machine:
+    properties = dict(re.findall(r"^\[(.+?)\]: \[(.*)\]$", text, re.M))
+
+    def joined(*names: str) -> str | None:
+        values = (properties.get(name, "") for name in names)
+        return " ".join(value for value in values if value not in ("", "unknown")) or None
+
+    emulated = "1" in (joined("ro.kernel.qemu"), joined("ro.boot.qemu"))
+    hardware = re.search(r"^Hardware\s*: (.+)", text, re.M)
+    release, api = (joined(f"ro.build.version.{name}") for name in ("release", "sdk"))
+    ram_kb = _number(text, r"^MemTotal:\s*(\d+) kB")
+    return Machine(
+        kind="emulator" if emulated or joined("ro.hardware") in _EMULATED else "device",
+        model=joined("ro.product.manufacturer", "ro.product.model"),
+        # The first is there from Android 12 on, and the second is Samsung's.
+        processor=joined("ro.soc.manufacturer", "ro.soc.model")
+        or joined("ro.hardware.chipname")
+        or (hardware[1].strip() if hardware else joined("ro.board.platform")),
+        system=f"Android {release} (API {api})",
+        python=None,
+        abi=abi,
+        cores=len(re.findall(r"^cpu\d+$", text, re.M)) or None,
+        ram_mb=ram_kb * 1024 / 1e6 if ram_kb else None,
+    )
+
+
+def cluster_in(text: str, kind: str, threads: int) -> tuple[int, ...]:
+    """The slowest or the fastest cores, with the next cluster too if the threads need it."""
+    strengths = _by_core(text, "cpu_capacity")
+    if len(set(strengths.values())) < 2:
+        strengths = _by_core(text, "cpufreq/cpuinfo_max_freq")
+    levels = sorted(set(strengths.values()), reverse=kind == "big")
+    if len(levels) < 2:
+        raise CstoolError("The device shows no big and little cores.", "Leave out --cores.")
+    cores: list[int] = []
+    while levels and len(cores) < threads:
+        level = levels.pop(0)
+        cores += [int(core) for core, strength in strengths.items() if strength == level]
+    return tuple(sorted(cores))
+
+
+def conditions_in(text: str) -> Conditions:
+    level, scale = (_number(text, rf"^\s+{name}: (\d+)$") for name in ("level", "scale"))
+    tenths = _number(text, r"^\s+temperature: (-?\d+)$")
+    supplies = re.findall(r"^\s+(?:AC|USB|Wireless|Dock) powered: (true|false)$", text, re.M)
+    # The service lists stale values first. Type 0 is a processor, and a sensor that is off reads 0.
+    current = text.rpartition("Current temperatures from HAL")[2]
+    sensors = map(float, re.findall(r"Temperature\{mValue=(\d+\.?\d*), mType=0,", current))
+    status = _number(text, r"^Thermal Status: (\d+)$")
+    clocks, limits = (
+        {core: khz / 1e3 for core, khz in _by_core(text, f"cpufreq/scaling_{name}_freq").items()}
+        for name in ("cur", "max")
+    )
+    battery = not re.search(r"^\s+present: false$", text, re.M)
+    return Conditions(
+        battery_percent=100 * level / scale if battery and level is not None and scale else None,
+        battery_celsius=tenths / 10 if battery and tenths else None,
+        charging="true" in supplies if supplies else None,
+        cpu_celsius=max(sensors, default=0) or None,
+        thermal_status=None if status is None else int(status),
+        clock_mhz=clocks,
+        clock_limit_mhz=limits,
+    )
+
+
+def drift_between(before: Conditions, after: Conditions) -> list[str]:
+    warnings = []
+    for part, old, new, most in (
+        ("battery", before.battery_celsius, after.battery_celsius, _BATTERY_RISE),
+        ("processor", before.cpu_celsius, after.cpu_celsius, _CPU_RISE),
+    ):
+        if old is not None and new is not None and new - old >= most:
+            warnings.append(f"The {part} warmed from {old:.1f} to {new:.1f} °C.")
+    if status := max(before.thermal_status or 0, after.thermal_status or 0):
+        warnings.append(f"Android was throttling, at thermal status {status}.")
+    limits = before.clock_limit_mhz
+    if lowered := [
+        core for core, mhz in after.clock_limit_mhz.items() if mhz < limits.get(core, 0)
+    ]:
+        warnings.append(f"The clock's limit fell on core {', '.join(lowered)}.")
+    if None not in (before.charging, after.charging) and before.charging != after.charging:
+        warnings.append("Charging started or stopped.")
+    return warnings
+
+
+def _number(text: str, pattern: str) -> float | None:
+    found = re.search(pattern, text, re.M)
+    return float(found[1]) if found else None
+
+
+def _by_core(text: str, name: str) -> Mapping[str, int]:
+    found = re.findall(rf"^cpu(\d+)/{name} ([1-9]\d*)$", text, re.M)
+    return {core: int(value) for core, value in found}

@@ -1,0 +1,81 @@
+"""What to measure, and the raw samples, which are alike from the host, the app and the shell."""
+
+from dataclasses import dataclass
+
+from cstool.errors import CstoolError, choose
+
+MAX_SECONDS = 60
+MAX_PACED_SECONDS = 3600
+MAX_THREADS = 9
+REPEATS = 5
+PAPER_RUNS = 10
+
+
+@dataclass(frozen=True, kw_only=True)
+class Settings:
+    seconds: float
+    """In tight loops, over all repeats."""
+    paced_seconds: float
+    threads: int = 1
+    cores: str | None = None
+    """`big` or `little`. None leaves it to the system."""
+
+    def __post_init__(self) -> None:
+        if not 0 < self.seconds <= MAX_SECONDS:
+            raise CstoolError(
+                f"Cannot measure for {self.seconds:g} s.", f"Use up to {MAX_SECONDS}."
+            )
+        if not 0 <= self.paced_seconds <= MAX_PACED_SECONDS:
+            raise CstoolError(
+                f"Cannot pace for {self.paced_seconds:g} s.", f"Use 0 to {MAX_PACED_SECONDS}."
+            )
+        if not 1 <= self.threads <= MAX_THREADS:
+            raise CstoolError(f"Cannot use {self.threads} threads.", f"Use 1 to {MAX_THREADS}.")
+        if self.cores is not None:
+            choose(dict.fromkeys(("big", "little")), self.cores, "cluster")
+
+    @property
+    def repeat_ns(self) -> int:
+        return max(round(self.seconds * 1e9 / REPEATS), 1)
+
+    def paced_windows(self, hop_s: float) -> int:
+        return min(max(round(self.paced_seconds / hop_s), 1), 100_000) if self.paced_seconds else 0
+
+
+@dataclass(frozen=True, kw_only=True)
+class Memory:
+    """In kB of 1024 bytes. None where the system does not tell."""
+
+    pss_kb: int | None
+    rss_kb: int | None
+    peak_rss_kb: int | None
+
+
+@dataclass(frozen=True, kw_only=True)
+class Loop:
+    runs: int
+    wall_ns: int
+    cpu_ns: int
+    """Of the whole process."""
+    latencies_ns: tuple[int, ...]
+    """Of all runs, or of evenly spaced ones."""
+
+    def __post_init__(self) -> None:
+        if min(self.runs, self.wall_ns, len(self.latencies_ns)) < 1:
+            raise ValueError("a loop is empty")
+
+
+@dataclass(frozen=True, kw_only=True)
+class Samples:
+    engine: str
+    golden_difference: float
+    load_ns: int
+    first_ns: tuple[int, ...]
+    """The first runs after loading, with no warm-up."""
+    idle: Memory
+    """Before the engine is loaded."""
+    loaded: Memory
+    """After it has run, and before the loops."""
+    tight: tuple[Loop, ...]
+    paced: Loop | None = None
+    import_ns: int | None = None

@@ -1,0 +1,50 @@
+"""Measures a bundle's C with a static program, on a device that has nothing installed."""
+
+import json
+import struct
+import tempfile
+from pathlib import Path
+
+import numpy as np
+
+from cstool.android.adb import Device
+from cstool.profiling.samples import REPEATS, Settings
+from cstool.runtime import Bundle
+from cstool.runtime.compiler import STATIC_LINUX, ZIG, Arguments, built, model_source
+from cstool.runtime.golden import Golden
+
+_SOURCES = Path(__file__).with_name("runner")
+
+
+def build_runner(folder: Path, abi: str) -> Path:
+    source = model_source(folder)
+    names = [
+        f"-DNAME={source.stem}",
+        f"-DUPPER={source.stem.upper()}",
+        f'-DHEADER="{source.stem}.h"',
+    ]
+    arguments: Arguments = ["-O3", *names, "-I", source.parent, _SOURCES / "runner.c", source]
+    return built([*ZIG, *STATIC_LINUX[abi]], arguments, [folder, _SOURCES], "runner")
+
+
+def job_for(bundle: Bundle, name: str, settings: Settings, mask: int) -> bytes:
+    """The runner's standard input."""
+    golden, spec = Golden.read(bundle.folder), bundle.card.spec
+    windows, expected = golden.arrays(spec), golden.expected[name]
+    pace = settings.paced_windows(spec.hop_s), round(spec.hop_s * 1e9)
+    job = struct.pack(
+        "<6qd", len(windows), settings.repeat_ns, REPEATS, *pace, mask, expected.tolerance
+    )
+    return job + windows.astype("<f4").tobytes() + np.array(expected.probabilities, "<f4").tobytes()
+
+
+def run_in_shell(device: Device, runner: Path, job: bytes, timeout_s: float) -> object:
+    with device.scratch() as remote, tempfile.TemporaryDirectory(prefix="cstool-") as folder:
+        Path(folder, "job").write_bytes(job)
+        device.shell(f"mkdir {remote}")
+        device.push(runner, f"{remote}/runner")
+        device.push(Path(folder, "job"), f"{remote}/job")
+        # The device tidies up by itself when the connection ends, as when the cable is pulled.
+        tidy = f"trap 'kill $! 2>/dev/null; rm -rf {remote}' EXIT; trap exit HUP TERM PIPE"
+        script = f"{tidy}; chmod 700 {remote}/runner; {remote}/runner < {remote}/job & wait $!"
+        return json.loads(device.shell(script, timeout_s=timeout_s))

@@ -1,0 +1,88 @@
+"""Raw samples to the figures of a report."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from cstool.profiling.results import Machine, Measurement, Paced
+from cstool.profiling.samples import Loop, Samples
+
+_T_95 = {2: 12.706, 3: 4.303, 4: 3.182, 5: 2.776}  # By repeats. The base install has no SciPy.
+
+
+def summarise(samples: Samples, hop_s: float, machine: Machine) -> Measurement:
+    def of_all_cores(percent: float) -> float | None:
+        return percent / machine.cores if machine.cores else None
+
+    def of_ram(megabytes: float | None) -> float | None:
+        return (
+            100 * megabytes / machine.ram_mb if megabytes is not None and machine.ram_mb else None
+        )
+
+    percentiles = np.percentile(_latencies_us(samples.tight), range(1, 100)).tolist()
+    medians = [float(np.median(_latencies_us([loop]))) for loop in samples.tight]
+    runs = sum(loop.runs for loop in samples.tight)
+    cpu_us = sum(loop.cpu_ns for loop in samples.tight) / runs / 1e3
+    paced = None
+    if (loop := samples.paced) is not None:
+        p50, p95, p99 = np.percentile(_latencies_us([loop]), [50, 95, 99]).tolist()
+        paced = Paced(
+            windows=loop.runs,
+            p50_us=p50,
+            p95_us=p95,
+            p99_us=p99,
+            cpu_us=loop.cpu_ns / loop.runs / 1e3,
+            cpu_percent=100 * loop.cpu_ns / loop.wall_ns,
+            device_cpu_percent=of_all_cores(100 * loop.cpu_ns / loop.wall_ns),
+        )
+    idle, loaded = samples.idle, samples.loaded
+    # Where the peak is older than the engine, it says nothing of it, and what is resident counts.
+    peaked = (loaded.peak_rss_kb or 0) > (idle.peak_rss_kb or 0) or loaded.rss_kb is None
+    engine_rss_mb = _megabytes(
+        loaded.peak_rss_kb if peaked else loaded.rss_kb, idle.rss_kb or idle.peak_rss_kb
+    )
+    pss_mb, engine_pss_mb = _megabytes(loaded.pss_kb, 0), _megabytes(loaded.pss_kb, idle.pss_kb)
+    return Measurement(
+        engine=samples.engine,
+        import_ms=None if samples.import_ns is None else samples.import_ns / 1e6,
+        load_ms=samples.load_ns / 1e6,
+        first_run_us=samples.first_ns[0] / 1e3,
+        mean_of_ten_us=float(np.mean(samples.first_ns)) / 1e3,
+        p50_us=percentiles[49],
+        p95_us=percentiles[94],
+        p99_us=percentiles[98],
+        percentiles_us=tuple(round(value, 3) for value in percentiles),
+        repeat_p50_us=tuple(medians),
+        p50_interval_us=_interval(percentiles[49], medians),
+        runs=runs,
+        cpu_us=cpu_us,
+        cpu_percent=cpu_us / hop_s / 1e4,
+        device_cpu_percent=of_all_cores(cpu_us / hop_s / 1e4),
+        paced=paced,
+        peak_rss_mb=_megabytes(loaded.peak_rss_kb, 0),
+        engine_rss_mb=engine_rss_mb,
+        engine_rss_percent=of_ram(engine_rss_mb),
+        pss_mb=pss_mb,
+        pss_percent=of_ram(pss_mb),
+        engine_pss_mb=engine_pss_mb,
+        engine_pss_percent=of_ram(engine_pss_mb),
+        golden_difference=samples.golden_difference,
+    )
+
+
+def _latencies_us(loops: Sequence[Loop]) -> list[float]:
+    return [latency / 1e3 for loop in loops for latency in loop.latencies_ns]
+
+
+def _interval(centre: float, medians: Sequence[float]) -> tuple[float, ...]:
+    """Runs within one loop share a clock and a cache, so only repeats count as independent."""
+    if len(medians) < 2:
+        return ()
+    spread = _T_95[min(len(medians), 5)] * float(np.std(medians, ddof=1)) / len(medians) ** 0.5
+    return max(centre - spread, 0.0), centre + spread
+
+
+def _megabytes(kilobytes: int | None, baseline: int | None) -> float | None:
+    if kilobytes is None or baseline is None:
+        return None
+    return max(kilobytes - baseline, 0) * 1024 / 1e6

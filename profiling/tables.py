@@ -1,0 +1,166 @@
+"""The tables of a profile as text, for the HTML, the Markdown and the terminal alike."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+
+from cstool.profiling.results import Conditions, FileProfile, Measurement, Profile
+
+PUBLISHED = {"imu": (21, 18, 1.48), "emg": (8, 14, 1.00)}
+"""ms, CPU % and memory % on a Galaxy S8: ContrastSense, Tables 8 and 9."""
+
+Column = Callable[[FileProfile, Measurement], str]
+
+
+@dataclass(frozen=True, kw_only=True)
+class Table:
+    key: str
+    title: str
+    note: str
+    headers: tuple[str, ...]
+    rows: tuple[tuple[str, ...], ...]
+    text_columns: int
+    """So many are text; the rest are figures."""
+
+
+def figure(value: float | None) -> str:
+    """Three significant digits, or all before the point."""
+    if value is None:
+        return "-"
+    if not 0 < value < 100:
+        return f"{value:,.0f}"
+    return f"{value:.{2 - math.floor(math.log10(value))}f}" if value >= 1e-4 else "<0.0001"
+
+
+def latency_table(profile: Profile) -> Table:
+    def paced(name: str) -> Column:
+        return lambda _, m: figure(getattr(m.paced, name, None))
+
+    columns: dict[str, Column] = {
+        "Load ms": lambda _, m: figure(m.load_ms),
+        "First µs": lambda _, m: figure(m.first_run_us),
+        "p50 µs": lambda _, m: figure(m.p50_us),
+        "95% interval": lambda _, m: " to ".join(map(figure, m.p50_interval_us)) or "-",
+        "p95 µs": lambda _, m: figure(m.p95_us),
+        "p99 µs": lambda _, m: figure(m.p99_us),
+    }
+    note = "In a tight loop, after a warm-up."
+    if counts := {
+        f.measurement.paced.windows for f in profile.files if f.measurement and f.measurement.paced
+    }:
+        columns |= {f"Paced {name}": paced(f"{name}_us") for name in ("p50", "p95", "p99")}
+        note += f" Paced is one window a hop, as in use, over at least {min(counts)} windows."
+    return _table(profile, "latency", "Latency", note, columns)
+
+
+def cost_table(profile: Profile) -> Table:
+    columns: dict[str, Column] = {
+        "Size kB": lambda f, _: figure(f.size_bytes / 1e3),
+        "Macro-F1": lambda f, _: f"{f.macro_f1:.3f}",
+        "CPU µs": lambda _, m: figure((m.paced or m).cpu_us),
+        "% of a core": lambda _, m: figure((m.paced or m).cpu_percent),
+        "% of all": lambda _, m: figure((m.paced or m).device_cpu_percent),
+        "PSS MB": lambda _, m: figure(m.engine_pss_mb),
+        "PSS % RAM": lambda _, m: figure(m.engine_pss_percent),
+        "RSS MB": lambda _, m: figure(m.engine_rss_mb),
+        "RSS % RAM": lambda _, m: figure(m.engine_rss_percent),
+    }
+    note = (
+        "CPU is for one window a hop, from the paced loop where there is one. PSS and peak RSS are "
+        "above the idle process."
+    )
+    return _table(profile, "cost", "CPU and memory", note, columns)
+
+
+def tables_of(profile: Profile) -> list[Table]:
+    tables = [latency_table(profile), cost_table(profile)]
+    if profile.machine.kind != "host":
+        tables += [_paper_table(profile), _conditions_table(profile)]
+    return [table for table in (*tables, changes_table(profile)) if table.rows]
+
+
+def changes_table(profile: Profile) -> Table:
+    return Table(
+        key="changes",
+        title="Changes",
+        note="Against the earlier report. Same means within the noise.",
+        headers=("File", "Figure", "Verdict", "Before", "Now"),
+        rows=tuple(
+            (c.file, c.figure, c.verdict, figure(c.old), figure(c.new)) for c in profile.changes
+        ),
+        text_columns=3,
+    )
+
+
+def remarks_on(profile: Profile) -> list[str]:
+    """Warnings, and why files were not measured."""
+    unmeasured: dict[str, list[str]] = {}
+    for file in profile.files:
+        if file.problem:
+            unmeasured.setdefault(file.problem, []).append(_label(profile, file))
+    warnings = [f"{_label(profile, f)} ({f.route}): {w}" for f in profile.files for w in f.warnings]
+    return warnings + [
+        f"Not measured: {', '.join(names)}. {why}" for why, names in unmeasured.items()
+    ]
+
+
+def _paper_table(profile: Profile) -> Table:
+    columns: dict[str, Column] = {
+        "Mean of ten ms": lambda _, m: figure(m.mean_of_ten_us and m.mean_of_ten_us / 1e3),
+        "CPU %": lambda _, m: figure((m.paced or m).device_cpu_percent),
+        "Memory %": lambda _, m: figure(m.pss_percent),
+    }
+    note = (
+        "Its protocol: the mean of the first ten runs, and the whole process's memory. The paper "
+        "does not say at what pace it measured CPU; ours is of all cores, at one window a hop."
+    )
+    ours = _table(profile, "paper", "Beside ContrastSense", note, columns)
+    published = [
+        (
+            f"ContrastSense, {kind.upper()}",
+            "published",
+            "Galaxy S8",
+            *(f"{v:g}" for v in PUBLISHED[kind]),
+        )
+        for kind in dict.fromkeys(file.modality for file in profile.files)
+    ]
+    return replace(ours, rows=(*ours.rows, *published))
+
+
+def _conditions_table(profile: Profile) -> Table:
+    def both(read: Callable[[Conditions], float | None]) -> Column:
+        return lambda f, _: " → ".join(
+            "-" if c is None or (v := read(c)) is None else f"{v:g}" for c in (f.before, f.after)
+        )
+
+    columns: dict[str, Column] = {
+        "Threads": lambda f, _: str(f.threads),
+        "Cores": lambda f, _: ",".join(map(str, f.cores)) or "any",
+        "Battery %": both(lambda c: c.battery_percent),
+        "Battery °C": both(lambda c: c.battery_celsius),
+        "CPU °C": both(lambda c: c.cpu_celsius),
+        "Top clock MHz": both(lambda c: max(c.clock_mhz.values(), default=None)),
+    }
+    note = "Before and after each measurement. A dash is a value that the device does not expose."
+    return _table(profile, "conditions", "Conditions", note, columns)
+
+
+def _table(profile: Profile, key: str, title: str, note: str, columns: dict[str, Column]) -> Table:
+    emulated = ", emulated" * (profile.machine.kind == "emulator")
+    rows = tuple(
+        (
+            _label(profile, f),
+            f.route + emulated,
+            m.engine,
+            *(cell(f, m) for cell in columns.values()),
+        )
+        for f in profile.files
+        if (m := f.measurement)
+    )
+    headers = ("File", "Route", "Engine", *columns)
+    return Table(key=key, title=title, note=note, headers=headers, rows=rows, text_columns=3)
+
+
+def _label(profile: Profile, file: FileProfile) -> str:
+    several = any(other.bundle != file.bundle for other in profile.files)
+    return f"{file.bundle}/{file.name}" if several else file.name

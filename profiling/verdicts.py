@@ -1,0 +1,85 @@
+"""What follows from the figures: which file to ship, and what has changed since another report."""
+
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+
+from cstool.errors import CstoolError
+from cstool.profiling.results import Change, FileProfile, Machine, Measurement, Profile
+
+F1_MARGIN = 0.005
+NOISE = 0.1
+"""The share by which latency or memory may move between runs, however narrow the intervals."""
+MEMORY_NOISE_MB = 1.0
+REPEAT_DRIFT = 0.2
+
+
+def drift_within(found: Measurement) -> list[str]:
+    medians = found.repeat_p50_us
+    if medians and medians[-1] > (1 + REPEAT_DRIFT) * medians[0]:
+        return [f"It slowed from {medians[0]:.1f} to {medians[-1]:.1f} µs over the repeats."]
+    return []
+
+
+def recommendation(files: Sequence[FileProfile], machine: Machine) -> str | None:
+    """The fastest of the files that are as accurate as any."""
+    measured = [(file, file.measurement) for file in files if file.measurement]
+    # The shell is scheduled differently from an app, so its times only stand in for lack of any.
+    measured = [pair for pair in measured if pair[0].route != "shell"] or measured
+    advice = []
+    for modality in dict.fromkeys(file.modality for file, _ in measured):
+        own = [pair for pair in measured if pair[0].modality == modality]
+        best_f1 = max(file.macro_f1 for file, _ in own)
+        accurate = (pair for pair in own if pair[0].macro_f1 >= best_f1 - F1_MARGIN)
+        file, found = min(accurate, key=lambda pair: pair[1].felt_us)
+        advice.append(
+            f"Ship {file.name} of {file.bundle} on {found.engine}: {found.felt_us:.1f} µs, "
+            f"{file.size_bytes / 1e3:.0f} kB, macro-F1 {file.macro_f1:.3f}."
+        )
+    if not advice:
+        return None
+    caveat = "" if machine.kind == "device" else " A phone may rank them otherwise."
+    reason = f"No faster file comes within {100 * F1_MARGIN:g} points of the best macro-F1."
+    return " ".join([*advice, reason]) + caveat
+
+
+def check_comparable(old: Profile, path: Path, machine: Machine) -> None:
+    was = old.machine
+    if (was.kind, was.model, was.processor) != (machine.kind, machine.model, machine.processor):
+        raise CstoolError(
+            f"{path} is from another machine: {was.model or was.processor} ({was.kind}).",
+            "Compare with a report from the same one.",
+        )
+
+
+def changes_since(old: Profile, files: Sequence[FileProfile]) -> Iterator[Change]:
+    """A file is matched by name, route, threads and cores; then by model, and by bundle."""
+    for file in files:
+        alike = [was for was in old.files if was.measurement and _setting(was) == _setting(file)]
+        ranked = sorted(alike, key=lambda was: (was.model != file.model, was.bundle != file.bundle))
+        if not (ranked and ranked[0].measurement and file.measurement):
+            continue
+        if ranked[0].model != file.model and any(f.model == ranked[0].model for f in files):
+            continue
+        before, now = ranked[0].measurement, file.measurement
+        # The old interval reaches up and the new one down, or the other way round.
+        noise = sum(abs(max(m.p50_interval_us, default=m.p50_us) - m.p50_us) for m in (before, now))
+        for figure, was, new, least in (
+            ("p50 µs", before.p50_us, now.p50_us, max(noise, NOISE * before.p50_us)),
+            ("RSS MB", before.engine_rss_mb, now.engine_rss_mb, None),
+            (
+                "size kB",
+                ranked[0].size_bytes / 1e3,
+                file.size_bytes / 1e3,
+                NOISE * ranked[0].size_bytes / 1e3,
+            ),
+        ):
+            if was is not None and new is not None:
+                least = max(MEMORY_NOISE_MB, NOISE * was) if least is None else least
+                verdict = (
+                    "worse" if new - was > least else "better" if was - new > least else "same"
+                )
+                yield Change(file=file.title, figure=figure, old=was, new=new, verdict=verdict)
+
+
+def _setting(file: FileProfile) -> tuple[object, ...]:
+    return file.name, file.route, file.threads, file.cores

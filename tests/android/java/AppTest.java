@@ -1,0 +1,248 @@
+import static org.junit.Assert.assertEquals;
+import static org.junit.Assert.assertFalse;
+import static org.junit.Assert.assertNotNull;
+import static org.junit.Assert.assertNull;
+import static org.junit.Assert.assertThrows;
+import static org.junit.Assert.assertTrue;
+import static org.robolectric.Shadows.shadowOf;
+
+import android.app.Activity;
+import android.app.Application;
+import android.content.Intent;
+import android.graphics.Bitmap;
+import android.graphics.Canvas;
+import android.hardware.Sensor;
+import android.hardware.SensorManager;
+import android.net.Uri;
+import android.os.Build;
+import android.os.Looper;
+import android.view.View;
+import android.view.ViewGroup;
+import android.widget.TextView;
+import java.io.File;
+import java.io.FileInputStream;
+import java.io.FileOutputStream;
+import java.nio.file.Files;
+import java.time.Duration;
+import java.util.ArrayList;
+import java.util.List;
+import java.util.function.BooleanSupplier;
+import org.cstool.demo.CommandActivity;
+import org.cstool.demo.MainActivity;
+import org.cstool.demo.SensingService;
+import org.cstool.demo.ShellProvider;
+import org.cstool.demo.work.Replay;
+import org.junit.After;
+import org.junit.Before;
+import org.junit.Test;
+import org.junit.runner.RunWith;
+import org.robolectric.Robolectric;
+import org.robolectric.RobolectricTestRunner;
+import org.robolectric.RuntimeEnvironment;
+import org.robolectric.android.controller.ActivityController;
+import org.robolectric.android.controller.ServiceController;
+import org.robolectric.annotation.Config;
+import org.robolectric.shadows.SensorEventBuilder;
+import org.robolectric.shadows.ShadowBinder;
+import org.robolectric.shadows.ShadowDialog;
+import org.robolectric.shadows.ShadowLog;
+import org.robolectric.shadows.ShadowPowerManager;
+import org.robolectric.shadows.ShadowSensor;
+import org.robolectric.shadows.ShadowSensorManager;
+
+/** Takes parcels and samples from the working folder, and leaves there what Python then checks. */
+@RunWith(RobolectricTestRunner.class)
+@Config(sdk = {24, 35}, qualifiers = "w360dp-h740dp-xhdpi")
+public final class AppTest {
+    private final List<Sensor> sensors = new ArrayList<>();
+    private Application app;
+    private ShadowSensorManager manager;
+    private ServiceController<SensingService> service;
+    private ActivityController<MainActivity> screen;
+
+    @Before
+    public void setUp() {
+        app = RuntimeEnvironment.getApplication();
+        manager = shadowOf(app.getSystemService(SensorManager.class));
+        addSensor(Sensor.TYPE_ACCELEROMETER);
+        screen = Robolectric.buildActivity(MainActivity.class).setup();
+    }
+
+    @After
+    public void tearDown() throws Exception {
+        stopService();
+    }
+
+    @Test
+    public void eachEngineRecognisesWithTheScreenOff() throws Exception {
+        addSensor(Sensor.TYPE_GYROSCOPE);
+        screen.pause().stop();
+        for (String engine : List.of("tflite", "c", "onnx")) {
+            ShadowLog.clear();
+            send(engine + ".zip");
+            feed();
+            assertNotNull(shadowOf(service.get()).getLastForegroundNotification());
+            assertTrue(ShadowPowerManager.getLatestWakeLock().isHeld());
+            stopService();
+            assertFalse(ShadowPowerManager.getLatestWakeLock().isHeld());
+            assertEquals(List.of(), manager.getListeners());
+            Files.write(new File(engine + ".log").toPath(), log());
+        }
+    }
+
+    @Test
+    public void theScreenShowsTheAnswerAndSwitchesEngines() throws Exception {
+        showLive("phone");
+        press("LiteRT");
+        shadowOf((android.app.AlertDialog) ShadowDialog.getLatestDialog()).clickOnItem(0);
+        obeyStart();
+        await(() -> find("Listening") != null && find("ONNX Runtime fp32") != null);
+    }
+
+    @Test
+    @Config(qualifiers = "w198dp-h198dp-round-watch-xhdpi")
+    public void aWatchShowsTheAnswerAndTheButtonWithoutScrolling() throws Exception {
+        showLive("watch");
+        int[] place = new int[2];
+        find("Stop").getLocationInWindow(place);
+        assertTrue(place[1] + find("Stop").getHeight() < root().getHeight());
+    }
+
+    @Test
+    public void aMissingSensorIsNamed() throws Exception {
+        send("tflite.zip");
+        await(() -> find("This device has no gyroscope sensor") != null);
+        picture("missing");
+    }
+
+    @Test
+    public void recordingsGoToTheShellAndNobodyElse() throws Exception {
+        addSensor(Sensor.TYPE_GYROSCOPE);
+        press("Record");
+        for (String person : List.of("../up", "Zo\u00eb & $(co)")) {
+            field("Person").setText(person);
+            field("Label").setText(" walk ");
+            press("Start recording");
+            obeyStart();
+            if (person.startsWith(".")) await(() -> find("Give the person a name") != null);
+        }
+        feed();
+        await(() -> find("Stop") != null);
+        picture("record");
+        press("Stop");
+        assertNotNull(shadowOf(app).getNextStoppedService());
+        stopService();
+        await(() -> find("Zo\u00eb & $(co), walk: 1") != null);
+        ShellProvider provider = Robolectric.setupContentProvider(ShellProvider.class);
+        Uri uri = Uri.parse("content://org.cstool.demo/recordings");
+        ShadowBinder.setCallingUid(10_123);
+        assertThrows(SecurityException.class, () -> provider.openFile(uri, "r"));
+        ShadowBinder.setCallingUid(2000);
+        try (FileInputStream in = new FileInputStream(provider.openFile(uri, "r").getFileDescriptor())) {
+            Files.write(new File("recordings.zip").toPath(), in.readAllBytes());
+        }
+    }
+
+    @Test
+    public void theLauncherActivityTakesNoOrders() {
+        Intent intent = new Intent(app, MainActivity.class).putExtra("parcel", "c.zip").putExtra("person", "a");
+        Robolectric.buildActivity(MainActivity.class, intent).setup();
+        assertNull(shadowOf(app).getNextStartedService());
+    }
+
+    private void showLive(String name) throws Exception {
+        addSensor(Sensor.TYPE_GYROSCOPE);
+        send("tflite.zip");
+        feed();
+        int windows = Integer.getInteger("windows");
+        await(() -> log().size() > windows);
+        shadowOf(Looper.getMainLooper()).idleFor(Duration.ofMillis(100));
+        assertNotNull(find("Live"));
+        assertNotNull(find(org.cstool.runtime.Json.parse(log().get(windows)).get("prediction").get("label").text()));
+        picture(name);
+    }
+
+    private void addSensor(int type) {
+        sensors.add(ShadowSensor.newInstance(type));
+        manager.addSensor(sensors.get(sensors.size() - 1));
+    }
+
+    private void send(String parcel) {
+        Intent intent = new Intent(app, CommandActivity.class).putExtra("parcel", new File(parcel).getAbsolutePath());
+        assertTrue(Robolectric.buildActivity(CommandActivity.class, intent).create().get().isFinishing());
+        obeyStart();
+    }
+
+    /** Robolectric notes a started service, and leaves running it to the test. */
+    private void obeyStart() {
+        Intent intent = shadowOf(app).getNextStartedService();
+        if (service == null) service = Robolectric.buildService(SensingService.class).create();
+        service.get().onStartCommand(intent, 0, 1);
+    }
+
+    private void stopService() throws Exception {
+        if (service != null) service.destroy();
+        service = null;
+        for (Thread thread : Thread.getAllStackTraces().keySet()) if (thread.getName().equals("cstool")) thread.join();
+    }
+
+    private void feed() throws Exception {
+        await(() -> manager.getListeners().size() == 2);
+        try (Replay replay = new Replay(new File("samples.bin"))) {
+            while (replay.next()) {
+                manager.sendSensorEventToListeners(SensorEventBuilder.newBuilder().setSensor(sensors.get(replay.sensor))
+                        .setTimestamp(replay.timestampNs).setValues(replay.values).build());
+            }
+        }
+    }
+
+    private List<String> log() {
+        return ShadowLog.getLogsForTag("cstool").stream().map(item -> item.msg).toList();
+    }
+
+    private void await(BooleanSupplier condition) throws Exception {
+        for (int round = 0; round < 3000; round++) {
+            shadowOf(Looper.getMainLooper()).idleFor(Duration.ofMillis(60));
+            if (condition.getAsBoolean()) return;
+            Thread.sleep(20);
+        }
+        throw new AssertionError("It never came to that: " + log() + texts(root()).stream().map(TextView::getText).toList());
+    }
+
+    private View root() {
+        Activity activity = screen.get();
+        return activity.getWindow().getDecorView();
+    }
+
+    private List<TextView> texts(View view) {
+        List<TextView> found = new ArrayList<>();
+        if (view.getVisibility() != View.VISIBLE) return found;
+        if (view instanceof TextView text) found.add(text);
+        if (view instanceof ViewGroup group) {
+            for (int i = 0; i < group.getChildCount(); i++) found.addAll(texts(group.getChildAt(i)));
+        }
+        return found;
+    }
+
+    private TextView find(String start) {
+        return texts(root()).stream().filter(view -> view.getText().toString().startsWith(start)).findFirst().orElse(null);
+    }
+
+    private TextView field(String hint) {
+        return texts(root()).stream().filter(view -> String.valueOf(view.getHint()).startsWith(hint)).findFirst().get();
+    }
+
+    private void press(String title) {
+        assertTrue(find(title).performClick());
+    }
+
+    private void picture(String name) throws Exception {
+        if (Build.VERSION.SDK_INT < Build.VERSION_CODES.O) return; // Robolectric draws from there on.
+        shadowOf(Looper.getMainLooper()).idleFor(Duration.ofMillis(100));
+        Bitmap bitmap = Bitmap.createBitmap(root().getWidth(), root().getHeight(), Bitmap.Config.ARGB_8888);
+        root().draw(new Canvas(bitmap));
+        try (FileOutputStream out = new FileOutputStream(name + ".png")) {
+            bitmap.compress(Bitmap.CompressFormat.PNG, 100, out);
+        }
+    }
+}

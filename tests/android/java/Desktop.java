@@ -1,0 +1,168 @@
+import static org.cstool.runtime.Json.object;
+
+import java.io.File;
+import java.nio.file.Files;
+import java.util.ArrayList;
+import java.util.List;
+import java.util.Random;
+import java.util.concurrent.BlockingQueue;
+import org.cstool.demo.engines.Native;
+import org.cstool.demo.work.Benchmark;
+import org.cstool.demo.work.Board;
+import org.cstool.demo.work.Device;
+import org.cstool.demo.work.Model;
+import org.cstool.demo.work.Replay;
+import org.cstool.demo.work.Store;
+import org.cstool.demo.work.Tasks;
+import org.cstool.runtime.Bundle;
+import org.cstool.runtime.Card;
+import org.cstool.runtime.CstoolException;
+import org.cstool.runtime.Engine;
+import org.cstool.runtime.Irregularities;
+import org.cstool.runtime.Json;
+import org.cstool.runtime.Prediction;
+import org.cstool.runtime.Recognizer;
+
+/** The app's and the library's own classes, on a desktop JVM. The first argument says what for. */
+public final class Desktop {
+    public static void main(String[] given) throws Exception {
+        switch (given[0]) {
+            case "obey" -> new Tasks(new Store(new File(given[1])), new StillDevice(), new Board()).obey(new File(given[2]));
+            case "recordings" -> Files.copy(new Store(new File(given[1])).zipRecordings().toPath(), System.out);
+            case "streams" -> streams(given);
+            case "open" -> open(given);
+            case "mangle" -> mangle(new File(given[1]));
+            case "known" -> known();
+            default -> throw new IllegalArgumentException(given[0]);
+        }
+        System.out.flush();
+    }
+
+    /** Lies on a table. Its samples come a hundred times faster than their timestamps say. */
+    private static final class StillDevice implements Device {
+        @Override
+        public boolean has(String sensor) {
+            return sensor.equals("acc") || sensor.equals(System.getenv().getOrDefault("SECOND_SENSOR", "gyro"));
+        }
+
+        @Override
+        public void listen(List<String> sensors, double rateHz, BlockingQueue<Sample> queue) {
+            for (long n = 0; n < 1000; n++) {
+                queue.add(new Sample("acc", n * 20_000_000, new float[] {0, 9.81f, 0}));
+                queue.add(new Sample("gyro", n * 20_000_000, new float[3]));
+            }
+        }
+
+        @Override
+        public void stopListening() {}
+
+        @Override
+        public Long pssKb() {
+            return null;
+        }
+
+        @Override
+        public void log(String line) {
+            System.out.println(line);
+        }
+    }
+
+    private abstract static class Plain implements Engine {
+        @Override
+        public String name() {
+            return "plain";
+        }
+
+        @Override
+        public void close() {}
+    }
+
+    /** Pairs of a card and packed samples. The engine is the `LevelEngine` of synthetic.py. */
+    private static void streams(String[] given) throws Exception {
+        for (int at = 1; at < given.length; at += 2) {
+            Card card = new Card(Json.parse(given[at]));
+            List<Double> digests = new ArrayList<>();
+            Recognizer recognizer = new Recognizer(card, new Plain() {
+                @Override
+                public void run(float[] window, float[] probabilities, float[] embedding) {
+                    double digest = 0;
+                    double sum = 0;
+                    for (int i = 0; i < window.length; i++) {
+                        double size = Math.abs(window[i]);
+                        digest += Math.signum(window[i]) * Math.log(size + Math.hypot(size, 1)) * (1 + i % 7);
+                        sum += i % card.channels.size() == 0 ? window[i] : 0;
+                    }
+                    digests.add(digest);
+                    probabilities[1] = (float) Math.min(Math.max(sum / card.window, 0), 1);
+                    probabilities[0] = 1 - probabilities[1];
+                }
+            }, 0);
+            List<Prediction> found = new ArrayList<>();
+            try (Replay replay = new Replay(new File(given[at + 1]))) {
+                while (replay.next()) found.addAll(recognizer.push(card.sensors.get(replay.sensor), replay.timestampNs, replay.values));
+            }
+            found.addAll(recognizer.flush());
+            List<Object> rows = new ArrayList<>();
+            for (Prediction p : found) {
+                rows.add(List.of(p.startNs, p.endNs, card.labels.indexOf(p.label), digests.get(rows.size()),
+                        p.confidence, p.probabilities[0], p.probabilities[1]));
+            }
+            Irregularities odd = recognizer.irregularities();
+            long[] counts = {odd.gaps, odd.clockResets, odd.late, odd.repeated, odd.invalid, odd.unmatched};
+            System.out.println(Json.write(List.of(rows, counts)));
+        }
+    }
+
+    /** Pairs of a folder and a file. Prints the engine and labels, or the refusal. */
+    private static void open(String[] given) {
+        for (int at = 1; at < given.length; at += 2) {
+            try (Model model = new Model(new File(given[at]), given[at + 1])) {
+                System.out.println(Json.write(object("engine", model.engine.name(), "labels", model.card.labels)));
+            } catch (CstoolException error) {
+                System.out.println(Json.write(object("problem", error.getMessage())));
+            }
+        }
+    }
+
+    /** Prints how many mangled cards were refused. Any other exception ends the program. */
+    private static void mangle(File folder) throws Exception {
+        File card = new File(folder, "model.json");
+        String whole = Files.readString(card.toPath());
+        String[] pieces = {"", "\"", "\\", "\\u12", "[", "{", "}", "null", "1e999", "-", ",", "[".repeat(9999)};
+        Random random = new Random(0);
+        int refused = 0;
+        for (int round = 0; round < 2000; round++) {
+            int from = random.nextInt(round % 2 == 0 ? 400 : whole.length());
+            int to = Math.min(from + random.nextInt(round % 10 == 0 ? 99_999 : 6), whole.length());
+            Files.writeString(card.toPath(), whole.substring(0, from) + pieces[random.nextInt(pieces.length)] + whole.substring(to));
+            try {
+                new Bundle(folder).checked("model.int8.onnx");
+            } catch (CstoolException error) {
+                refused++;
+            }
+        }
+        System.out.println(refused);
+    }
+
+    /** A workload of 20 ms of processor time every 100 ms, which holds 200 MiB. */
+    private static void known() throws Exception {
+        Benchmark bench = new Benchmark(new Plain() {
+            @Override
+            public void run(float[] window, float[] probabilities, float[] embedding) {
+                for (long end = Native.processCpuNs() + 20_000_000; Native.processCpuNs() < end; ) continue;
+            }
+        }, new float[1][1], 1, 1);
+        Benchmark clocked = new Benchmark(new Plain() {
+            @Override
+            public void run(float[] window, float[] probabilities, float[] embedding) {
+                for (long end = System.nanoTime() + 200_000; System.nanoTime() < end; ) continue;
+            }
+        }, new float[1][1], 1, 1);
+        Object idle = Benchmark.memory(() -> null);
+        java.nio.ByteBuffer held = java.nio.ByteBuffer.allocateDirect(200 << 20);
+        Object loaded = Benchmark.memory(() -> null);
+        System.out.println(Json.write(object("engine", "known", "golden_difference", held.get(0), "load_ns", 1,
+                "first_ns", new long[] {1}, "idle", idle, "loaded", loaded,
+                "tight", List.of(clocked.tight(1_000_000_000)), "paced", bench.paced(15, 100_000_000))));
+    }
+}

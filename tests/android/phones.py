@@ -1,0 +1,83 @@
+"""Fixtures for the app, and for stand-in devices behind an adb server of the tests' own."""
+
+import os
+import platform
+import socket
+import subprocess
+import time
+
+import pytest
+
+import desktop
+from cstool import android
+from cstool.android import apk, installing
+from standin import StandIn
+
+
+@pytest.fixture(scope="session")
+def jvm(once, tool):
+    if (platform.system(), platform.machine()) != ("Linux", "x86_64"):
+        pytest.skip("the app's native libraries load only on x86-64 Linux")
+    tool("javac")
+    return once("jvm", lambda folder: desktop.prepare(folder, tool("mvn")))
+
+
+@pytest.fixture(scope="session")
+def app(once, tool):
+    """The APK."""
+    tool("javac")
+    return once("apk", lambda folder: android.build(folder / "an app.apk"))
+
+
+@pytest.fixture(scope="session", autouse=True)
+def own_signing_key(once):
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setenv("XDG_CONFIG_HOME", str(once("config", lambda folder: folder)))
+        yield
+
+
+def until(condition, seconds=30):
+    deadline = time.monotonic() + seconds
+    while not condition():
+        assert time.monotonic() < deadline
+        time.sleep(0.02)
+
+
+@pytest.fixture
+def plug(tool, jvm, app, tmp_path_factory, monkeypatch):
+    """Connects a stand-in. The server looks for no emulator, USB device or network service."""
+    adb, home = tool("adb"), tmp_path_factory.mktemp("adb")
+    tool("apksigner"), tool("aapt"), tool("qemu-aarch64")
+    with socket.create_server(("127.0.0.1", 0)) as probe:
+        port = str(probe.getsockname()[1])
+    settings = {
+        "ADB_LOCAL_TRANSPORT_MAX_PORT": "1",
+        "ADB_EMU": "0",
+        "ADB_MDNS": "0",
+        "ADB_USB": "0",
+    }
+    for name, value in {"ANDROID_ADB_SERVER_PORT": port, **settings}.items():
+        monkeypatch.setenv(name, value)
+    for name in ("ANDROID_SERIAL", "ADB_SERVER_SOCKET", "ANDROID_ADB_SERVER_ADDRESS"):
+        monkeypatch.delenv(name, raising=False)
+    monkeypatch.setattr(installing, "build", lambda *_, **__: app)
+    quiet = {"stdout": subprocess.DEVNULL, "stderr": subprocess.DEVNULL}
+    subprocess.run([adb, "start-server"], env=os.environ | {"HOME": str(home)}, check=True, **quiet)
+    devices, clients = [], []
+
+    def connect(installed=True, **options):
+        devices.append(device := StandIn(home / f"device{len(devices)}", jvm.command, **options))
+        if installed:
+            (device.root / "version").write_text(apk.app_version())
+        clients.append(subprocess.Popen([adb, "connect", device.serial], **quiet))
+        row = f"{device.serial}\t{device.state}"
+        until(lambda: row in subprocess.check_output([adb, "devices"], text=True))
+        return device
+
+    yield connect
+    for client in clients:
+        client.kill()
+        client.wait()
+    for device in devices:
+        device.destroy()
+    subprocess.run([adb, "kill-server"], check=False, **quiet)

@@ -1,0 +1,78 @@
+import hashlib
+import json
+import shutil
+from dataclasses import replace
+from pathlib import Path
+
+import vectors
+from cstool.android.native import PROJECT
+from desktop import output
+from synthetic import EMG_SPEC, IMU_SPEC, level_model, write
+
+
+def lines(jvm, *arguments):
+    return [json.loads(line) for line in output(*jvm.command, *arguments).splitlines()]
+
+
+def test_the_java_stream_equals_pythons_on_the_shared_vectors(jvm):
+    specs = (IMU_SPEC, EMG_SPEC, replace(IMU_SPEC, hop=333, rate_hz=52.5))
+    cases = [(spec, fault, seed) for spec in specs for fault in vectors.FAULTS for seed in range(3)]
+    arguments, wanted = [], []
+    for number, (spec, fault, seed) in enumerate(cases):
+        samples = vectors.stream(spec, fault, seed)
+        smoothing = {"time_constant_s": seed * spec.window_s, "min_confidence": 0.7}
+        card = vars(spec) | {"labels": ["low", "high"], "smoothing": smoothing}
+        arguments += [json.dumps(card), write(Path(f"{number}.bin"), vectors.packed(samples))]
+        settings = {"smoothing_s": smoothing["time_constant_s"], "min_confidence": 0.7}
+        wanted.append(vectors.expected(level_model(spec, keep=False), samples, **settings))
+    assert sum(len(rows) for rows, _ in wanted) > 500
+    for found, expected in zip(lines(jvm, "streams", *arguments), wanted, strict=True):
+        vectors.assert_same(found, expected, 1e-5)
+
+
+def test_every_model_passes_its_golden_check_on_the_apps_runtimes(jvm, imu, emg, paper):
+    bundles = [shipped.bundle for shipped in (imu, emg, *paper.values())]
+    files = [f"model.{p}.{f}" for p in ("fp32", "int8") for f in ("tflite", "onnx")]
+    found = lines(jvm, "open", *(part for b in bundles for f in files for part in (b, f)))
+    assert [one.get("engine", one) for one in found] == ["LiteRT 2.3", "ONNX Runtime 1.29.0"] * 8
+
+
+def test_damage_is_found_and_named(jvm, imu):
+    def copy(name, change):
+        folder = shutil.copytree(imu.bundle, Path(name))
+        card, golden = (json.loads((folder / n).read_text()) for n in ("model.json", "golden.json"))
+        change(folder, card, golden["expected"]["model.fp32.tflite"])
+        content = write(folder / "golden.json", json.dumps(golden)).read_bytes()
+        card["golden_sha256"] = hashlib.sha256(content).hexdigest()
+        write(folder / "model.json", "\ufeff" + json.dumps(card, ensure_ascii=name != "labels"))
+        return folder, "model.fp32.tflite"
+
+    odd = ['a "b"\\', "走る", "🏃\n"]
+    found = lines(
+        jvm,
+        "open",
+        *copy("labels", lambda _, card, __: card.update(labels=odd)),
+        *copy("escaped", lambda _, card, __: card.update(labels=odd)),
+        *copy("bit", lambda folder, *_: write(folder / "model.fp32.tflite", "x")),
+        *copy("newer", lambda _, card, __: card.update(format_version=2)),
+        *copy("golden", lambda _, __, own: own["probabilities"][2].reverse()),
+        *copy("shape", lambda _, __, own: own["embedding"][0].pop()),
+    )
+    assert [one["labels"] for one in found[:2]] == [odd, odd]
+    wanted = ("its checksum", "newer format", "on the golden windows", "shapes are not")
+    assert all(text in one["problem"] for text, one in zip(wanted, found[2:], strict=True))
+
+
+def test_a_mangled_card_opens_or_is_refused_with_a_message(jvm, bundle):
+    assert 500 < int(output(*jvm.command, "mangle", bundle)) < 2000
+
+
+def test_the_library_imports_only_java():
+    sources = [path.read_text() for path in (PROJECT / "library").rglob("*.java")]
+    imports = {
+        line.split()[1].partition(".")[0]
+        for s in sources
+        for line in s.splitlines()
+        if line.startswith("import ")
+    }
+    assert imports == {"java"}

@@ -1,0 +1,91 @@
+"""Each route's instrument against work of known size. The work spins until a clock says so, which
+makes its length the same on a busy computer as on an idle one."""
+
+import json
+import struct
+import subprocess
+import time
+from pathlib import Path
+
+import pytest
+
+from cstool.profiling import measure
+from cstool.profiling.results import Machine
+from cstool.profiling.samples import Loop, Memory, Samples
+from cstool.profiling.statistics import summarise
+from cstool.records import decoded
+from cstool.runtime.compiler import STATIC_LINUX, ZIG, compile_c
+from desktop import output
+
+MACHINE = Machine(kind="host", processor="", system="", python=None, cores=8, ram_mb=4000)
+NO_MEMORY = Memory(pss_kb=None, rss_kb=None, peak_rss_kb=None)
+
+
+def near(value):
+    return pytest.approx(value, rel=0.1)
+
+
+def samples_of(**given):
+    plain = {"engine": "", "golden_difference": 0, "load_ns": 1, "first_ns": (1000, 3000)}
+    return Samples(**plain | {"idle": NO_MEMORY, "loaded": NO_MEMORY} | given)
+
+
+def run_runner(clock, spin_ns, paced_windows, expected=0.5):
+    here, names = Path(__file__).parent, ["-DNAME=known", "-DUPPER=KNOWN", '-DHEADER="known.h"']
+    arguments = [*names, f"-DCLOCK={clock}", f"-DSPIN_NS={spin_ns}", "-O2", "-I", here]
+    compile_c(
+        [*ZIG, *STATIC_LINUX["x86_64"]],
+        [*arguments, here / "../../profiling/runner/runner.c"],
+        Path("runner"),
+    )
+    job = struct.pack("<6qd2f", 1, 10**8, 2, paced_windows, 10**8, 0, 1e-4, 0.5, expected)
+    return subprocess.run("./runner", input=job, capture_output=True, check=False).stdout
+
+
+@pytest.mark.usefixtures("jvm")
+def test_the_shell_runner():
+    timed, paced = (
+        summarise(decoded(Samples, json.loads(run_runner(*given))), 0.1, MACHINE)
+        for given in (("MONOTONIC", 20_000, 0), ("PROCESS_CPU", 20_000_000, 15))
+    )
+    assert (timed.p50_us, timed.paced) == (near(20), None)
+    assert (timed.engine_rss_mb, timed.engine_pss_mb) == (near(50), near(50))
+    assert timed.engine_pss_percent == near(1.25)
+    assert (paced.cpu_us, paced.paced.cpu_us) == (near(20_000), near(20_000))
+    assert (paced.paced.cpu_percent, paced.paced.device_cpu_percent) == (near(20), near(2.5))
+    assert run_runner("MONOTONIC", 20_000, 0, expected=0.6).endswith(
+        b"golden windows are wrong here"
+    )
+
+
+def test_the_apps_benchmark(jvm):
+    found = summarise(decoded(Samples, json.loads(output(*jvm.command, "known"))), 0.1, MACHINE)
+    assert (found.p50_us, found.engine_rss_mb) == (near(200), near(209.7))
+    assert (found.paced.cpu_us, found.paced.cpu_percent) == (near(20_000), near(20))
+    assert found.engine_pss_mb is None
+
+
+def test_the_hosts_loops():
+    def spinning(clock, duration_ns):
+        while True:
+            start_ns, end_ns = time.perf_counter_ns(), clock() + duration_ns
+            while clock() < end_ns:
+                pass
+            yield time.perf_counter_ns() - start_ns
+
+    tight = measure.tight(spinning(time.perf_counter_ns, 200_000), 10**8)
+    paced = measure.paced(spinning(time.process_time_ns, 20_000_000), 15, 0.1)
+    found = summarise(samples_of(tight=(tight,), paced=paced), 0.1, MACHINE)
+    assert (found.p50_us, found.paced.cpu_percent) == (near(200), near(20))
+
+
+def test_the_statistics_against_a_hand_calculation():
+    loops = tuple(
+        Loop(runs=10, wall_ns=1, cpu_ns=150_000, latencies_ns=(1000 * median,) * 3)
+        for median in (8, 9, 10, 11, 12)
+    )
+    found = summarise(samples_of(tight=loops), 0.5, MACHINE)
+    assert (found.p50_us, found.p99_us, found.mean_of_ten_us, found.runs) == (10, 12, 2, 50)
+    assert found.p50_interval_us == pytest.approx((10 - 1.963, 10 + 1.963), abs=1e-3)
+    assert (found.cpu_us, found.cpu_percent) == (15, pytest.approx(0.003))
+    assert (found.peak_rss_mb, found.engine_rss_mb, found.pss_percent) == (None, None, None)
