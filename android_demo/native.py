@@ -11,7 +11,9 @@ TOOLS = Path(__file__).with_name("tools")
 _PLAIN_MEMSET = ("-Xclang", "-meabi", "-Xclang", "gnu")  # In place of ARM's __aeabi_memclr.
 ABIS = {
     "arm64-v8a": ("-target", "aarch64-linux-android", "-mcpu=generic"),
-    "armeabi-v7a": ("-target", "arm-linux-androideabi", "-mcpu=generic+v7a+neon", *_PLAIN_MEMSET),
+    # For Android's own 32-bit target, ziglang 0.17 emits neither NEON nor any float instruction.
+    # The two differ in how a float is passed by value, which no call into or out of ours does.
+    "armeabi-v7a": ("-target", "arm-linux-musleabihf", "-mcpu=generic+v7a+neon", *_PLAIN_MEMSET),
     "x86_64": ("-target", "x86_64-linux-android", "-mcpu=baseline"),
 }
 """Phones, watches and emulators."""

@@ -13,6 +13,7 @@ from matplotlib.colors import hsv_to_rgb, to_hex
 from matplotlib.figure import Figure
 
 from cstool.atomic import atomic_file
+from cstool.profiling import tables
 
 INK, MUTED, RULE = "#1b2430", "#66707d", "#dfe3e8"
 LINES = ("#2563a8", "#d9822b", "#3a9a7a", "#8a63b8", "#c2506a", "#6b7a8f", "#a39a2e", "#3aa5c4")
@@ -31,6 +32,7 @@ def render(template: str, **values: object) -> str:
     environment.filters["number"] = lambda value, form: (
         "-" if value is None else format(value, form)
     )
+    environment.filters["figure"] = tables.figure
     environment.filters["plain"] = _markdown_text
     return environment.get_template(template).render(**values)
 

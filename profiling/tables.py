@@ -49,7 +49,7 @@ def latency_table(profile: Profile) -> Table:
         f.measurement.paced.windows for f in profile.files if f.measurement and f.measurement.paced
     }:
         columns |= {f"Paced {name}": paced(f"{name}_us") for name in ("p50", "p95", "p99")}
-        note += f" Paced is one window a hop, as in use, over at least {min(counts)} windows."
+        note += f" Paced is one window a hop, as in use, over {min(counts)} or more."
     return _table(profile, "latency", "Latency", note, columns)
 
 
@@ -60,14 +60,15 @@ def cost_table(profile: Profile) -> Table:
         "CPU µs": lambda _, m: figure((m.paced or m).cpu_us),
         "% of a core": lambda _, m: figure((m.paced or m).cpu_percent),
         "% of all": lambda _, m: figure((m.paced or m).device_cpu_percent),
-        "PSS MB": lambda _, m: figure(m.engine_pss_mb),
-        "PSS % RAM": lambda _, m: figure(m.engine_pss_percent),
-        "RSS MB": lambda _, m: figure(m.engine_rss_mb),
-        "RSS % RAM": lambda _, m: figure(m.engine_rss_percent),
+        "+PSS MB": lambda _, m: figure(m.engine_pss_mb),
+        "+PSS %": lambda _, m: figure(m.engine_pss_percent),
+        "+RSS MB": lambda _, m: figure(m.engine_rss_mb),
+        "+RSS %": lambda _, m: figure(m.engine_rss_percent),
+        "All RSS MB": lambda _, m: figure(m.peak_rss_mb),
     }
     note = (
-        "CPU is for one window a hop, from the paced loop where there is one. PSS and peak RSS are "
-        "above the idle process."
+        "CPU is for one window a hop, from the paced loop where there is one. +PSS and +RSS (its "
+        "peak) are above the idle process, also as % of RAM. Linux maps up to 64 kB ahead of use."
     )
     return _table(profile, "cost", "CPU and memory", note, columns)
 
@@ -162,5 +163,7 @@ def _table(profile: Profile, key: str, title: str, note: str, columns: dict[str,
 
 
 def _label(profile: Profile, file: FileProfile) -> str:
-    several = any(other.bundle != file.bundle for other in profile.files)
-    return f"{file.bundle}/{file.name}" if several else file.name
+    others = [other for other in profile.files if other.bundle != file.bundle]
+    if any(other.model == file.model for other in others):
+        return f"{file.bundle}/{file.name}"
+    return f"{file.model} {file.name}" if others else file.name

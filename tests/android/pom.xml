@@ -39,6 +39,12 @@
       <artifactId>animal-sniffer</artifactId>
       <version>1.24</version>
     </dependency>
+    <!-- Robolectric's version, which Animal Sniffer's older one would displace. -->
+    <dependency>
+      <groupId>org.ow2.asm</groupId>
+      <artifactId>asm</artifactId>
+      <version>9.11.1</version>
+    </dependency>
     <dependency>
       <groupId>com.toasttab.android</groupId>
       <artifactId>gummy-bears-api-24</artifactId>

@@ -91,6 +91,7 @@ def test_each_library_is_16_kb_aligned_and_every_symbol_has_a_source(app, imu, a
         tags = ELFFile(io.BytesIO(content)).get_section_by_name(".dynamic").iter_tags("DT_NEEDED")
         offered = " ".join(SYSTEM_FUNCTIONS[tag.needed] for tag in tags).split()
         assert symbols(content, defined=False) <= set(offered)
+    assert (b"avx2" if abi == "x86_64" else b"neon") in model
     looked_up = set(
         re.findall(r"each\(\w+, (LiteRt\w+)", next(PROJECT.rglob("litert.h")).read_text())
     )

@@ -18,6 +18,7 @@ from cstool.runtime.compiler import STATIC_LINUX, ZIG, compile_c
 from desktop import output
 
 MACHINE = Machine(kind="host", processor="", system="", python=None, cores=8, ram_mb=4000)
+MONOTONIC, PROCESS_CPU = 1, 2
 NO_MEMORY = Memory(pss_kb=None, rss_kb=None, peak_rss_kb=None)
 
 
@@ -46,16 +47,14 @@ def run_runner(clock, spin_ns, paced_windows, expected=0.5):
 def test_the_shell_runner():
     timed, paced = (
         summarise(decoded(Samples, json.loads(run_runner(*given))), 0.1, MACHINE)
-        for given in (("MONOTONIC", 20_000, 0), ("PROCESS_CPU", 20_000_000, 15))
+        for given in ((MONOTONIC, 20_000, 0), (PROCESS_CPU, 20_000_000, 15))
     )
     assert (timed.p50_us, timed.paced) == (near(20), None)
     assert (timed.engine_rss_mb, timed.engine_pss_mb) == (near(50), near(50))
     assert timed.engine_pss_percent == near(1.25)
     assert (paced.cpu_us, paced.paced.cpu_us) == (near(20_000), near(20_000))
     assert (paced.paced.cpu_percent, paced.paced.device_cpu_percent) == (near(20), near(2.5))
-    assert run_runner("MONOTONIC", 20_000, 0, expected=0.6).endswith(
-        b"golden windows are wrong here"
-    )
+    assert run_runner(MONOTONIC, 20_000, 0, expected=0.6).endswith(b"golden windows are wrong here")
 
 
 def test_the_apps_benchmark(jvm):

@@ -127,7 +127,7 @@ public final class AppTest {
             if (person.startsWith(".")) await(() -> find("Give the person a name") != null);
         }
         feed();
-        await(() -> find("Stop") != null);
+        await(() -> find("Stop") != null && find("0.0 s") == null);
         picture("record");
         press("Stop");
         assertNotNull(shadowOf(app).getNextStoppedService());
