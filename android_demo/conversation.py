@@ -39,10 +39,11 @@ def converse(device: Device, parcel: Path, timeout_s: float | None = None) -> It
                 f"The app did not start: {' '.join(said.split())[-200:]}",
                 "Run: cstool android install",
             )
-        request, taken = remote.rpartition("/")[2], 0
+        request, taken, begun = remote.rpartition("/")[2], 0, False
         deadline: float | None = time.monotonic() + START_TIMEOUT_S
         while "end" not in (event := _next_event(device, lines, request, deadline, not timeout_s)):
-            if "started" in event:
+            if not begun:
+                begun = True
                 parcel_on_device.close()
                 deadline = time.monotonic() + timeout_s if timeout_s else None
             # Once the log has lost a line, the rest waits for the app's file, if it keeps one.

@@ -55,7 +55,8 @@ def main(data: Path, work: Path) -> int:
             latency = "simulated" if found.latency_us is None else f"{found.latency_us:.1f}"
             print(
                 f"| {outcome.name} | {file.deployed_bytes / 1e3:.0f} | {found.agreement:.1%} "
-                f"| {100 * lost:.2f} | {latency} | {'; '.join(file.remedies)} {file.footprint or ''}"
+                f"| {100 * lost:.2f} | {latency} |",
+                *filter(None, (*file.remedies, file.footprint)),
             )
     return missed
 

@@ -20,6 +20,8 @@ from cstool.records import decoded
 from cstool.runtime import Bundle
 
 ROUTES = ("app", "shell")
+SETTLE_S = 3.0
+"""For a freshly started app to come to rest."""
 SPARE_S = 120
 """Beyond the time that the loops take, before a measurement is given up."""
 
@@ -60,7 +62,7 @@ class Phone:
                 job = job_for(bundle, name, settings, mask)
                 return decoded(Samples, run_in_shell(self._device, runner, job, timeout_s))
             plan = {"repeat_ns": settings.repeat_ns, "repeats": REPEATS, "paced_windows": paced}
-            plan |= {"threads": settings.threads, "cores": mask}
+            plan |= {"threads": settings.threads, "cores": mask, "settle_ns": round(SETTLE_S * 1e9)}
             return decoded(Samples, self._in_app(bundle, name, plan, timeout_s))
         except ValueError as error:
             raise CstoolError(f"The device's answer is damaged: {error}.", "Try again.") from error

@@ -157,10 +157,11 @@ def _of_bundle(bundle: Bundle) -> Inspection:
     files = [
         {
             "file": name,
-            "size_bytes": file.size_bytes,
+            "size_bytes": file.deployed_bytes,
             "int8_share": file.int8_share,
             "agreement": file.verification.agreement,
             "macro_f1": file.verification.macro_f1,
+            "checked": "executed" if file.verification.executed else "simulated",
         }
         for name, file in card.files.items()
         if name in bundle.names

@@ -20,6 +20,11 @@ from synthetic import write
 QUICK = {"device": "auto", "seconds": 0.05, "paced_seconds": 0}
 
 
+@pytest.fixture(autouse=True)
+def no_screen_to_wait_for(monkeypatch):
+    monkeypatch.setattr(phone, "SETTLE_S", 0.1)
+
+
 def is_tidy(device):
     return not any((device.root / "tmp").iterdir()) and all(
         p.poll() is not None for p in device.groups

@@ -186,16 +186,25 @@ class _Loop:
         return "\n".join([f"CS_INLINE void {head} {{", *(f"    {line}" for line in lines), "}"])
 
     def _store(self, step: Store) -> list[str]:
-        value, columns, rows = self._value(step.source), step.source.columns, self._together
-        if step.result.levels:
-            scale, zero = step.result.levels
-            value = f"cs_quantise({value} * {float_literal(1 / scale)}, {zero})"
+        columns, rows, levels = step.source.columns, self._together, step.result.levels
+        value = self._quantised(step.source, *levels) if levels else self._value(step.source)
         statement = f"    out[r * {step.result.pitch} + {step.first_column} + c] = {value};"
         lines = ["int r = 0;", f"CS_ROLLED for (; r + {rows} <= rows; r += {rows})"]
         lines += [f"    CS_ROLLED for (int c = 0; c < {rows * columns}; c++)", f"    {statement}"]
         if rows > 1:
             lines += [f"CS_ROLLED for (int c = 0; c < rows % {rows} * {columns}; c++)", statement]
         return lines
+
+    def _quantised(self, formula: Formula, scale: float, zero: int) -> str:
+        """A clamp of the network's own is merged with the one to int8's range."""
+        ends = np.array([-zero, 255 - zero], float)
+        bounds = [
+            o.constant[0] for o in formula.operands if o.constant is not None and o.columns == 1
+        ]
+        if formula.pattern.startswith("cs_clamp") and len(bounds) == 2:
+            formula, ends = formula.operands[0], np.clip(np.divide(bounds, scale), *ends)
+        levels = f"{self._value(formula)} * {float_literal(1 / scale)}"
+        return f"cs_quantise(cs_clamp({levels}, {', '.join(map(float_literal, ends))}), {zero})"
 
     def _mean(self, step: Mean) -> list[str]:
         value, columns, count = self._value(step.source), step.source.columns, step.source.rows

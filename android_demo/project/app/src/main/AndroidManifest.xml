@@ -25,11 +25,14 @@
             </intent-filter>
         </activity>
 
-        <!-- adb's shell holds DUMP, and no app from a store can. -->
+        <!-- adb's shell holds DUMP, and no app from a store can. The activity has a task of its own:
+             were it the root of the app's, a second command would only bring that to the front. -->
         <activity
             android:name="org.cstool.demo.CommandActivity"
+            android:excludeFromRecents="true"
             android:exported="true"
             android:permission="android.permission.DUMP"
+            android:taskAffinity=""
             android:theme="@android:style/Theme.NoDisplay" />
         <provider
             android:name="org.cstool.demo.ShellProvider"

@@ -5,7 +5,12 @@
 
 #include "avx2.h"
 
-#define CS_AVX512 __attribute__((target("avx2,fma,avx512f,avx512bw,avx512dq,avx512vl,avx512vnni")))
+#define CS_AVX512_SET "avx2,fma,avx512f,avx512bw,avx512dq,avx512vl,avx512vnni"
+#if defined(__clang__)
+#define CS_AVX512 __attribute__((target(CS_AVX512_SET)))
+#else
+#define CS_AVX512 __attribute__((target(CS_AVX512_SET ",prefer-vector-width=512")))
+#endif
 
 /* Around the intrinsic, GCC 12 copies every sum to another register and back. */
 #define CS_ADD_DOT(sum, x, w) __asm__("vpdpbusd %2, %1, %0" : "+v"(sum) : "v"(x), "v"(w))

@@ -11,8 +11,10 @@
 #pragma STDC FP_CONTRACT OFF
 #elif defined(__GNUC__)
 #pragma GCC optimize("fp-contract=off")
-/* The first lets a clamp vectorise. The second keeps a tile's inputs out of its sums' registers. */
-#pragma GCC optimize("no-trapping-math", "no-predictive-commoning")
+/* Without these, a clamp does not vectorise, or turns into a maze of masks. */
+#pragma GCC optimize("no-trapping-math", "no-thread-jumps", "no-tree-pre")
+/* This one keeps a tile's inputs out of the registers that its sums need. */
+#pragma GCC optimize("no-predictive-commoning")
 #endif
 #if defined(__FAST_MATH__)
 #error "Compile this file without -ffast-math: it has to see NaNs, and to round as written."

@@ -31,10 +31,9 @@ CS_INLINE int32_t cs_round(float x) {
     return (int32_t)(pun.bits & 0x7fffffu) - 0x400000;
 }
 
-/* `levels` counts from the level that stands for 0. */
+/* `levels` counts from the level that stands for 0, and lies from -zero to 255 - zero. */
 CS_INLINE cs_q8 cs_quantise(float levels, int zero) {
-    const float within = cs_clamp(levels, (float)-zero, (float)(255 - zero));
-    return (cs_q8)(cs_round(within) + zero + CS_LOWEST);
+    return (cs_q8)(cs_round(levels) + zero + CS_LOWEST);
 }
 
 CS_INLINE float cs_dequantise(cs_q8 level, int zero, float scale) {

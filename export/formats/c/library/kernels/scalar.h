@@ -32,8 +32,11 @@ CS_INLINE void cs_q8_scalar(const cs_q8_layer *layer, const cs_q8 *restrict in, 
                     sums[c] += (int32_t)x[0] * w[0] + (int32_t)x[1] * w[1] + (int32_t)x[2] * w[2] +
                                (int32_t)x[3] * w[3];
             }
-            for (int c = 0; c < 4; c++)
-                out[c] = cs_quantise((float)sums[c] * layer->scales[column + c], layer->zero);
+            for (int c = 0; c < 4; c++) {
+                const float levels = (float)sums[c] * layer->scales[column + c];
+                const float lowest = (float)-layer->zero;
+                out[c] = cs_quantise(cs_clamp(levels, lowest, lowest + 255), layer->zero);
+            }
         }
     }
 }

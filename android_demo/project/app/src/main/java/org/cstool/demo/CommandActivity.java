@@ -13,7 +13,7 @@ public final class CommandActivity extends Activity {
         if (parcel != null && state == null) {
             NewerAndroid.startService(this, SensingService.intent(this).putExtra(SensingService.PARCEL, parcel));
         }
-        startActivity(new Intent(this, MainActivity.class));
+        startActivity(new Intent(this, MainActivity.class).addFlags(Intent.FLAG_ACTIVITY_NEW_TASK));
         finish();
     }
 }

@@ -101,11 +101,14 @@ public final class Tasks {
         reporter.end(problem);
     }
 
-    private void benchmark(File folder, Json request, Reporter reporter) throws CstoolException, IOException {
+    private void benchmark(File folder, Json request, Reporter reporter)
+            throws CstoolException, IOException, InterruptedException {
         try {
             reporter.keepIn(store.report());
             reporter.event("started", request.get("file").text());
             board.begin(Board.Task.BENCHMARK);
+            // The screen is only now being built, and its time and memory are not the engine's.
+            TimeUnit.NANOSECONDS.sleep((long) request.get("benchmark").get("settle_ns").number(0, 1e11));
             reporter.event("samples", Benchmark.measure(folder, request, device::pssKb));
         } finally {
             Store.delete(folder);
