@@ -7,7 +7,7 @@ import subprocess
 import threading
 import time
 from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 from typing import IO, Any
 
@@ -101,9 +101,13 @@ def _next_event(
             continue
         if line is None:
             raise device.lost()
-        if re.fullmatch(rf'\{{"id":"{request}".*\}}\s*'.encode(), line):
-            event: Event = json.loads(line)
-            return event
+        if line.startswith(_opening(request)):
+            with suppress(ValueError):  # Some devices cut long lines.
+                return dict(json.loads(line))
+
+
+def _opening(request: str) -> bytes:
+    return f'{{"id":"{request}"'.encode()
 
 
 def _is_running(device: Device) -> bool:
@@ -112,9 +116,7 @@ def _is_running(device: Device) -> bool:
 
 def _kept_events(device: Device, request: str, count: int) -> list[Event]:
     content = read_from_app(device, "report")
-    lines = [
-        line for line in content.splitlines() if line.startswith(f'{{"id":"{request}"'.encode())
-    ]
+    lines = [line for line in content.splitlines() if line.startswith(_opening(request))]
     if len(lines) != count or not content.endswith(b"\n"):
         raise CstoolError(
             f"Cannot read the app's report from {device.serial}: {content[:200]!r}.",

@@ -56,8 +56,9 @@ def _install(device: Device, apk: Path | None, onnx_runtime: bool | str | os.Pat
     apk = apk or build(cache_folder("android") / "cstool.apk", onnx_runtime=onnx_runtime)
     log.info("Installing the app on %s.", device.serial)
     with device.scratch() as remote:
-        device.push(apk, remote)
-        said = device.shell(f"pm install -r {remote}", check=False, timeout_s=_INSTALL_S)
+        device.shell(f"mkdir {remote}")
+        device.push(apk, f"{remote}/app.apk")
+        said = device.shell(f"pm install -r {remote}/app.apk", check=False, timeout_s=_INSTALL_S)
     if re.search(r"^Success", said, re.MULTILINE):
         return
     if re.search("UPDATE_INCOMPATIBLE|INCONSISTENT_CERTIFICATES", said):

@@ -158,6 +158,9 @@ class ModelCard:
                 "It must list files, each named model.<precision>.<ext> or c/<precision>.",
                 "Restore the list.",
             )
+        # Otherwise code could be built and run under the name of a model, or the other way round.
+        if any((file.format == "c") != name.startswith("c/") for name, file in self.files.items()):
+            raise CstoolError("A file's format does not fit its name.", "Restore the list.")
 
     @property
     def spec(self) -> SignalSpec:

@@ -24,5 +24,7 @@ def size_of(path: Path) -> int:
 def files_of(folder: Path) -> list[str]:
     """Relative names, with forward slashes."""
     with reading(folder):
-        paths = [p for p in folder.rglob("*") if p.is_file() and p.name not in DESKTOP_LITTER]
+        paths = [path for path in folder.rglob("*") if path.is_file()]
+    # A copy made on a Mac has a `._` companion for each file.
+    paths = [p for p in paths if p.name not in DESKTOP_LITTER and not p.name.startswith("._")]
     return sorted(path.relative_to(folder).as_posix() for path in paths)

@@ -37,6 +37,7 @@ def latency_table(profile: Profile) -> Table:
         return lambda _, m: figure(getattr(m.paced, name, None))
 
     columns: dict[str, Column] = {
+        "Engine": lambda _, m: m.engine,
         "Load ms": lambda _, m: figure(m.load_ms),
         "First µs": lambda _, m: figure(m.first_run_us),
         "p50 µs": lambda _, m: figure(m.p50_us),
@@ -50,7 +51,7 @@ def latency_table(profile: Profile) -> Table:
     }:
         columns |= {f"Paced {name}": paced(f"{name}_us") for name in ("p50", "p95", "p99")}
         note += f" Paced is one window a hop, as in use, over {min(counts)} or more."
-    return _table(profile, "latency", "Latency", note, columns)
+    return replace(_table(profile, "latency", "Latency", note, columns), text_columns=3)
 
 
 def cost_table(profile: Profile) -> Table:
@@ -119,8 +120,7 @@ def _paper_table(profile: Profile) -> Table:
     published = [
         (
             f"ContrastSense, {kind.upper()}",
-            "published",
-            "Galaxy S8",
+            "published, Galaxy S8",
             *(f"{v:g}" for v in PUBLISHED[kind]),
         )
         for kind in dict.fromkeys(file.modality for file in profile.files)
@@ -152,14 +152,13 @@ def _table(profile: Profile, key: str, title: str, note: str, columns: dict[str,
         (
             _label(profile, f),
             f.route + emulated,
-            m.engine,
             *(cell(f, m) for cell in columns.values()),
         )
         for f in profile.files
         if (m := f.measurement)
     )
-    headers = ("File", "Route", "Engine", *columns)
-    return Table(key=key, title=title, note=note, headers=headers, rows=rows, text_columns=3)
+    headers = ("File", "Route", *columns)
+    return Table(key=key, title=title, note=note, headers=headers, rows=rows, text_columns=2)
 
 
 def _label(profile: Profile, file: FileProfile) -> str:

@@ -3,6 +3,7 @@
 import hashlib
 import os
 import platform
+import re
 import shlex
 import shutil
 import subprocess
@@ -40,8 +41,8 @@ def host_compiler() -> list[str] | None:
 
 def model_source(folder: Path) -> Path:
     """The one file to compile in a C export. Its stem is the prefix of all symbols."""
-    sources = [*folder.glob("*_fp32.c"), *folder.glob("*_int8.c")]
-    if len(sources) != 1 or not sources[0].stem.isidentifier():
+    sources = [p for p in folder.glob("*.c") if re.fullmatch(r"\w+_(fp32|int8)", p.stem, re.ASCII)]
+    if len(sources) != 1:
         raise CstoolError(f"{folder} is not a C export.", "Export the bundle again.")
     return sources[0].absolute()
 

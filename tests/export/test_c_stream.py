@@ -1,12 +1,19 @@
 import struct
+from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
 import pytest
 
 import vectors
 from c_builds import driver, streamed
+from cstool.export.formats import Target
+from cstool.export.formats.c import write
+from cstool.export.quantisation.plan import plain_int8
+from cstool.export.rewriting import deployable
 from cstool.runtime import Bundle
 from cstool.runtime.compiler import STATIC_LINUX, ZIG
+from cstool.runtime.engines.native import NativeEngine
 
 
 def check(shipped, command, samples, capacity, precision="int8", hop=None, smoothing_s=1.5):
@@ -42,6 +49,24 @@ def test_other_hops_and_smoothing(imu, hop, smoothing_s):
     samples = vectors.stream(imu.run.record.spec, "gap", 1)[:5000]
     program = [driver(imu.bundle / "c" / "fp32")]
     assert check(imu, program, samples, 300, "fp32", hop, smoothing_s)
+
+
+@pytest.mark.parametrize("precision", ["fp32", "int8"])
+def test_a_hop_that_every_layer_can_reuse_gives_the_same_results(imu, precision):
+    spec, folder = replace(imu.run.record.spec, hop=48), Path("c").absolute()
+    run = replace(imu.run, record=replace(imu.run.record, spec=spec))
+    plan = plain_int8(deployable(run.network()), run.windows()[0])
+    plan = plan if precision == "int8" else replace(plan, int8_layers=())
+    write(plan, Target(path=folder, precision=precision, run=run, prefix="Wrist"))
+    resumed = (folder / f"Wrist_{precision}.c").read_text().partition("if (resume)")[2]
+    assert resumed.partition("else")[0].count("##path") == 5
+    model = replace(run.load(), engine=NativeEngine(folder))
+    samples = vectors.stream(spec, "gap", 1)
+    wanted = vectors.expected(model, samples, smoothing_s=0)
+    assert len(wanted[0]) > 10
+    vectors.assert_same(
+        streamed([driver(folder)], model, vectors.packed(samples), 600, 48, 0), wanted
+    )
 
 
 def test_one_sensor_may_be_pushed_whole_before_the_other(imu):

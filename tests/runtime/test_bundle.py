@@ -52,6 +52,7 @@ def test_one_file_and_the_card_are_enough_when_the_file_is_named(bundle):
         (lambda card: card.pop("labels"), "damaged: labels is missing"),
         (lambda card: card["labels"].reverse(), "not those that were trained"),
         (lambda card: card.update(rate_hz="fast"), 'rate_hz cannot be "fast"'),
+        (lambda card: card["files"]["c/int8"].update(format="tflite"), "does not fit its name"),
         (lambda card: card.update(window=100), r"takes \(1, 200, 6\)"),
         (lambda card: card["files"].update({"../x": card["files"]["model.int8.onnx"]}), "named"),
     ],
@@ -87,3 +88,9 @@ def test_a_mangled_card_works_or_gives_a_clear_error(imu, bundle, data):
 def test_a_window_of_the_wrong_length_is_refused_with_the_right_shape(imu):
     with pytest.raises(CstoolError, match=r"\(200, 6\), not \(199, 6\)"):
         Bundle.open(imu.bundle).load().run(np.zeros((199, 6)))
+
+
+def test_what_a_mac_leaves_in_a_folder_is_no_damage(bundle):
+    for name in (".DS_Store", "._imu_int8.c"):
+        (bundle / "c" / "int8" / name).write_bytes(b"x")
+    assert Recognizer.load(bundle, engine="c").model.name == "c/int8"

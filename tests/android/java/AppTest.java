@@ -206,7 +206,8 @@ public final class AppTest {
             if (condition.getAsBoolean()) return;
             Thread.sleep(20);
         }
-        throw new AssertionError("It never came to that: " + log() + texts(root()).stream().map(TextView::getText).toList());
+        List<CharSequence> shown = texts(root()).stream().map(TextView::getText).toList();
+        throw new AssertionError("It never came to that: " + log() + shown);
     }
 
     private View root() {
@@ -225,7 +226,8 @@ public final class AppTest {
     }
 
     private TextView find(String start) {
-        return texts(root()).stream().filter(view -> view.getText().toString().startsWith(start)).findFirst().orElse(null);
+        return texts(root()).stream().filter(view -> view.getText().toString().startsWith(start))
+                .findFirst().orElse(null);
     }
 
     private TextView field(String hint) {

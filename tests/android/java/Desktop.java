@@ -27,7 +27,8 @@ import org.cstool.runtime.Recognizer;
 public final class Desktop {
     public static void main(String[] given) throws Exception {
         switch (given[0]) {
-            case "obey" -> new Tasks(new Store(new File(given[1])), new StillDevice(), new Board()).obey(new File(given[2]));
+            case "obey" -> new Tasks(new Store(new File(given[1])), new StillDevice(), new Board())
+                    .obey(new File(given[2]));
             case "recordings" -> Files.copy(new Store(new File(given[1])).zipRecordings().toPath(), System.out);
             case "streams" -> streams(given);
             case "open" -> open(given);
@@ -99,7 +100,9 @@ public final class Desktop {
             }, 0);
             List<Prediction> found = new ArrayList<>();
             try (Replay replay = new Replay(new File(given[at + 1]))) {
-                while (replay.next()) found.addAll(recognizer.push(card.sensors.get(replay.sensor), replay.timestampNs, replay.values));
+                while (replay.next()) {
+                    found.addAll(recognizer.push(card.sensors.get(replay.sensor), replay.timestampNs, replay.values));
+                }
             }
             found.addAll(recognizer.flush());
             List<Object> rows = new ArrayList<>();
@@ -134,7 +137,8 @@ public final class Desktop {
         for (int round = 0; round < 2000; round++) {
             int from = random.nextInt(round % 2 == 0 ? 400 : whole.length());
             int to = Math.min(from + random.nextInt(round % 10 == 0 ? 99_999 : 6), whole.length());
-            Files.writeString(card.toPath(), whole.substring(0, from) + pieces[random.nextInt(pieces.length)] + whole.substring(to));
+            String piece = pieces[random.nextInt(pieces.length)];
+            Files.writeString(card.toPath(), whole.substring(0, from) + piece + whole.substring(to));
             try {
                 new Bundle(folder).checked("model.int8.onnx");
             } catch (CstoolException error) {

@@ -10,7 +10,8 @@ public final class Sniff {
     public static void main(String[] given) throws Exception {
         // D8 rewrites the lambdas and concatenations that the last is for.
         Set<String> own = Set.of("org.cstool.*", "ai.onnxruntime.*", "java.lang.invoke.*");
-        SignatureChecker checker = new SignatureChecker(new FileInputStream(given[0]), own, new PrintWriterLogger(System.out));
+        SignatureChecker checker =
+                new SignatureChecker(new FileInputStream(given[0]), own, new PrintWriterLogger(System.out));
         checker.setSourcePath(List.of());
         checker.process(new File(given[1]));
     }

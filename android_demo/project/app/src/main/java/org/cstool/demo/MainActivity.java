@@ -30,7 +30,8 @@ public final class MainActivity extends Activity implements Screen.Actions {
         SharedPreferences last = getPreferences(MODE_PRIVATE);
         store = SensingService.store(this);
         if (board.task == Board.Task.NONE) Tasks.survey(store, board);
-        screen = new Screen(this, this, last.getString(SensingService.PERSON, ""), last.getString(SensingService.LABEL, ""));
+        String person = last.getString(SensingService.PERSON, "");
+        screen = new Screen(this, this, person, last.getString(SensingService.LABEL, ""));
         setContentView(screen.view());
     }
 
@@ -57,8 +58,8 @@ public final class MainActivity extends Activity implements Screen.Actions {
     public void record(String person, String label) {
         getPreferences(MODE_PRIVATE).edit()
                 .putString(SensingService.PERSON, person).putString(SensingService.LABEL, label).apply();
-        Intent intent = SensingService.intent(this);
-        NewerAndroid.startService(this, intent.putExtra(SensingService.PERSON, person).putExtra(SensingService.LABEL, label));
+        Intent intent = SensingService.intent(this).putExtra(SensingService.PERSON, person);
+        NewerAndroid.startService(this, intent.putExtra(SensingService.LABEL, label));
     }
 
     @Override

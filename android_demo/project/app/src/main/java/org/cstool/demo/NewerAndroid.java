@@ -28,7 +28,8 @@ final class NewerAndroid {
         }
 
         static Notification.Builder notification(Context context) {
-            NotificationChannel channel = new NotificationChannel("running", "Running", NotificationManager.IMPORTANCE_LOW);
+            NotificationChannel channel =
+                    new NotificationChannel("running", "Running", NotificationManager.IMPORTANCE_LOW);
             context.getSystemService(NotificationManager.class).createNotificationChannel(channel);
             return new Notification.Builder(context, channel.getId());
         }

@@ -48,12 +48,14 @@ final class BarsView extends View {
             String figure = prediction == null ? "" : Math.round(100 * share) + "%";
             float room = right - left - paint.measureText(" 100%");
             paint.setColor(chosen ? Look.INK : Look.MUTED);
-            canvas.drawText(TextUtils.ellipsize(labels.get(i), paint, room, TextUtils.TruncateAt.END).toString(), left, baseline, paint);
+            CharSequence name = TextUtils.ellipsize(labels.get(i), paint, room, TextUtils.TruncateAt.END);
+            canvas.drawText(name.toString(), left, baseline, paint);
             canvas.drawText(figure, right - paint.measureText(figure), baseline, paint);
             paint.setColor(Look.TRACK);
             canvas.drawRoundRect(left, top, right, top + thickness, thickness, thickness, paint);
             paint.setColor(chosen ? Look.ACCENT : Look.MUTED);
-            canvas.drawRoundRect(left, top, left + (float) share * (right - left), top + thickness, thickness, thickness, paint);
+            float end = left + (float) share * (right - left);
+            canvas.drawRoundRect(left, top, end, top + thickness, thickness, thickness, paint);
         }
     }
 

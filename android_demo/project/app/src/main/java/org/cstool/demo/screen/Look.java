@@ -83,7 +83,7 @@ final class Look {
         for (View view : views) {
             LinearLayout.LayoutParams place = new LinearLayout.LayoutParams(
                     LinearLayout.LayoutParams.MATCH_PARENT, LinearLayout.LayoutParams.WRAP_CONTENT);
-            place.bottomMargin = view instanceof LinearLayout && ((LinearLayout) view).getOrientation() == LinearLayout.VERTICAL ? 0 : dp(10);
+            place.bottomMargin = dp(10);
             column.addView(view, place);
         }
         return column;
@@ -91,7 +91,9 @@ final class Look {
 
     LinearLayout row(View... views) {
         LinearLayout row = new LinearLayout(context);
-        for (View view : views) row.addView(view, new LinearLayout.LayoutParams(0, LinearLayout.LayoutParams.WRAP_CONTENT, 1));
+        for (View view : views) {
+            row.addView(view, new LinearLayout.LayoutParams(0, LinearLayout.LayoutParams.WRAP_CONTENT, 1));
+        }
         return row;
     }
 

@@ -43,7 +43,8 @@ public final class Benchmark {
         Json plan = request.get("benchmark");
         int cores = (int) (long) plan.get("cores").number(0, 0xffffffffL);
         if (cores != 0 && !Native.pinThread(cores)) {
-            throw new CstoolException("Android keeps the app off those cores. Unlock the screen, or leave out --cores.");
+            throw new CstoolException(
+                    "Android keeps the app off those cores. Unlock the screen, or leave out --cores.");
         }
         Bundle bundle = new Bundle(folder);
         Golden golden = bundle.golden(name);
@@ -62,9 +63,10 @@ public final class Benchmark {
             List<Object> tight = new ArrayList<>();
             for (int i = 0; i < plan.get("repeats").number(1, 100); i++) tight.add(bench.tight(repeatNs));
             int paced = (int) plan.get("paced_windows").number(0, 1e5);
+            long hopNs = Math.round(bundle.card.hop * bundle.card.periodNs());
             return Json.object("engine", engine.name(), "golden_difference", difference, "load_ns", loadNs,
                     "first_ns", first, "idle", idle, "loaded", loaded, "tight", tight,
-                    "paced", paced == 0 ? null : bench.paced(paced, Math.round(bundle.card.hop * bundle.card.periodNs())));
+                    "paced", paced == 0 ? null : bench.paced(paced, hopNs));
         }
     }
 

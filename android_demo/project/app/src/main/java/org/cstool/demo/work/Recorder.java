@@ -85,7 +85,8 @@ public final class Recorder implements AutoCloseable {
     /** It has to be a folder on every computer that the recordings are pulled to. */
     private static String folderName(String given, String kind) throws CstoolException {
         String name = given.trim();
-        if (name.matches("[^\\p{Cntrl}/\\\\:*?\"<>|]{1,60}") && !name.startsWith(".") && !name.endsWith(".")) return name;
+        boolean plain = name.matches("[^\\p{Cntrl}/\\\\:*?\"<>|]{1,60}");
+        if (plain && !name.startsWith(".") && !name.endsWith(".")) return name;
         throw new CstoolException("Give the " + kind + " a name of up to 60 characters,"
                 + " without / \\ : * ? \" < > | or a dot at either end.");
     }
