@@ -1,5 +1,8 @@
+import json
 import subprocess
+from dataclasses import replace
 from pathlib import Path
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -20,8 +23,10 @@ from cstool.runtime import Bundle, Recognizer, compiler
 from cstool.runtime.compiler import STATIC_LINUX, ZIG, compile_c
 from cstool.runtime.engines.native import NativeEngine
 from cstool.runtime.golden import Golden
+from cstool.signals import SignalSpec
+from cstool.train.models import DEFAULT_MODELS, build_network
 from cstool.train.models.network import Network
-from synthetic import IMU_SPEC, csv_text, motion
+from synthetic import EMG, IMU, IMU_SPEC, csv_text, motion
 
 
 def windows_for(shipped, hostile):
@@ -131,6 +136,36 @@ def test_another_architecture_is_followed_from_its_graph(imu, precision):
 
 
 @pytest.mark.parametrize(
+    ("channels", "window", "hop", "classes"),
+    [
+        (IMU[:1], 2, 1, 2),
+        (IMU[:3], 25, 40, 19),
+        ((*IMU, "mag_x"), 1000, 250, 3),
+        (EMG[:1], 2, 1, 2),
+        (tuple(f"emg_{n}" for n in range(1, 36)), 103, 7, 9),
+    ],
+)
+def test_the_compact_models_at_odd_shapes(imu, channels, window, hop, classes):
+    torch.manual_seed(0)
+    spec = SignalSpec(channels=channels, rate_hz=12.5, window=window, hop=hop)
+    windows = torch.randn(16, window, len(channels))
+    network = build_network(DEFAULT_MODELS[spec.modality], spec, classes)
+    network.fit_scaling(windows)
+    network(windows)
+    record = replace(imu.run.record, spec=spec)
+    run = SimpleNamespace(record=record, training=record.training, labels=["a"] * classes)
+    plan = plain_int8(deployable(network), windows.numpy())
+    with torch.no_grad():
+        expected = torch.cat([*plan.network(windows).values()], dim=1)
+    for precision, layers, tolerance in (("fp32", (), 1e-5), ("int8", plan.int8_layers, 0.02)):
+        write(
+            replace(plan, int8_layers=layers), Target(path=Path("c"), precision=precision, run=run)
+        )
+        _, found = outputs([driver(Path("c").absolute(), ["cc", "-O2"])], windows.numpy())
+        np.testing.assert_allclose(found, expected, atol=tolerance)
+
+
+@pytest.mark.parametrize(
     ("middle", "message"),
     [(nn.Tanh(), "no tanh"), (nn.Conv2d(5, 5, (1, 3), padding=(0, 1)), "no conv2d that is padded")],
 )
@@ -194,8 +229,12 @@ def test_c_is_an_engine_for_predict_evaluate_and_profile(imu, cli):
     Path("a.csv").write_text(csv_text(*motion("walk")))
     assert cli("predict", imu.bundle / "c" / "fp32", "a.csv").out.split()[-1] == "walk"
     assert "c/int8 on cstool C" in cli("evaluate", imu.bundle, imu.data, "--engine", "c").out
-    result = cli("profile", imu.bundle, "--engine", "c", "--seconds", "0.01")
-    assert (result.status, result.out.count("c/")) == (0, 2)
+    result = cli("profile", imu.bundle, "--engine", "c", "--seconds", "0.01", "--json")
+    files = json.loads(result.out)["files"]
+    assert [(file["name"], file["problem"]) for file in files] == [
+        ("c/fp32", None),
+        ("c/int8", None),
+    ]
 
 
 def test_ziglang_builds_the_engine_where_there_is_no_compiler(emg, monkeypatch):
