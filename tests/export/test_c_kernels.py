@@ -89,6 +89,19 @@ def test_each_arm_processor_takes_its_path_and_agrees(
         assert_same(found, reference(shipped, precision, windows), precision)
 
 
+def test_an_int8_model_with_float_layers_is_the_same_to_the_bit_everywhere(imu, tool):
+    plan, folder = plain_int8(deployable(imu.run.network()), imu.run.windows()[0]), Path.cwd() / "c"
+    plan = replace(plan, int8_layers=plan.int8_layers[1::2])
+    write(plan, Target(path=folder, precision="int8", run=imu.run))
+    host, windows = driver(folder, ["cc", "-O2"]), windows_for(imu, hostile=True)
+    runs = [outputs([host], windows, path) for path in ("scalar", "avx2", "avx512")]
+    for abi, qemu in (("arm64-v8a", "qemu-aarch64"), ("armeabi-v7a", "qemu-arm")):
+        runs.append(
+            outputs([tool(qemu), driver(folder, [*ZIG, *STATIC_LINUX[abi], "-O3"])], windows)
+        )
+    assert len({found.tobytes() for _, found in filter(None, runs)}) == 1
+
+
 def test_an_x86_processor_without_avx_takes_the_scalar_path(imu, tool):
     program, windows = driver(imu.bundle / "c" / "int8", ["cc", "-O2"]), windows_for(imu, False)
     for cpu, path in (("Nehalem", "scalar"), ("Haswell", "avx2")):

@@ -39,9 +39,8 @@ def emit(program: Program) -> Source:
             continue
         if isinstance(step, Layer):
             kind = "q8" if step.result.levels else "f32"
-            path = "##path" if step.result.levels or not program.exact else "scalar"
             _define_layer(source, step, name, kind)
-            calls[step] = f"cs_{kind}_{path}(&{name}, "
+            calls[step] = f"cs_{kind}_##path(&{name}, "
         elif isinstance(step, Store | Mean):
             source.functions.append(_Loop(source, step, name).function())
             calls[step] = f"{name}("

@@ -8,6 +8,13 @@
 
 #define CS_AVX2 __attribute__((target("avx2,fma")))
 
+/* An int8 model's float layers round twice, as the scalar ones do. */
+#if defined(CS_INT8)
+#define CS_MULTIPLY_ADD(bits, x, w, sum) _mm##bits##_add_ps(sum, _mm##bits##_mul_ps(x, w))
+#else
+#define CS_MULTIPLY_ADD(bits, x, w, sum) _mm##bits##_fmadd_ps(x, w, sum)
+#endif
+
 CS_INLINE CS_AVX2 void cs_f32_tile_avx2(const cs_f32_layer *layer, const float *in, float *out,
                                         int column, int height, int width) {
     const int vectors = width / 8;
@@ -19,7 +26,7 @@ CS_INLINE CS_AVX2 void cs_f32_tile_avx2(const cs_f32_layer *layer, const float *
         CS_EACH(v, vectors, 8) w[v] = _mm256_loadu_ps(weights + 8 * v);
         CS_EACH(r, height, 12) {
             const __m256 x = _mm256_set1_ps(in[r * layer->step + k]);
-            CS_EACH(v, vectors, 8) sums[r][v] = _mm256_fmadd_ps(x, w[v], sums[r][v]);
+            CS_EACH(v, vectors, 8) sums[r][v] = CS_MULTIPLY_ADD(256, x, w[v], sums[r][v]);
         }
     }
     CS_EACH(r, height, 12) CS_EACH(v, vectors, 8) {

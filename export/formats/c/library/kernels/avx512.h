@@ -32,8 +32,8 @@ CS_INLINE CS_AVX512 void cs_f32_tile_avx512(const cs_f32_layer *layer, const flo
         if (rest) half = _mm256_loadu_ps(weights + last);
         CS_EACH(r, height, 12) {
             const __m512 x = _mm512_set1_ps(in[r * layer->step + k]);
-            CS_EACH(v, vectors, 4) sums[r][v] = _mm512_fmadd_ps(x, w[v], sums[r][v]);
-            if (rest) halves[r] = _mm256_fmadd_ps(_mm512_castps512_ps256(x), half, halves[r]);
+            CS_EACH(v, vectors, 4) sums[r][v] = CS_MULTIPLY_ADD(512, x, w[v], sums[r][v]);
+            if (rest) halves[r] = CS_MULTIPLY_ADD(256, _mm512_castps512_ps256(x), half, halves[r]);
         }
     }
     CS_EACH(r, height, 12) {

@@ -4,12 +4,16 @@
 
 #include <arm_neon.h>
 
-#include "common.h"
+#include "scalar.h"
 
 #if defined(__aarch64__)
 #define CS_REGISTERS 32
 #define CS_AGAIN vget_high_s8 /* Of equal halves, the one that pairs with an upper half for free. */
+#if defined(CS_INT8) /* An int8 model's float layers round twice, as the scalar ones do. */
+#define CS_ADD_PRODUCT(sum, w, x, lane) vaddq_f32(sum, vmulq_laneq_f32(w, x, lane))
+#else
 #define CS_ADD_PRODUCT(sum, w, x, lane) vfmaq_laneq_f32(sum, w, x, lane)
+#endif
 #else
 #define CS_REGISTERS 16
 #define CS_AGAIN vget_low_s8
@@ -40,7 +44,8 @@ CS_INLINE void cs_f32_tile_neon(const cs_f32_layer *layer, const float *in, floa
         CS_F32_LANE(0)
     }
     CS_EACH(r, height, 8) CS_EACH(v, vectors, 8) {
-        const float32x4_t y = layer->relu ? vmaxq_f32(sums[r][v], vdupq_n_f32(0)) : sums[r][v];
+        const float32x4_t sum = sums[r][v], zero = vdupq_n_f32(0); /* vmax would keep a NaN. */
+        const float32x4_t y = layer->relu ? vbslq_f32(vcgtq_f32(sum, zero), sum, zero) : sum;
         vst1q_f32(out + r * layer->columns + 4 * v, y);
     }
 }
@@ -48,10 +53,14 @@ CS_INLINE void cs_f32_tile_neon(const cs_f32_layer *layer, const float *in, floa
 CS_INLINE int cs_f32_tallest_neon(int width) { return width > 16 ? 1 : 2 * CS_REGISTERS / width; }
 
 CS_INLINE void cs_f32_neon(const cs_f32_layer *layer, const float *in, float *out, int rows) {
+#if defined(CS_INT8) && !defined(__aarch64__) /* 32-bit NEON takes the smallest floats for 0. */
+    cs_f32_scalar(layer, in, out, rows);
+#else
     if (rows == 1)
         CS_TILED(cs_f32_tile_neon, 32, cs_f32_tallest_neon);
     else
         CS_TILED(cs_f32_tile_neon, CS_REGISTERS / 2, cs_f32_tallest_neon);
+#endif
 }
 
 CS_INLINE int16x4_t cs_levels_neon(const cs_q8_layer *layer, int32x4_t sums, int column) {

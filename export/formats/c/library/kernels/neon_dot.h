@@ -50,4 +50,6 @@ CS_INLINE CS_NEON_DOT void cs_q8_neon_dot(const cs_q8_layer *layer, const cs_q8 
         CS_TILED(cs_q8_tile_neon_dot, 16, cs_f32_tallest_neon);
 }
 
+#define cs_f32_neon_dot cs_f32_neon
+
 #endif

@@ -4,7 +4,6 @@
 
 #include "maths.h"
 
-/* All paths use it for an int8 model's float layers, because its order of rounding is fixed. */
 CS_INLINE void cs_f32_scalar(const cs_f32_layer *layer, const float *restrict in,
                              float *restrict out, int rows) {
     CS_ROLLED for (int row = 0; row < rows; row++, in += layer->step) {
