@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from cstool.export.extremes import full_scale_windows, still_windows
 from cstool.runtime.golden import Golden
 from cstool.train.run import Run
-from cstool.train.windowset import WindowSet
+from cstool.train.windowset import WindowSet, spread_rows
 
 _NAME = "reference.npz"
 _MAX_RECURRENT_WINDOWS = 1000  # The papers' networks take hundreds of times longer over each.
@@ -39,7 +39,9 @@ class Reference:
             with torch.no_grad():
                 return np.asarray(network(torch.from_numpy(windows)).softmax(dim=1))
 
-        rows = spread(len(test), _MAX_RECURRENT_WINDOWS if is_recurrent(network) else len(test))
+        rows = spread_rows(
+            len(test), _MAX_RECURRENT_WINDOWS if is_recurrent(network) else len(test)
+        )
         batches = np.array_split(rows, len(rows) // 32 + 1)
         return cls(
             rows=rows,
@@ -59,10 +61,5 @@ class Reference:
 
     def at_most(self, count: int, test: WindowSet) -> tuple[WindowSet, NDArray[np.float32]]:
         """Held-out windows, and PyTorch's probabilities for them."""
-        kept = spread(len(self.rows), count)
+        kept = spread_rows(len(self.rows), count)
         return test.select(self.rows[kept]), self.held_out[kept]
-
-
-def spread(total: int, most: int) -> NDArray[np.int64]:
-    count = min(most, total)
-    return np.arange(count) * total // count

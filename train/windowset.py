@@ -84,8 +84,7 @@ class WindowSet:
 
     def spread(self, most: int) -> "WindowSet":
         """At most so many windows, evenly spaced."""
-        count = min(most, len(self))
-        return self.select(np.arange(count) * len(self) // max(count, 1))
+        return self.select(spread_rows(len(self), most))
 
     def compact(self) -> "WindowSet":
         """The same windows, with no frame that lies outside them."""
@@ -94,6 +93,12 @@ class WindowSet:
         np.add.at(edges, self.starts + self.spec.window, -1)
         used = np.cumsum(edges[:-1]) > 0
         return replace(self, frames=self.frames[used], starts=np.cumsum(used)[self.starts] - 1)
+
+
+def spread_rows(total: int, most: int) -> NDArray[np.int64]:
+    """At most so many of `total` rows, evenly spaced."""
+    count = min(most, total)
+    return np.arange(count) * total // max(count, 1)
 
 
 def cut_windows(
