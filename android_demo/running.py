@@ -39,8 +39,10 @@ def run(
     name, spec = _first_choice(opened), opened.card.spec
     if replay is not None and not segments_of(replay, spec):
         raise no_window_error(replay, spec)
-    if replay is None and "emg" in spec.sensors:
+    if replay is None and spec.modality == "emg":
         raise CstoolError(f"{bundle} takes EMG, which no phone has.", "Add --replay FILE.")
+    if replay is None and spec.places:
+        raise CstoolError(f"{bundle} takes devices at {listed(spec.places)}.", "Add --replay FILE.")
     tracks = [] if replay is None else list(replay.tracks_for(spec).values())
     return _predictions(Device.find(device), opened, name, tracks, fast)
 

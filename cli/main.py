@@ -10,7 +10,7 @@ from typing import Annotated
 
 import typer
 
-from cstool.cli.commands import android, data, demo, predict, shipping, training
+from cstool.cli.commands import android, data, demo, personal, predict, shipping, training
 from cstool.errors import CstoolError
 
 INTERRUPTED = 130
@@ -27,6 +27,7 @@ for command in (
     training.benchmark,
     shipping.export,
     predict.predict,
+    personal.personalize,
     shipping.profile,
 ):
     app.command()(command)

@@ -1,6 +1,6 @@
 """How each command's result reads, as text and as JSON."""
 
-from collections.abc import Collection
+from collections.abc import Collection, Mapping
 from dataclasses import asdict
 from typing import Any
 
@@ -11,19 +11,26 @@ from cstool.export import ExportResult, Outcome
 from cstool.profiling import Profile
 from cstool.profiling.tables import remarks_on, tables_of
 from cstool.scores import Scores
-from cstool.train import Run
+from cstool.train import Evaluation, Run
 
 
 def scores_text(scores: Scores, trained_on: Collection[str] = ()) -> None:
     print_table(
-        ["class", "precision", "recall", "F1", "windows"],
+        ["class", "precision", "recall", "F1", "MCC", "windows"],
         (
-            [label, f"{s.precision:.3f}", f"{s.recall:.3f}", f"{s.f1:.3f}", str(s.windows)]
+            [
+                label,
+                f"{s.precision:.3f}",
+                f"{s.recall:.3f}",
+                f"{s.f1:.3f}",
+                f"{s.mcc:.3f}",
+                str(s.windows),
+            ]
             if s.windows
-            else [label, "-", "-", "-", "0"]
+            else [label, "-", "-", "-", "-", "0"]
             for label, s in scores.per_class.items()
         ),
-        "lrrrr",
+        "lrrrrr",
     )
     print()
     print_table(
@@ -43,6 +50,57 @@ def scores_text(scores: Scores, trained_on: Collection[str] = ()) -> None:
         f"\nMacro-F1 {scores.macro_f1:.3f}, accuracy {scores.accuracy:.3f}, "
         f"on {scores.windows} windows."
     )
+    if scores.decisions_by_user is not None:
+        print(
+            f"Mean MCC {scores.mcc:.3f}. Each label is decided on its own, at 0.5; "
+            "accuracy is how often the likeliest one is true."
+        )
+
+
+def heads_text(scores: Mapping[str, Scores]) -> None:
+    for name, own in scores.items():
+        print(
+            f"{name.capitalize()}: macro-F1 {own.macro_f1:.3f}, MCC {own.mcc:.3f}, "
+            f"on {own.windows} windows."
+        )
+
+
+def stream_text(found: Evaluation) -> None:
+    if found.stream is None or found.raw_stream is None:
+        return
+    print(
+        f"Confidence is off by {found.calibration_error:.3f} on average.\n\n"
+        f"Each person's recordings joined into a stream: {found.stream.minutes:.1f} minutes, "
+        f"{found.stream.changes} changes of class."
+    )
+    print_table(
+        [
+            "",
+            "flips/min",
+            "false",
+            "redraws/min",
+            "delay",
+            "missed",
+            "uncertain",
+            "wrong among the rest",
+        ],
+        (
+            [
+                name,
+                f"{s.flips_per_minute:.2f}",
+                f"{s.false_flips_per_minute:.2f}",
+                f"{s.redraws_per_minute:.2f}",
+                "-" if s.delay_s is None else f"{s.delay_s:.2f} s",
+                f"{s.missed_share:.1%}",
+                f"{s.uncertain_share:.1%}",
+                "-" if s.error_rate is None else f"{s.error_rate:.1%}",
+            ]
+            for name, s in (("raw windows", found.raw_stream), ("smoothed", found.stream))
+        ),
+        "lrrrrrrr",
+    )
+    for label, share in found.unknown_uncertain.items():
+        print(f"{label}, which the model lacks: {share:.1%} uncertain.")
 
 
 def run_text(run: Run) -> None:
@@ -55,14 +113,22 @@ def run_text(run: Run) -> None:
         f"{training.unlabelled_windows} unlabelled.\n"
         f"Trained on: {', '.join(training.train_users)}."
     )
+    smoothing = run.record.smoothing
+    chosen = f"tuned on {', '.join(training.tuning.users)}" if training.tuning else "not tuned"
+    print(
+        f"Smoothing over {smoothing.time_constant_s:.3g} s, uncertain below "
+        f"{smoothing.min_confidence:g}: {chosen}."
+    )
     print(
         training.caveat or f"Left out for the score: {', '.join(training.test_users)}.", end="\n\n"
     )
     scores_text(training.scores)
+    heads_text(training.head_scores)
 
 
 def run_summary(run: Run) -> dict[str, Any]:
-    about = {key: value for key, value in vars(run.training).items() if key != "scores"}
+    about = {key: value for key, value in asdict(run.training).items() if key != "scores"}
+    about["head_scores"] = {name: s.summary() for name, s in run.training.head_scores.items()}
     return {
         "run": str(run.folder),
         **about,
@@ -180,27 +246,28 @@ def _cell(value: object) -> str:
 
 def comparison_text(comparison: Comparison) -> None:
     print_table(
-        ["method", "shots", "labels", "macro-F1", "accuracy", "p", "s a split"],
+        ["method", "shots", "labels", "macro-F1", "accuracy", "MCC", "p", "s a split"],
         (
             [
                 row.method,
-                str(row.shots),
+                row.amount,
                 f"{row.labels_used:.0f}",
                 _spread(row.macro_f1),
                 _spread(row.accuracy),
+                _spread(row.mcc) if row.mcc else "-",
                 "best" if row.is_best else "-" if row.p_value is None else f"{row.p_value:.3f}",
                 f"{row.seconds:.0f}",
             ]
             for row in comparison.standings
         ),
-        "lrrrrrr",
+        "lrrrrrrr",
     )
     split = comparison.splits[0]
     print(
         f"\n{comparison.protocol}, splits: {len(comparison.splits)}. Domains in each: "
         f"{len(split.train)} train ({len(split.labelled)} with labels), {len(split.validation)} "
         f"validate ({'used' if comparison.validation_labels else 'unused'}), "
-        f"{len(split.test)} test.\n"
+        f"{len(split.test)} test.\n{comparison.tested_on}\n"
         "± is the standard deviation, p a paired Wilcoxon test against the best.\n"
         f"Squared MMD between training and test domains: {_spread(comparison.mmd)}."
     )

@@ -18,7 +18,8 @@ def write_table(timeline: Timeline) -> None:
     for row in timeline.predictions if timeline.live else spans_of(timeline.predictions):
         print(
             f"{row.start_ns / 1e9:14.2f} {row.end_ns / 1e9:14.2f} "
-            f"{row.confidence:11.2f}  {row.label}",
+            f"{row.confidence:11.2f}  {row.label}"
+            + "".join(f"  {name}: {label}" for name, label in _further(row).items()),
             flush=timeline.live,
         )
 
@@ -27,30 +28,47 @@ def write_csv(timeline: Timeline) -> None:
     writer = csv.writer(sys.stdout, lineterminator="\n")
     writer.writerow(
         ["start_s", "end_s", "label", "confidence", *(f"p_{c}" for c in timeline.labels)]
+        + [column for h in timeline.heads for column in (h.name, f"{h.name}_confidence")]
     )
     for row in timeline.predictions:
-        # A spreadsheet would run a cell that begins like a formula.
-        label = "'" + row.label if row.label.startswith(("=", "+", "-", "@")) else row.label
         numbers = (f"{value:.6f}" for value in (row.confidence, *row.probabilities))
-        writer.writerow([seconds_text(row.start_ns), seconds_text(row.end_ns), label, *numbers])
+        further = (c for h in row.heads.values() for c in (_text(h.label), f"{h.confidence:.6f}"))
+        writer.writerow(
+            [
+                seconds_text(row.start_ns),
+                seconds_text(row.end_ns),
+                _text(row.label),
+                *numbers,
+                *further,
+            ]
+        )
         if timeline.live:
             sys.stdout.flush()
+
+
+def _text(cell: str) -> str:
+    """A spreadsheet would run a cell that begins like a formula."""
+    return "'" + cell if cell.startswith(("=", "+", "-", "@")) else cell
 
 
 def write_json(timeline: Timeline) -> None:
     """One document; live, one object on a line for each window."""
     if timeline.live:
         for row in timeline.predictions:
-            print(json.dumps(_window(row, timeline.labels)), flush=True)
+            print(json.dumps(_window(row, timeline)), flush=True)
         return
     predictions = list(timeline.predictions)
     document = {
         "model": timeline.model,
         "labels": timeline.labels,
-        "predictions": [_window(row, timeline.labels) for row in predictions],
+        "predictions": [_window(row, timeline) for row in predictions],
         "spans": [_answer(span) for span in spans_of(predictions)],
     }
     print(json.dumps(document))
+
+
+def _further(row: Prediction | Span) -> dict[str, str]:
+    return dict(row.heads) if isinstance(row, Span) else {n: h.label for n, h in row.heads.items()}
 
 
 def _answer(row: Prediction | Span) -> dict[str, Any]:
@@ -59,12 +77,24 @@ def _answer(row: Prediction | Span) -> dict[str, Any]:
         "end_s": row.end_ns / 10**9,
         "label": row.label,
         "confidence": round(row.confidence, 6),
+        **_further(row),
     }
 
 
-def _window(row: Prediction, labels: Sequence[str]) -> dict[str, Any]:
-    rounded = (round(value, 6) for value in row.probabilities)
-    return _answer(row) | {"probabilities": dict(zip(labels, rounded, strict=True))}
+def _window(row: Prediction, timeline: Timeline) -> dict[str, Any]:
+    def by_label(labels: Sequence[str], values: Sequence[float]) -> dict[str, float]:
+        return {label: round(value, 6) for label, value in zip(labels, values, strict=True)}
+
+    return {
+        **_answer(row),
+        "labels": row.labels,
+        "unfamiliar": row.unfamiliar,
+        "probabilities": by_label(timeline.labels, row.probabilities),
+        **{
+            f"{head.name}_probabilities": by_label(head.labels, row.heads[head.name].probabilities)
+            for head in timeline.heads
+        },
+    }
 
 
 WRITERS = {"table": write_table, "csv": write_csv, "json": write_json}

@@ -1,6 +1,7 @@
 """Where cstool keeps what it has fetched or built, and can fetch or build again."""
 
 import os
+from contextlib import suppress
 from pathlib import Path
 
 from cstool.errors import CstoolError
@@ -18,3 +19,16 @@ def cache_folder(name: str) -> Path:
             "Set CSTOOL_CACHE to a folder that you can write to.",
         ) from error
     return folder
+
+
+def evict(folder: Path, most_bytes: int) -> None:
+    """Delete the files that were used longest ago, until the rest take no more than this."""
+    with suppress(OSError):  # Another process is at it too.
+        newest_first = sorted(
+            ((p.stat(), p) for p in folder.iterdir()), key=lambda f: -f[0].st_mtime
+        )
+        total = 0
+        for status, path in newest_first:
+            total += status.st_size
+            if total > most_bytes:
+                path.unlink()

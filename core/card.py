@@ -7,9 +7,12 @@ from cstool.errors import CstoolError, listed
 from cstool.recording import UNCERTAIN
 from cstool.scores import Scores
 from cstool.signals import SignalSpec
+from cstool.space import Space
 
 CARD_NAME = "model.json"
 CARD_VERSION = 1
+HEAD_NAMES = ("placement", "user")
+"""In the order in which a model returns those that it has."""
 
 _FILE_NAME = re.compile(r"model\.[a-z0-9]+\.[a-z]+|c/[a-z0-9]+")
 
@@ -35,6 +38,32 @@ class Smoothing:
 
 
 @dataclass(frozen=True, kw_only=True)
+class Head:
+    """An output beyond `probabilities` and `embedding`, with a probability for each label."""
+
+    name: str
+    """`placement` or `user`."""
+    labels: tuple[str, ...]
+
+    def __post_init__(self) -> None:
+        if self.name not in HEAD_NAMES or not self.labels:
+            raise CstoolError(
+                f"There is no head {self.name!r}, or it has no labels.", "Restore it."
+            )
+
+
+@dataclass(frozen=True, kw_only=True)
+class Tuning:
+    """What was learnt from a second network, which trained without the validation people."""
+
+    users: tuple[str, ...]
+    """They are among the training people, and their labels are counted there."""
+    windows: int
+    temperature: float
+    """The logits were divided by it. It is part of the weights."""
+
+
+@dataclass(frozen=True, kw_only=True)
 class Training:
     """Where the weights came from, and how they scored in PyTorch."""
 
@@ -55,6 +84,20 @@ class Training:
     """The training people's other windows, which a method may use."""
     scores: Scores
     """On the held-out windows."""
+    heads: tuple[Head, ...] = ()
+    """Those that were trained. A bundle may leave some out."""
+    head_scores: dict[str, Scores] = field(default_factory=dict)
+    """By name, where held-out windows have one of the head's labels."""
+    anchor: str | None = None
+    """The position or device that it was trained for, if the data had others."""
+    tuning: Tuning | None = None
+    levels: dict[str, tuple[float, ...]] = field(default_factory=dict)
+    """By sensor, the root mean square of a quiet and of a loud training window."""
+
+    @property
+    def multi_label(self) -> bool:
+        """Whether several labels can be true at once, each with a probability of its own."""
+        return self.scores.decisions_by_user is not None
 
     @property
     def caveat(self) -> str | None:
@@ -147,12 +190,25 @@ class ModelCard:
     files: dict[str, ModelFile]
     """By file name."""
     golden_sha256: str
+    multi_label: bool = False
+    """Each label has a probability of its own, and they need not add up to 1."""
+    heads: tuple[Head, ...] = ()
+    """The further outputs of every file."""
+    space: Space | None = None
+    personal_sha256: str | None = None
+    """Of `personal.json`, in a bundle that is fitted to one wearer."""
 
     def __post_init__(self) -> None:
         if self.units != self.spec.units:
             raise CstoolError("The units do not fit the channels.", "Use the canonical units.")
         if self.labels != self.training.scores.labels or UNCERTAIN in self.labels:
             raise CstoolError("The labels are not those that were trained.", "Restore them.")
+        if self.multi_label != self.training.multi_label or self.heads != tuple(
+            head for head in self.training.heads if head in self.heads
+        ):
+            raise CstoolError("The outputs are not those that were trained.", "Restore them.")
+        if self.space is not None and len(self.space.means) != len(self.labels):
+            raise CstoolError("The space does not fit the labels.", "Restore it.")
         if not self.files or not all(_FILE_NAME.fullmatch(name) for name in self.files):
             raise CstoolError(
                 "It must list files, each named model.<precision>.<ext> or c/<precision>.",

@@ -1,6 +1,6 @@
 """The results of a benchmark, which training produces and the report shows."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 from cstool.scores import Scores
 from cstool.signals import SignalSpec
@@ -43,6 +43,11 @@ class Trial:
     scores: Scores
     points: tuple[Point, ...]
     """For the first split only."""
+    share: float | None = None
+    """Of the labels, where that takes the place of `shots`, which is then 0."""
+    head_scores: dict[str, Scores] = field(default_factory=dict)
+    calibration_s: float | None = None
+    """For each class of each wearer, in the personal protocol."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -69,6 +74,24 @@ class Standing:
     """Two-sided Wilcoxon signed-rank test of macro-F1, paired by split, against the best mean at
     these shots. None for that method itself, and for one split."""
     is_best: bool
+    share: float | None = None
+    """Of the labels, where that takes the place of `shots`, which is then 0."""
+    mcc: Spread | None = None
+    class_f1: dict[str, float] = field(default_factory=dict)
+    """The mean over the splits that test the class."""
+    head_accuracy: dict[str, float] = field(default_factory=dict)
+    calibration_s: float | None = None
+
+    @property
+    def amount(self) -> str:
+        return amount_text(self)
+
+
+def amount_text(row: Trial | Standing) -> str:
+    """How many labels: such as `10`, `10%` or `5 s`."""
+    if row.calibration_s is not None:
+        return f"{row.calibration_s:g} s"
+    return str(row.shots) if row.share is None else f"{100 * row.share:g}%"
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -90,3 +113,13 @@ class Comparison:
     maps: dict[str, tuple[Point, ...]]
     """By method: the t-SNE of the first split, at the most shots."""
     credit: str | None
+
+    @property
+    def tested_on(self) -> str:
+        """What the scores can speak for."""
+        split = self.splits[0]
+        if self.protocol == "personal":
+            return "Tested on unseen people, in other sessions than the one they calibrated in."
+        if set(split.test) & set(split.train):
+            return "Tested on later recordings of the people who trained, not on unseen people."
+        return "Tested on domains that training never saw."

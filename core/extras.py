@@ -6,7 +6,7 @@ from importlib.util import find_spec
 
 from cstool.errors import CstoolError
 
-_TRAIN = ("torch", "safetensors", "scipy", "sklearn")
+_TRAIN = ("torch", "safetensors", "scipy", "sklearn", "joblib")
 _ONNX = ("onnx", "onnxscript")
 _TFLITE = ("litert_torch", "ai_edge_quantizer")
 _MODULES = {
@@ -17,6 +17,7 @@ _MODULES = {
     "coreml": (*_TRAIN, "coremltools"),
     "c": (*_TRAIN, "ziglang", "elftools"),
     "android": ("ziglang", "elftools"),
+    "parquet": ("pyarrow",),
     "demo": _TRAIN + _ONNX + _TFLITE + ("seglearn",),
 }
 

@@ -1,7 +1,8 @@
 """Scores, kept as one confusion matrix per person so that every figure follows from them."""
 
+import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -16,6 +17,8 @@ class ClassScore:
     recall: float
     f1: float
     windows: int
+    mcc: float = 0.0
+    """Matthews's correlation, from -1 to 1, of saying this class with its being true."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -24,7 +27,13 @@ class Scores:
 
     labels: tuple[str, ...]
     confusion_by_user: dict[str, tuple[tuple[int, ...], ...]]
-    """Counts of windows: a row per true class, a column per predicted class."""
+    """Counts of windows: a row per true class, a column per predicted class.
+
+    Where several labels can be true, a window is on the diagonal if its likeliest label is true.
+    """
+    decisions_by_user: dict[str, tuple[tuple[int, ...], ...]] | None = None
+    """Where several labels can be true, each one's true and false positives and false and true
+    negatives at a probability of 0.5."""
 
     def __post_init__(self) -> None:
         size = len(self.labels)
@@ -37,6 +46,16 @@ class Scores:
             raise CstoolError(
                 "A confusion matrix is empty or does not fit the labels.", "Score the model again."
             )
+        decisions = self.decisions_by_user
+        if decisions is not None and not (
+            set(decisions) == set(self.confusion_by_user)
+            and all(len(rows) == size for rows in decisions.values())
+            and all(
+                len(r) == 4 and 0 <= min(r) <= max(r) < 2**40 for d in decisions.values() for r in d
+            )
+            and any(row[0] + row[2] for rows in decisions.values() for row in rows)
+        ):
+            raise CstoolError("The decisions do not fit the labels.", "Score the model again.")
 
     @classmethod
     def count(
@@ -50,6 +69,26 @@ class Scores:
             counts = np.bincount(cells[people == user], minlength=size * size)
             matrices[user] = tuple(map(tuple, counts.reshape(size, size).tolist()))
         return cls(labels=tuple(labels), confusion_by_user=matrices)
+
+    @classmethod
+    def count_several(
+        cls,
+        labels: Sequence[str],
+        marks: NDArray[np.int8],
+        probabilities: NDArray[np.floating],
+        users: ArrayLike,
+    ) -> "Scores":
+        """marks: (windows, labels), 1 for true, 0 for false and -1 for unknown."""
+        best, said, people = probabilities.argmax(axis=1), probabilities >= 0.5, np.asarray(users)
+        truth = np.where(marks[np.arange(len(best)), best] == 1, best, marks.argmax(axis=1))
+        true, false = marks == 1, marks == 0
+        cases = np.stack([true & said, false & said, true & ~said, false & ~said], axis=2)
+        scores = cls.count(labels, truth, best, people)
+        decisions = {
+            user: tuple(map(tuple, cases[people == user].sum(axis=0).tolist()))
+            for user in scores.confusion_by_user
+        }
+        return replace(scores, decisions_by_user=decisions)
 
     @property
     def confusion(self) -> NDArray[np.int64]:
@@ -70,24 +109,39 @@ class Scores:
         return float(np.mean([score.f1 for score in self.per_class.values() if score.windows]))
 
     @property
+    def mcc(self) -> float:
+        """The mean over the classes that occur."""
+        return float(np.mean([score.mcc for score in self.per_class.values() if score.windows]))
+
+    @property
     def per_class(self) -> dict[str, ClassScore]:
-        matrix = self.confusion
+        if self.decisions_by_user is None:
+            matrix = self.confusion
+            hits, true, said = matrix.diagonal(), matrix.sum(axis=1), matrix.sum(axis=0)
+            cases = np.stack([hits, said - hits, true - hits, matrix.sum() - true - said + hits], 1)
+        else:
+            cases = np.sum(list(self.decisions_by_user.values()), axis=0)
         return {
             label: ClassScore(
-                precision=float(hits / max(said, 1)),
-                recall=float(hits / max(true, 1)),
-                f1=float(2 * hits / max(true + said, 1)),
-                windows=int(true),
+                precision=tp / max(tp + fp, 1),
+                recall=tp / max(tp + fn, 1),
+                f1=2 * tp / max(2 * tp + fp + fn, 1),
+                windows=tp + fn,
+                mcc=(tp * tn - fp * fn)
+                / (math.sqrt((tp + fp) * (tp + fn) * (tn + fp) * (tn + fn)) or 1),
             )
-            for label, hits, true, said in zip(
-                self.labels, matrix.diagonal(), matrix.sum(axis=1), matrix.sum(axis=0), strict=True
-            )
+            for label, (tp, fp, fn, tn) in zip(self.labels, cases.tolist(), strict=True)
         }
 
     @property
     def per_user(self) -> dict[str, "Scores"]:
+        decisions = self.decisions_by_user
         return {
-            user: Scores(labels=self.labels, confusion_by_user={user: matrix})
+            user: Scores(
+                labels=self.labels,
+                confusion_by_user={user: matrix},
+                decisions_by_user=None if decisions is None else {user: decisions[user]},
+            )
             for user, matrix in self.confusion_by_user.items()
         }
 
@@ -95,6 +149,7 @@ class Scores:
         """Every figure, ready for JSON."""
         return {
             **self._headline(),
+            "mcc": self.mcc,
             "labels": list(self.labels),
             "confusion": self.confusion.tolist(),
             "per_class": {label: vars(score) for label, score in self.per_class.items()},

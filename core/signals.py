@@ -22,7 +22,9 @@ MIN_RATE_HZ = 1
 MAX_RATE_HZ = 10_000
 MAX_WINDOW = 16_384
 
-_CHANNEL = re.compile(r"(acc|linear_acc|gyro|mag)_[xyz]|emg_[1-9][0-9]{0,2}")
+_CHANNEL = re.compile(
+    r"([a-z0-9][a-z0-9_]{0,39}:)?((acc|linear_acc|gyro|mag)_[xyz]|emg_[1-9][0-9]{0,2})"
+)
 
 
 def is_channel(name: str) -> bool:
@@ -30,7 +32,22 @@ def is_channel(name: str) -> bool:
 
 
 def sensor_of(channel: str) -> str:
+    """`acc` for `acc_x`. Where one input joins several devices, `torso:acc` for `torso:acc_x`."""
     return channel.rpartition("_")[0]
+
+
+def place_of(name: str) -> str:
+    """The position in the name of a channel or sensor, or nothing."""
+    return name.rpartition(":")[0]
+
+
+def unplaced(name: str) -> str:
+    return name.rpartition(":")[2]
+
+
+def kind_of(channel: str) -> str:
+    """One of `SENSOR_UNITS`."""
+    return unplaced(sensor_of(channel))
 
 
 def axes(sensor: str) -> tuple[str, ...]:
@@ -39,9 +56,11 @@ def axes(sensor: str) -> tuple[str, ...]:
 
 
 def in_order(channels: Iterable[str]) -> tuple[str, ...]:
-    """Canonical order: by sensor as in `SENSOR_UNITS`, then by axis or electrode number."""
-    sensors = list(SENSOR_UNITS)
-    return tuple(sorted(set(channels), key=lambda c: (sensors.index(sensor_of(c)), len(c), c)))
+    """Canonical order: by place, by sensor as in `SENSOR_UNITS`, then by axis or electrode."""
+    kinds = list(SENSOR_UNITS)
+    return tuple(
+        sorted(set(channels), key=lambda c: (place_of(c), kinds.index(kind_of(c)), len(c), c))
+    )
 
 
 def by_sensor(channels: Iterable[str]) -> dict[str, tuple[str, ...]]:
@@ -85,7 +104,12 @@ class SignalSpec:
 
     @property
     def modality(self) -> str:
-        return "emg" if list(self.sensors) == ["emg"] else "imu"
+        return "emg" if set(map(kind_of, self.channels)) == {"emg"} else "imu"
+
+    @property
+    def places(self) -> tuple[str, ...]:
+        """The positions of the devices that it joins; none for a single device."""
+        return tuple(dict.fromkeys(filter(None, map(place_of, self.channels))))
 
     @property
     def has_whole_sensors(self) -> bool:
@@ -94,7 +118,7 @@ class SignalSpec:
 
     @property
     def units(self) -> tuple[str, ...]:
-        return tuple(SENSOR_UNITS[sensor_of(channel)] for channel in self.channels)
+        return tuple(SENSOR_UNITS[kind_of(channel)] for channel in self.channels)
 
     @property
     def window_s(self) -> float:

@@ -7,7 +7,7 @@ from dataclasses import replace
 from pathlib import Path
 
 from cstool.atomic import atomic_folder, check_replaceable
-from cstool.card import CARD_NAME, CARD_VERSION, ModelCard
+from cstool.card import CARD_NAME, CARD_VERSION, Head, ModelCard
 from cstool.checksums import sha256_of
 from cstool.errors import CstoolError
 from cstool.export.conversion import Converted
@@ -15,10 +15,19 @@ from cstool.export.formats import FORMATS, PRECISIONS, file_name
 from cstool.records import record_text
 from cstool.runtime import Bundle
 from cstool.runtime.golden import GOLDEN_NAME, GOLDEN_VERSION, Golden
+from cstool.runtime.personal import PERSONAL_NAME
 from cstool.train.run import Run
 
+WEARER_HEADER = "personal.h"
+
 _MODEL_NAMES = [file_name(format, precision) for format in FORMATS for precision in PRECISIONS]
-_OWN_NAMES = {CARD_NAME, GOLDEN_NAME, *(name.partition("/")[0] for name in _MODEL_NAMES)}
+OWN_NAMES = {
+    CARD_NAME,
+    GOLDEN_NAME,
+    PERSONAL_NAME,
+    WEARER_HEADER,
+    *(name.partition("/")[0] for name in _MODEL_NAMES),
+}
 
 
 def default_folder(run: Run) -> Path:
@@ -40,7 +49,7 @@ def bundle_to_extend(folder: Path, run: Run, overwrite: bool) -> Bundle | None:
     """The bundle of this run that is in `folder`, or None if a new one may be written there."""
     occupied = (folder / CARD_NAME).exists()
     if overwrite or not occupied:
-        check_replaceable(folder, "bundle", _OWN_NAMES if occupied else ())
+        check_replaceable(folder, "bundle", OWN_NAMES if occupied else ())
         check_replaceable(folder / "c", "bundle", PRECISIONS)
         return None
     bundle = Bundle.open(folder)
@@ -60,6 +69,7 @@ def write_bundle(
     drafts: Path,
     passed: Sequence[Converted],
     overwrite: bool,
+    heads: tuple[Head, ...] = (),
 ) -> None:
     """Add the files that `passed`, which lie in `drafts`."""
     earlier, spec = bundle_to_extend(folder, run, overwrite), run.record.spec
@@ -94,6 +104,10 @@ def write_bundle(
             training=run.training,
             files=dict(sorted(files.items())),
             golden_sha256=sha256_of(draft / GOLDEN_NAME),
+            multi_label=run.training.multi_label,
+            heads=heads,
+            space=run.record.space,
+            personal_sha256=earlier.card.personal_sha256 if earlier else None,
         )
         (draft / CARD_NAME).write_text(record_text(card, CARD_VERSION), encoding="utf-8")
         Bundle.open(draft)  # The copies must be the files that were verified.

@@ -39,13 +39,17 @@ def cells_for(run: Run, cells: Cells, formats: Sequence[str]) -> Cells:
     for format, precisions in cells.items():
         known = FORMATS[format].layers
         lacking = [] if known is None else [kind for kind in kinds if kind not in known]
+        if known is not None and run.training.multi_label:
+            lacking.append("Sigmoid")
         cause = (
             f"{run.training.model} has layers that the {format} format lacks: {listed(lacking)}."
         )
         if not lacking:
             kept[format] = precisions
         elif format in _listed(formats):
-            raise CstoolError(cause, "Choose another format, or train without --model.")
+            raise CstoolError(
+                cause, "Choose another format, or train without --model and --method."
+            )
         else:
             log.info("%s Leaving that format out.", cause)
     return kept

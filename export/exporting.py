@@ -11,7 +11,7 @@ from pathlib import Path
 import numpy as np
 
 from cstool.atomic import atomic_file, writing
-from cstool.card import ModelFile
+from cstool.card import Head, ModelFile
 from cstool.errors import CstoolError, listed
 from cstool.export.budgets import Budget
 from cstool.export.bundling import bundle_to_extend, default_folder, write_bundle
@@ -20,6 +20,7 @@ from cstool.export.conversion import Converted, convert
 from cstool.export.golden import generate_golden
 from cstool.export.reference import Reference
 from cstool.extras import require
+from cstool.runtime import Bundle
 from cstool.runtime.engines import load_engine
 from cstool.runtime.golden import Golden
 from cstool.runtime.timing import latencies_us
@@ -71,12 +72,14 @@ def export(
     overwrite: bool = False,
     budget: Budget | None = None,
     prefix: str | None = None,
+    user_head: bool = False,
 ) -> ExportResult:
     """Export a run, by default the latest, and add the files that pass to its bundle.
 
     `formats` may hold `all`; `precisions` defaults to fp32 and int8, or for Core ML to fp16 and
     int8. `overwrite` starts the bundle afresh, even if another run made it. `prefix` begins the
-    symbols of a C export, and defaults to `imu` or `emg`.
+    symbols of a C export, and defaults to `imu` or `emg`. `user_head` also exports the output
+    that tells who of the training people is wearing the device.
     A file that fails is an outcome with a problem, not an exception: see `raise_if_failed`.
     """
     cells = cells_of(formats, precisions)
@@ -91,6 +94,7 @@ def export(
     run = run if isinstance(run, Run) else Run.open(run)
     folder = default_folder(run) if out is None else Path(out)
     earlier = bundle_to_extend(folder, run, overwrite)
+    heads = _heads(run, user_head, earlier)
     cells = cells_for(run, cells, formats)
     calibration, test = run.windows()
     golden = Golden.read(folder) if earlier else generate_golden(run.record.spec, calibration)
@@ -98,7 +102,7 @@ def export(
     log.info("Converting %s to %s, and verifying each file.", run.folder, listed(present))
     with writing(folder), tempfile.TemporaryDirectory(prefix="cstool-") as temporary:
         drafts = Path(temporary)
-        Reference.of(run, golden).save(drafts)
+        Reference.of(run, golden, [head.name for head in heads]).save(drafts)
         converted, printed = convert(run.folder, drafts, present, prefix or "")
         log_path = _keep_log(folder, printed)
         # Timed only now, when no converter competes for the processor.
@@ -106,12 +110,27 @@ def export(
         converted = [_timed(one, drafts, windows) for one in converted]
         outcomes = [_judged(one, budget or Budget(), log_path) for one in converted]
         if passed := [c for c, o in zip(converted, outcomes, strict=True) if not o.problem]:
-            write_bundle(folder, run, golden, drafts, passed, overwrite)
+            write_bundle(folder, run, golden, drafts, passed, overwrite, heads)
     for format, error in absent.items():
         for precision in cells.get(format, ()):
             row = Converted(format=format, precision=precision)
             outcomes.append(_outcome(row, error.cause.rstrip("."), error.remedy))
     return ExportResult(run=run, bundle=folder, outcomes=tuple(outcomes), log=log_path)
+
+
+def _heads(run: Run, user_head: bool, earlier: Bundle | None) -> tuple[Head, ...]:
+    heads = tuple(head for head in run.training.heads if user_head or head.name != "user")
+    if user_head and "user" not in (head.name for head in heads):
+        raise CstoolError(
+            f"{run.folder} has no user head.", "Train with --method claudia, or do without it."
+        )
+    if earlier is not None and earlier.card.heads != heads:
+        raise CstoolError(
+            f"The files in {earlier.folder} were exported {'without' if user_head else 'with'} "
+            "the user head, and all files of a bundle have the same outputs.",
+            "Choose another --out, or replace it with --overwrite.",
+        )
+    return heads
 
 
 def _absence(format: str) -> CstoolError | None:

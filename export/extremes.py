@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from cstool.signals import SignalSpec, sensor_of
+from cstool.signals import SignalSpec, kind_of
 
 _STILL_WINDOWS = 8
 _FULL_SCALE = {"acc": 157.0, "linear_acc": 157.0, "gyro": 35.0}  # 16 g, and 2000 °/s.
@@ -13,7 +13,7 @@ _HEADROOM = 4  # For sensors in the device's own units: times the largest value 
 def still_windows(spec: SignalSpec, calibration: NDArray[np.float32]) -> NDArray[np.float32]:
     """A device at rest, in postures from the recordings: no motion, and no muscle at work."""
     rows = np.linspace(0, len(calibration) - 1, _STILL_WINDOWS).astype(int)
-    moving = np.array([sensor_of(name) in ("gyro", "linear_acc") for name in spec.channels])
+    moving = np.array([kind_of(name) in ("gyro", "linear_acc") for name in spec.channels])
     levels = np.where(moving, 0, calibration[rows].mean(axis=1, keepdims=True))
     return levels.repeat(spec.window, axis=1).astype(np.float32)
 
@@ -21,7 +21,7 @@ def still_windows(spec: SignalSpec, calibration: NDArray[np.float32]) -> NDArray
 def full_scale_windows(spec: SignalSpec, calibration: NDArray[np.float32]) -> NDArray[np.float32]:
     """Every channel at the end of its range: held at either, swinging, and at random."""
     seen = _HEADROOM * float(np.abs(calibration).max())
-    limits = np.array([_FULL_SCALE.get(sensor_of(name), seen) for name in spec.channels])
+    limits = np.array([_FULL_SCALE.get(kind_of(name), seen) for name in spec.channels])
     ones = np.ones((spec.window, len(limits)))
     swinging = ones * (-1) ** np.arange(spec.window)[:, None]
     random = np.random.default_rng(0).choice([-1, 1], (5, *ones.shape))

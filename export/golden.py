@@ -3,9 +3,10 @@
 import numpy as np
 from numpy.typing import NDArray
 
+from cstool.card import HEAD_NAMES
 from cstool.runtime.golden import Expected, Golden
 from cstool.runtime.model import Engine
-from cstool.signals import STANDARD_GRAVITY, SignalSpec, sensor_of
+from cstool.signals import STANDARD_GRAVITY, SignalSpec, kind_of, sensor_of
 
 # Engines round differently from one processor to the next.
 _TOLERANCES = {"fp32": 1e-4, "fp16": 0.02, "int8": 0.05}
@@ -24,8 +25,9 @@ def generate_golden(spec: SignalSpec, calibration: NDArray[np.float32]) -> Golde
     for strength in _STRENGTHS:
         waves = np.sin(phase * rng.uniform(1, 10, count) + rng.uniform(0, 2 * np.pi, count))
         signal = (waves + rng.normal(0, 0.3, waves.shape)) * rng.uniform(0.3, 1.7, count)
-        down = rng.normal(size=count) * (sensors == "acc")
-        gravity = STANDARD_GRAVITY * down / (np.linalg.norm(down) or 1)
+        down = rng.normal(size=count) * [kind_of(channel) == "acc" for channel in spec.channels]
+        lengths = np.array([np.linalg.norm(down[sensors == sensor]) or 1 for sensor in sensors])
+        gravity = STANDARD_GRAVITY * down / lengths
         window = strength * typical * signal + gravity
         windows.append(tuple(float(f"{value:.4g}") for value in window.ravel()))
     return Golden(windows=tuple(windows), expected={})
@@ -41,4 +43,5 @@ def expected_of(windows: NDArray[np.float32], engine: Engine, precision: str) ->
         tolerance=_TOLERANCES[precision],
         probabilities=rows("probabilities"),
         embedding=rows("embedding"),
+        heads={name: rows(name) for name in HEAD_NAMES if name in outputs[0]},
     )

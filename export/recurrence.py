@@ -5,7 +5,7 @@ minutes to convert and outweigh the weights.
 """
 
 import copy
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import torch
@@ -14,38 +14,50 @@ from torch import Tensor, nn
 from cstool.train.models.network import Deployed
 
 Scan = Callable[[Tensor, Tensor, Tensor], Tensor]
-"""(steps, 1, 3 × units) inputs to the gates, with the state's (3 × units, units) weight and its
-bias, to the (steps, 1, units) states. It starts from a state of zeros."""
+"""(steps, 1, gates × units) inputs to the gates, with the state's (gates × units, units) weight and
+its bias, to the (steps, 1, units) outputs. It starts from zeros. A GRU has 3 gates, an LSTM 4."""
 
 
-def gru_step(state: Any, driven: Any, recurrent: Any, sigmoid: Any, tanh: Any) -> Any:
-    """The next (1, units) state, on the arrays of PyTorch or of JAX.
+def state_count(weight: Any) -> int:
+    """An LSTM carries its cell besides its output."""
+    return int(weight.shape[0] // weight.shape[1]) - 2
 
-    driven, recurrent: (1, 3 × units), what the input and the state add to each gate.
+
+def next_states(
+    states: Sequence[Any], driven: Any, recurrent: Any, sigmoid: Any, tanh: Any
+) -> tuple[Any, ...]:
+    """One step on the arrays of PyTorch or of JAX. Each state is (1, units), the output first.
+
+    driven, recurrent: (1, gates × units), what the input and the output add to each gate.
     """
-    units = state.shape[1]
-    gates = sigmoid(driven[:, : 2 * units] + recurrent[:, : 2 * units])
-    candidate = tanh(driven[:, 2 * units :] + gates[:, :units] * recurrent[:, 2 * units :])
-    return candidate + gates[:, units:] * (state - candidate)
+    units = states[0].shape[1]
+    if len(states) == 1:
+        gates = sigmoid(driven[:, : 2 * units] + recurrent[:, : 2 * units])
+        candidate = tanh(driven[:, 2 * units :] + gates[:, :units] * recurrent[:, 2 * units :])
+        return (candidate + gates[:, units:] * (states[0] - candidate),)
+    both = driven + recurrent
+    admit, keep, candidate, show = (both[:, k * units : (k + 1) * units] for k in range(4))
+    cell = sigmoid(keep) * states[1] + sigmoid(admit) * tanh(candidate)
+    return sigmoid(show) * tanh(cell), cell
 
 
 def scan_in_python(driven: Tensor, weight: Tensor, bias: Tensor) -> Tensor:
-    state, states = driven.new_zeros(1, weight.shape[1]), []
+    states, outputs = (driven.new_zeros(1, weight.shape[1]),) * state_count(weight), []
     for step in driven:
-        state = gru_step(state, step, state @ weight.T + bias, torch.sigmoid, torch.tanh)
-        states.append(state)
-    return torch.stack(states)
+        states = next_states(states, step, states[0] @ weight.T + bias, torch.sigmoid, torch.tanh)
+        outputs.append(states[0])
+    return torch.stack(outputs)
 
 
 # To a converter this is one operator, which each format lowers to a loop of its own kind.
-scan_operator = torch.library.custom_op("cstool::gru_scan", scan_in_python, mutates_args=())
+scan_operator = torch.library.custom_op("cstool::gate_scan", scan_in_python, mutates_args=())
 scan_operator.register_fake(
     lambda driven, weight, bias: driven.new_empty(len(driven), 1, weight.shape[1])
 )
 
 
-class LoopedGru(nn.Module):
-    """A bidirectional GRU at batch 1, as a single one of twice the width.
+class _LoopedLayer(nn.Module):
+    """A bidirectional layer at batch 1, as a single one of twice the width.
 
     The backward half reads the reversed sequence, and a block-diagonal weight keeps the halves
     apart. The inputs' share of the gates needs no state, so it is computed ahead of the loop.
@@ -56,28 +68,44 @@ class LoopedGru(nn.Module):
     input_weight: Tensor
     input_bias: Tensor
 
-    def __init__(self, gru: nn.GRU, scan: Scan) -> None:
+    def __init__(self, source: nn.GRU | nn.LSTM, layer: int, scan: Scan) -> None:
         super().__init__()
-        if not (gru.bidirectional and gru.batch_first and gru.bias and gru.num_layers == 1):
-            raise ValueError("only a bidirectional GRU of one layer can be rewritten as a loop")
-        self._scan, self._units = scan, gru.hidden_size
+        self._scan, self._units = scan, source.hidden_size
         for name, part, join in (
-            ("weight", "weight_hh_l0", torch.block_diag),
-            ("input_weight", "weight_ih_l0", torch.block_diag),
-            ("bias", "bias_hh_l0", lambda *halves: torch.cat(halves)),
-            ("input_bias", "bias_ih_l0", lambda *halves: torch.cat(halves)),
+            ("weight", "weight_hh", torch.block_diag),
+            ("input_weight", "weight_ih", torch.block_diag),
+            ("bias", "bias_hh", lambda *halves: torch.cat(halves)),
+            ("input_bias", "bias_ih", lambda *halves: torch.cat(halves)),
         ):
-            forward, backward = (getattr(gru, part + end).chunk(3) for end in ("", "_reverse"))
+            forward, backward = (
+                getattr(source, f"{part}_l{layer}{end}").split(self._units)
+                for end in ("", "_reverse")
+            )
             gates = [join(*halves) for halves in zip(forward, backward, strict=True)]
             self.register_buffer(name, torch.cat(gates).detach())
 
-    def forward(self, sequence: Tensor) -> tuple[Tensor, None]:
-        """(1, steps, width) to (1, steps, 2 × units), and no last state."""
+    def forward(self, sequence: Tensor) -> Tensor:
+        """(1, steps, width) to (1, steps, 2 × units)."""
         both_ways = torch.cat([sequence[0], sequence[0].flip(0)], dim=1)
         driven = nn.functional.linear(both_ways, self.input_weight, self.input_bias)
         states = self._scan(driven.unsqueeze(1), self.weight, self.bias).squeeze(1)
         forward, backward = states[:, : self._units], states[:, self._units :]
-        return torch.cat([forward, backward.flip(0)], dim=1).unsqueeze(0), None
+        return torch.cat([forward, backward.flip(0)], dim=1).unsqueeze(0)
+
+
+class Looped(nn.Module):
+    """Stands in for a bidirectional GRU or LSTM, but returns no last state."""
+
+    def __init__(self, source: nn.GRU | nn.LSTM, scan: Scan) -> None:
+        super().__init__()
+        if not (source.bidirectional and source.batch_first and source.bias):
+            raise ValueError("only bidirectional layers can be rewritten as loops")
+        self.layers = nn.Sequential(
+            *(_LoopedLayer(source, n, scan) for n in range(source.num_layers))
+        )
+
+    def forward(self, sequence: Tensor) -> tuple[Tensor, None]:
+        return self.layers(sequence), None
 
 
 def is_recurrent(network: nn.Module) -> bool:
@@ -88,6 +116,6 @@ def with_loops(network: Deployed, scan: Scan = scan_operator) -> Deployed:
     """A copy with a loop for each recurrent layer."""
     network = copy.deepcopy(network)
     for name, module in list(network.named_modules()):
-        if isinstance(module, nn.GRU):
-            network.set_submodule(name, LoopedGru(module, scan))
+        if isinstance(module, nn.GRU | nn.LSTM):
+            network.set_submodule(name, Looped(module, scan))
     return network

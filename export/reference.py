@@ -1,5 +1,6 @@
 """PyTorch's answers, worked out once, to which every written file is held."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -8,6 +9,7 @@ from numpy.typing import NDArray
 
 from cstool.export.extremes import full_scale_windows, still_windows
 from cstool.runtime.golden import Golden
+from cstool.runtime.model import KNOWN_OUTPUTS
 from cstool.train.run import Run
 from cstool.train.windowset import WindowSet, spread_rows
 
@@ -19,47 +21,58 @@ _MAX_RECURRENT_WINDOWS = 1000  # The papers' networks take hundreds of times lon
 class Reference:
     rows: NDArray[np.int64]
     """Which of the held-out windows are used."""
-    held_out: NDArray[np.float32]
-    """(rows, classes) probabilities, like the next two."""
+    held_out: dict[str, NDArray[np.float32]]
+    """`probabilities`, then each head that is exported, as (rows, labels)."""
     still: NDArray[np.float32]
+    """(windows, classes) probabilities, like the next."""
     full_scale: NDArray[np.float32]
     golden_windows: NDArray[np.float32]
     """(windows, time, channels)"""
 
     @classmethod
-    def of(cls, run: Run, golden: Golden) -> "Reference":
+    def of(cls, run: Run, golden: Golden, heads: Sequence[str] = ()) -> "Reference":
         import torch
 
         from cstool.export.recurrence import is_recurrent
+        from cstool.train.models.network import Deployed
 
         network, spec = run.network(), run.record.spec
         calibration, test = run.windows()
 
-        def answers(windows: NDArray[np.float32]) -> NDArray[np.float32]:
+        def answers(windows: NDArray[np.float32]) -> dict[str, NDArray[np.float32]]:
             with torch.no_grad():
-                return np.asarray(network(torch.from_numpy(windows)).softmax(dim=1))
+                outputs = Deployed(network)(torch.from_numpy(windows))
+            return {name: outputs[name].numpy() for name in ("probabilities", *heads)}
 
         rows = spread_rows(
             len(test), _MAX_RECURRENT_WINDOWS if is_recurrent(network) else len(test)
         )
-        batches = np.array_split(rows, len(rows) // 32 + 1)
+        batches = [answers(test.values(part)) for part in np.array_split(rows, len(rows) // 32 + 1)]
         return cls(
             rows=rows,
-            held_out=np.concatenate([answers(test.values(batch)) for batch in batches]),
-            still=answers(still_windows(spec, calibration)),
-            full_scale=answers(full_scale_windows(spec, calibration)),
+            held_out={
+                name: np.concatenate([batch[name] for batch in batches]) for name in batches[0]
+            },
+            still=answers(still_windows(spec, calibration))["probabilities"],
+            full_scale=answers(full_scale_windows(spec, calibration))["probabilities"],
             golden_windows=golden.arrays(spec),
         )
 
     @classmethod
     def load(cls, folder: Path) -> "Reference":
         with np.load(folder / _NAME) as arrays:
-            return cls(**arrays)
+            held_out = {name: arrays[name] for name in KNOWN_OUTPUTS if name in arrays}
+            return cls(held_out=held_out, **{n: arrays[n] for n in arrays if n not in held_out})
 
     def save(self, folder: Path) -> None:
-        np.savez(folder / _NAME, **vars(self))
+        arrays = dict(vars(self))
+        np.savez(folder / _NAME, **arrays.pop("held_out"), **arrays)
 
-    def at_most(self, count: int, test: WindowSet) -> tuple[WindowSet, NDArray[np.float32]]:
+    def at_most(
+        self, count: int, test: WindowSet
+    ) -> tuple[WindowSet, dict[str, NDArray[np.float32]]]:
         """Held-out windows, and PyTorch's probabilities for them."""
         kept = spread_rows(len(self.rows), count)
-        return test.select(self.rows[kept]), self.held_out[kept]
+        return test.select(self.rows[kept]), {
+            name: own[kept] for name, own in self.held_out.items()
+        }

@@ -5,15 +5,15 @@ from numpy.typing import NDArray
 
 from cstool.card import ModelFile, Verification
 from cstool.export.extremes import full_scale_windows, still_windows
+from cstool.export.quantisation.plan import INT8_MIN_SHARE
 from cstool.export.reference import Reference
 from cstool.runtime.model import Engine
 from cstool.train.run import Run
-from cstool.train.scoring import probabilities_of, scores_of
+from cstool.train.scoring import outputs_of, probabilities_of, scores_of
 
 FP32_MAX_DIFFERENCE = 1e-4
 MIN_AGREEMENT = 0.98
 MAX_F1_LOSS = 0.01
-INT8_MIN_SHARE = 0.5
 SURE = 0.9
 """The probability from which PyTorch's answer to a still or full-scale window has to be kept."""
 
@@ -22,8 +22,16 @@ def verify(
     engine: Engine, run: Run, reference: Reference, *, executed: bool, most_windows: int
 ) -> Verification:
     calibration, test = run.windows()
-    test, expected = reference.at_most(most_windows, test)
-    found = _checked(probabilities_of(engine, test), expected, "held-out windows")
+    test, wanted = reference.at_most(most_windows, test)
+    outputs = outputs_of(engine, test, list(wanted))
+    pairs = [
+        (_checked(outputs[name], wanted[name], "held-out windows"), wanted[name]) for name in wanted
+    ]
+    found, expected = pairs[0]
+    # The weakest output counts. Where several labels can be true, so does each decision.
+    agreements = [np.mean(one.argmax(axis=1) == other.argmax(axis=1)) for one, other in pairs]
+    if run.training.multi_label:
+        agreements[0] = _shared_decisions(found >= 0.5, expected >= 0.5)
 
     def sure_agreement(
         windows: NDArray[np.float32], expected: NDArray[np.float32], kind: str
@@ -32,7 +40,10 @@ def verify(
             found = _checked(probabilities_of(engine, windows), expected, kind)
         except OverflowError as error:
             raise OverflowError(f"{error} on {kind}") from error
-        same = (found.argmax(axis=1) == expected.argmax(axis=1))[expected.max(axis=1) >= SURE]
+        if run.training.multi_label:
+            same = ((found >= 0.5) == (expected >= 0.5))[np.maximum(expected, 1 - expected) >= SURE]
+        else:
+            same = (found.argmax(axis=1) == expected.argmax(axis=1))[expected.max(axis=1) >= SURE]
         return float(same.mean()) if len(same) else None
 
     spec = run.record.spec
@@ -40,8 +51,8 @@ def verify(
         engine=engine.name,
         executed=executed,
         windows=len(test),
-        max_difference=float(np.abs(found - expected).max()),
-        agreement=float(np.mean(found.argmax(axis=1) == expected.argmax(axis=1))),
+        max_difference=max(float(np.abs(one - other).max()) for one, other in pairs),
+        agreement=float(min(agreements)),
         macro_f1=scores_of(found, test, run.labels).macro_f1,
         reference_macro_f1=scores_of(expected, test, run.labels).macro_f1,
         still_agreement=sure_agreement(
@@ -76,6 +87,12 @@ def missed_gate(file: ModelFile) -> str | None:
     if file.precision != "int8" and found.full_scale_agreement not in (None, 1):
         return "it changes a sure answer for full-scale input"
     return None
+
+
+def _shared_decisions(found: NDArray[np.bool_], expected: NDArray[np.bool_]) -> float:
+    """The F1 of one side's labels against the other's, so the many that both deny do not count."""
+    said = int(found.sum() + expected.sum())
+    return 2 * int((found & expected).sum()) / said if said else 1.0
 
 
 def _checked(

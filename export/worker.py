@@ -36,7 +36,10 @@ _SIMULATED_WINDOWS, _SIMULATED_RECURRENT_WINDOWS = 2000, 200
 
 def main(run_folder: str, folder: str, prefix: str, format: str, *precisions: str) -> None:
     run, reference = Run.open(run_folder), Reference.load(Path(folder))
-    network, (calibration, _) = deployable(run.network()), run.windows()
+    trained, (calibration, _) = run.network(), run.windows()
+    for name in set(trained.heads) - set(reference.held_out):
+        trained.drop_head(name)
+    network = deployable(trained)
     calibration = np.concatenate([calibration, still_windows(run.record.spec, calibration)])
     for precision in precisions:
         target = Target(

@@ -8,7 +8,7 @@ from cstool.profiling.pages import RULE, colours_of, data_url, new_figure, rende
 
 def render_comparison(comparison: Comparison) -> str:
     points = [point for own in comparison.maps.values() for point in own]
-    methods = colours_of(comparison.maps, pale=False)
+    methods = colours_of(dict.fromkeys(s.method for s in comparison.standings), pale=False)
     classes = colours_of(comparison.labels, pale=False)
     domains = colours_of(dict.fromkeys(p.domain for p in points), pale=False)
     return render(
@@ -30,14 +30,15 @@ def render_comparison(comparison: Comparison) -> str:
 
 def _curve(comparison: Comparison, colours: dict[str, str]) -> str:
     """Macro-F1 over the number of labels, with one standard deviation either way."""
-    shots = sorted({standing.shots for standing in comparison.standings})
+    amounts = list(dict.fromkeys(standing.amount for standing in comparison.standings))
+    first = comparison.standings[0]
     with new_figure(10.5, 3.2) as figure:
         axes = figure.subplots()
         for index, (method, colour) in enumerate(colours.items()):
             own = [standing for standing in comparison.standings if standing.method == method]
-            aside = 1.015 ** (index - (len(colours) - 1) / 2)  # Keeps the bars apart.
+            aside = 0.03 * (index - (len(colours) - 1) / 2)  # Keeps the bars apart.
             axes.errorbar(
-                [standing.shots * aside for standing in own],
+                [place + aside for place in range(len(amounts))],
                 [standing.macro_f1.mean for standing in own],
                 [standing.macro_f1.sd or 0 for standing in own],
                 color=colour,
@@ -45,11 +46,15 @@ def _curve(comparison: Comparison, colours: dict[str, str]) -> str:
                 capsize=3,
                 elinewidth=1,
             )
-        axes.set_xscale("log")
-        axes.minorticks_off()
-        axes.set_xticks(shots, [str(count) for count in shots])
-        axes.set_xlim(shots[0] / 1.3, shots[-1] * 1.3)
-        axes.set_xlabel("Labelled windows per class")
+        axes.set_xticks(range(len(amounts)), amounts)
+        axes.set_xlim(-0.4, len(amounts) - 0.6)
+        axes.set_xlabel(
+            "Share of the labels"
+            if first.share
+            else "Labelled windows per class"
+            if first.shots
+            else "Calibration for each class"
+        )
         axes.set_ylabel("Macro-F1")
         axes.grid(axis="y", color=RULE, linewidth=0.6)
         figure.subplots_adjust(0.075, 0.15, 0.99, 0.97)

@@ -59,3 +59,7 @@ def _value_problems(sensor: str, track: Track) -> list[str]:
     if sensor == "gyro" and (peak := np.percentile(size, 99)) > _MAX_GYRO_RAD_S:
         problems.append(f"reaches {peak:.0f}: it may be in degrees, not radians, per second.")
     return problems
+
+
+def warn_of_problems(recordings: object) -> None:
+    pass

@@ -10,6 +10,7 @@ from cstool.recordings import canonical
 from cstool.recordings.datasets import dsads, motionsense, myo
 from cstool.recordings.table import Table
 from cstool.recordings.text import file_blocks
+from cstool.recordings.together import as_one
 
 SUFFIXES = {".csv", ".tsv", ".txt", ".dat"}
 
@@ -25,12 +26,14 @@ def read_recording(
     recordings = read_devices(Path(path), rate_hz)
     if len(recordings) == 1:
         return recordings[0]
+    if position == "all":
+        return as_one(recordings)
     for recording in recordings:
         if recording.position == position:
             return recording
     raise CstoolError(
         f"{path} holds several devices: {listed(r.position for r in recordings)}.",
-        "Choose one with --position, or in a manifest's position column.",
+        "Choose one or all with --position, or in a manifest's position column.",
     )
 
 

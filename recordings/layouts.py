@@ -100,3 +100,6 @@ def _without_wrapper(root: Path) -> Path:
     depths = {len(Path(file).parts) for file in _files_below(root) if Path(file).name[0] != "."}
     has_manifest = any(p.name.lower() == MANIFEST_NAME for p in visible_entries(entries[0]))
     return _without_wrapper(entries[0]) if has_manifest or max(depths, default=0) > 3 else root
+
+
+load_wearer = load_dataset

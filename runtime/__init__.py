@@ -1,11 +1,12 @@
 """Timestamped samples in, predictions out: resample, window, run an engine, smooth.
 
-Needs only NumPy and the engine of the chosen file. Public: `Recognizer`, `Prediction`, and
-`Bundle` with `Model` for running single windows.
+Needs only NumPy and the engine of the chosen file. Public: `Recognizer`, `Prediction` with
+`HeadAnswer`, `Wearer`, and `Bundle` with `Model` for running single windows.
 """
 
 from cstool.runtime.bundle import Bundle
 from cstool.runtime.model import Model
-from cstool.runtime.recognizer import Prediction, Recognizer
+from cstool.runtime.personal import Wearer
+from cstool.runtime.recognizer import HeadAnswer, Prediction, Recognizer
 
-__all__ = ["Bundle", "Model", "Prediction", "Recognizer"]
+__all__ = ["Bundle", "HeadAnswer", "Model", "Prediction", "Recognizer", "Wearer"]

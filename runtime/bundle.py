@@ -2,7 +2,7 @@
 
 import os
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 from cstool.card import CARD_NAME, CARD_VERSION, ModelCard
@@ -12,6 +12,7 @@ from cstool.records import read_record
 from cstool.runtime.engines import ENGINES, load_engine, obstacle_to
 from cstool.runtime.golden import GOLDEN_NAME
 from cstool.runtime.model import Model
+from cstool.runtime.personal import PERSONAL_NAME, PERSONAL_VERSION, Wearer
 
 _REMEDY = "Copy the bundle again, or export it again into a new folder."
 
@@ -42,6 +43,7 @@ class Bundle:
 
     selected: bool = False
     """Whether a file or an engine was named. Only then is C compiled and run."""
+    wearer: Wearer | None = None
 
     @classmethod
     def open(
@@ -83,7 +85,13 @@ class Bundle:
             bundle._check(name, card.files[name].sha256)
         if whole:
             bundle._check(GOLDEN_NAME, card.golden_sha256)
-        return bundle
+        if card.personal_sha256 is None:
+            return bundle
+        bundle._check(PERSONAL_NAME, card.personal_sha256)
+        wearer = read_record(folder / PERSONAL_NAME, Wearer, PERSONAL_VERSION, _REMEDY)
+        if not wearer.fits(card.labels, card.space):
+            raise CstoolError(f"{folder / PERSONAL_NAME} does not fit {CARD_NAME}.", _REMEDY)
+        return replace(bundle, wearer=wearer)
 
     def obstacle_to(self, name: str) -> CstoolError | None:
         """Why this file is not among those to run here."""
@@ -118,7 +126,15 @@ class Bundle:
             labels=card.labels,
             smoothing=card.smoothing,
             training=card.training,
-        )
+            multi_label=card.multi_label,
+            heads=card.heads,
+            space=card.space,
+        ).fitted_to(self.wearer)
+
+    @property
+    def labels(self) -> tuple[str, ...]:
+        """The card's, and then any that the wearer added."""
+        return self.card.labels if self.wearer is None else self.wearer.labels
 
     def _rank(self, name: str) -> tuple[bool, bool, int]:
         file = self.card.files[name]

@@ -1,6 +1,6 @@
 """`golden.json`: generated windows and the outputs that each file gave when it was verified."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 
 import numpy as np
@@ -25,6 +25,8 @@ class Expected:
     """(windows, classes)"""
     embedding: Rows
     """(windows, size)"""
+    heads: dict[str, Rows] = field(default_factory=dict)
+    """By name, (windows, labels)."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -45,8 +47,10 @@ class Golden:
     def check(self, model: Model) -> float:
         """Refuse a model that answers differently here. Returns the largest difference."""
         expected = self.expected[model.name]
-        found = np.array([model.run(window)["probabilities"] for window in self.arrays(model.spec)])
-        difference = float(np.abs(found - np.array(expected.probabilities)).max())
+        wanted = {"probabilities": expected.probabilities, **expected.heads}
+        outputs = [model.engine.run(window[None]) for window in self.arrays(model.spec)]
+        found = np.array([np.hstack([output[name][0] for name in wanted]) for output in outputs])
+        difference = float(np.abs(found - np.hstack(list(wanted.values()))).max())
         if not difference <= expected.tolerance:
             raise CstoolError(
                 f"On {model.engine.name}, {model.source} is off by {difference:.2g} on the golden "

@@ -1,9 +1,8 @@
 """Turns a live stream of samples into smoothed predictions."""
 
-import math
 import os
 from collections import Counter
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -13,8 +12,19 @@ from cstool.errors import CstoolError, listed
 from cstool.recording import UNCERTAIN, Recording
 from cstool.runtime.bundle import Bundle
 from cstool.runtime.model import Model
+from cstool.runtime.personal import Lessons, Wearer
 from cstool.runtime.resampler import Frames, Resampler
+from cstool.runtime.smoothing import NO_CLASS, averaged, decided, kept_share
 from cstool.runtime.windows import Window, Windower, no_window_error
+
+
+@dataclass(frozen=True, kw_only=True)
+class HeadAnswer:
+    label: str
+    """The likeliest."""
+    confidence: float
+    probabilities: tuple[float, ...]
+    """Smoothed, in the order of the head's labels."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -24,13 +34,18 @@ class Prediction:
     start_ns: int
     end_ns: int
     label: str
-    """The likeliest class, or `uncertain`."""
+    """The likeliest class, or `uncertain`. Where several are true, all of them, joined by `+`."""
     confidence: float
     """The smoothed probability of the likeliest class."""
     probabilities: tuple[float, ...]
     """Smoothed, in the order of the model's labels."""
     raw_probabilities: tuple[float, ...]
     """Of this window alone."""
+    labels: tuple[str, ...] = ()
+    """Each label in the answer; none if it is `uncertain`."""
+    unfamiliar: bool = False
+    """The movement is unlike any class."""
+    heads: dict[str, HeadAnswer] = field(default_factory=dict, hash=False)
 
 
 class Recognizer:
@@ -56,8 +71,9 @@ class Recognizer:
             time_constant_s=default.time_constant_s if smoothing_s is None else smoothing_s,
             min_confidence=default.min_confidence if min_confidence is None else min_confidence,
         )
-        tau_s = self.smoothing.time_constant_s
-        self._kept = math.exp(-self.spec.hop_s / tau_s) if tau_s else 0.0
+        self._kept = kept_share(self.spec.hop_s, self.smoothing.time_constant_s)
+        self._lessons: Lessons | None = None
+        self._learning: str | None = None
         self._sensors = self.spec.sensors
         self.reset()
 
@@ -98,7 +114,33 @@ class Recognizer:
         """Forget everything that was pushed."""
         self._resampler = Resampler(self.spec)
         self._windower = Windower(self.spec)
-        self._average = np.zeros(len(self.labels))
+        self._averages: dict[str, NDArray[np.float64]] = {}
+
+    def learn(self, label: str | None) -> None:
+        """Take what is pushed from now on as the wearer's `label`, which may be a new class.
+
+        None ends that. Either way the stream starts anew, so that no window has two labels.
+        """
+        if label is not None:
+            self._lessons = self._lessons or self.model.lessons()
+            self._lessons.check(label)
+        self.flush()
+        self._learning = label
+        self.reset()
+
+    def personalize(self) -> Wearer:
+        """Fit the wearer to all that was learnt, and answer for them from now on."""
+        self.learn(None)
+        wearer = (self._lessons or self.model.lessons()).fit()
+        self.model = self.model.fitted_to(wearer)
+        self.labels = self.model.labels
+        return wearer
+
+    def forget(self) -> None:
+        """Drop what was learnt, and go back to the general model."""
+        self._lessons, self._learning, self.model = None, None, self.model.fitted_to(None)
+        self.labels = self.model.labels
+        self.reset()
 
     def predict(self, recording: Recording) -> list[Prediction]:
         """Reset, then stream a whole recording. One without a window is an error."""
@@ -150,16 +192,36 @@ class Recognizer:
         return [self._classify(w) for piece in pieces for w in self._windower.push(piece)]
 
     def _classify(self, window: Window) -> Prediction:
-        raw = self.model.run(window.values)["probabilities"].astype(np.float64)
-        kept = 0.0 if window.opens_segment else self._kept
-        self._average = kept * self._average + (1 - kept) * raw
-        best = int(self._average.argmax())
-        confidence = float(self._average[best])
+        model, outputs = self.model, self.model.run(window.values)
+        embedding = outputs.pop("embedding")
+        if self._lessons is not None and self._learning is not None:
+            self._lessons.add(self._learning, embedding)
+        outputs["unfamiliar"] = model.unfamiliar(embedding).astype(np.float32)
+        for name, new in outputs.items():
+            before = new.astype(np.float64) if window.opens_segment else self._averages[name]
+            self._averages[name] = averaged(before, new, 0 if window.opens_segment else self._kept)
+        average, unfamiliar = self._averages["probabilities"], self._averages["unfamiliar"]
+        best = int(decided(average, unfamiliar, self.smoothing.min_confidence))
+        chosen = [] if best == NO_CLASS else [best]
+        if model.multi_label:
+            threshold = max(self.smoothing.min_confidence, 0.5)
+            chosen = np.flatnonzero(average >= threshold).tolist() or chosen
+        labels = tuple(self.labels[index] for index in chosen)
         return Prediction(
             start_ns=window.start_ns,
             end_ns=window.end_ns,
-            label=self.labels[best] if confidence >= self.smoothing.min_confidence else UNCERTAIN,
-            confidence=confidence,
-            probabilities=tuple(self._average.tolist()),
-            raw_probabilities=tuple(raw.tolist()),
+            label="+".join(labels) or UNCERTAIN,
+            labels=labels,
+            confidence=float(average.max()),
+            probabilities=tuple(average.tolist()),
+            raw_probabilities=tuple(outputs["probabilities"].tolist()),
+            unfamiliar=bool(unfamiliar > 0.5),
+            heads={
+                head.name: HeadAnswer(
+                    label=head.labels[self._averages[head.name].argmax()],
+                    confidence=float(self._averages[head.name].max()),
+                    probabilities=tuple(self._averages[head.name].tolist()),
+                )
+                for head in model.heads
+            },
         )

@@ -16,15 +16,17 @@ class Span:
     confidence: float = 1.0
     """The mean over its windows."""
     windows: int = 1
+    heads: tuple[tuple[str, str], ...] = ()
+    """Each further head's name and answer."""
 
 
 def spans_of(predictions: Iterable[Prediction]) -> Iterator[Span]:
     """Join neighbours with one label. Where windows overlap, spans meet in the overlap's middle."""
     span: Span | None = None
     for new in predictions:
-        start_ns = new.start_ns
+        start_ns, heads = new.start_ns, tuple((n, head.label) for n, head in new.heads.items())
         if span is not None and span.end_ns < new.end_ns and new.start_ns <= span.end_ns:
-            if new.label == span.label:
+            if (new.label, heads) == (span.label, span.heads):
                 windows = span.windows + 1
                 confidence = span.confidence + (new.confidence - span.confidence) / windows
                 span = replace(span, end_ns=new.end_ns, confidence=confidence, windows=windows)
@@ -34,7 +36,11 @@ def spans_of(predictions: Iterable[Prediction]) -> Iterator[Span]:
         if span is not None:
             yield span
         span = Span(
-            start_ns=start_ns, end_ns=new.end_ns, label=new.label, confidence=new.confidence
+            start_ns=start_ns,
+            end_ns=new.end_ns,
+            label=new.label,
+            confidence=new.confidence,
+            heads=heads,
         )
     if span is not None:
         yield span

@@ -1,8 +1,8 @@
 """Models, augmentations, methods, splits and evaluation.
 
-Public: `train`, `TrainSettings`, `Run`, `pretrain`, `Encoder`, `evaluate`, `Evaluation`,
-`load_model`, and the package `benchmark`. PyTorch loads only when a network is trained or run, so
-a bundle can be evaluated without it.
+Public: `train`, `TrainSettings`, `Run`, `pretrain`, `Encoder`, `evaluate`, `Evaluation` with
+`StreamScores`, `load_model`, and the package `benchmark`.
+PyTorch loads only when a network is trained or run, so a bundle can be evaluated without it.
 """
 
 from cstool.train.encoder import Encoder
@@ -10,12 +10,14 @@ from cstool.train.evaluation import Evaluation, evaluate, load_model
 from cstool.train.pretraining import pretrain
 from cstool.train.run import Run
 from cstool.train.settings import TrainSettings
+from cstool.train.streams import StreamScores
 from cstool.train.training import train
 
 __all__ = [
     "Encoder",
     "Evaluation",
     "Run",
+    "StreamScores",
     "TrainSettings",
     "evaluate",
     "load_model",

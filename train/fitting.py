@@ -2,17 +2,20 @@
 
 from collections.abc import Iterator
 from contextlib import contextmanager
+from dataclasses import replace
 
 import torch
 from torch import Tensor
 
 from cstool.errors import CstoolError
 from cstool.train.augment import physical_augmentations
+from cstool.train.checkpoints import Checkpoints
 from cstool.train.encoder import Encoder
 from cstool.train.methods import method_named
 from cstool.train.methods.contrastsense import ContrastSense
 from cstool.train.models import DEFAULT_MODELS, build_network
 from cstool.train.models.network import Network
+from cstool.train.ranks import rank
 from cstool.train.settings import TrainSettings
 from cstool.train.task import Task
 from cstool.train.windowset import WindowSet
@@ -43,6 +46,7 @@ def fit_network(
     encoder: Encoder | None = None,
     validation: WindowSet | None = None,
     show_progress: bool = False,
+    checkpoints: Checkpoints | None = None,
 ) -> Network:
     """Returns the network on the CPU, in evaluation mode."""
     method = method_named(settings.method)
@@ -50,19 +54,19 @@ def fit_network(
         network,
         task,
     ):
-        method.fit(network, task)
+        method.fit(network, replace(task, checkpoints=checkpoints or Checkpoints()))
     return network.cpu().eval()
 
 
 def pretrain_network(
-    windows: WindowSet, settings: TrainSettings, show_progress: bool
+    windows: WindowSet, settings: TrainSettings, show_progress: bool, checkpoints: Checkpoints
 ) -> tuple[Network, dict[str, Tensor]]:
     """A network whose encoder alone is trained, and that encoder's Fisher information."""
     method = method_named(settings.method)
     if not isinstance(method, ContrastSense):
         raise CstoolError(f"{settings.method} does not pretrain.", "Use --method contrastsense.")
     with _prepared(windows, 2, settings, None, None, show_progress) as (network, task):
-        fisher = method.pretrain(network, task)
+        fisher = method.pretrain(network, replace(task, checkpoints=checkpoints))
     return network.cpu(), fisher
 
 
@@ -100,7 +104,7 @@ def _prepared(
             validation=validation,
             importance=None if encoder is None else encoder.load_into(network),
             new_network=new_network,
-            rng=torch.Generator().manual_seed(settings.seed),
+            rng=torch.Generator().manual_seed(settings.seed + rank()),
             device=device,
             show_progress=show_progress,
         )

@@ -9,6 +9,7 @@ import numpy as np
 from cstool.extras import require
 from cstool.recordings import Dataset, load_dataset
 from cstool.recordings.dataset import natural_order
+from cstool.recordings.together import worn_together
 from cstool.train.encoder import Encoder, EncoderRecord, check_encoder_target, pack_encoder
 from cstool.train.settings import TrainSettings
 from cstool.train.signal_choice import choose_spec
@@ -28,18 +29,27 @@ def pretrain(
     """Pretrain with ContrastSense, for `train` to fine-tune. Labels train nothing here.
 
     Where people have labels, those whom `train` would leave out for its score are left out.
+    Under `torchrun` the processes train together, and the first of them writes `out`.
     """
     require("train", "Pretraining")
     settings = settings or TrainSettings(method="contrastsense")
     check_encoder_target(Path(out))
-    dataset = load_dataset(data).where(where or {})
+    dataset = worn_together(load_dataset(data).where(where or {}), settings.positions)
     windows = cut_windows(dataset.recordings, choose_spec(dataset, settings), dataset.labels)
     left_out = people_to_leave_out(windows, settings, np.random.default_rng(settings.seed))
-    windows = windows.select(~np.isin(windows.users, left_out)).compact()
+    windows = windows.select(~np.isin(windows.users, left_out)).apart()
 
-    from cstool.train.fitting import model_name, pretrain_network
+    from cstool.train import ranks
+    from cstool.train.checkpoints import Checkpoints
+    from cstool.train.fitting import choose_device, model_name, pretrain_network
 
-    files = pack_encoder(*pretrain_network(windows, settings, show_progress))
+    with ranks.joined(choose_device(settings.device)):
+        leads, alone = ranks.rank() == 0, ranks.world_size() == 1
+        # Ranks that each saved by their own clock would resume at different steps.
+        checkpoints = Checkpoints.of(windows, ("pretrain", settings)) if alone else Checkpoints()
+        files = pack_encoder(
+            *pretrain_network(windows, settings, show_progress and leads, checkpoints)
+        )
     record = EncoderRecord(
         data=dataset.source,
         method=settings.method,
@@ -50,4 +60,8 @@ def pretrain(
         windows=len(windows),
         sha256=checksums(files),
     )
-    return Encoder.save(Path(out), record, files)
+    if not leads:
+        return Encoder(folder=Path(out), record=record)
+    encoder = Encoder.save(Path(out), record, files)
+    checkpoints.discard()
+    return encoder

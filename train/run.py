@@ -4,7 +4,7 @@ import logging
 import os
 from dataclasses import dataclass
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -16,6 +16,7 @@ from cstool.extras import require
 from cstool.records import read_record, record_text
 from cstool.runtime.model import Model
 from cstool.signals import SignalSpec
+from cstool.space import Space
 from cstool.train.settings import TrainSettings
 from cstool.train.storage import check_target, checked_content, save_folder
 from cstool.train.windowset import WindowSet
@@ -46,6 +47,7 @@ class RunRecord:
     sha256: dict[str, str]
     """By file name."""
     tools: dict[str, str]
+    space: Space | None = None
 
 
 def is_run(path: Path) -> bool:
@@ -61,17 +63,18 @@ def pack_windows(calibration: NDArray[np.float32], test: WindowSet) -> bytes:
     from safetensors.numpy import save
 
     numbers = {user: number for number, user in enumerate(sorted(set(test.users.tolist())))}
-    return save(
-        {
-            "calibration": calibration,
-            "frames": test.frames,
-            "starts": test.starts,
-            "labels": test.labels,
-            "users": np.array([numbers[user] for user in test.users.tolist()]),
-            "recordings": test.recordings,
-            "times_ns": test.times_ns,
-        }
-    )
+    arrays: dict[str, NDArray[Any]] = {
+        "calibration": calibration,
+        "frames": test.frames,
+        "starts": test.starts,
+        "labels": test.labels,
+        "users": np.array([numbers[user] for user in test.users.tolist()]),
+        "recordings": test.recordings,
+        "times_ns": test.times_ns,
+    }
+    if test.marks is not None:
+        arrays["marks"] = test.marks
+    return save(arrays)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -133,6 +136,9 @@ class Run:
             labels=self.labels,
             smoothing=self.record.smoothing,
             training=self.training,
+            multi_label=self.training.multi_label,
+            heads=self.training.heads,
+            space=self.record.space,
         )
 
     def network(self) -> "Network":
@@ -142,6 +148,8 @@ class Run:
         from cstool.train.models import build_network
 
         network = build_network(self.training.model, self.record.spec, len(self.labels))
+        network.multi_label = self.training.multi_label
+        network.add_heads(self.training.heads)
         try:
             network.load_state_dict(load(self._content(WEIGHTS_NAME)))
         except RuntimeError as error:
@@ -163,6 +171,7 @@ class Run:
             users=np.array(sorted(self.training.test_users))[arrays["users"]],
             recordings=arrays["recordings"],
             times_ns=arrays["times_ns"],
+            marks=arrays.get("marks"),
         )
 
     def _content(self, name: str) -> bytes:

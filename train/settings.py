@@ -36,12 +36,38 @@ class TrainSettings:
     test_share: float = 0.25
     device: str = "auto"
     """A PyTorch device. `auto` takes a GPU when there is one."""
+    anchor: str | None = None
+    """The position or device that the model is for. ColloSSL also learns from the others."""
+    positions: tuple[str, ...] = ()
+    """Devices worn together to join into one input, or `all`."""
+    tune: bool = True
+    """Calibrate, and choose the smoothing, on validation people. It takes a second training."""
+    validation_users: tuple[str, ...] = ()
+    """Empty draws a quarter of the training people, if four or more have labels."""
+
+    @property
+    def multi_label(self) -> bool:
+        """Whether a label such as `walking;talking` is several, and not a class of its own."""
+        return self.method.partition(":")[0] == "claudia"
+
+    @property
+    def needs_companions(self) -> bool:
+        return self.method.partition(":")[0] == "collossl"
 
     def __post_init__(self) -> None:
         if self.shots is not None and self.shots < 1:
             raise CstoolError(f"Cannot train on {self.shots} shots.", "Use 1 or more.")
         for name in self.domain or ("",):
             choose(dict.fromkeys(DOMAIN_FIELDS), name, "kind of domain")
+        if self.positions and (self.anchor is not None or self.needs_companions):
+            raise CstoolError(
+                "A model takes either one anchor or several positions.", "Leave out --positions."
+            )
+        if self.validation_users and (self.shots or self.multi_label or not self.tune):
+            raise CstoolError(
+                "Validation people are not used with --shots, --no-tune or the method claudia.",
+                "Leave out --validation-user.",
+            )
         if self.steps < 1:
             raise CstoolError(f"Cannot train for {self.steps} steps.", "Use 1 or more.")
         if not 0 <= self.seed < 2**63:

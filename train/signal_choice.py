@@ -5,7 +5,16 @@ from collections.abc import Sequence
 
 from cstool.errors import CstoolError, listed
 from cstool.recordings import Dataset
-from cstool.signals import MAX_RATE_HZ, MIN_RATE_HZ, SignalSpec, by_sensor, in_order
+from cstool.signals import (
+    MAX_RATE_HZ,
+    MIN_RATE_HZ,
+    SignalSpec,
+    by_sensor,
+    in_order,
+    kind_of,
+    sensor_of,
+    unplaced,
+)
 from cstool.train.settings import TrainSettings
 
 _EMG_RATE_HZ, _EMG_WINDOW_S = 200.0, 0.26
@@ -18,12 +27,12 @@ def choose_spec(dataset: Dataset, settings: TrainSettings) -> SignalSpec:
     counts = Counter(recording.channels for recording in dataset.recordings)
     available = max(counts, key=lambda channels: (counts[channels], len(channels)))
     channels = _named(settings.channels, available, dataset.source) or _usual(available)
-    sensors = by_sensor(channels)
-    if "emg" in sensors and len(sensors) > 1:
+    kinds = set(map(kind_of, channels))
+    if "emg" in kinds and len(kinds) > 1:
         raise CstoolError(
             "One model cannot take both EMG and motion.", "Choose one kind with --channels."
         )
-    emg = "emg" in sensors
+    emg = "emg" in kinds
     rate_hz, window_s = (_EMG_RATE_HZ, _EMG_WINDOW_S) if emg else (_IMU_RATE_HZ, _IMU_WINDOW_S)
     rate_hz = rate_hz if settings.rate_hz is None else float(settings.rate_hz)
     if not MIN_RATE_HZ <= rate_hz <= MAX_RATE_HZ:
@@ -36,19 +45,23 @@ def choose_spec(dataset: Dataset, settings: TrainSettings) -> SignalSpec:
 
 
 def _named(names: Sequence[str], available: Sequence[str], source: str) -> tuple[str, ...]:
-    sensors, channels = by_sensor(available), list[str]()
+    """A name without a position stands for that sensor or channel at every position."""
+    channels = list[str]()
     for name in names:
-        if name not in sensors and name not in available:
+        found = [c for c in available if name in (c, sensor_of(c), unplaced(c), kind_of(c))]
+        if not found:
             raise CstoolError(
                 f"The recordings in {source} have no {name!r}.",
-                f"Choose from {listed(sensors)}, or single channels such as {available[0]}.",
+                f"Choose from {listed(by_sensor(available))}, "
+                f"or single channels such as {available[0]}.",
             )
-        channels += sensors.get(name, (name,))
+        channels += found
     return in_order(channels)
 
 
 def _usual(available: Sequence[str]) -> tuple[str, ...]:
     """The magnetometer says more about the room than about the movement, so it comes last."""
-    sensors = by_sensor(available)
-    motion = sensors.get("acc", sensors.get("linear_acc", ())) + sensors.get("gyro", ())
-    return sensors.get("emg") or motion or tuple(available)
+    kinds = set(map(kind_of, available))
+    motion = {"acc" if "acc" in kinds else "linear_acc", "gyro"}
+    chosen = kinds & {"emg"} or kinds & motion or kinds
+    return tuple(channel for channel in available if kind_of(channel) in chosen)

@@ -1,7 +1,7 @@
 """What a method is given: the training windows, and the means to draw batches from them."""
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 import torch
@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 from torch import Generator, Tensor
 
 from cstool.train.augment import Augmentation
+from cstool.train.checkpoints import Checkpoints
 from cstool.train.models.network import Network
 from cstool.train.windowset import UNLABELLED, WindowSet
 
@@ -49,6 +50,7 @@ class Task:
     rng: Generator
     device: torch.device
     show_progress: bool
+    checkpoints: Checkpoints = field(default_factory=Checkpoints)
 
     @property
     def labelled(self) -> Lesson:

@@ -3,10 +3,12 @@
 import hashlib
 import itertools
 import logging
+import math
 import os
 import time
 from collections.abc import Collection, Mapping
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -17,9 +19,13 @@ from cstool.errors import CstoolError, listed
 from cstool.extras import installed_versions, require
 from cstool.recordings import Dataset, load_dataset
 from cstool.recordings.dataset import natural_order
+from cstool.recordings.together import worn_together
+from cstool.runtime.levels import levels_of
 from cstool.signals import by_sensor, in_order
 from cstool.train.classes import labelled_windows
+from cstool.train.companions import anchored
 from cstool.train.encoder import Encoder
+from cstool.train.heads import head_scores
 from cstool.train.run import (
     WEIGHTS_NAME,
     WINDOWS_NAME,
@@ -28,9 +34,10 @@ from cstool.train.run import (
     check_run_target,
     pack_windows,
 )
-from cstool.train.scoring import probabilities_of, scores_of
+from cstool.train.scoring import outputs_of, scores_of
 from cstool.train.settings import TrainSettings
-from cstool.train.splits import split_windows
+from cstool.train.several_labels import marked, single_labels
+from cstool.train.splits import people_to_validate_on, split_windows
 from cstool.train.storage import checksums
 from cstool.train.windowset import UNLABELLED, WindowSet
 
@@ -39,6 +46,8 @@ log = logging.getLogger(__name__)
 _CALIBRATION_WINDOWS = 512
 _SMOOTHING_IN_WINDOWS = 0.5
 _MIN_CONFIDENCE = 0.5
+_TUNING_SHARE = 0.5  # Of the steps, for the network that is measured on the validation people.
+_LEVEL_WINDOWS = 4096
 
 
 def train(
@@ -55,34 +64,64 @@ def train(
     """
     require("train", "Training")
     settings = settings or TrainSettings()
+    if int(os.environ.get("WORLD_SIZE") or 1) > 1:
+        raise CstoolError(
+            "Only pretraining runs under torchrun.", "Run `cstool pretrain` there, then --encoder."
+        )
     check_run_target(_new_folder() if out is None else Path(out))
-    dataset = load_dataset(data).where(where or {})
+    dataset = worn_together(load_dataset(data).where(where or {}), settings.positions)
     encoder = None if settings.encoder is None else Encoder.open(settings.encoder)
     if encoder is not None:
         settings = _inherited(settings, encoder)
     seen = () if encoder is None else encoder.record.users
     windows = labelled_windows(dataset, settings)
+    windows = anchored(windows, settings.anchor, paired=settings.needs_companions)
     labels, spec = dataset.labels, windows.spec
+    if settings.multi_label:
+        labels = single_labels(labels)
+        windows = marked(windows, dataset.labels, labels)
     unused = in_order(c for r in dataset.recordings for c in r.channels if c not in spec.channels)
     if unused and not settings.channels:
         log.info("Not using %s; --channels chooses otherwise.", listed(by_sensor(unused)))
     split = split_windows(windows, labels, settings, seen)
+    validating = people_to_validate_on(split.train, settings)
 
     # PyTorch takes seconds to load, so mistakes in the data are reported before it does.
     from safetensors.torch import save
 
+    from cstool.train.checkpoints import Checkpoints
     from cstool.train.engine import TorchEngine
     from cstool.train.fitting import fit_network, model_name
+    from cstool.train.tuning import cool, space_of, tuned_on
 
-    network = fit_network(
-        split.train, len(labels), settings, encoder=encoder, show_progress=show_progress
+    pretrained = None if encoder is None else encoder.record.sha256
+    checkpoints = Checkpoints.of(split.train, (settings, labels, pretrained))
+    fit = partial(
+        fit_network,
+        classes=len(labels),
+        encoder=encoder,
+        show_progress=show_progress,
+        checkpoints=checkpoints,
     )
+    tuned = None
+    if validating:
+        brief = replace(settings, steps=math.ceil(_TUNING_SHARE * settings.steps))
+        tuned = tuned_on(validating, split.train, partial(fit, settings=brief))
+    network = fit(split.train, settings=settings)
+    if tuned is not None:
+        cool(network, tuned.record.temperature)
+    space = None
+    if not network.multi_label:
+        space = space_of(network, split.train, None if tuned is None else tuned.limit)
     files = {
         WEIGHTS_NAME: save(network.state_dict()),
         WINDOWS_NAME: pack_windows(_calibration(split.train), split.test),
     }
     sha256 = checksums(files)
     identity = repr((sha256, spec, labels, sorted(set(split.test.users.tolist()))))
+    heads = network.head_labels
+    names = ["probabilities", *(head.name for head in heads)]
+    outputs = outputs_of(TorchEngine(network), split.test, names)
     training = Training(
         run_id=hashlib.sha256(identity.encode()).hexdigest()[:16],
         method=settings.method,
@@ -94,13 +133,21 @@ def train(
         pretrain_users=seen,
         labelled_windows=int(np.sum(split.train.labels != UNLABELLED)),
         unlabelled_windows=int(np.sum(split.train.labels == UNLABELLED)),
-        scores=scores_of(probabilities_of(TorchEngine(network), split.test), split.test, labels),
+        scores=scores_of(outputs["probabilities"], split.test, labels),
+        anchor=settings.anchor,
+        tuning=None if tuned is None else tuned.record,
+        levels=levels_of(spec, split.train.spread(_LEVEL_WINDOWS).values()),
+        heads=heads,
+        head_scores=head_scores(outputs, split.test, heads),
     )
     record = RunRecord(
         data=dataset.source,
         settings=settings,
         spec=spec,
-        smoothing=Smoothing(
+        space=space,
+        smoothing=tuned.smoothing
+        if tuned
+        else Smoothing(
             time_constant_s=min(_SMOOTHING_IN_WINDOWS * spec.window_s, 3600),
             min_confidence=_MIN_CONFIDENCE,
         ),
@@ -108,7 +155,9 @@ def train(
         sha256=sha256,
         tools=installed_versions(["cstool", "numpy", "torch"]),
     )
-    return Run.save(_new_folder() if out is None else Path(out), record, files)
+    run = Run.save(_new_folder() if out is None else Path(out), record, files)
+    checkpoints.discard()
+    return run
 
 
 def _new_folder() -> Path:

@@ -12,12 +12,15 @@ from numpy.typing import NDArray
 from cstool.errors import CstoolError, listed
 from cstool.recording import Recording
 from cstool.recordings.dataset import DOMAIN_FIELDS
-from cstool.runtime.windows import no_window_error, segments_of, warn_of_irregular, window_starts
+from cstool.runtime.windows import no_window_error, warn_of_irregular, window_starts
 from cstool.signals import SignalSpec
+from cstool.train.frames import frames_of
 
 log = logging.getLogger(__name__)
 
 UNLABELLED = -1
+WEARING = ("dataset", "user", "device", "position")
+"""The fields that make one person with one device in one place."""
 
 Selection = NDArray[np.int64] | NDArray[np.bool_] | slice
 
@@ -40,6 +43,11 @@ class WindowSet:
     """When each window starts, on its recording's clock."""
     origins: Mapping[str, NDArray[np.str_]] = field(default_factory=dict)
     """For `user`, `device` and the other fields of a domain, each recording's value."""
+    marks: NDArray[np.int8] | None = None
+    """(windows, classes) where several labels can be true: 1, 0, or `UNLABELLED` for unknown.
+    `labels` then holds the first that is true."""
+    companions: NDArray[np.int64] | None = None
+    """(windows, other devices): where the same moment starts in `frames`, or -1."""
 
     def __len__(self) -> int:
         return len(self.starts)
@@ -49,7 +57,10 @@ class WindowSet:
 
     def values(self, which: Selection = slice(None)) -> NDArray[np.float32]:
         """(windows, time, channels)"""
-        return self.frames.take(self.starts[which, None] + np.arange(self.spec.window), axis=0)
+        return self.values_at(self.starts[which])
+
+    def values_at(self, starts: NDArray[np.int64]) -> NDArray[np.float32]:
+        return np.asarray(self.frames).take(starts[..., None] + np.arange(self.spec.window), axis=0)
 
     def select(self, which: Selection) -> "WindowSet":
         return replace(
@@ -59,7 +70,17 @@ class WindowSet:
             users=self.users[which],
             recordings=self.recordings[which],
             times_ns=self.times_ns[which],
+            marks=None if self.marks is None else self.marks[which],
+            companions=None if self.companions is None else self.companions[which],
         )
+
+    def showing(self, index: int) -> NDArray[np.bool_]:
+        """(windows,) whether this class is true of each."""
+        return np.asarray(self.labels == index if self.marks is None else self.marks[:, index] == 1)
+
+    def labelled_only_at(self, kept: NDArray[np.bool_]) -> "WindowSet":
+        marks = None if self.marks is None else np.where(kept[:, None], self.marks, UNLABELLED)
+        return replace(self, labels=np.where(kept, self.labels, UNLABELLED), marks=marks)
 
     def domains(self, fields: Sequence[str]) -> NDArray[np.str_]:
         """(windows,) names, which differ wherever any of these fields does."""
@@ -86,13 +107,28 @@ class WindowSet:
         """At most so many windows, evenly spaced."""
         return self.select(spread_rows(len(self), most))
 
+    def apart(self) -> "WindowSet":
+        """Compact, unless the frames are mapped from a file because they are too many to copy."""
+        return self if isinstance(self.frames, np.memmap) else self.compact()
+
     def compact(self) -> "WindowSet":
         """The same windows, with no frame that lies outside them."""
-        edges = np.zeros(len(self.frames) + 1, dtype=np.int32)
-        np.add.at(edges, self.starts, 1)
-        np.add.at(edges, self.starts + self.spec.window, -1)
-        used = np.cumsum(edges[:-1]) > 0
-        return replace(self, frames=self.frames[used], starts=np.cumsum(used)[self.starts] - 1)
+        others = () if self.companions is None else self.companions[self.companions >= 0]
+        starts = np.unique(np.concatenate([self.starts, np.asarray(others, np.int64)]))
+        opens = np.diff(starts, prepend=-2 * self.spec.window) > self.spec.window
+        firsts, ends = starts[opens], starts[np.roll(opens, -1)] + self.spec.window
+        shifts = np.cumsum(ends - firsts) - ends
+
+        def moved(old: NDArray[np.int64]) -> NDArray[np.int64]:
+            return np.where(old < 0, old, old + shifts[np.searchsorted(firsts, old, "right") - 1])
+
+        runs = [self.frames[first:end] for first, end in zip(firsts, ends, strict=True)]
+        return replace(
+            self,
+            frames=np.concatenate([self.frames[:0], *runs]),
+            starts=moved(self.starts),
+            companions=None if self.companions is None else moved(self.companions),
+        )
 
 
 def spread_rows(total: int, most: int) -> NDArray[np.int64]:
@@ -105,35 +141,27 @@ def cut_windows(
     recordings: Sequence[Recording], spec: SignalSpec, labels: Sequence[str]
 ) -> WindowSet:
     """A recording without a window is skipped with a warning; if all are, that is an error."""
-    frames, starts, times, owners, skipped = [], [], [], [], []
-    total, irregular, irregular_sources = 0, Counter[str](), []
-    for index, recording in enumerate(recordings):
-        before = irregular.total()
-        segments = segments_of(recording, spec, irregular)
-        if not segments:
-            skipped.append(recording)
-        if irregular.total() > before:
-            irregular_sources.append(recording.source)
-        for segment in segments:
-            offsets = np.array(window_starts(spec, len(segment.values)))
-            frames.append(segment.values)
-            starts.append(total + offsets)
-            times.append(
-                segment.origin_ns + np.round(offsets * 1e9 / spec.rate_hz).astype(np.int64)
-            )
-            owners.append(np.full(len(offsets), index))
-            total += len(segment.values)
-    if skipped:
+    frames, layout = frames_of(recordings, spec)
+    starts, times, owners, total = [], [], [], 0
+    for index, origin_ns, length in layout.segments:
+        offsets = np.array(window_starts(spec, length))
+        starts.append(total + offsets)
+        times.append(origin_ns + np.round(offsets * 1e9 / spec.rate_hz).astype(np.int64))
+        owners.append(np.full(len(offsets), index))
+        total += length
+    used = {index for index, *_ in layout.segments}
+    if skipped := [recording for index, recording in enumerate(recordings) if index not in used]:
         reason = no_window_error(skipped[0], spec)
-        if not frames:
+        if not used:
             raise CstoolError(f"No recording gives a window. {reason.cause}", reason.remedy)
         log.warning("Skipped %d of %d recordings. %s", len(skipped), len(recordings), reason.cause)
-    warn_of_irregular(listed(irregular_sources, 2), irregular)
+    sources = (recordings[index].source for index in layout.irregular_recordings)
+    warn_of_irregular(listed(sources, 2), Counter(layout.irregular))
     owner = np.concatenate(owners)
     classes = [UNLABELLED if r.label is None else labels.index(r.label) for r in recordings]
     return WindowSet(
         spec=spec,
-        frames=np.concatenate(frames),
+        frames=frames,
         starts=np.concatenate(starts),
         labels=np.array(classes)[owner],
         users=np.array([recording.user for recording in recordings])[owner],

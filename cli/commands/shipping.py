@@ -26,6 +26,9 @@ def export(
         float | None, Option(metavar="0.9", help="Fail a file with a lower macro-F1.")
     ] = None,
     json: Json = False,
+    user_head: Annotated[
+        bool, Option("--user-head", help="Also export CLAUDIA's output that identifies people.")
+    ] = False,
 ) -> None:
     """Turn a run into a bundle of verified model files."""
     from cstool import export as library
@@ -38,6 +41,7 @@ def export(
         out=out,
         overwrite=overwrite,
         prefix=prefix,
+        user_head=user_head,
         budget=library.Budget.parse(max_size, max_latency, min_f1),
     )
     if json:

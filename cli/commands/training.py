@@ -1,5 +1,7 @@
 """`cstool train`, `pretrain`, `evaluate` and `benchmark`."""
 
+import os
+import re
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -12,8 +14,14 @@ if TYPE_CHECKING:
     from cstool.train import TrainSettings
 
 Network = Annotated[
-    str | None, Option(help="imu-cnn, emg-mlp, deepsense or emg-convnet. Default: compact.")
+    str | None,
+    Option(
+        help="imu-cnn, emg-mlp, or a paper's: deepsense, emg-convnet, collossl-cnn, ccil-cnn, "
+        "claudia-lstm. Default: compact."
+    ),
 ]
+Anchor = Annotated[str | None, Option(help="The position or device to train for.")]
+Positions = Annotated[list[str] | None, Option(help="Join these devices, or all, into one input.")]
 Seed = Annotated[int | None, Option(help="For the split and for training. Default: 0.")]
 Steps = Annotated[int | None, Option(help="Of the last stage of training. Default: 1500.")]
 Augment = Annotated[bool, Option(help="Imitate other people and placements.")]
@@ -26,7 +34,10 @@ TestUser = Annotated[list[str] | None, Option(help="Leave these people out.")]
 TestShare = Annotated[float | None, Option(help="Or this share of them. Default: 0.25.")]
 Device = Annotated[str | None, Option(help="cpu, cuda or mps. Default: a GPU if there is one.")]
 
-_METHODS = "auto, supervised, mixup or contrastsense, with options as NAME:KEY=VALUE,KEY=VALUE."
+_METHODS = (
+    "auto, supervised, mixup, contrastsense, collossl, ccil or claudia, "
+    "with options as NAME:KEY=VALUE,KEY=VALUE."
+)
 
 
 def _given(**options: Any) -> dict[str, Any]:
@@ -42,6 +53,19 @@ def _settings(**options: Any) -> "TrainSettings":
     from cstool.train import TrainSettings
 
     return TrainSettings(**_given(**options))
+
+
+def _amounts(texts: tuple[str, ...]) -> dict[str, Any]:
+    """Counts of labels, or shares of them."""
+    texts = tuple("100%" if text == "all" else text for text in texts)
+    if all(text.isdecimal() for text in texts):
+        return _given(shots=tuple(map(int, texts)) or None)
+    if all(re.fullmatch(r"[0-9]+(\.[0-9]+)?%", text) for text in texts):
+        return {"shares": tuple(float(text[:-1]) / 100 for text in texts)}
+    raise CstoolError(
+        f"Cannot use the shots {', '.join(texts)}.",
+        "Give whole numbers, or shares such as 10%,all.",
+    )
 
 
 def train(
@@ -66,6 +90,12 @@ def train(
     where: Where = None,
     device: Device = None,
     json: Json = False,
+    anchor: Anchor = None,
+    positions: Positions = None,
+    tune: Annotated[
+        bool, Option(help="Calibrate and choose smoothing on validation people.")
+    ] = True,
+    validation_user: Annotated[list[str] | None, Option(help="Tune on these people.")] = None,
 ) -> None:
     """Train a recogniser, and score it on people left out."""
     from cstool import train as library
@@ -87,6 +117,10 @@ def train(
         test_users=test_user,
         test_share=test_share,
         device=device,
+        anchor=anchor,
+        positions=positions,
+        tune=tune,
+        validation_users=validation_user,
     )
     run = library.train(data, out, settings, where=parse_where(where))
     if json:
@@ -133,6 +167,8 @@ def pretrain(
         device=device,
     )
     record = library.pretrain(data, out, settings, where=parse_where(where)).record
+    if os.environ.get("RANK", "0") != "0":  # Under torchrun, one process speaks for all.
+        return
     if json:
         output.print_json({"encoder": str(out), **asdict(record)})
     else:
@@ -152,7 +188,9 @@ def evaluate(
     where: Where = None,
     json: Json = False,
 ) -> None:
-    """Score a model for each class and each person."""
+    """Score a model for each class and each person, and as a stream."""
+    from dataclasses import asdict
+
     from cstool import train as library
     from cstool.cli import output, results
 
@@ -160,11 +198,14 @@ def evaluate(
         model, data, held_out=held_out, engine=engine, where=parse_where(where)
     )
     if json:
-        about = {"model": found.model, "engine": found.engine, "trained_on": found.trained_on}
-        output.print_json(found.scores.summary() | about)
+        heads = {name: scores.summary() for name, scores in found.head_scores.items()}
+        rest = {k: v for k, v in asdict(found).items() if k != "scores"} | {"head_scores": heads}
+        output.print_json(found.scores.summary() | rest)
     else:
         print(f"{found.model} on {found.engine}\n")
         results.scores_text(found.scores, found.trained_on)
+        results.heads_text(found.head_scores)
+        results.stream_text(found)
 
 
 def benchmark(
@@ -174,10 +215,13 @@ def benchmark(
         str | None,
         Option(
             help="cross-user (the default), cross-device, cross-position, a combination such as "
-            "cross-user-position, cross-dataset, or leave-one-domain-out."
+            "cross-user-position, cross-dataset, leave-one-domain-out; or with every label, "
+            "cross-person, leave-one-group-out, one-person-to-another, same-people or personal."
         ),
     ] = None,
-    shots: Annotated[list[str] | None, Option(help="n, such as 1,5,10. Default: 10.")] = None,
+    shots: Annotated[
+        list[str] | None, Option(help="Such as 1,5,10 or 10%,all. Default: 10.")
+    ] = None,
     splits: Annotated[int | None, Option(help="Default: 5, or each domain in turn.")] = None,
     seed: Seed = None,
     alpha: Annotated[
@@ -200,19 +244,23 @@ def benchmark(
     where: Where = None,
     device: Device = None,
     json: Json = False,
+    anchor: Anchor = None,
+    positions: Positions = None,
+    jobs: Annotated[int | None, Option(help="Trials to run side by side. Default: 1.")] = None,
+    calibration: Annotated[
+        list[float] | None, Option(metavar="SECONDS", help="For personal. Repeat it for a curve.")
+    ] = None,
 ) -> None:
     """Compare methods on shared splits, by the papers' protocols."""
     from dataclasses import asdict
 
     from cstool.cli import output, results, workflows
     from cstool.train.benchmark import Protocol
+    from cstool.train.benchmark.protocol import BY_PEOPLE
 
-    counts = split_commas(shots)
-    if not all(count.isdecimal() for count in counts):
-        raise CstoolError(f"Cannot use the shots {', '.join(counts)}.", "Give whole numbers.")
-    rules = _given(
-        name=protocol, alpha=alpha, beta=beta, splits=splits, shots=tuple(map(int, counts)) or None
-    )
+    amounts = _amounts(split_commas(shots) or (("all",) if protocol in BY_PEOPLE else ()))
+    rules = _given(name=protocol, alpha=alpha, beta=beta, splits=splits) | amounts
+    rules["calibration_s"] = tuple(calibration or ())
     comparison = workflows.benchmark(
         data,
         out,
@@ -228,7 +276,10 @@ def benchmark(
             window=window,
             hop=hop,
             device=device,
+            anchor=anchor,
+            positions=positions,
         ),
+        jobs=jobs,
         where=parse_where(where),
     )
     if json:

@@ -22,6 +22,7 @@ def benchmark(
     protocol: Protocol | None = None,
     settings: TrainSettings | None = None,
     where: Mapping[str, Collection[str]] | None = None,
+    jobs: int | None = None,
 ) -> Comparison:
     """Write `benchmark.html` and `benchmark.json` into `out`, and keep finished trials there.
 
@@ -33,7 +34,7 @@ def benchmark(
 
     sources = [data] if isinstance(data, str | os.PathLike | Dataset) else data
     dataset = joined([load_dataset(source) for source in sources]).where(where or {})
-    comparison = compare(dataset, Path(out, "trials"), methods, protocol, settings)
+    comparison = compare(dataset, Path(out, "trials"), methods, protocol, settings, jobs=jobs)
     record = record_text(comparison, COMPARISON_VERSION)
     write_with_pages(Path(out, "benchmark"), record, {".html": render_comparison(comparison)})
     return comparison

@@ -15,13 +15,14 @@ from cstool.recordings.layouts import is_dataset
 from cstool.runtime import Bundle
 from cstool.runtime.bundle import is_bundle
 from cstool.runtime.windows import no_window_error, segments_of
-from cstool.signals import SENSOR_UNITS, SignalSpec, by_sensor
+from cstool.signals import SENSOR_UNITS, SignalSpec, by_sensor, unplaced
 from cstool.train import Encoder, Run, TrainSettings
 from cstool.train.encoder import is_encoder
 from cstool.train.run import is_run
 from cstool.train.signal_choice import choose_spec
 
 _MAX_PROBLEMS = 20
+_NESTED = ("scores", "head_scores", "tuning", "levels")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -55,7 +56,7 @@ def _of_recording(recording: Recording) -> Inspection:
         {
             "sensor": sensor,
             "channels": track.channels,
-            "unit": SENSOR_UNITS[sensor],
+            "unit": SENSOR_UNITS[unplaced(sensor)],
             "samples": len(track.values),
             "rate_hz": track.rate_hz,
         }
@@ -128,7 +129,9 @@ def _model_facts(spec: SignalSpec, training: Training) -> dict[str, Any]:
     return {
         "labels": training.scores.labels,
         **vars(spec),
-        **{name: value for name, value in vars(training).items() if name != "scores"},
+        **{name: value for name, value in vars(training).items() if name not in _NESTED},
+        "validation_users": training.tuning.users if training.tuning else (),
+        "heads": tuple(head.name for head in training.heads),
         "macro_f1": training.scores.macro_f1,
         "accuracy": training.scores.accuracy,
     }
@@ -168,7 +171,8 @@ def _of_bundle(bundle: Bundle) -> Inspection:
     ]
     return Inspection(
         kind="bundle",
-        facts=_model_facts(card.spec, card.training),
+        facts=_model_facts(card.spec, card.training)
+        | {"labels": bundle.labels, "personalised": bundle.wearer is not None},
         tables={"files": files},
         problems=_model_problems(card.training),
     )

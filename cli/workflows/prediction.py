@@ -1,17 +1,23 @@
 """`cstool predict`: a recording or a live stream to a timeline."""
 
 import io
+import logging
 import os
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 
+from cstool.card import Head
 from cstool.recording import Recording
 from cstool.recordings import read_recording, read_stream
+from cstool.recordings.checks import warn_of_problems
 from cstool.runtime import Model, Prediction, Recognizer
+from cstool.runtime.levels import mismatches
 from cstool.runtime.windows import no_window_error, warn_of_irregular
 from cstool.train import load_model
+
+log = logging.getLogger(__name__)
 
 _KEPT_SAMPLES = 20_000
 
@@ -24,6 +30,7 @@ class Timeline:
     predictions: Iterable[Prediction]
     """A list; for a live stream, an iterator that yields each as soon as its window is whole."""
     live: bool
+    heads: tuple[Head, ...] = ()
 
 
 def predict(
@@ -46,29 +53,40 @@ def predict(
         predictions = _live(recognizer, read_stream(recording, rate_hz=input_rate_hz))
     else:
         if not isinstance(recording, Recording):
+            position = "all" if recognizer.spec.places else position
             recording = read_recording(recording, rate_hz=input_rate_hz, position=position)
         predictions = recognizer.predict(recording)
         warn_of_irregular(recording.source, recognizer.irregularities)
+        _warn(recognizer, recording, predictions)
     return Timeline(
         model=recognizer.model.source,
         labels=recognizer.labels,
+        heads=recognizer.model.heads,
         predictions=predictions,
         live=isinstance(recording, io.BufferedIOBase),
     )
+
+
+def _warn(recognizer: Recognizer, recording: Recording, predictions: Sequence[Prediction]) -> None:
+    warn_of_problems([replace(recording, tracks=recording.tracks_for(recognizer.spec))])
+    for reason in mismatches(recognizer.model, recording, predictions):
+        log.warning("%s: %s", recording.source, reason)
 
 
 def _live(recognizer: Recognizer, pieces: Iterator[Recording]) -> Iterator[Prediction]:
     opening: Recording | None = None  # Kept until the first answer, to say why if none comes.
     answered = False
     for piece in pieces:
-        for sensor, track in piece.tracks_for(recognizer.spec).items():
-            for prediction in recognizer.push(sensor, track.timestamps_ns, track.values):
-                answered = True
-                yield prediction
         if opening is None:
             opening = piece
         elif not answered and max(len(t.values) for t in opening.tracks.values()) < _KEPT_SAMPLES:
             opening = _joined(opening, piece)
+        for sensor, track in piece.tracks_for(recognizer.spec).items():
+            for prediction in recognizer.push(sensor, track.timestamps_ns, track.values):
+                if not answered:
+                    _warn(recognizer, opening, ())
+                answered = True
+                yield prediction
     assert opening is not None  # The reader refuses a stream without samples.
     last = recognizer.flush()
     if not answered and not last:

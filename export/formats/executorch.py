@@ -19,8 +19,9 @@ from torchao.quantization.pt2e.quantize_pt2e import convert_pt2e, prepare_pt2e
 
 from cstool.export.formats import Contents, Target
 from cstool.export.quantisation.plan import Plan
-from cstool.export.recurrence import gru_step, with_loops
+from cstool.export.recurrence import next_states, state_count, with_loops
 from cstool.export.rewriting import weight_count
+from cstool.runtime.model import OUTPUTS
 
 _WEIGHTED = (torch.ops.aten.conv2d.default, torch.ops.aten.linear.default)
 _SMALLEST_SCALE = 1e-9  # The default, 2⁻¹², leaves small weights a handful of their 255 steps.
@@ -36,14 +37,15 @@ class _LayerQuantizer(XNNPACKQuantizer):  # type: ignore[misc]
     )
 
 
-def _gru_scan(driven: Tensor, weight: Tensor, bias: Tensor) -> Tensor:
-    def step(state: Tensor, own: Tensor) -> tuple[Tensor, Tensor]:
-        recurrent = torch.nn.functional.linear(state, weight, bias)
-        state = gru_step(state, own, recurrent, torch.sigmoid, torch.tanh)
-        return state, state.clone()
+def _gate_scan(driven: Tensor, weight: Tensor, bias: Tensor) -> Tensor:
+    def step(states: tuple[Tensor, ...], own: Tensor) -> tuple[tuple[Tensor, ...], Tensor]:
+        recurrent = torch.nn.functional.linear(states[0], weight, bias)
+        states = next_states(states, own, recurrent, torch.sigmoid, torch.tanh)
+        return states, states[0].clone()
 
-    states: Tensor = scan(step, driven.new_zeros(1, weight.shape[1]), driven)[1]
-    return states
+    start = tuple(driven.new_zeros(1, weight.shape[1]) for _ in range(state_count(weight)))
+    outputs: Tensor = scan(step, start, driven)[1]
+    return outputs
 
 
 def _mean(values: Tensor, dim: list[int], keepdim: bool = False) -> Tensor:
@@ -68,16 +70,18 @@ def write(plan: Plan, target: Target) -> Contents:
     example = (plan.network.example(),)
     with torch.no_grad():
         with _DelegableMeans():
-            exported = torch.export.export(with_loops(plan.network, _gru_scan), example)
+            exported = torch.export.export(with_loops(plan.network, _gate_scan), example)
         if plan.int8_layers:
             exported = torch.export.export(_quantised(plan, exported.module()), example)
     int8 = sum(
         t.numel() for t in exported.state_dict.values() if t.dtype == torch.int8 and t.dim() > 1
     )
     program = to_edge_transform_and_lower(
-        exported, partitioner=[XnnpackPartitioner()]
+        exported,
+        partitioner=[XnnpackPartitioner()],
+        constant_methods={n: i for i, n in enumerate(plan.network.outputs) if n not in OUTPUTS},
     ).to_executorch()
-    (method,) = program.executorch_program.execution_plan
+    (method,) = (m for m in program.executorch_program.execution_plan if m.name == "forward")
     names = {f"{op.name}.{op.overload}".rstrip(".") for op in method.operators}
     if slow := sorted(name for name in names if "convolution" in name or "quantize" in name):
         raise ValueError(f"XNNPACK does not take {', '.join(slow)}")

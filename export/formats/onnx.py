@@ -14,7 +14,7 @@ from onnxruntime.quantization import QuantFormat, QuantType, quantize_static
 
 from cstool.export.formats import Contents, Target
 from cstool.export.quantisation.plan import Plan
-from cstool.runtime.model import INPUT, OUTPUTS
+from cstool.runtime.model import INPUT
 from cstool.train.models.network import Deployed
 
 # The oldest that PyTorch's exporter writes without converting, for the oldest runtimes to load.
@@ -55,7 +55,7 @@ def _in_float(network: Deployed) -> bytes:
         network,
         (network.example(),),
         input_names=[INPUT],
-        output_names=OUTPUTS,
+        output_names=network.outputs,
         opset_version=OPSET,
         dynamo=True,
     )

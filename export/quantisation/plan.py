@@ -1,7 +1,7 @@
 """What a converter is given."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -9,6 +9,8 @@ from numpy.typing import NDArray
 
 from cstool.export.rewriting import Weighted, weight_count, weighted_layers
 from cstool.train.models.network import Deployed
+
+INT8_MIN_SHARE = 0.5
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -58,8 +60,11 @@ def _magnitude(weight: NDArray[np.floating]) -> float:
 def plain_int8(network: Deployed, calibration: NDArray[np.float32]) -> Plan:
     """Scaling, features, attention, recurrence and the last layer stay float.
 
-    They hold few weights, and int8 logits would tie or swap wherever two classes are close.
+    They hold few weights, and int8 logits would tie or swap wherever two classes are close. Only
+    last layers that hold most of a network's weights are quantised too.
     """
-    layers = weighted_layers(network)
-    names = tuple(name for name, layer in layers.items() if layer is not network.network.head)
-    return Plan(network=network, calibration=calibration, int8_layers=names)
+    layers, inner = weighted_layers(network), network.network
+    last = [inner.head, *(list(head.children())[-1] for head in inner.heads.values())]
+    names = tuple(name for name, layer in layers.items() if layer not in last)
+    plan = Plan(network=network, calibration=calibration, int8_layers=names)
+    return plan if plan.int8_share >= INT8_MIN_SHARE else replace(plan, int8_layers=tuple(layers))

@@ -7,7 +7,7 @@ import coremltools
 import numpy as np
 from numpy.typing import NDArray
 
-from cstool.runtime.model import INPUT, OUTPUTS
+from cstool.runtime.model import INPUT, KNOWN_OUTPUTS
 
 
 class CoreMlEngine:
@@ -22,7 +22,7 @@ class CoreMlEngine:
 
     def run(self, batch: NDArray[np.float32]) -> dict[str, NDArray[np.float32]]:
         outputs = self._model.predict({INPUT: batch})
-        return {name: np.asarray(outputs[name], dtype=np.float32) for name in OUTPUTS}
+        return {n: np.asarray(outputs[n], np.float32) for n in KNOWN_OUTPUTS if n in outputs}
 
 
 load = CoreMlEngine

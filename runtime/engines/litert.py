@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from cstool.runtime.engines.noise import native_stderr_muted
-from cstool.runtime.model import OUTPUTS
+from cstool.runtime.model import KNOWN_OUTPUTS
 
 try:
     from ai_edge_litert import __version__
@@ -27,7 +27,7 @@ class LiteRtEngine:
             self._interpreter.allocate_tensors()
         # The signature gives the names. Running through it would allocate on every call.
         outputs = self._interpreter.get_signature_runner().get_output_details()
-        self._outputs = [(name, outputs[name]["index"]) for name in OUTPUTS]
+        self._outputs = [(n, outputs[n]["index"]) for n in KNOWN_OUTPUTS if n in outputs]
         (window,) = self._interpreter.get_input_details()
         self._input = window["index"]
         self.input_shape = tuple(window["shape"].tolist())

@@ -6,8 +6,6 @@ import numpy as np
 import onnxruntime
 from numpy.typing import NDArray
 
-from cstool.runtime.model import OUTPUTS
-
 _ERRORS_ONLY = 3
 
 
@@ -23,11 +21,13 @@ class OnnxEngine:
         )
         (window,) = self._session.get_inputs()
         self._input = window.name
+        self._outputs = [output.name for output in self._session.get_outputs()]
         self.input_shape = tuple(window.shape)
         self.name = f"ONNX Runtime {onnxruntime.__version__}"
 
     def run(self, batch: NDArray[np.float32]) -> dict[str, NDArray[np.float32]]:
-        return dict(zip(OUTPUTS, self._session.run(OUTPUTS, {self._input: batch}), strict=True))
+        outputs = self._session.run(self._outputs, {self._input: batch})
+        return dict(zip(self._outputs, outputs, strict=True))
 
 
 load = OnnxEngine

@@ -3,10 +3,12 @@
 import importlib
 import warnings
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
+from cstool.card import HEAD_NAMES
 from cstool.extras import installed_versions
 from cstool.runtime.engines.noise import native_stderr_muted
 from cstool.runtime.model import OUTPUTS
@@ -19,6 +21,10 @@ with warnings.catch_warnings(), native_stderr_muted():
     _from_numpy = importlib.import_module("torch").from_numpy
 
 
+def _has_method(program: Any, name: str) -> bool:
+    return any(program.get_method_name(i) == name for i in range(program.num_methods()))
+
+
 class ExecuTorchEngine:
     def __init__(self, path: Path) -> None:
         self._content = path.read_bytes()  # The program points into it.
@@ -29,6 +35,9 @@ class ExecuTorchEngine:
                 self._content, program_verification=portable_lib.Verification.InternalConsistency
             )
             self._method = self._program.load_method("forward")
+            self._outputs = list(OUTPUTS)
+            # A program's outputs have no names, so each further head leaves a method in its name.
+            self._outputs += [name for name in HEAD_NAMES if _has_method(self._program, name)]
         self.input_shape = tuple(self._method.method_meta().input_tensor_meta(0).sizes())
         self.name = f"ExecuTorch {installed_versions(['executorch']).get('executorch', '')}"
         self._window = np.zeros(self.input_shape, np.float32)
@@ -37,7 +46,7 @@ class ExecuTorchEngine:
     def run(self, batch: NDArray[np.float32]) -> dict[str, NDArray[np.float32]]:
         self._window[...] = batch
         outputs = self._method(self._inputs)
-        return {name: output.numpy() for name, output in zip(OUTPUTS, outputs, strict=True)}
+        return {name: output.numpy() for name, output in zip(self._outputs, outputs, strict=True)}
 
 
 load = ExecuTorchEngine

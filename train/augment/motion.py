@@ -1,13 +1,14 @@
 """What differs between people who make the same movement with the same device."""
 
 import math
+from collections import Counter
 from collections.abc import Iterator
 from dataclasses import dataclass
 
 import torch
 from torch import Generator, Tensor
 
-from cstool.signals import SignalSpec, sensor_of
+from cstool.signals import SignalSpec, kind_of, place_of
 from cstool.train.augment.draws import normal, uniform
 
 
@@ -46,7 +47,7 @@ class Vigour:
     amount: float = 0.2
 
     def __call__(self, windows: Tensor, rng: Generator) -> Tensor:
-        has_field = torch.tensor([sensor_of(name) in ("acc", "mag") for name in self.channels])
+        has_field = torch.tensor([kind_of(name) in ("acc", "mag") for name in self.channels])
         field = windows.mean(dim=1, keepdim=True) * has_field.to(windows)
         factor = 1 + uniform(self.amount, (len(windows), 1, 1), rng, windows)
         return torch.addcmul(field * (1 - factor), windows, factor)
@@ -64,7 +65,7 @@ class Style:
     other: float = 0.08
 
     def __call__(self, windows: Tensor, rng: Generator) -> Tensor:
-        spreads = [self.turning if sensor_of(c) == "gyro" else self.other for c in self.channels]
+        spreads = [self.turning if kind_of(c) == "gyro" else self.other for c in self.channels]
         gains = normal(1, (len(windows), 1, len(spreads)), rng, windows)
         return windows * (gains * torch.tensor(spreads).to(windows)).exp()
 
@@ -114,13 +115,35 @@ def find_limb_axis(acceleration: Tensor) -> Tensor:
     return axis if axis[axis.abs().argmax()] > 0 else -axis
 
 
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Placements:
+    """Several devices in one input, each worn in its own way."""
+
+    devices: tuple[Placement, ...]
+    widths: tuple[int, ...]
+    """How many channels each has."""
+
+    def __call__(self, windows: Tensor, rng: Generator) -> Tensor:
+        parts = zip(self.devices, windows.split_with_sizes(self.widths, dim=2), strict=True)
+        return torch.cat([device(part.contiguous(), rng) for device, part in parts], dim=2)
+
+
 def motion_augmentations(
     spec: SignalSpec, windows: Tensor
-) -> Iterator[Pace | Vigour | Style | Placement]:
+) -> Iterator[Pace | Vigour | Style | Placement | Placements]:
     yield Pace()
     yield Vigour(channels=spec.channels)
     yield Style(channels=spec.channels)
-    if spec.has_whole_sensors:
+    if not spec.has_whole_sensors:
+        return
+    widths, devices = Counter(map(place_of, spec.channels)), []
+    for place in widths:
+        first = list(map(place_of, spec.channels)).index(place)
         # In canonical order, acc comes first.
-        axis = find_limb_axis(windows[..., :3]) if "acc" in spec.sensors else None
-        yield Placement(limb_axis=axis)
+        has_gravity = kind_of(spec.channels[first]) == "acc"
+        axis = find_limb_axis(windows[..., first : first + 3]) if has_gravity else None
+        devices.append(Placement(limb_axis=axis))
+    if len(devices) == 1:
+        yield devices[0]
+    else:
+        yield Placements(devices=tuple(devices), widths=tuple(widths.values()))

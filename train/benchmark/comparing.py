@@ -5,24 +5,28 @@ import logging
 import os
 from collections.abc import Sequence
 from dataclasses import replace
-from functools import partial
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
 from cstool.atomic import writing
-from cstool.comparison import Comparison
+from cstool.comparison import Comparison, Trial, amount_text
 from cstool.errors import CstoolError
 from cstool.extras import require
 from cstool.recordings import Dataset
-from cstool.train.benchmark.protocol import Protocol
+from cstool.recordings.together import worn_together
+from cstool.train.benchmark.protocol import PERSONAL, Protocol
 from cstool.train.classes import labelled_windows
+from cstool.train.companions import anchored
 from cstool.train.settings import TrainSettings
 from cstool.train.windowset import UNLABELLED
 
 log = logging.getLogger(__name__)
 
 DEFAULT_METHODS = ("features", "supervised", "auto")
+
+_MAX_JOBS = 1024
 
 
 def compare(
@@ -31,10 +35,13 @@ def compare(
     methods: Sequence[str] = DEFAULT_METHODS,
     protocol: Protocol | None = None,
     settings: TrainSettings | None = None,
+    *,
+    jobs: int | None = None,
 ) -> Comparison:
     """Trials that are already in `trials_folder` are not run again.
 
     Of `settings`, the protocol takes the place of the method, shots, domain and test people.
+    `jobs` trials run side by side through joblib, whose `parallel_config` may name a cluster.
     """
     require("train", "Benchmarking")
     protocol, settings = protocol or Protocol(), settings or TrainSettings()
@@ -43,42 +50,69 @@ def compare(
             "A pretrained encoder may have seen a split's test domains.",
             "Benchmark the method contrastsense, which pretrains within each split.",
         )
-    labels, windows = dataset.labels, labelled_windows(dataset, settings)
+    if jobs is not None and not 1 <= jobs <= _MAX_JOBS:
+        raise CstoolError(f"Cannot run {jobs} jobs.", f"Use 1 to {_MAX_JOBS}.")
+    personal = protocol.name == PERSONAL
+    methods = list(dict.fromkeys(methods or (("auto",) if personal else DEFAULT_METHODS)))
+    if personal and any(
+        m == "features" or replace(settings, method=m).multi_label for m in methods
+    ):
+        raise CstoolError("features and claudia cannot be personalised.", "Use another method.")
+    dataset = worn_together(dataset, settings.positions)
+    paired = any(replace(settings, method=method).needs_companions for method in methods)
+    labels = dataset.labels
+    windows = anchored(labelled_windows(dataset, settings), settings.anchor, paired=paired)
     domains = windows.domains(protocol.fields)
     classes_of = {
         name: {labels[c] for c in np.unique(windows.labels[domains == name]) if c != UNLABELLED}
         for name in np.unique(domains).tolist()
     }
-    splits = protocol.draw(classes_of, settings.seed)
+    splits = [] if personal else protocol.draw(classes_of, settings.seed)
+
+    from joblib import Parallel, delayed
 
     from cstool.train.benchmark.ledger import Ledger
+    from cstool.train.benchmark.personal import personal_splits, personal_trials
     from cstool.train.benchmark.statistics import spread_of, standings_of
-    from cstool.train.benchmark.trial import FEATURES, Arena, run_trial
+    from cstool.train.benchmark.trial import FEATURES, Arena
     from cstool.train.fitting import model_name
     from cstool.train.methods import method_named
 
-    methods, shots = list(dict.fromkeys(methods or DEFAULT_METHODS)), sorted(set(protocol.shots))
     for name in set(methods) - {FEATURES}:
         method_named(name)  # A misspelt last method must not wait for the others to run.
+    splits = splits or personal_splits(windows, protocol.splits)
+    amounts = protocol.amounts[:1] if personal else protocol.amounts
     with writing(Path(trials_folder)):
         Path(trials_folder).mkdir(parents=True, exist_ok=True)
-    ledger, trials, shifts = Ledger(Path(trials_folder), windows, labels), [], []
+    ledger, work, shifts = Ledger(Path(trials_folder), windows, labels), {}, []
     for index, split in enumerate(splits):
         arena = Arena(
             windows=windows, labels=labels, split=split, index=index, domain=protocol.fields
         )
         shifts.append(arena.mmd())
         seed = int(np.random.default_rng([settings.seed, index]).integers(2**32))
-        for count, method in itertools.product(shots, methods):
+        for (shots, share), method in itertools.product(amounts, methods):
             own = replace(settings, method=method, seed=seed, domain=protocol.fields)
-            job = (count, own, protocol.validation_labels)
-            trial, kept = ledger.trial((split, index, job), partial(run_trial, arena, *job))
-            trials.append(trial)
+            job: tuple[object, ...] = (shots, own, protocol.validation_labels, share)
+            if personal:
+                job = (own, protocol.calibration_times(windows.spec.window_s))
+            work[split, index, job] = delayed(personal_trials if personal else _one)(arena, *job)
+    kept = {identity: ledger.find(identity) for identity in work}
+    fresh = Parallel(jobs, return_as="generator")([work[i] for i in work if not kept[i]])
+    trials: list[Trial] = []
+    for identity, earlier in kept.items():
+        found = earlier or next(fresh)
+        if not earlier:
+            ledger.keep(identity, found)
+        trials += found
+        for trial in found:
             log.info(
-                "Split %d of %d, %d shots, %s: macro-F1 %.3f (%s).",
-                *(index + 1, len(splits), count, method, trial.scores.macro_f1),
-                "from an earlier call" if kept else f"{trial.seconds:.0f} s",
+                "Split %d of %d, %s%s, %s: macro-F1 %.3f (%s).",
+                *(trial.split + 1, len(splits), amount_text(trial), " shots" * bool(trial.shots)),
+                *(trial.method, trial.scores.macro_f1),
+                "from an earlier call" if earlier else f"{trial.seconds:.0f} s",
             )
+    next(fresh, None)  # Otherwise joblib warns of results that were never taken.
     return Comparison(
         data=dataset.source,
         protocol=protocol.name,
@@ -93,6 +127,12 @@ def compare(
         splits=tuple(splits),
         mmd=spread_of(shifts),
         standings=tuple(standings_of(trials)),
-        maps={t.method: t.points for t in trials if t.points and t.shots == shots[-1]},
+        maps={t.method: t.points for t in trials if t.points},
         credit=dataset.credit,
     )
+
+
+def _one(*job: Any) -> list[Trial]:
+    from cstool.train.benchmark.trial import run_trial
+
+    return [run_trial(*job)]

@@ -1,46 +1,41 @@
 """Finished trials on disk, each under a digest of everything that decides its result."""
 
-import hashlib
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from contextlib import suppress
+from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
 
-from numpy.typing import NDArray
-
-import cstool.train
 from cstool.atomic import atomic_file
 from cstool.comparison import COMPARISON_VERSION, Trial
 from cstool.errors import CstoolError
 from cstool.records import read_record, record_text
+from cstool.train.digest import digest_of
 from cstool.train.windowset import WindowSet
+
+
+@dataclass(frozen=True)
+class _Entry:
+    trials: tuple[Trial, ...]
+    """Those of one training."""
 
 
 class Ledger:
     def __init__(self, folder: Path, windows: WindowSet, labels: Sequence[str]) -> None:
         self._folder = folder
-        self._common = hashlib.sha256(repr((windows.spec, tuple(labels))).encode())
-        arrays: tuple[NDArray[Any], ...] = (
-            windows.frames,
-            windows.starts,
-            windows.labels,
-            windows.times_ns,
-            windows.recordings,
-        )
-        for array in (*arrays, *windows.origins.values()):
-            self._common.update(array.tobytes())
-        # With the code too, so that no table mixes the results of two versions of a method.
-        for source in sorted(Path(cstool.train.__file__).parent.rglob("*.py")):
-            self._common.update(source.read_bytes())
+        self._common = digest_of(windows, tuple(labels))
 
-    def trial(self, identity: object, run: Callable[[], Trial]) -> tuple[Trial, bool]:
-        """The trial on record, or else the result of `run`; and whether it was on record."""
+    def find(self, identity: object) -> tuple[Trial, ...]:
+        """Nothing for one that is missing or damaged, which is then simply run again."""
+        with suppress(CstoolError):
+            return read_record(self._path(identity), _Entry, COMPARISON_VERSION, "").trials
+        return ()
+
+    def keep(self, identity: object, trials: Sequence[Trial]) -> None:
+        text = record_text(_Entry(tuple(trials)), COMPARISON_VERSION, indent=None)
+        with atomic_file(self._path(identity)) as draft:
+            draft.write_text(text, encoding="utf-8")
+
+    def _path(self, identity: object) -> Path:
         digest = self._common.copy()
         digest.update(repr(identity).encode())
-        path = self._folder / f"{digest.hexdigest()[:24]}.json"
-        with suppress(CstoolError):  # Missing or damaged, it is simply run again.
-            return read_record(path, Trial, COMPARISON_VERSION, ""), True
-        trial = run()
-        with atomic_file(path) as draft:
-            draft.write_text(record_text(trial, COMPARISON_VERSION, indent=None), encoding="utf-8")
-        return trial, False
+        return self._folder / f"{digest.hexdigest()[:24]}.json"

@@ -2,7 +2,7 @@
 
 import math
 import re
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -12,9 +12,14 @@ from cstool.errors import CstoolError, listed
 from cstool.recordings.dataset import DOMAIN_FIELDS, natural_order
 
 VALIDATION_SHARE = 0.15
+SAME_PEOPLE = "same-people"
+PERSONAL = "personal"
+BY_PEOPLE = ("cross-person", "leave-one-group-out", "one-person-to-another", SAME_PEOPLE, PERSONAL)
+"""CCIL's, ColloSSL's and CLAUDIA's, and that for personalising. The first two are the same."""
 
 _NAME = re.compile(r"cross-(.+)|leave-one-(.+)-out")
 _DEFAULT_SPLITS = 5
+_DEFAULT_GROUPS = 4
 _MAX_SPLITS = 1000
 _ATTEMPTS = 200
 
@@ -22,7 +27,8 @@ _ATTEMPTS = 200
 @dataclass(frozen=True, kw_only=True)
 class Protocol:
     name: str = "cross-user"
-    """`cross-<fields>` or `leave-one-<fields>-out`, with fields joined by hyphens."""
+    """`cross-<fields>` or `leave-one-<fields>-out`, with fields joined by hyphens; or one of
+    `BY_PEOPLE`."""
     alpha: float = 0.25
     """The share of domains that train. 15% validate, and the rest test."""
     beta: float = 0.4
@@ -33,13 +39,18 @@ class Protocol:
     """None takes 5, or every domain where one is left out in turn."""
     validation_labels: bool = False
     """Choose checkpoints on the fully labelled validation domains, as the paper does."""
+    shares: tuple[float, ...] = ()
+    """Shares of the labels, in place of `shots`. Every training domain then gives labels, and
+    none is set aside to validate unless its labels are used."""
+    calibration_s: tuple[float, ...] = ()
+    """For `personal`: seconds of each class from each wearer. Empty takes a curve from 0 to 20."""
 
     def __post_init__(self) -> None:
         if not self.fields or not set(self.fields) <= set(DOMAIN_FIELDS):
             raise CstoolError(
                 f"There is no protocol {self.name!r}.",
                 "Use cross-user, cross-device, cross-position, a combination such as "
-                "cross-user-position, cross-dataset, or leave-one-domain-out.",
+                f"cross-user-position, cross-dataset, leave-one-domain-out, {listed(BY_PEOPLE)}.",
             )
         if not 0 < self.alpha < 1 - VALIDATION_SHARE or not 0 < self.beta <= 1:
             raise CstoolError(
@@ -48,14 +59,37 @@ class Protocol:
             )
         if min(self.shots, default=0) < 1:
             raise CstoolError(f"Cannot use the shots {list(self.shots)}.", "Use 1 or more.")
+        if not all(0 < share <= 1 for share in self.shares):
+            raise CstoolError(f"Cannot use the shares {list(self.shares)}.", "Use up to 100%.")
+        if not all(0 <= seconds <= 3600 for seconds in self.calibration_s):
+            raise CstoolError(
+                f"Cannot calibrate on {list(self.calibration_s)} s.", "Use 0 to 3600 seconds."
+            )
+        if self.validation_labels and self.name in BY_PEOPLE and self.name != SAME_PEOPLE:
+            raise CstoolError(
+                f"{self.name} has nobody to validate on.", "Do without --validation-labels."
+            )
         if self.splits is not None and not 1 <= self.splits <= _MAX_SPLITS:
             raise CstoolError(f"Cannot run {self.splits} splits.", f"Use 1 to {_MAX_SPLITS}.")
 
     @property
     def fields(self) -> tuple[str, ...]:
         """What makes a domain. A plain `domain` is a user."""
+        if self.name in BY_PEOPLE:
+            return ("user",)
         match = _NAME.fullmatch(self.name)
         return tuple((match[1] or match[2]).replace("domain", "user").split("-")) if match else ()
+
+    @property
+    def amounts(self) -> list[tuple[int, float | None]]:
+        """Each number of shots, or 0 with each share."""
+        if self.shares:
+            return [(0, share) for share in sorted(set(self.shares))]
+        return [(count, None) for count in sorted(set(self.shots))]
+
+    def calibration_times(self, window_s: float) -> list[float]:
+        usual = (0, window_s, *(seconds for seconds in (1, 2, 5, 10, 20) if seconds > window_s))
+        return sorted({float(seconds) for seconds in self.calibration_s or usual})
 
     @property
     def takes_turns(self) -> bool:
@@ -65,17 +99,40 @@ class Protocol:
     def draw(self, classes_of: Mapping[str, set[str]], seed: int) -> list[DomainSplit]:
         """`classes_of` has each domain's labelled classes. A split depends on no later one."""
         scored = natural_order(domain for domain, classes in classes_of.items() if classes)
+        unscored = natural_order(set(classes_of) - set(scored))
+        if self.name == SAME_PEOPLE:
+            everyone = natural_order(classes_of)
+            split = DomainSplit(train=everyone, labelled=scored, validation=scored, test=scored)
+            return [split] * (self.splits or 1)
         if len(scored) < 2:
             raise CstoolError(
                 f"{self.name} needs two domains with labels, and the data has {len(scored)}.",
                 f"Give each recording its {listed(self.fields)} in a manifest, "
                 "or for cross-dataset name several data sets.",
             )
+        if self.name in BY_PEOPLE:
+            return [
+                DomainSplit(
+                    train=natural_order(train + unscored), labelled=train, validation=(), test=test
+                )
+                for train, test in self._sides(scored)
+            ]
         if not self.takes_turns:
             count = self.splits or _DEFAULT_SPLITS
             return [self._one(classes_of, scored, None, seed, index) for index in range(count)]
         order = np.random.default_rng(seed).permutation(scored).tolist()[: self.splits]
         return [self._one(classes_of, scored, name, seed, i) for i, name in enumerate(order)]
+
+    def _sides(self, people: tuple[str, ...]) -> Sequence[tuple[tuple[str, ...], tuple[str, ...]]]:
+        """Who trains and who is tested. As in the papers, neighbours in the list go together."""
+        if self.name == "one-person-to-another":
+            pairs = zip(people[1::2], people[::2], strict=False)
+            return [((source,), (target,)) for source, target in pairs][: self.splits]
+        count = min(self.splits or _DEFAULT_GROUPS, len(people))
+        if count < 2:
+            raise CstoolError(f"{self.name} needs two groups.", "Use --splits 2 or more.")
+        groups = [tuple(group.tolist()) for group in np.array_split(np.array(people), count)]
+        return [(tuple(p for p in people if p not in group), group) for group in groups]
 
     def _one(
         self,
@@ -88,7 +145,9 @@ class Protocol:
         """Sizes are rounded as the authors round them. Domains without labels always train."""
         rng, count = np.random.default_rng([seed, index]), len(scored)
         validating = max(_floor(VALIDATION_SHARE * count), 1)
-        if count < 3 or (self.fields == ("dataset",) and not self.validation_labels):
+        if count < 3 or (
+            (self.shares or self.fields == ("dataset",)) and not self.validation_labels
+        ):
             validating = 0
         if self.validation_labels and not validating:
             raise CstoolError(
@@ -96,7 +155,7 @@ class Protocol:
             )
         testing = 1 if target else _floor((1 - self.alpha - VALIDATION_SHARE) * count)
         testing = min(max(testing, 1), count - validating - 1)
-        giving = max(_floor(self.beta * (count - testing - validating)), 1)
+        giving = max(_floor((1 if self.shares else self.beta) * (count - testing - validating)), 1)
         classes = set[str]().union(*classes_of.values())
         for _ in range(_ATTEMPTS):
             order = sorted(rng.permutation(scored).tolist(), key=lambda name: name != target)

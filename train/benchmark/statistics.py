@@ -1,6 +1,6 @@
 """Spread, significance, domain shift, and the map of an embedding."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Mapping, Sequence
 
 import numpy as np
 from numpy.typing import NDArray
@@ -8,7 +8,7 @@ from scipy.spatial.distance import pdist, squareform
 from scipy.stats import wilcoxon
 from sklearn.manifold import TSNE
 
-from cstool.comparison import Spread, Standing, Trial
+from cstool.comparison import Spread, Standing, Trial, amount_text
 
 Array = NDArray[np.float64]
 
@@ -27,26 +27,44 @@ def paired_p_value(first: Sequence[float], second: Sequence[float]) -> float | N
 def standings_of(trials: Sequence[Trial]) -> list[Standing]:
     """One for each number of shots and method, in the order of their first trials."""
     standings = []
-    for shots in dict.fromkeys(trial.shots for trial in trials):
+    for amount in dict.fromkeys(map(amount_text, trials)):
         by_method: dict[str, list[Trial]] = {}
-        for trial in sorted((t for t in trials if t.shots == shots), key=lambda t: t.split):
+        alike = (t for t in trials if amount_text(t) == amount)
+        for trial in sorted(alike, key=lambda t: t.split):
             by_method.setdefault(trial.method, []).append(trial)
         f1 = {name: spread_of([t.scores.macro_f1 for t in own]) for name, own in by_method.items()}
         best = max(f1, key=lambda name: f1[name].mean)
         standings += [
             Standing(
                 method=name,
-                shots=shots,
+                shots=own[0].shots,
                 labels_used=float(np.mean([trial.labels_used for trial in own])),
                 macro_f1=f1[name],
                 accuracy=spread_of([trial.scores.accuracy for trial in own]),
                 seconds=float(np.mean([trial.seconds for trial in own])),
                 p_value=None if name == best else paired_p_value(f1[name].values, f1[best].values),
                 is_best=name == best,
+                share=own[0].share,
+                calibration_s=own[0].calibration_s,
+                mcc=spread_of([trial.scores.mcc for trial in own]),
+                class_f1=_means(
+                    {c: s.f1 for c, s in t.scores.per_class.items() if s.windows} for t in own
+                ),
+                head_accuracy=_means(
+                    {h: s.accuracy for h, s in t.head_scores.items()} for t in own
+                ),
             )
             for name, own in by_method.items()
         ]
     return standings
+
+
+def _means(figures: Iterable[Mapping[str, float]]) -> dict[str, float]:
+    values: dict[str, list[float]] = {}
+    for one in figures:
+        for name, value in one.items():
+            values.setdefault(name, []).append(value)
+    return {name: float(np.mean(own)) for name, own in values.items()}
 
 
 def standardised(features: Array) -> Array:

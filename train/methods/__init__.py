@@ -5,6 +5,9 @@ from typing import Protocol
 
 from cstool.errors import CstoolError
 from cstool.train.methods.auto import Auto
+from cstool.train.methods.ccil import Ccil
+from cstool.train.methods.claudia import Claudia
+from cstool.train.methods.collossl import Collossl
 from cstool.train.methods.contrastsense import ContrastSense
 from cstool.train.methods.mixup import Mixup
 from cstool.train.methods.options import configured
@@ -22,6 +25,9 @@ METHODS: dict[str, Callable[..., Method]] = {
     "supervised": Supervised,
     "mixup": Mixup,
     "contrastsense": ContrastSense,
+    "collossl": Collossl,
+    "ccil": Ccil,
+    "claudia": Claudia,
     "auto": Auto,
 }
 

@@ -3,11 +3,11 @@
 import math
 from dataclasses import dataclass, replace
 
+from cstool.train.methods.ccil import Ccil
 from cstool.train.methods.contrastsense import ContrastSense
 from cstool.train.methods.distillation import distil
 from cstool.train.methods.options import check_ranges
 from cstool.train.methods.self_training import next_lesson
-from cstool.train.methods.supervised import Supervised
 from cstool.train.models.network import Network
 from cstool.train.task import Task
 
@@ -15,7 +15,9 @@ _ROUND_SHARE = 0.2  # Of the steps of the final training.
 
 
 @dataclass(frozen=True, kw_only=True)
-class Auto(Supervised):
+class Auto(Ccil):
+    concept_weight: float = 0.0
+    """Of CCIL's loss."""
     rounds: int = 4
     """Of self-training; 0 is off."""
     smoothing: float = 2.0

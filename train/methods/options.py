@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable, Mapping
-from typing import Any, TypeVar, get_args, get_type_hints
+from typing import Any, Literal, TypeVar, get_args, get_origin, get_type_hints
 
 from cstool.errors import CstoolError, choose
 
@@ -29,6 +29,8 @@ def check_ranges(method: object, **ranges: tuple[float, float]) -> None:
 
 
 def _parsed(text: str, kind: Any, key: str) -> object:
+    if get_origin(kind) is Literal:
+        return choose({word: word for word in get_args(kind)}, text, f"setting of {key} called")
     kind = (get_args(kind) or (kind,))[0]  # `X | None` takes an X.
     if kind is bool:
         return choose(_SWITCHES, text.lower(), f"setting of {key} called")

@@ -9,9 +9,8 @@ from cstool.train.augment.emg import RingTurn, turned
 from cstool.train.methods.pseudo_labels import Wearing, label_wearing, normalised
 from cstool.train.models.network import Network
 from cstool.train.task import Lesson, Task, apply_to
-from cstool.train.windowset import UNLABELLED
+from cstool.train.windowset import UNLABELLED, WEARING
 
-_WEARING = ("dataset", "user", "device", "position")
 _TURNS = (0, -0.5, 0.5, -1, 1, -1.5, 1.5)
 _TRUE_LABEL_SHARE = 0.1
 
@@ -26,7 +25,7 @@ def next_lesson(network: Network, task: Task, smoothing: float, stranger_trust: 
     given, spec = task.labelled, task.windows.spec
     targets, weights = given.targets.copy(), np.zeros(len(task.windows))
     ring = any(isinstance(augmentation, RingTurn) for augmentation in task.augmentations)
-    wearers = task.windows.domains(_WEARING)
+    wearers = task.windows.domains(WEARING)
     for wearer in np.unique(wearers):
         rows = np.flatnonzero(wearers == wearer)
         windows = task.windows.select(rows)

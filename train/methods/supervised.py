@@ -1,8 +1,10 @@
 """The plain baseline: cross-entropy on augmented, class-balanced batches of labelled windows."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 
-from torch import Tensor
+from torch import Tensor, nn
 from torch.nn.functional import cross_entropy
 
 from cstool.train.loop import optimise
@@ -27,11 +29,11 @@ class Supervised:
         self.teach(network, task, task.labelled, task.steps, "Training")
 
     def teach(self, network: Network, task: Task, lesson: Lesson, steps: int, name: str) -> None:
-        batches = task.batches(lesson, self.batch_size)
+        batches, loss = task.batches(lesson, self.batch_size), self.objective(network, task)
 
         def next_loss() -> Tensor:
             windows, targets = next(batches)
-            return self.loss(network, task, task.augmented(windows), targets)
+            return loss(task.augmented(windows), targets)
 
         optimise(
             network,
@@ -41,7 +43,12 @@ class Supervised:
             steps=steps,
             learning_rate=self.learning_rate or network.learning_rate,
             weight_decay=self.weight_decay,
+            memory=loss if isinstance(loss, nn.Module) else None,
         )
+
+    def objective(self, network: Network, task: Task) -> Callable[[Tensor, Tensor], Tensor]:
+        """The loss of windows and targets, for one stage. One that remembers is a module."""
+        return partial(self.loss, network, task)
 
     def loss(self, network: Network, task: Task, windows: Tensor, targets: Tensor) -> Tensor:
         return cross_entropy(network(windows), targets, label_smoothing=self.label_smoothing)

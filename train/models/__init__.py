@@ -5,6 +5,9 @@ from functools import partial
 
 from cstool.errors import choose
 from cstool.signals import SignalSpec
+from cstool.train.models.ccil_cnn import CcilCnn
+from cstool.train.models.claudia_lstm import ClaudiaLstm
+from cstool.train.models.collossl_cnn import CollosslCnn
 from cstool.train.models.deepsense import DeepSense
 from cstool.train.models.emg_convnet import EmgConvNet
 from cstool.train.models.emg_mlp import EmgMlp
@@ -18,6 +21,10 @@ MODELS: dict[str, Callable[[SignalSpec, int], Network]] = {
     "deepsense-64": partial(DeepSense, hidden=64),
     "emg-convnet": partial(EmgConvNet, hidden=1024),
     "emg-convnet-64": partial(EmgConvNet, hidden=64),
+    "collossl-cnn": CollosslCnn,
+    "ccil-cnn": CcilCnn,
+    "claudia-lstm": partial(ClaudiaLstm, recurrent=True),
+    "claudia-features": partial(ClaudiaLstm, recurrent=False),
 }
 DEFAULT_MODELS = {"imu": "imu-cnn", "emg": "emg-mlp"}
 

@@ -4,7 +4,7 @@ import torch
 from torch import Tensor, nn
 
 from cstool.errors import CstoolError
-from cstool.signals import STANDARD_GRAVITY, SignalSpec, sensor_of
+from cstool.signals import STANDARD_GRAVITY, SignalSpec, kind_of
 from cstool.train.models.gru_classifier import GruClassifier
 from cstool.train.models.network import Network
 
@@ -69,7 +69,7 @@ class DeepSense(Network):
                 f"deepsense takes three-axis sensors and up to {_MAX_WINDOW} samples, not {spec}.",
                 "Leave out --model to get one that fits.",
             )
-        in_g = [sensor_of(name) in ("acc", "linear_acc") for name in spec.channels]
+        in_g = [kind_of(name) in ("acc", "linear_acc") for name in spec.channels]
         self.register_buffer("gain", torch.where(torch.tensor(in_g), 1 / STANDARD_GRAVITY, 1.0))
         self.branches = nn.ModuleList(
             nn.Sequential(

@@ -1,31 +1,34 @@
 """What every network offers to methods and to export."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 
 import torch
 from torch import Tensor, nn
 from torch.utils.flop_counter import FlopCounterMode
 
+from cstool.card import Head
 from cstool.errors import CstoolError
+from cstool.runtime.model import OUTPUTS
 from cstool.signals import SignalSpec
 
 MAX_PARAMETERS = 50_000
 MAX_MULTIPLY_ADDS = 1_500_000
+LEAK = 0.2
 
 _WIDTH_FACTORS = (1, 3 / 4, 1 / 2, 1 / 3, 1 / 4)
 
 
 def in_encoder(name: str) -> bool:
     """Whether a parameter or buffer of this name belongs to a network's encoder."""
-    return not name.startswith(("classifier.", "head."))
+    return not name.startswith(("classifier.", "head.", "heads."))
 
 
 class Network(nn.Module, ABC):
     """An encoder, then a `classifier` up to the embedding, then a linear `head` to logits.
 
-    Everything outside `classifier` and `head` is the encoder, which pretraining trains.
+    Everything outside those and the further `heads` is the encoder, which pretraining trains.
     """
 
     classifier: nn.Module
@@ -37,6 +40,38 @@ class Network(nn.Module, ABC):
         super().__init__()
         self.spec = spec
         self.classifier = nn.Identity()
+        self.heads = nn.ModuleDict()
+        self.head_labels: tuple[Head, ...] = ()
+        self.multi_label = False
+
+    def add_heads(self, heads: Sequence[Head]) -> None:
+        """Further outputs, each with a hidden layer of its own on the encoder's features."""
+        size, self.head_labels = self.feature_size(), tuple(heads)
+        for head in heads:
+            layers = nn.Sequential(
+                nn.Flatten(),
+                nn.Linear(size, self.head.in_features),
+                nn.LeakyReLU(LEAK),
+                nn.Linear(self.head.in_features, len(head.labels)),
+            )
+            self.heads[head.name] = layers.to(self.head.weight.device).train(self.training)
+
+    def drop_head(self, name: str) -> None:
+        if name in self.heads:
+            del self.heads[name]
+            self.head_labels = tuple(head for head in self.head_labels if head.name != name)
+
+    def probabilities(self, windows: Tensor) -> Tensor:
+        """(batch, classes)"""
+        return self.activated(self(windows))
+
+    def activated(self, logits: Tensor) -> Tensor:
+        return logits.sigmoid() if self.multi_label else logits.softmax(-1)
+
+    def head_probabilities(self, name: str, features: Tensor) -> Tensor:
+        """From the encoder's features. Placements are learnt one by one, and users as exclusive."""
+        logits: Tensor = self.heads[name](features)
+        return logits.softmax(-1) if name == "user" else logits.sigmoid()
 
     @abstractmethod
     def fit_scaling(self, windows: Tensor) -> None:
@@ -117,10 +152,20 @@ class Deployed(nn.Module):
         self.network = network
         self.eval()
 
+    @property
+    def outputs(self) -> tuple[str, ...]:
+        return (*OUTPUTS, *self.network.heads)
+
     def example(self) -> Tensor:
         spec = self.network.spec
         return torch.zeros(1, spec.window, len(spec.channels))
 
     def forward(self, window: Tensor) -> dict[str, Tensor]:
-        embedding = self.network.embed(window)
-        return {"probabilities": self.network.head(embedding).softmax(-1), "embedding": embedding}
+        network = self.network
+        features = network.encode(window)
+        embedding = network.classifier(features)
+        return {
+            "probabilities": network.activated(network.head(embedding)),
+            "embedding": embedding,
+            **{name: network.head_probabilities(name, features) for name in network.heads},
+        }

@@ -17,7 +17,6 @@ from cstool.export.formats.c.tracing import trace
 from cstool.export.quantisation.plan import Plan
 from cstool.runtime.interpolation import CELLS, TAPS
 from cstool.runtime.resampler import min_span_ns
-from cstool.signals import SENSOR_UNITS
 
 _LIBRARY = Path(__file__).with_name("library")
 _MIN_QUEUE = 24
@@ -36,7 +35,7 @@ def write(plan: Plan, target: Target) -> Contents:
         "run_id": target.run.training.run_id,
         "labels": target.run.labels,
         "spec": spec,
-        "units": SENSOR_UNITS,
+        "units": dict(zip(spec.channels, spec.units, strict=True)),
         "smoothing": record.smoothing,
         "program": program,
         "arena_bytes": arena_bytes,

@@ -1,6 +1,7 @@
 """Writes the `.mlpackage`."""
 
 import shutil
+from collections.abc import Sequence
 from functools import lru_cache
 from typing import Any
 
@@ -15,8 +16,8 @@ from coremltools.optimize import coreml as compression
 from cstool.export.formats import Contents, Target
 from cstool.export.formats.coreml.simulator import operations_of, program_of
 from cstool.export.quantisation.plan import Plan
-from cstool.export.recurrence import with_loops
-from cstool.runtime.model import INPUT, OUTPUTS
+from cstool.export.recurrence import state_count, with_loops
+from cstool.runtime.model import INPUT
 from cstool.train.models.network import Deployed
 
 LABEL = "label"
@@ -27,30 +28,41 @@ _WEIGHTED = ("conv", "linear")
 _EXACT_IN_FP16 = ("relu", "prelu", "max_pool", "transpose", "reshape")
 
 
-@register_torch_op(torch_alias=["cstool::gru_scan"])  # type: ignore[untyped-decorator]
-def gru_scan(context: Any, node: Any) -> None:
+def _next_states(states: Sequence[Any], driven: Any, recurrent: Any) -> tuple[Any, ...]:
+    """As `recurrence.next_states`, in Core ML's operations, which have no Python operators."""
+    if len(states) == 1:
+        own, recurrent = (mb.split(x=gates, num_splits=3, axis=1) for gates in (driven, recurrent))
+        reset, update = (mb.sigmoid(x=mb.add(x=own[k], y=recurrent[k])) for k in (0, 1))
+        candidate = mb.tanh(x=mb.add(x=own[2], y=mb.mul(x=reset, y=recurrent[2])))
+        return (mb.add(x=candidate, y=mb.mul(x=update, y=mb.sub(x=states[0], y=candidate))),)
+    admit, keep, candidate, show = mb.split(x=mb.add(x=driven, y=recurrent), num_splits=4, axis=1)
+    cell = mb.add(
+        x=mb.mul(x=mb.sigmoid(x=keep), y=states[1]),
+        y=mb.mul(x=mb.sigmoid(x=admit), y=mb.tanh(x=candidate)),
+    )
+    return mb.mul(x=mb.sigmoid(x=show), y=mb.tanh(x=cell)), cell
+
+
+@register_torch_op(torch_alias=["cstool::gate_scan"])  # type: ignore[untyped-decorator]
+def gate_scan(context: Any, node: Any) -> None:
     """coremltools 9 takes no GRU from `torch.export`, and Core ML's own has other equations."""
     driven, weight, bias = _get_inputs(context, node)
     steps, units = driven.shape[0], weight.shape[1]
 
-    def step(index: Any, state: Any, states: Any) -> tuple[Any, Any, Any]:
+    def step(index: Any, outputs: Any, *before: Any) -> tuple[Any, ...]:
         own = mb.gather(x=driven, indices=index, axis=0)
-        recurrent = mb.linear(x=state, weight=weight, bias=bias)
-        own, recurrent = (mb.split(x=gates, num_splits=3, axis=1) for gates in (own, recurrent))
-        reset, update = (mb.sigmoid(x=mb.add(x=own[k], y=recurrent[k])) for k in (0, 1))
-        candidate = mb.tanh(x=mb.add(x=own[2], y=mb.mul(x=reset, y=recurrent[2])))
-        state = mb.add(x=candidate, y=mb.mul(x=update, y=mb.sub(x=state, y=candidate)))
+        states = _next_states(before, own, mb.linear(x=before[0], weight=weight, bias=bias))
         at = mb.expand_dims(x=index, axes=[0])
-        states = mb.scatter(data=states, indices=at, updates=state, axis=0, mode="update")
-        return mb.add(x=index, y=1), state, states
+        outputs = mb.scatter(data=outputs, indices=at, updates=states[0], axis=0, mode="update")
+        return mb.add(x=index, y=1), outputs, *states
 
-    start = (0, np.zeros((1, units), np.float32), np.zeros((steps, units), np.float32))
-    *_, states = mb.while_loop(
+    zeros = np.zeros((steps, units), np.float32)
+    _, outputs, *_ = mb.while_loop(
         _cond=lambda index, *_: mb.less(x=index, y=steps),
         _body=step,
-        loop_vars=tuple(mb.const(val=value) for value in start),
+        loop_vars=tuple(mb.const(val=v) for v in (0, zeros, *[zeros[:1]] * state_count(weight))),
     )
-    context.add(mb.expand_dims(x=states, axes=[1], name=node.name))
+    context.add(mb.expand_dims(x=outputs, axes=[1], name=node.name))
 
 
 def write(plan: Plan, target: Target) -> Contents:
@@ -72,6 +84,10 @@ def write(plan: Plan, target: Target) -> Contents:
         f"{LABEL}_probs": "The probability of each class, by label",
         "probabilities": "The probability of each class, in the order of the labels",
         "embedding": "What the last layer is given",
+        **{
+            head.name: f"The probability of each of: {', '.join(head.labels)}"
+            for head in plan.network.network.head_labels
+        },
     }.items():
         model.output_description[name] = text
     model.version = target.run.training.run_id
@@ -94,7 +110,7 @@ def _converted(network: Deployed, half: bool) -> Any:
     precision = ct.transform.FP16ComputePrecision(_is_safe_in_fp16)
     return ct.convert(
         exported.run_decompositions({}),
-        outputs=[ct.TensorType(name=name, dtype=np.float32) for name in OUTPUTS],
+        outputs=[ct.TensorType(name=name, dtype=np.float32) for name in network.outputs],
         minimum_deployment_target=_OLDEST,
         compute_precision=precision if half else ct.precision.FLOAT32,
         skip_model_load=True,

@@ -17,7 +17,7 @@ from coremltools.models import MLModel
 from numpy.typing import NDArray
 from scipy import special
 
-from cstool.runtime.model import INPUT, OUTPUTS
+from cstool.runtime.model import INPUT, KNOWN_OUTPUTS
 
 Array = NDArray[Any]
 
@@ -123,6 +123,7 @@ _OPERATIONS: dict[str, Callable[..., Any]] = {
     ).numpy(),
     "identity": lambda x: x,
     "layer_norm": _layer_norm,
+    "leaky_relu": lambda x, alpha: np.where(x < 0, x * alpha, x),
     "less": lambda x, y: x < y,
     "linear": lambda x, weight, bias=0: x @ weight.T + bias,
     "log": lambda x, epsilon: np.log(x + epsilon),
@@ -132,6 +133,7 @@ _OPERATIONS: dict[str, Callable[..., Any]] = {
     "minimum": lambda x, y: np.minimum(x, y),
     "mul": lambda x, y: x * y,
     "prelu": lambda x, alpha: np.where(x < 0, (x.swapaxes(1, -1) * alpha).swapaxes(1, -1), x),
+    "real_div": lambda x, y: x / y,
     "reduce_mean": lambda x, axes, keep_dims: x.mean(tuple(axes), keepdims=bool(keep_dims)),
     "relu": lambda x: np.maximum(x, 0),
     "reshape": lambda x, shape: x.reshape(shape),
@@ -141,6 +143,8 @@ _OPERATIONS: dict[str, Callable[..., Any]] = {
     "slice_by_index": _slice,
     "softmax": lambda x, axis: special.softmax(x, axis),
     "split": _split,
+    "sqrt": lambda x: np.sqrt(x),
+    "square": lambda x: x * x,
     "squeeze": lambda x, axes: np.squeeze(x, tuple(axes)),
     "sub": lambda x, y: x - y,
     "tanh": lambda x: np.tanh(x),
@@ -163,7 +167,7 @@ class Simulator:
     def run(self, batch: NDArray[np.float32]) -> dict[str, NDArray[np.float32]]:
         values = self._constants | {self._main.inputs[INPUT]: batch}
         self._run_block(self._main, values)
-        return {out.name: values[out] for out in self._main.outputs if out.name in OUTPUTS}
+        return {out.name: values[out] for out in self._main.outputs if out.name in KNOWN_OUTPUTS}
 
     def _prepare(self, block: Any) -> None:
         self._steps[block] = []

@@ -13,7 +13,7 @@ from litert_converter.mlir import ir
 from litert_converter.mlir.dialects import func
 from litert_torch.backend import jax_bridge, lowerings
 
-from cstool.export.recurrence import gru_step, with_loops
+from cstool.export.recurrence import next_states, state_count, with_loops
 from cstool.runtime.model import INPUT
 from cstool.train.models.network import Deployed
 
@@ -29,20 +29,22 @@ def convert(network: Deployed) -> bytes:
     return bytes(converted.model_content())
 
 
-def _gru_scan(driven: Any, weight: Any, bias: Any) -> Any:
-    def step(carried: tuple[Any, Any, Any]) -> tuple[Any, Any, Any]:
-        index, state, states = carried
+def _gate_scan(driven: Any, weight: Any, bias: Any) -> Any:
+    def step(carried: tuple[Any, ...]) -> tuple[Any, ...]:
+        index, outputs, *before = carried
         plain: dict[str, Any] = {"axis": 0, "allow_negative_indices": False}
         own = jax.lax.dynamic_index_in_dim(driven, index, keepdims=False, **plain)
-        state = gru_step(state, own, state @ weight.T + bias, jax.nn.sigmoid, jax.numpy.tanh)
-        return index + 1, state, jax.lax.dynamic_update_index_in_dim(states, state, index, **plain)
+        recurrent = before[0] @ weight.T + bias
+        states = next_states(before, own, recurrent, jax.nn.sigmoid, jax.numpy.tanh)
+        outputs = jax.lax.dynamic_update_index_in_dim(outputs, states[0], index, **plain)
+        return index + 1, outputs, *states
 
-    states = jax.numpy.zeros((len(driven), 1, weight.shape[1]), driven.dtype)
-    start = (jax.numpy.int32(0), states[0], states)
-    return jax.lax.while_loop(lambda carried: carried[0] < len(driven), step, start)[2]
+    outputs = jax.numpy.zeros((len(driven), 1, weight.shape[1]), driven.dtype)
+    start = (jax.numpy.int32(0), outputs, *[outputs[0]] * state_count(weight))
+    return jax.lax.while_loop(lambda carried: carried[0] < len(driven), step, start)[1]
 
 
-lowerings.registry.lower(torch.ops.cstool.gru_scan)(jax_bridge.wrap(_gru_scan))
+lowerings.registry.lower(torch.ops.cstool.gate_scan)(jax_bridge.wrap(_gate_scan))
 
 
 def _outline(loop: Any, module: Any, name: str) -> None:

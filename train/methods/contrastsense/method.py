@@ -2,8 +2,7 @@
 
 import itertools
 import logging
-import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
 
 import numpy as np
@@ -14,9 +13,10 @@ from torch.nn.functional import cross_entropy
 from cstool.train.augment.views import Views
 from cstool.train.loop import optimise
 from cstool.train.methods.contrastsense import losses
-from cstool.train.methods.contrastsense.momentum import Branch, Keys, follow, momentum_copy
+from cstool.train.methods.contrastsense.momentum import Branch, Keys, Memory, follow, momentum_copy
 from cstool.train.methods.options import check_ranges
 from cstool.train.models.network import Network
+from cstool.train.ranks import gathered, in_step
 from cstool.train.task import Task
 
 log = logging.getLogger(__name__)
@@ -73,7 +73,10 @@ class ContrastSense:
     def pretrain(self, network: Network, task: Task) -> dict[str, Tensor]:
         """Train the encoder without labels (Eq. 8). Returns its Fisher information (Eq. 6)."""
         branch = Branch(network).to(task.device)
-        steps = self._losses(branch, task)
+        follower = momentum_copy(branch)
+        batches = self._batches(follower, task)
+        memory = Memory(follower, self._first_queue(batches))
+        steps = self._losses(in_step(branch), branch, memory, batches, task)
 
         def next_loss() -> Tensor:
             contrast, domain = next(steps)
@@ -87,12 +90,14 @@ class ContrastSense:
             steps=self.pretrain_steps,
             learning_rate=self._setting("pretrain_rate", task),
             weight_decay=_WEIGHT_DECAY,
+            memory=memory,
         )
         branch.train()
+        steps = self._losses(branch, branch, memory, batches, task)
         domain_losses = (domain for _, domain in itertools.islice(steps, _FISHER_BATCHES))
         fisher = fisher_information(network.encoder_parameters(), domain_losses)
         branch.eval()
-        return fisher
+        return {name: gathered(value[None]).mean(dim=0) for name, value in fisher.items()}
 
     def fine_tune(self, network: Network, task: Task, fisher: Mapping[str, Tensor]) -> None:
         """Train all of the network on the labels, holding on to what serves invariance (Eq. 9)."""
@@ -117,20 +122,31 @@ class ContrastSense:
             weight_decay=_WEIGHT_DECAY,
         )
 
-    def _losses(self, branch: Branch, task: Task) -> Iterator[tuple[Tensor, Tensor]]:
-        """The SInfo loss and the domain loss of one batch after another."""
-        follower, span = momentum_copy(branch), self._setting("time_window", task)
+    def _first_queue(self, batches: Iterator[tuple[Tensor, Keys]]) -> Keys:
+        queue = next(batches)[1].of_all_ranks()
+        while len(queue.features) < self.queue:
+            queue = queue.then(next(batches)[1].of_all_ranks(), self.queue)
+        return queue.then(queue, self.queue) if 0 < self.queue < len(queue.features) else queue
+
+    def _losses(
+        self,
+        forward: Callable[[Tensor], Tensor],
+        branch: Branch,
+        memory: Memory,
+        batches: Iterator[tuple[Tensor, Keys]],
+        task: Task,
+    ) -> Iterator[tuple[Tensor, Tensor]]:
+        """The SInfo loss and the domain loss of batch after batch. `forward` runs `branch`."""
+        span = self._setting("time_window", task)
         momentum = self.momentum
         if momentum is None:
             momentum = min(1 - 5 / max(self.pretrain_steps, 5), 0.999)
-        batches = self._batches(follower, task)
-        queue = next(batches)[1]
-        for _ in range(math.ceil(self.queue / self.batch_size) - 1):
-            queue = queue.then(next(batches)[1], self.queue)
         while True:
-            follow(follower, branch, momentum)
+            follow(memory.follower, branch, momentum)
             windows, own = next(batches)
-            query, keys = branch(windows), queue if self.queue else own
+            query, keys = forward(windows), memory.queue if self.queue else own
+            if self.queue:
+                memory.keep(keys.then(own.of_all_ranks(), self.queue))
             similarity = query @ keys.features.T
             others = torch.ones_like(similarity, dtype=torch.bool)
             if not self.queue:  # A query's own key is its positive, and nothing else.
@@ -152,8 +168,6 @@ class ContrastSense:
                     similarity.masked_fill(~others, -1e4), same_domain, self.temperature
                 ),
             )
-            if self.queue:
-                queue = queue.then(own, self.queue)
 
     def _batches(self, follower: Branch, task: Task) -> Iterator[tuple[Tensor, Keys]]:
         """One view of some windows, and the keys of another view of them."""

@@ -7,6 +7,7 @@ import torch
 from torch import Tensor, nn
 
 from cstool.train.models.network import Network
+from cstool.train.ranks import gathered
 
 _MAX_PROJECTOR_WIDTH = 1024
 
@@ -22,10 +23,30 @@ class Keys:
     clock: Tensor
     time: Tensor
 
+    def of_all_ranks(self) -> "Keys":
+        return Keys(**{name: gathered(value) for name, value in vars(self).items()})
+
     def then(self, new: "Keys", most: int) -> "Keys":
         """Enqueue `new`, and drop the oldest beyond `most`, whichever domain they are from."""
         names = [field.name for field in fields(self)]
         return Keys(**{n: torch.cat([getattr(self, n), getattr(new, n)])[-most:] for n in names})
+
+
+class Memory(nn.Module):
+    """What pretraining carries from step to step, as a module so that a checkpoint holds it."""
+
+    def __init__(self, follower: "Branch", queue: Keys) -> None:
+        super().__init__()
+        self.follower = follower
+        self.keep(queue)
+
+    def keep(self, queue: Keys) -> None:
+        for name, value in vars(queue).items():
+            self.register_buffer(name, value)
+
+    @property
+    def queue(self) -> Keys:
+        return Keys(**dict(self.named_buffers(recurse=False)))
 
 
 class Branch(nn.Module):

@@ -1,0 +1,144 @@
+"""Regenerates the tables of docs/collossl.md, docs/ccil.md and docs/claudia.md, on DSADS.
+
+    python benchmarks/papers.py DATA TABLE... [--out DIR] [--jobs N]
+
+DATA holds the folder dsads. Finished splits are kept in DIR. The exit status is 1 if
+`cross-person` or `best` misses its target.
+"""
+
+import argparse
+import logging
+import sys
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+from cstool.cli.workflows import benchmark
+from cstool.comparison import Standing
+from cstool.recordings import load_dataset
+from cstool.recordings.datasets.dsads import POSITIONS
+from cstool.train import TrainSettings
+from cstool.train.benchmark import Protocol
+
+BEST_TARGET = 0.94
+
+PLAIN = "batch_size=32,label_smoothing=0"  # As in the papers, which do not augment either.
+ERM, CCIL = f"supervised:{PLAIN}", f"ccil:{PLAIN}"
+COLLOSSL = f"collossl:{PLAIN},pretrain_steps=200,pretrain_batch=64"
+NINE_AXES = TrainSettings(rate_hz=25, window=125, hop=62, channels=("acc", "gyro", "mag"))
+CCIL_ONE = replace(NINE_AXES, model="ccil-cnn", augment=False, steps=4000)
+CCIL_ALL = replace(CCIL_ONE, positions=("all",))
+ANCHORED = TrainSettings(
+    rate_hz=25, window=50, hop=25, model="collossl-cnn", augment=False, steps=500
+)
+CLAUDIA = replace(NINE_AXES, window=75, hop=37, model="claudia-lstm", augment=False, steps=500)
+
+
+@dataclass(frozen=True)
+class Experiment:
+    protocol: str
+    methods: Sequence[str]
+    settings: TrainSettings
+    shares: tuple[float, ...] = (1,)
+
+
+TABLES = {
+    "cross-person": [
+        Experiment(
+            "cross-person",
+            [ERM, CCIL]
+            + [f"{CCIL},invariance={kind}" for kind in ("feature", "logit")]
+            + [f"{CCIL},momentum={momentum}" for momentum in (0, 1)],
+            CCIL_ALL,
+        )
+    ],
+    "cross-position": [Experiment("leave-one-position-out", [ERM, CCIL], CCIL_ONE)],
+    "one-person": [Experiment("one-person-to-another", [ERM, CCIL], CCIL_ALL)],
+    "best": [
+        Experiment(
+            "cross-person", ["features", "auto", "ccil"], replace(NINE_AXES, positions=("all",))
+        )
+    ],
+    "best-features": [
+        Experiment(
+            "cross-person",
+            ["auto"],
+            replace(NINE_AXES, positions=("all",), model="claudia-features", augment=augment),
+        )
+        for augment in (True, False)
+    ],
+    "collossl": [
+        Experiment("leave-one-group-out", [ERM, COLLOSSL], replace(ANCHORED, anchor=a), (0.1, 1))
+        for a in POSITIONS
+    ],
+    "collossl-ablations": [
+        Experiment(
+            "leave-one-group-out",
+            [
+                f"{COLLOSSL},{change}"
+                for change in (
+                    "selection=random",
+                    "synchronous_positives=off",
+                    "asynchronous_negatives=off",
+                    "weights=off",
+                )
+            ],
+            replace(ANCHORED, anchor=anchor),
+            (0.1,),
+        )
+        for anchor in ("torso", "right_arm")
+    ],
+    "claudia": [
+        Experiment(protocol, methods, replace(CLAUDIA, model=model))
+        for protocol in ("same-people", "cross-person")
+        for model, methods in (
+            ("claudia-lstm", ["claudia", "claudia:user_weight=0", "claudia:contrast_weight=0"]),
+            ("claudia-features", ["claudia"]),
+        )
+    ],
+}
+
+
+def row(experiment: Experiment, standing: Standing) -> str:
+    settings, f1, accuracy = experiment.settings, standing.macro_f1, standing.accuracy
+    cells = [
+        f"{experiment.protocol} {settings.anchor or ''}",
+        f"{settings.model or 'compact'} {standing.method}",
+        standing.amount,
+        f"{100 * f1.mean:.1f} ± {100 * (f1.sd or 0):.1f}",
+        f"{100 * accuracy.mean:.1f} ({', '.join(f'{100 * v:.1f}' for v in accuracy.values)})",
+        f"{standing.mcc.mean:.3f}" if standing.mcc else "",
+        ", ".join(f"{name} {100 * value:.1f}" for name, value in standing.head_accuracy.items()),
+    ]
+    return f"| {' | '.join(cells)} |"
+
+
+def main() -> int:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("data", type=Path)
+    parser.add_argument("tables", choices=TABLES, nargs="+")
+    parser.add_argument("--out", type=Path, default=Path("benchmark"))
+    parser.add_argument("--jobs", type=int)
+    arguments = parser.parse_args()
+    logging.basicConfig(level=logging.INFO, format="%(message)s")
+    dataset, missed = load_dataset(arguments.data / "dsads"), False
+    print("| Protocol | Method | Labels | Macro-F1 | Accuracy (by split) | MCC | Other heads |")
+    for table in arguments.tables:
+        for number, experiment in enumerate(TABLES[table]):
+            standings = benchmark(
+                dataset,
+                arguments.out / table / str(number),
+                methods=experiment.methods,
+                protocol=Protocol(name=experiment.protocol, shares=experiment.shares),
+                settings=experiment.settings,
+                jobs=arguments.jobs,
+            ).standings
+            print("\n".join(row(experiment, standing) for standing in standings), flush=True)
+            accuracy = {standing.method: standing.accuracy.mean for standing in standings}
+            missed |= table == "cross-person" and accuracy[CCIL] <= accuracy[ERM]
+            missed |= table == "best" and max(accuracy.values()) < BEST_TARGET
+    return missed
+
+
+if __name__ == "__main__":
+    sys.exit(main())

@@ -1,0 +1,38 @@
+"""`cstool personalize`."""
+
+from pathlib import Path
+from typing import Annotated
+
+from typer import Argument, Option
+
+from cstool.cli.commands import EngineName, Json, Where, parse_where
+
+
+def personalize(
+    model: Annotated[str, Argument(metavar="MODEL", help="A bundle or one file in it.")],
+    data: Annotated[
+        str,
+        Argument(metavar="DATA", help="One wearer's <label>/<recording> folder, or a data set."),
+    ],
+    out: Annotated[Path, Option(metavar="BUNDLE", help="The personalised copy to write.")],
+    engine: EngineName = None,
+    where: Where = None,
+    json: Json = False,
+) -> None:
+    """Fit a bundle to one wearer, from a few seconds of each class."""
+    from cstool import export
+    from cstool.cli import output
+
+    bundle = export.personalize(model, data, out, engine=engine, where=parse_where(where))
+    assert bundle.wearer is not None
+    counts = dict(zip(bundle.labels, bundle.wearer.windows, strict=True))
+    new = bundle.labels[len(bundle.card.labels) :]
+    if json:
+        output.print_json({"bundle": str(out), "windows": counts, "new_labels": new})
+        return
+    rows = (
+        [label, str(count), "new" if label in new else "" if count else "left general"]
+        for label, count in counts.items()
+    )
+    output.print_table(["class", "windows", ""], rows, "lrl")
+    print(f"\nSaved {out}. Score it with `cstool evaluate` on other recordings than these.")

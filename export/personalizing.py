@@ -1,0 +1,112 @@
+"""`cstool personalize`: a copy of a bundle that is fitted to one wearer."""
+
+import logging
+import os
+import shutil
+from collections.abc import Collection, Mapping
+from dataclasses import replace
+from pathlib import Path
+
+from cstool.atomic import atomic_folder, check_replaceable
+from cstool.card import CARD_NAME, CARD_VERSION
+from cstool.checksums import sha256_of
+from cstool.errors import CstoolError, listed
+from cstool.export.bundling import OWN_NAMES, WEARER_HEADER
+from cstool.recordings import Dataset
+from cstool.recordings.checks import warn_of_problems
+from cstool.recordings.layouts import load_wearer
+from cstool.recordings.together import worn_together
+from cstool.records import record_text
+from cstool.runtime import Bundle, Model, Wearer
+from cstool.runtime.personal import PERSONAL_NAME, PERSONAL_VERSION
+from cstool.train.run import is_run
+from cstool.train.windowset import cut_windows
+
+log = logging.getLogger(__name__)
+
+
+def personalize(
+    model: str | os.PathLike[str],
+    data: str | os.PathLike[str] | Dataset,
+    out: str | os.PathLike[str],
+    *,
+    engine: str | None = None,
+    where: Mapping[str, Collection[str]] | None = None,
+) -> Bundle:
+    """Fit the one person in `data`, and write all of the bundle's files with that fit to `out`.
+
+    `data` may also be that person's own `<label>/<recording>` folder. The fit starts from the
+    general model, also if `model` is personalised already.
+    """
+    if is_run(Path(model)):
+        raise CstoolError(
+            f"{model} is a run, and the result has to be a bundle.",
+            f"Run `cstool export {model} --format tflite`, and give that bundle.",
+        )
+    chosen, target = Bundle.open(model, engine=engine), Path(out)
+    source = Bundle.open(chosen.folder)
+    _check_target(source, target)
+    wearer = _fitted(chosen.load(), load_wearer(data).where(where or {}))
+    with atomic_folder(target) as draft:
+        for name in OWN_NAMES - {CARD_NAME, PERSONAL_NAME, WEARER_HEADER}:
+            if (path := source.folder / name).is_dir():
+                shutil.copytree(path, draft / name, symlinks=True)
+            elif path.exists():
+                shutil.copyfile(path, draft / name)
+        text = record_text(wearer, PERSONAL_VERSION, indent=None)
+        (draft / PERSONAL_NAME).write_text(text, encoding="utf-8")
+        if any(file.format == "c" for file in source.card.files.values()):
+            (draft / WEARER_HEADER).write_text(_header(wearer), encoding="ascii")
+        card = replace(source.card, personal_sha256=sha256_of(draft / PERSONAL_NAME))
+        (draft / CARD_NAME).write_text(record_text(card, CARD_VERSION), encoding="utf-8")
+        Bundle.open(draft)
+    return Bundle.open(target)
+
+
+def _check_target(source: Bundle, target: Path) -> None:
+    """Only a personalised copy may be replaced."""
+    if target.resolve().is_relative_to(source.folder.resolve()):
+        raise CstoolError(
+            f"{target} is the bundle itself, or lies in it.", "Give --out a folder of its own."
+        )
+    if (target / CARD_NAME).exists() and not (target / PERSONAL_NAME).exists():
+        raise CstoolError(f"{target} holds a general bundle.", "Choose another --out.")
+    check_replaceable(target, "bundle", OWN_NAMES if (target / CARD_NAME).exists() else ())
+
+
+def _fitted(model: Model, dataset: Dataset) -> Wearer:
+    lessons, dataset = model.lessons(), worn_together(dataset, model.spec.places)
+    recordings = [recording for recording in dataset.recordings if recording.label is not None]
+    if not recordings:
+        raise CstoolError(
+            f"{dataset.source} has no labelled recording.", "Arrange them as <label>/<recording>."
+        )
+    if len(users := dict.fromkeys(recording.user for recording in recordings)) > 1:
+        raise CstoolError(
+            f"{dataset.source} has several people: {listed(users)}.",
+            "Choose the wearer with --where user=NAME.",
+        )
+    general = {label.casefold(): label for label in model.fitted_to(None).labels}
+    for label in set(dataset.labels) - set(general.values()):
+        if label.casefold() in general and len(label) > 1:
+            raise CstoolError(
+                f"{dataset.source} has {label!r}, and the model has {general[label.casefold()]!r}.",
+                "Spell it as the model does, or give a new class a name of its own.",
+            )
+    warn_of_problems(recordings)
+    windows = cut_windows(recordings, model.spec, dataset.labels)
+    for window, label in zip(windows, windows.labels.tolist(), strict=True):
+        lessons.add(dataset.labels[label], model.engine.run(window[None])["embedding"][0])
+    return lessons.fit()
+
+
+def _header(wearer: Wearer) -> str:
+    def braced(rows: object) -> str:
+        return f"{{{', '.join(map(braced, rows))}}}" if isinstance(rows, tuple) else f"{rows:.9e}f"
+
+    parts = [str(len(wearer.labels)), *map(braced, (wearer.means, wearer.weights, wearer.biases))]
+    return (
+        "/* One wearer, generated by cstool: static const NAME_wearer wearer = CSTOOL_WEARER;\n"
+        f"   The labels are those of {PERSONAL_NAME}. */\n"
+        "#define CSTOOL_WEARER { \\\n" + "".join(f"    {part}, \\\n" for part in parts) + "}\n"
+    )

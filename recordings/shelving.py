@@ -1,0 +1,36 @@
+"""Moves a large data set's samples to disk as it is read."""
+
+from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import replace
+
+from cstool import stored
+from cstool.recording import Recording, Track
+
+
+class _ShelvedTracks(Mapping[str, Track]):
+    def __init__(self, shelf: stored.Shelf, tracks: Mapping[str, Track]) -> None:
+        self._parts = {
+            sensor: (track.channels, shelf.put(track.timestamps_ns), shelf.put(track.values))
+            for sensor, track in tracks.items()
+        }
+
+    def __getitem__(self, sensor: str) -> Track:
+        channels, timestamps_ns, values = self._parts[sensor]
+        return Track(channels=channels, timestamps_ns=timestamps_ns.get(), values=values.get())
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._parts)
+
+    def __len__(self) -> int:
+        return len(self._parts)
+
+
+def kept(recordings: Iterable[Recording]) -> tuple[Recording, ...]:
+    result, total_bytes, shelf = [], 0, None
+    for one in recordings:
+        total_bytes += sum(t.timestamps_ns.nbytes + t.values.nbytes for t in one.tracks.values())
+        if total_bytes > stored.HELD_BYTES:
+            shelf = shelf or stored.Shelf()
+            one = replace(one, tracks=_ShelvedTracks(shelf, one.tracks))
+        result.append(one)
+    return tuple(result)

@@ -1,0 +1,89 @@
+"""Joins devices that were worn together into one recording, with channels such as `torso:acc_x`."""
+
+import itertools
+import logging
+import re
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from cstool.errors import CstoolError, listed
+from cstool.recording import Recording
+from cstool.recordings.dataset import Dataset, natural_order
+from cstool.signals import is_channel, place_of
+
+log = logging.getLogger(__name__)
+
+
+def place_name(position: str) -> str:
+    """`Left arm` becomes `left_arm`, as it would in a column's name."""
+    return re.sub(r"[\s.-]+", "_", position.lower())
+
+
+def as_one(devices: Sequence[Recording]) -> Recording:
+    tracks = {}
+    for device in devices:
+        place = place_name(device.position)
+        if not is_channel(f"{place}:acc_x"):
+            raise CstoolError(
+                f"The position {device.position!r} of {device.source} cannot name a channel.",
+                "Use up to 40 ASCII letters, digits and underscores.",
+            )
+        for sensor, track in device.tracks.items():
+            channels = tuple(f"{place}:{name}" for name in track.channels)
+            tracks[f"{place}:{sensor}"] = replace(track, channels=channels)
+    return replace(devices[0], tracks=tracks, position="", device="")
+
+
+def worn_together(dataset: Dataset, positions: Sequence[str]) -> Dataset:
+    """One recording wherever all these positions, or `all`, share a person, session and label."""
+    if not positions or all(any(map(place_of, r.channels)) for r in dataset.recordings):
+        return dataset
+    present = natural_order(place_name(r.position) for r in dataset.recordings if r.position)
+    places = present if "all" in positions else natural_order(map(place_name, positions))
+    if len(places) < 2 or not set(places) <= set(present):
+        raise CstoolError(
+            f"Cannot join {listed(positions)}: {dataset.source} has the positions "
+            f"{listed(present) or 'of no recording'}.",
+            "Name two or more that the manifest's position column has.",
+        )
+    groups: dict[tuple[object, ...], list[Recording]] = {}
+    for one in dataset.recordings:
+        if place_name(one.position) in places:
+            groups.setdefault((one.dataset, one.user, one.session, one.label), []).append(one)
+    joined = [list(_sets_in(group, places)) for group in groups.values()]
+    if not any(joined):
+        raise CstoolError(
+            f"{dataset.source} has no time at which {listed(places)} were all recorded.",
+            "Give recordings that were made together one session and one clock, "
+            "or correct a clock with offset_s in the manifest.",
+        )
+    if lacking := [g[0].source for g, own in zip(groups.values(), joined, strict=True) if not own]:
+        log.warning("Skipped, for lack of a position at the same time: %s.", listed(lacking, 3))
+    return replace(dataset, recordings=tuple(itertools.chain(*joined)))
+
+
+def _sets_in(group: Sequence[Recording], places: Sequence[str]) -> Iterator[Recording]:
+    spans = {one: _span_ns(one) for one in group}
+    sets: list[tuple[list[Recording], int, int]] = [([], -(2**63), 2**63)]
+    for place in places:
+        own = sorted((r for r in group if place_name(r.position) == place), key=spans.__getitem__)
+        for first, second in itertools.pairwise(own):
+            if spans[second][0] < spans[first][1]:
+                raise CstoolError(
+                    f"{first.source} and {second.source} are both {place} at the same time.",
+                    "Give each set of recordings that was made together a session of its own.",
+                )
+        sets = [
+            ([*members, one], max(start, spans[one][0]), min(end, spans[one][1]))
+            for members, start, end in sets
+            for one in own
+            if max(start, spans[one][0]) < min(end, spans[one][1])
+        ]
+    return (as_one(members) for members, _, _ in sets)
+
+
+def _span_ns(recording: Recording) -> tuple[int, int]:
+    stamps = np.concatenate([track.timestamps_ns for track in recording.tracks.values()])
+    return (int(stamps.min()), int(stamps.max())) if len(stamps) else (0, 0)

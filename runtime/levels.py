@@ -1,0 +1,51 @@
+"""How strong each sensor was in training, and what sets a recording apart from that."""
+
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+from numpy.typing import NDArray
+
+from cstool.recording import Recording
+from cstool.runtime.model import Model
+from cstool.runtime.recognizer import Prediction
+from cstool.signals import SignalSpec
+
+_FAR = 3.0
+_SLOW_SHARE = 0.6  # Of the model's rate. Phones deliver a little less than they are asked for.
+
+
+def levels_of(spec: SignalSpec, windows: NDArray[np.float32]) -> dict[str, tuple[float, ...]]:
+    """By sensor, the root mean square of a quiet and of a loud (windows, time, channels) window."""
+    levels = {}
+    for sensor, names in spec.sensors.items():
+        own = windows[..., [spec.channels.index(name) for name in names]].astype(np.float64)
+        levels[sensor] = tuple(
+            np.quantile(np.sqrt((own**2).mean(axis=(1, 2))), (0.01, 0.99)).tolist()
+        )
+    return levels
+
+
+def mismatches(
+    model: Model, recording: Recording, predictions: Sequence[Prediction] = ()
+) -> Iterator[str]:
+    """Each reason to distrust the model's answers for this recording, as a sentence."""
+    for sensor, track in recording.tracks_for(model.spec).items():
+        if (rate_hz := track.rate_hz) and rate_hz < _SLOW_SHARE * model.spec.rate_hz:
+            yield (
+                f"{sensor} is sampled at {rate_hz:.3g} Hz, too slowly for a model of "
+                f"{model.spec.rate_hz:g} Hz. Record faster, or train with --rate."
+            )
+        values = track.values[np.isfinite(track.values).all(axis=1)].astype(np.float64)
+        if len(values) and len(trained := model.training.levels.get(sensor, ())) == 2:
+            parts = np.array_split(values, max(len(values) // model.spec.window, 1))
+            level = float(np.median([np.sqrt((part**2).mean()) for part in parts]))
+            if not trained[0] / _FAR <= level <= trained[1] * _FAR:
+                yield (
+                    f"{sensor} has a level of {level:.2g}, far outside the {trained[0]:.2g} to "
+                    f"{trained[1]:.2g} that the model was trained on. Check its units."
+                )
+    if 2 * (count := sum(one.unfamiliar for one in predictions)) > len(predictions):
+        yield (
+            f"{count} of {len(predictions)} windows are unlike anything that the model was trained "
+            "on. Check how the device was worn, and the signs of its axes."
+        )

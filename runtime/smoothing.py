@@ -1,0 +1,30 @@
+"""How the outputs of single windows become answers: in a live stream, and when one is scored."""
+
+import math
+
+import numpy as np
+from numpy.typing import NDArray
+
+NO_CLASS = -1
+
+
+def kept_share(hop_s: float, time_constant_s: float) -> float:
+    """Of the average so far, at each new window."""
+    return math.exp(-hop_s / time_constant_s) if time_constant_s else 0.0
+
+
+def averaged(
+    before: NDArray[np.float64], new: NDArray[np.floating], kept: float
+) -> NDArray[np.float64]:
+    return kept * before + (1 - kept) * new.astype(np.float64)
+
+
+def decided(
+    probabilities: NDArray[np.float64], unfamiliar: NDArray[np.float64], min_confidence: float
+) -> NDArray[np.int64]:
+    """The likeliest class of (..., classes) averages, or `NO_CLASS`.
+
+    unfamiliar: (...,) the average of whether a window was.
+    """
+    doubtful = (probabilities.max(axis=-1) < min_confidence) | (unfamiliar > 0.5)
+    return np.where(doubtful & (min_confidence > 0), NO_CLASS, probabilities.argmax(axis=-1))

@@ -1,0 +1,121 @@
+"""The `personal` protocol: what a few seconds from the wearer bring, on their other sessions."""
+
+import time
+from collections import Counter
+from collections.abc import Iterator, Sequence
+from functools import partial
+
+import numpy as np
+import torch
+from numpy.typing import NDArray
+
+from cstool.comparison import DomainSplit, Trial
+from cstool.errors import CstoolError
+from cstool.recordings.dataset import natural_order
+from cstool.runtime.personal import Lessons
+from cstool.train.benchmark.trial import Arena
+from cstool.train.fitting import fit_network
+from cstool.train.scoring import scores_of
+from cstool.train.settings import TrainSettings
+from cstool.train.task import apply_to
+from cstool.train.tuning import space_of
+from cstool.train.windowset import UNLABELLED, WindowSet
+
+
+def calibration_rows(windows: WindowSet) -> NDArray[np.bool_]:
+    """For each person and class, one session: that which most people have, or else the first."""
+    sessions, chosen = windows.domains(["session"]), np.zeros(len(windows), dtype=bool)
+    for label in set(windows.labels.tolist()) - {UNLABELLED}:
+        own = windows.labels == label
+        pairs = set(zip(windows.users[own].tolist(), sessions[own].tolist(), strict=True))
+        people = Counter(session for _, session in pairs)
+        order = sorted(natural_order(people), key=lambda session: -people[session])
+        for user in {user for user, _ in pairs}:
+            first = next(session for session in order if (user, session) in pairs)
+            chosen |= own & (windows.users == user) & (sessions == first)
+    return chosen
+
+
+def personal_splits(windows: WindowSet, groups: int | None) -> list[DomainSplit]:
+    """People with one session train, and the others wear. If too few do, groups take turns."""
+    labelled = windows.labels != UNLABELLED
+    wearers = natural_order(windows.users[labelled & ~calibration_rows(windows)].tolist())
+    everyone = natural_order(windows.users[labelled].tolist())
+    if not wearers or len(everyone) < 2:
+        raise CstoolError(
+            "The personal protocol needs two people, and one with two sessions of a class.",
+            "Give each recording its session in a manifest.",
+        )
+    tests = [wearers]
+    if groups or 2 * len(wearers) > len(everyone):
+        count = min(max(groups or 2, 2), len(wearers))
+        tests = [tuple(part.tolist()) for part in np.array_split(np.array(wearers), count)]
+    return [
+        DomainSplit(
+            train=natural_order(set(windows.users.tolist()) - set(test)),
+            labelled=natural_order(set(everyone) - set(test)),
+            validation=(),
+            test=test,
+        )
+        for test in tests
+    ]
+
+
+def first_seconds(windows: WindowSet, seconds: float) -> Iterator[int]:
+    """The rows within so much of one class's recordings, and at least one.
+
+    Whole stretches come first to last. Of one that is too long it takes the middle, as a wearer
+    would start after a countdown.
+    """
+    spec, left_s = windows.spec, max(seconds, windows.spec.window_s)
+    for stretch in windows.stretches():
+        length = stretch.stop - stretch.start
+        count = min(int((left_s - spec.window_s) / spec.hop_s + 1e-9) + 1, length)
+        if left_s + 1e-9 < spec.window_s:
+            return
+        first = stretch.start + (length - count) // 2
+        yield from range(first, first + count)
+        left_s -= (
+            spec.window_s + (count - 1) * spec.hop_s + (spec.window_s if count < length else 0)
+        )
+
+
+def personal_trials(arena: Arena, settings: TrainSettings, seconds: Sequence[float]) -> list[Trial]:
+    """One general model, and a trial for each calibration time. 0 is the general model itself."""
+    started, labels = time.perf_counter(), arena.labels
+    general = arena.training(0, settings.seed, share=1)
+    if len(set(general.labels.tolist()) - {UNLABELLED}) < len(labels):
+        raise CstoolError(
+            "The people who train lack a class.", "Leave it out with --where label=A,B."
+        )
+    network = fit_network(general, len(labels), settings)
+    space, run = space_of(network, general), partial(apply_to, device=torch.device("cpu"))
+    own = np.isin(arena.windows.users, arena.split.test) & (arena.windows.labels != UNLABELLED)
+    calibrating = calibration_rows(arena.windows)
+    test = arena.windows.select(arena.windows.rows_without_overlap(own & ~calibrating))
+    probabilities, points = run(network.probabilities, test), space.points(run(network.embed, test))
+    offered = arena.windows.select(own & calibrating)
+    embedding, trials = run(network.embed, offered), []
+    for amount in seconds:
+        found, used = probabilities.copy(), 0
+        for user in arena.split.test if amount else ():
+            lessons = Lessons(labels, space, test.spec)
+            for index, label in enumerate(labels):
+                rows = np.flatnonzero((offered.users == user) & (offered.labels == index))
+                for row in first_seconds(offered.select(rows), amount) if len(rows) else ():
+                    lessons.add(label, embedding[rows[row]])
+                    used += 1
+            theirs = test.users == user
+            found[theirs] = lessons.fit().adapted(probabilities[theirs], points[theirs])
+        trial = Trial(
+            method=settings.method,
+            shots=0,
+            calibration_s=amount,
+            split=arena.index,
+            labels_used=used + int(np.sum(general.labels != UNLABELLED)),
+            seconds=time.perf_counter() - started,
+            scores=scores_of(found, test, labels),
+            points=(),
+        )
+        trials.append(trial)
+    return trials

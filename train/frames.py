@@ -1,0 +1,94 @@
+"""Resamples recordings into one array of frames. A large one is cached and memory-mapped."""
+
+import hashlib
+import json
+import os
+from collections import Counter
+from collections.abc import Callable, Sequence
+from contextlib import suppress
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+from numpy.typing import NDArray
+
+import cstool.runtime
+from cstool import stored
+from cstool.atomic import atomic_file
+from cstool.cache import cache_folder, evict
+from cstool.recording import Recording
+from cstool.runtime.windows import segments_of
+from cstool.signals import SignalSpec
+
+MAX_CACHE_BYTES = 16 * 2**30
+
+
+@dataclass(frozen=True, kw_only=True)
+class Layout:
+    """What is where in the frames."""
+
+    segments: list[list[int]]
+    """In order, each one's recording, origin in nanoseconds, and length."""
+    irregular: dict[str, int]
+    irregular_recordings: list[int]
+
+
+def frames_of(
+    recordings: Sequence[Recording], spec: SignalSpec
+) -> tuple[NDArray[np.float32], Layout]:
+    """(frames, channels): every segment, end to end."""
+    width = len(spec.channels)
+    if sum(t.values.nbytes for r in recordings for t in r.tracks.values()) <= stored.HELD_BYTES:
+        pieces = [np.empty((0, width), np.float32)]
+        layout = _resample(recordings, spec, pieces.append)
+        return np.concatenate(pieces), layout
+    folder = cache_folder("windows")
+    path = folder / f"{_digest(recordings, spec)}.frames"
+    with suppress(OSError, ValueError, TypeError):  # Missing or damaged, it is made again.
+        return _mapped(path, width)
+    evict(folder, MAX_CACHE_BYTES)
+    with atomic_file(path) as draft, draft.open("wb") as file:
+        layout = _resample(recordings, spec, lambda values: file.write(values.tobytes()))
+        text = json.dumps(vars(layout)).encode()
+        file.write(text + len(text).to_bytes(8, "little"))
+    return _mapped(path, width)
+
+
+def _resample(
+    recordings: Sequence[Recording], spec: SignalSpec, keep: Callable[[NDArray[np.float32]], object]
+) -> Layout:
+    segments, irregular, affected = [], Counter[str](), []
+    for index, recording in enumerate(recordings):
+        before = irregular.total()
+        for segment in segments_of(recording, spec, irregular):
+            keep(segment.values)
+            segments.append([index, int(segment.origin_ns), len(segment.values)])
+        if irregular.total() > before:
+            affected.append(index)
+    counts = {kind: int(count) for kind, count in irregular.items()}
+    return Layout(segments=segments, irregular=counts, irregular_recordings=affected)
+
+
+def _mapped(path: Path, width: int) -> tuple[NDArray[np.float32], Layout]:
+    """The file holds the frames, then the layout as JSON, then that text's length."""
+    with path.open("rb") as file:
+        end = file.seek(-8, os.SEEK_END)
+        size = file.seek(max(end - int.from_bytes(file.read(), "little"), 0))
+        layout = Layout(**json.loads(file.read(min(end - size, 2**28))))
+    count = sum(length for *_, length in layout.segments)
+    if size != 4 * count * width:
+        raise ValueError("cut short")
+    path.touch()
+    empty = np.empty((0, width), np.float32)
+    return np.memmap(path, np.float32, "c", shape=(count, width)) if count else empty, layout
+
+
+def _digest(recordings: Sequence[Recording], spec: SignalSpec) -> str:
+    digest = hashlib.sha256(repr(spec).encode())
+    for recording in recordings:
+        for track in recording.tracks_for(spec).values():
+            digest.update(repr(track.values.shape).encode())
+            digest.update(track.timestamps_ns.tobytes() + track.values.tobytes())
+    for source in sorted(Path(cstool.runtime.__file__).parent.glob("*.py")):
+        digest.update(source.read_bytes())
+    return digest.hexdigest()[:32]

@@ -1,0 +1,176 @@
+"""ColloSSL: devices worn at the same time show the same activity, and so teach each other."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, replace
+from typing import Literal
+
+import numpy as np
+import torch
+from torch import Generator, Tensor, nn
+from torch.nn.functional import normalize
+
+from cstool.errors import CstoolError
+from cstool.train.loop import optimise
+from cstool.train.methods.options import check_ranges
+from cstool.train.methods.supervised import Supervised
+from cstool.train.models.network import Network, in_encoder
+from cstool.train.task import Task
+
+KERNEL_WIDTHS = (1e-4, 1e-3, 0.01, 0.1, 1, 5, 10, 15, 20, 25, 30, 100)
+
+_MIN_MMD = 1e-4
+_SCALE_IN_MEANS = 3  # The authors divide acceleration by 30 m/s², which is three times its mean.
+_WEIGHT_DECAY = 1e-4
+
+
+def squared_mmd(first: Tensor, second: Tensor) -> Tensor:
+    """The biased estimate between two (batch, size) samples, under a sum of Gaussian kernels."""
+    both = torch.cat([first, second])
+    exponents = torch.cdist(both, both).square() / (
+        -2 * both.new_tensor(KERNEL_WIDTHS)[:, None, None]
+    )
+    kernel = exponents.clamp(min=-60).exp().sum(dim=0)  # Smaller results would be slow denormals.
+    signs = torch.cat(
+        [both.new_full((len(s),), sign / len(s)) for s, sign in ((first, 1), (second, -1))]
+    )
+    return (signs @ kernel @ signs).clamp(min=_MIN_MMD)
+
+
+def device_distances(anchor: Tensor, others: Tensor, present: Tensor) -> Tensor:
+    """Each device's MMD from the anchor, over the moments that it has; infinite if it has none.
+
+    anchor: (batch, time) magnitudes. others: (batch, devices, time). present: (batch, devices).
+    """
+    return torch.stack(
+        [
+            squared_mmd(anchor[rows], others[rows, device])
+            if rows.any()
+            else anchor.new_tensor(np.inf)
+            for device, rows in enumerate(present.T)
+        ]
+    )
+
+
+def multi_view_loss(
+    anchor: Tensor, positive: Tensor, negatives: Tensor, weights: Tensor, temperature: float
+) -> Tensor:
+    """Eq. 2, as the mean over the batch.
+
+    anchor, positive: (batch, size). negatives: (batch, devices, size). weights: (batch, devices).
+    """
+    views = normalize(torch.cat([positive[:, None], negatives], dim=1), dim=2)
+    logits = (views * normalize(anchor, dim=1)[:, None]).sum(dim=2) / temperature
+    weighted = logits + nn.functional.pad(weights.log(), (1, 0))
+    return (weighted.logsumexp(dim=1) - logits[:, 0]).mean()
+
+
+def other_moments(batch: int, devices: int, rng: Generator) -> Tensor:
+    """(batch, devices) rows of the batch, none of them its own."""
+    return (
+        torch.arange(batch)[:, None] + torch.randint(1, batch, (batch, devices), generator=rng)
+    ) % batch
+
+
+@dataclass(frozen=True, kw_only=True)
+class Collossl(Supervised):
+    """The options of `Supervised` are those of fine-tuning."""
+
+    pretrain_steps: int = 400
+    pretrain_batch: int = 128
+    pretrain_rate: float = 1e-3
+    temperature: float = 0.05
+    selection: Literal["closest", "random", "farthest"] = "closest"
+    """Which device gives the positive."""
+    synchronous_positives: bool = True
+    asynchronous_negatives: bool = True
+    weights: bool = True
+    """Of the negatives, by the inverse of their device's MMD."""
+    freeze: bool = True
+    """In fine-tuning, all of the encoder before its last layer."""
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        check_ranges(self, pretrain_batch=(2, 2048), temperature=(0.001, 100))
+
+    def fit(self, network: Network, task: Task) -> None:
+        self.pretrain(network, task)
+        with last_layer_only(network, self.freeze):
+            self.teach(network, task, task.labelled, task.steps, "Fine-tuning")
+
+    def pretrain(self, network: Network, task: Task) -> None:
+        companions = task.windows.companions
+        if companions is None or (companions < 0).all():
+            raise CstoolError(
+                "None of the people who train wore another device together with the anchor.",
+                "Leave out other people, or use --method auto.",
+            )
+        batches = task.draw(np.where((companions >= 0).any(axis=1), 1.0, 0.0), self.pretrain_batch)
+
+        def next_loss() -> Tensor:
+            anchor, rows = next(batches)
+            starts = companions[rows]
+            others = torch.from_numpy(task.windows.values_at(starts[starts >= 0])).to(anchor)
+            present = torch.from_numpy(starts >= 0).to(task.device)
+            return self.contrast(network, anchor, others, present, task.rng)
+
+        optimise(
+            network,
+            next_loss,
+            replace(task, validation=None),
+            name="Pretraining",
+            steps=self.pretrain_steps,
+            learning_rate=self.pretrain_rate,
+            weight_decay=_WEIGHT_DECAY,
+        )
+
+    def contrast(
+        self, network: Network, anchor: Tensor, others: Tensor, present: Tensor, rng: Generator
+    ) -> Tensor:
+        """others: a window for each true entry of the (batch, devices) `present`, row by row."""
+        (batch, devices), windows = present.shape, torch.cat([anchor, others])
+
+        def by_device(values: Tensor) -> Tensor:
+            spread = values.new_zeros(batch, devices, values.shape[1])
+            return spread.masked_scatter(present[..., None], values[batch:])
+
+        sizes = windows[..., : len(next(iter(network.spec.sensors.values())))].norm(dim=2)
+        sizes = sizes / (_SCALE_IN_MEANS * sizes[:batch].mean()).clamp(min=1e-30)
+        distances = device_distances(sizes[:batch], by_device(sizes), present)
+        preference = {
+            "closest": distances,
+            "farthest": -distances,
+            "random": torch.rand(devices, generator=rng).to(distances),
+        }[self.selection]
+        chosen = torch.where(present, preference, np.inf).argmin(dim=1)
+        weights = distances.min() / distances if self.weights else torch.ones_like(distances)
+
+        features = network.encode(windows).flatten(1)
+        views, rows = by_device(features), torch.arange(batch, device=present.device)
+        elsewhere = other_moments(batch, devices + 1, rng).to(rows)
+        at = rows if self.synchronous_positives else elsewhere[:, 0]
+        when = elsewhere[:, 1:] if self.asynchronous_negatives else rows[:, None]
+        each = torch.arange(devices, device=present.device)
+        return multi_view_loss(
+            features[:batch],
+            views[at, chosen[at]],
+            views[when, each],
+            weights * present[when, each],
+            self.temperature,
+        )
+
+
+@contextmanager
+def last_layer_only(network: Network, wanted: bool) -> Iterator[None]:
+    """Within the block, the encoder learns only from its last convolution or linear layer on."""
+    layers = [module for name, module in network.named_modules() if name and in_encoder(f"{name}.")]
+    weighted = [i for i, m in enumerate(layers) if isinstance(m, nn.Conv2d | nn.Linear)]
+    earlier = layers[: max(weighted, default=0)] if wanted else []
+    frozen = [value for layer in earlier for value in layer.parameters(recurse=False)]
+    try:
+        for value in frozen:
+            value.requires_grad_(False)
+        yield
+    finally:
+        for value in frozen:
+            value.requires_grad_(True)
