@@ -12,6 +12,7 @@ from cstool.card import CARD_NAME
 from cstool.recording import Track
 from cstool.runtime import Bundle
 from cstool.runtime.golden import GOLDEN_NAME
+from cstool.runtime.personal import PERSONAL_NAME
 
 APP_FORMATS = ("tflite", "c", "onnx")
 """Those that the app has an engine for, the default first."""
@@ -27,7 +28,8 @@ def write_parcel(
 ) -> None:
     with zipfile.ZipFile(path, "w", zipfile.ZIP_DEFLATED, strict_timestamps=False) as archive:
         archive.writestr("request.json", json.dumps(request))
-        for name in (CARD_NAME, GOLDEN_NAME, *names):
+        personal = () if bundle.wearer is None else (PERSONAL_NAME,)
+        for name in (CARD_NAME, GOLDEN_NAME, *personal, *names):
             if name.startswith("c/"):
                 archive.write(model_library(bundle.folder / name, abi), f"{name}.so")
             else:

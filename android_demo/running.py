@@ -13,6 +13,7 @@ from cstool.android.native import ABIS
 from cstool.android.parcel import APP_FORMATS, write_parcel
 from cstool.errors import CstoolError, listed
 from cstool.recording import Recording, Track
+from cstool.records import decoded
 from cstool.runtime import Bundle, Prediction
 from cstool.runtime.windows import no_window_error, segments_of
 
@@ -80,6 +81,4 @@ def _predictions(
                     "%s passed its golden check on %s, %s.", name, device.serial, event["started"]
                 )
             else:
-                found = event["prediction"]
-                arrays = {key: tuple(found[key]) for key in ("probabilities", "raw_probabilities")}
-                yield Prediction(**found | arrays)
+                yield decoded(Prediction, event["prediction"])

@@ -9,7 +9,7 @@ from cstool.profiling import charts
 from cstool.profiling.pages import colours_of, render, write_with_pages
 from cstool.profiling.results import REPORT_VERSION, Profile
 from cstool.profiling.tables import remarks_on, tables_of
-from cstool.recording import Recording
+from cstool.recording import UNCERTAIN, Recording
 from cstool.records import record_text
 from cstool.runtime import Recognizer
 from cstool.runtime.timeline import Span, spans_of
@@ -48,6 +48,12 @@ class Stream:
         return f"{100 * duration_ns / (self.end_ns - self.start_ns):.3f}%"
 
 
+def _other_answers(card: ModelCard, stream: Stream | None) -> list[str]:
+    """A wearer's new classes, and labels that are true together."""
+    said = dict.fromkeys(span.label for span in stream.predicted) if stream else {}
+    return [label for label in said if label not in (*card.labels, UNCERTAIN)]
+
+
 def write_reports(
     profile: Profile, card: ModelCard, stream: Stream | None, credit: str | None
 ) -> None:
@@ -64,7 +70,7 @@ def write_reports(
         stream=stream,
         plot_left=charts.PLOT_LEFT,
         plot_right=charts.PLOT_RIGHT,
-        colours=colours_of(card.labels, pale=True),
+        colours=colours_of((*card.labels, *_other_answers(card, stream)), pale=True),
         credit=credit,
         **shared,
     )

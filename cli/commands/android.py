@@ -63,8 +63,16 @@ def run(
     if replay is not None:
         recording = read_recording(replay, rate_hz=input_rate, position=position)
     predictions = android.run(bundle, engine=engine, replay=recording, fast=fast, device=device)
-    labels = Bundle.open(bundle).card.labels
-    write(Timeline(model=str(bundle), labels=labels, predictions=predictions, live=True))
+    opened = Bundle.open(bundle)
+    write(
+        Timeline(
+            model=str(bundle),
+            labels=opened.labels,
+            heads=opened.card.heads,
+            predictions=predictions,
+            live=True,
+        )
+    )
 
 
 def pull(

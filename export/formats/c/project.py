@@ -15,8 +15,10 @@ from cstool.export.formats.c.planning import lay_out
 from cstool.export.formats.c.program import Layer
 from cstool.export.formats.c.tracing import trace
 from cstool.export.quantisation.plan import Plan
+from cstool.runtime import personal
 from cstool.runtime.interpolation import CELLS, TAPS
 from cstool.runtime.resampler import min_span_ns
+from cstool.space import Space
 
 _LIBRARY = Path(__file__).with_name("library")
 _MIN_QUEUE = 24
@@ -37,6 +39,9 @@ def write(plan: Plan, target: Target) -> Contents:
         "spec": spec,
         "units": dict(zip(spec.channels, spec.units, strict=True)),
         "smoothing": record.smoothing,
+        "has_space": record.space is not None,
+        "space": record.space or _no_space(len(target.run.labels), program.embedding.columns),
+        "personal": personal,
         "program": program,
         "arena_bytes": arena_bytes,
         "widest_sensor": max(widths),
@@ -62,6 +67,18 @@ def write(plan: Plan, target: Target) -> Contents:
     )
 
 
+def _no_space(classes: int, embedding: int) -> Space:
+    """For a run without one: every window lies on every mean, and so is familiar."""
+    return Space(
+        rows=("00" * embedding,),
+        scales=(0.0,),
+        means=((0.0,),) * classes,
+        limit=0,
+        recording_spread=0,
+        window_spread=0,
+    )
+
+
 def _render(template: str, values: dict[str, object]) -> str:
     environment = jinja2.Environment(
         loader=jinja2.PackageLoader("cstool.export.formats.c"),
@@ -70,6 +87,9 @@ def _render(template: str, values: dict[str, object]) -> str:
         keep_trailing_newline=True,
     )
     environment.filters.update(
-        double=literals.double_literal, rows=literals.rows, string_literal=literals.string_literal
+        double=literals.double_literal,
+        float_literal=literals.float_literal,
+        rows=literals.rows,
+        string_literal=literals.string_literal,
     )
     return environment.get_template(f"{template}.j2").render(values)

@@ -33,6 +33,13 @@ int CS_NAME(configure)(cs_stream *stream, int32_t hop, double smoothing_s, doubl
     return 1;
 }
 
+int CS_NAME(wear)(cs_stream *stream, const CS_NAME(wearer) *wearer) {
+    if (wearer && (wearer->classes < CS_CLASSES || wearer->classes > CS_MAX_CLASSES)) return 0;
+    stream->wearer = wearer;
+    CS_NAME(reset)(stream);
+    return 1;
+}
+
 int CS_NAME(open)(cs_stream *stream, cs_sample *samples, size_t count, CS_NAME(callback) *answer,
                   void *context) {
     const size_t most = (size_t)INT32_MAX / 2;
@@ -44,6 +51,7 @@ int CS_NAME(open)(cs_stream *stream, cs_sample *samples, size_t count, CS_NAME(c
     }
     stream->answer = answer;
     stream->context = context;
+    stream->wearer = NULL;
     CS_NAME(init)(&stream->arena);
     return CS_NAME(configure)(stream, CS_HOP, CS_SMOOTHING_S, CS_MIN_CONFIDENCE);
 }

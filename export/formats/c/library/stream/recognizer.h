@@ -12,10 +12,20 @@ static void cs_classify(cs_stream *stream) {
     CS_NAME(prediction) answer;
     const int64_t start = stream->window_start;
     const double kept = start ? stream->kept : 0;
+    float point[CS_DIRECTIONS], adapted[CS_MAX_CLASSES];
     int best = 0;
     answer.raw_probabilities = cs_infer(&stream->arena, stream->frames,
                                         start && stream->hop == CS_HOP, &answer.embedding);
-    for (int i = 0; i < CS_CLASSES; i++) {
+    cs_point(answer.embedding, point);
+    answer.classes = stream->wearer ? stream->wearer->classes : CS_CLASSES;
+    if (stream->wearer) {
+        cs_adapt_at(stream->wearer, answer.raw_probabilities, point, adapted);
+        answer.raw_probabilities = adapted;
+    }
+    stream->unfamiliar = (start ? kept * stream->unfamiliar : 0) +
+                         (1 - kept) * !cs_is_familiar(point, stream->wearer);
+    answer.unfamiliar = stream->unfamiliar > 0.5;
+    for (int i = 0; i < answer.classes; i++) {
         const double before = start ? stream->average[i] : 0;
         stream->average[i] = kept * before + (1 - kept) * (double)answer.raw_probabilities[i];
         if (stream->average[i] > stream->average[best]) best = i;
@@ -23,7 +33,8 @@ static void cs_classify(cs_stream *stream) {
     answer.start_ns = cs_time_of(stream, start);
     answer.end_ns = cs_time_of(stream, start + CS_WINDOW);
     answer.confidence = stream->average[best];
-    answer.label = answer.confidence >= stream->min_confidence ? best : -1;
+    const int doubtful = answer.confidence < stream->min_confidence || answer.unfamiliar;
+    answer.label = doubtful && stream->min_confidence > 0 ? -1 : best;
     answer.probabilities = stream->average;
     stream->answer(&answer, stream->context);
 }

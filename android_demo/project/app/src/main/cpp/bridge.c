@@ -85,12 +85,14 @@ METHOD(void, closeC)(JNIEnv *env, jclass owner, jlong handle) {
 /* ---- LiteRT ---- */
 
 METHOD(jlong, openLiteRt)(JNIEnv *env, jclass owner, jstring library_path, jstring model_path,
-                          jint threads, jint values, jint classes, jint embedding) {
+                          jint threads, jintArray tensor_sizes) {
+    jint sizes[LITERT_TENSORS];
+    (*env)->GetIntArrayRegion(env, tensor_sizes, 0, LITERT_TENSORS, sizes);
+    if ((*env)->ExceptionCheck(env)) return 0;
     void *library = open_library(env, library_path);
     const char *path = library ? (*env)->GetStringUTFChars(env, model_path, NULL) : NULL;
     (void)owner;
     if (!path) return 0;
-    const int sizes[3] = {values, classes, embedding};
     litert *engine = calloc(1, sizeof *engine);
     const char *failed = engine ? litert_open(engine, library, path, threads, sizes) : "calloc";
     (*env)->ReleaseStringUTFChars(env, model_path, path);
@@ -101,14 +103,14 @@ METHOD(jlong, openLiteRt)(JNIEnv *env, jclass owner, jstring library_path, jstri
     return 0;
 }
 
-static int exchange(JNIEnv *env, litert *engine, int index, jfloatArray array) {
+static int exchange(JNIEnv *env, litert *engine, int index, jfloatArray array, jint first) {
     void *memory;
     if (engine->LiteRtLockTensorBuffer(engine->buffers[index], &memory, index ? LITERT_READ : LITERT_WRITE)) {
         fail(env, "LiteRT cannot lock a buffer. Choose another engine.");
         return 0;
     }
     if (index)
-        (*env)->SetFloatArrayRegion(env, array, 0, engine->sizes[index], memory);
+        (*env)->SetFloatArrayRegion(env, array, first, engine->sizes[index], memory);
     else
         (*env)->GetFloatArrayRegion(env, array, 0, engine->sizes[index], memory);
     engine->LiteRtUnlockTensorBuffer(engine->buffers[index]);
@@ -119,11 +121,14 @@ METHOD(void, runLiteRt)(JNIEnv *env, jclass owner, jlong handle, jfloatArray win
                         jfloatArray probabilities, jfloatArray embedding) {
     litert *engine = HANDLE(litert, handle);
     (void)owner;
-    if (!exchange(env, engine, 0, window)) return;
-    if (engine->LiteRtRunCompiledModel(engine->compiled, 0, 1, engine->buffers, 2, engine->outputs))
+    if (!exchange(env, engine, 0, window, 0)) return;
+    if (engine->LiteRtRunCompiledModel(engine->compiled, 0, 1, engine->buffers, engine->output_count, engine->outputs)) {
         fail(env, "LiteRT cannot run the model. Choose another engine.");
-    else if (exchange(env, engine, 1, probabilities))
-        exchange(env, engine, 2, embedding);
+        return;
+    }
+    if (!exchange(env, engine, 1, embedding, 0)) return;
+    for (jint index = 2, first = 0; index < LITERT_TENSORS; first += engine->sizes[index++])
+        if (engine->sizes[index] && !exchange(env, engine, index, probabilities, first)) return;
 }
 
 METHOD(void, closeLiteRt)(JNIEnv *env, jclass owner, jlong handle) {

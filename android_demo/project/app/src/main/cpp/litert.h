@@ -48,12 +48,17 @@ typedef struct {
 #define LITERT_TRY(name, ...)                                                                      \
     if (engine->name(__VA_ARGS__)) return #name " failed"
 
+#define LITERT_TENSORS 5
+static const char *const litert_names[LITERT_TENSORS] = {"window", "embedding", "probabilities",
+                                                         "placement", "user"};
+
 typedef struct {
     LITERT_FUNCTIONS(LITERT_FIELD)
     void *environment, *model, *options, *compiled;
-    void *buffers[3]; /* The window, the probabilities and the embedding, */
-    void *outputs[2]; /* and the last two again, in the order of the signature. */
-    int sizes[3];
+    void *buffers[LITERT_TENSORS]; /* By `litert_names`; those of size 0 are not there. */
+    void *outputs[LITERT_TENSORS]; /* The outputs again, in the order of the signature. */
+    int sizes[LITERT_TENSORS];
+    size_t output_count;
     char threads[20];
 } litert;
 
@@ -73,11 +78,14 @@ static const char *litert_add_buffer(litert *engine, int index, void *tensor, vo
 
 /* Returns what went wrong, or NULL. `engine` starts as zeros, and is to be closed either way. */
 static const char *litert_open(litert *engine, void *library, const char *path, int threads,
-                               const int sizes[3]) {
+                               const int sizes[LITERT_TENSORS]) {
     const char setting[] = "num_threads = 1\n", *failed, *name;
     void *cpu, *signature, *tensor, *needs;
     LITERT_FUNCTIONS(LITERT_FIND)
-    for (int i = 0; i < 3; i++) engine->sizes[i] = sizes[i];
+    for (int i = 0; i < LITERT_TENSORS; i++) {
+        engine->sizes[i] = sizes[i];
+        engine->output_count += i && sizes[i];
+    }
     for (size_t i = 0; i < sizeof setting; i++)
         engine->threads[i] = setting[i] == '1' ? (char)('0' + threads) : setting[i];
     LITERT_TRY(LiteRtCreateEnvironment, 0, NULL, &engine->environment);
@@ -92,11 +100,12 @@ static const char *litert_open(litert *engine, void *library, const char *path, 
     LITERT_TRY(LiteRtGetSignatureInputTensorByIndex, signature, 0, &tensor);
     LITERT_TRY(LiteRtGetCompiledModelInputBufferRequirements, engine->compiled, 0, 0, &needs);
     if ((failed = litert_add_buffer(engine, 0, tensor, needs))) return failed;
-    for (size_t output = 0; output < 2; output++) {
+    for (size_t output = 0; output < engine->output_count; output++) {
         LITERT_TRY(LiteRtGetSignatureOutputName, signature, output, &name);
         LITERT_TRY(LiteRtGetSignatureOutputTensorByIndex, signature, output, &tensor);
         LITERT_TRY(LiteRtGetCompiledModelOutputBufferRequirements, engine->compiled, 0, output, &needs);
-        const int index = strcmp(name, "probabilities") ? 2 : 1;
+        int index = LITERT_TENSORS - 1;
+        while (index && strcmp(name, litert_names[index])) index--;
         if ((failed = litert_add_buffer(engine, index, tensor, needs))) return failed;
         engine->outputs[output] = engine->buffers[index];
     }
@@ -104,7 +113,7 @@ static const char *litert_open(litert *engine, void *library, const char *path, 
 }
 
 static void litert_close(litert *engine) {
-    for (int i = 0; i < 3; i++)
+    for (int i = 0; i < LITERT_TENSORS; i++)
         if (engine->buffers[i]) engine->LiteRtDestroyTensorBuffer(engine->buffers[i]);
     if (engine->compiled) engine->LiteRtDestroyCompiledModel(engine->compiled);
     if (engine->options) engine->LiteRtDestroyOptions(engine->options);

@@ -63,6 +63,19 @@ public final class MainActivity extends Activity implements Screen.Actions {
     }
 
     @Override
+    public void fit(String newLabel) {
+        NewerAndroid.startService(this, SensingService.intent(this).putExtra(SensingService.FIT, newLabel));
+    }
+
+    @Override
+    public void forget() {
+        Store.delete(Store.fit(store.parcel()));
+        board.problem = null;
+        Tasks.survey(store, board);
+        refresh();
+    }
+
+    @Override
     public void stop() {
         stopService(SensingService.intent(this));
     }

@@ -5,7 +5,11 @@ import android.hardware.Sensor;
 import android.hardware.SensorEvent;
 import android.hardware.SensorEventListener;
 import android.hardware.SensorManager;
+import android.media.AudioManager;
+import android.media.ToneGenerator;
 import android.os.Debug;
+import android.os.Handler;
+import android.os.Looper;
 import android.util.Log;
 import java.util.ArrayList;
 import java.util.Arrays;
@@ -55,6 +59,17 @@ final class Phone implements Device {
             if (!manager.registerListener(listener, sensor(name), Math.max((int) (1e6 / rateHz), MIN_PERIOD_US))) {
                 throw new CstoolException("Android refuses the " + name + " sensor. Turn the sensors on.");
             }
+        }
+    }
+
+    @Override
+    public void beep() {
+        try {
+            ToneGenerator tones = new ToneGenerator(AudioManager.STREAM_NOTIFICATION, ToneGenerator.MAX_VOLUME);
+            tones.startTone(ToneGenerator.TONE_PROP_BEEP, 150);
+            new Handler(Looper.getMainLooper()).postDelayed(tones::release, 500);
+        } catch (RuntimeException mute) { // Many watches have no speaker.
+            Log.w("cstool-beep", "No tone: " + mute);
         }
     }
 

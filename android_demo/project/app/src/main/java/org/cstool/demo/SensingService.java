@@ -23,6 +23,7 @@ public final class SensingService extends Service {
     static final String PARCEL = "parcel";
     static final String PERSON = "person";
     static final String LABEL = "label";
+    static final String FIT = "fit";
 
     /** Static, so that a task waits for the one before it even if that had another service. */
     private static Thread current;
@@ -94,6 +95,7 @@ public final class SensingService extends Service {
         Tasks tasks = new Tasks(store(this), new Phone(this), BOARD);
         if (intent.hasExtra(PARCEL)) tasks.obey(new File(intent.getStringExtra(PARCEL)));
         else if (intent.hasExtra(PERSON)) tasks.record(intent.getStringExtra(PERSON), intent.getStringExtra(LABEL));
+        else if (intent.hasExtra(FIT)) tasks.fit(intent.getStringExtra(FIT));
         else tasks.recognise();
     }
 }

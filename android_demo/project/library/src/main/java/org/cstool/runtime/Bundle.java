@@ -54,6 +54,16 @@ public final class Bundle {
         }
     }
 
+    /** Whom {@code cstool personalize} fitted it to, or null. Give it to {@link Recognizer#wear}. */
+    public Wearer wearer() throws CstoolException {
+        if (!json.has("personal_sha256")) return null;
+        try {
+            return Wearer.of(parse("personal.json", read("personal.json", json.get("personal_sha256").text())), card);
+        } catch (IllegalArgumentException error) {
+            throw damaged("personal.json", error);
+        }
+    }
+
     private static Json parse(String name, byte[] content) throws CstoolException {
         Json json = Json.parse(new String(content, StandardCharsets.UTF_8));
         if (json.get("format_version").number(1, Integer.MAX_VALUE) > NEWEST_FORMAT) {

@@ -4,7 +4,10 @@ package org.cstool.runtime;
 public interface Engine extends AutoCloseable {
     String name();
 
-    /** Takes a window, frame after frame in canonical units, and fills in both outputs. */
+    /**
+     * Takes a window, frame after frame in canonical units, and fills in both arrays. The probabilities
+     * of the card's further heads follow those of its labels.
+     */
     void run(float[] window, float[] probabilities, float[] embedding) throws CstoolException;
 
     @Override

@@ -1,5 +1,6 @@
 package org.cstool.runtime;
 
+import java.util.Arrays;
 import java.util.List;
 import java.util.Locale;
 
@@ -17,12 +18,24 @@ public final class Golden {
         this.name = name;
         windows = rows(golden.get("windows"), card.window * card.channels.size());
         expected = rows(own.get("probabilities"), card.labels.size());
+        for (String head : card.heads.keySet()) {
+            float[][] further = rows(own.get("heads").get(head), card.headSize(head));
+            if (further.length != expected.length) throw new IllegalArgumentException("it lacks answers of " + head);
+            for (int row = 0; row < expected.length; row++) {
+                int first = expected[row].length;
+                expected[row] = Arrays.copyOf(expected[row], first + further[row].length);
+                System.arraycopy(further[row], 0, expected[row], first, further[row].length);
+            }
+        }
         tolerance = own.get("tolerance").number(0, 1);
         List<Json> embeddings = own.get("embedding").items();
         if (windows.length == 0 || expected.length != windows.length || embeddings.isEmpty()) {
             throw new IllegalArgumentException("it lacks windows or their answers");
         }
         embeddingSize = embeddings.get(0).items().size();
+        if (card.space != null && card.space.embeddingSize() != embeddingSize) {
+            throw new IllegalArgumentException("its shapes are not those of the card");
+        }
     }
 
     /** Refuses an engine that answers differently here. Returns the largest difference. */

@@ -68,6 +68,23 @@ public final class Json {
         return texts;
     }
 
+    /** Exactly so many. */
+    public double[] numbers(int count) {
+        List<Json> items = items();
+        if (items.size() != count) throw new IllegalArgumentException(name + " has the wrong length");
+        double[] values = new double[count];
+        for (int i = 0; i < count; i++) values[i] = items.get(i).number(-1e30, 1e30);
+        return values;
+    }
+
+    public double[][] table(int rows, int columns) {
+        List<Json> items = items();
+        if (items.size() != rows) throw new IllegalArgumentException(name + " has the wrong length");
+        double[][] values = new double[rows][];
+        for (int i = 0; i < rows; i++) values[i] = items.get(i).numbers(columns);
+        return values;
+    }
+
     public float[] floats() {
         List<Json> items = items();
         float[] floats = new float[items.size()];

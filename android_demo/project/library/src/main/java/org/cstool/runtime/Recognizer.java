@@ -1,6 +1,7 @@
 package org.cstool.runtime;
 
 import java.util.ArrayList;
+import java.util.Arrays;
 import java.util.List;
 
 /** One stream through one model, as in Python and C. Use it from one thread at a time. */
@@ -10,7 +11,10 @@ public final class Recognizer {
     private final double kept;
     private final float[] window;
     private final float[] embedding;
-    private final double[] average;
+    private double[] average;
+    private Wearer wearer;
+    private Lessons lessons;
+    private String learning;
     private Resampler resampler;
     private long windowStart;
 
@@ -20,8 +24,48 @@ public final class Recognizer {
         kept = card.smoothingSeconds > 0 ? Math.exp(-card.hop / card.rateHz / card.smoothingSeconds) : 0;
         window = new float[card.window * card.channels.size()];
         embedding = new float[embeddingSize];
-        average = new double[card.labels.size()];
+        wear(null);
+    }
+
+    /** The card's, and then any that the wearer added. */
+    public List<String> labels() {
+        return wearer == null ? card.labels : wearer.labels;
+    }
+
+    /** Resets, and answers for this wearer from now on; null for nobody. */
+    public void wear(Wearer next) {
+        wearer = next;
+        average = new double[card.outputSize - card.labels.size() + labels().size() + 1];
         reset();
+    }
+
+    /**
+     * Takes what is pushed from now on as the wearer's {@code label}, which may be a new class. Null ends
+     * that. Either way the stream starts anew, so that no window has two labels.
+     */
+    public void learn(String label) throws CstoolException {
+        if (label != null) lessons().check(label);
+        flush();
+        learning = label;
+        reset();
+    }
+
+    public boolean hasLearnt() {
+        return lessons != null && !lessons.isEmpty();
+    }
+
+    /** Fits the wearer to all that was learnt, and answers for them from now on. */
+    public Wearer personalize() throws CstoolException {
+        learn(null);
+        wear(lessons().fit());
+        return wearer;
+    }
+
+    /** Drops what was learnt, and goes back to the general model. */
+    public void forget() {
+        lessons = null;
+        learning = null;
+        wear(null);
     }
 
     /** Adds one sample of a sensor such as {@code acc}, and returns the predictions it completes. */
@@ -52,6 +96,11 @@ public final class Recognizer {
         return resampler.irregular;
     }
 
+    private Lessons lessons() throws CstoolException {
+        if (lessons == null) lessons = new Lessons(card);
+        return lessons;
+    }
+
     private Resampler.Sink into(List<Prediction> found) {
         return (grid, number, frame) -> {
             if (number == 0) windowStart = 0;
@@ -66,14 +115,25 @@ public final class Recognizer {
     }
 
     private Prediction classify(Grid grid) throws CstoolException {
-        float[] raw = new float[average.length];
+        float[] outputs = new float[card.outputSize];
         long beforeNs = System.nanoTime();
-        engine.run(window, raw, embedding);
+        engine.run(window, outputs, embedding);
         long latencyNs = System.nanoTime() - beforeNs;
-        for (int i = 0; i < raw.length; i++) {
-            average[i] = windowStart == 0 ? raw[i] : kept * average[i] + (1 - kept) * raw[i];
+        float[] raw = Arrays.copyOf(outputs, card.labels.size());
+        boolean familiar = true;
+        if (card.space != null) {
+            double[] point = card.space.point(embedding);
+            if (learning != null) lessons.add(learning, point);
+            if (wearer != null) raw = wearer.adapted(raw, point);
+            familiar = card.space.isNear(point, card.space.means) || wearer != null && card.space.isNear(point, wearer.means);
+        }
+        float[] all = Arrays.copyOf(raw, average.length);
+        System.arraycopy(outputs, card.labels.size(), all, raw.length, card.outputSize - card.labels.size());
+        all[all.length - 1] = familiar ? 0 : 1;
+        for (int i = 0; i < all.length; i++) {
+            average[i] = windowStart == 0 ? all[i] : kept * average[i] + (1 - kept) * all[i];
         }
         long endNs = grid.timestampNs(windowStart + card.window);
-        return new Prediction(grid.timestampNs(windowStart), endNs, card, average, raw, latencyNs);
+        return new Prediction(grid.timestampNs(windowStart), endNs, card, labels(), average, raw, latencyNs);
     }
 }

@@ -36,7 +36,7 @@ public final class Engines {
         int classes = bundle.card.labels.size();
         try {
             if (name.startsWith("c/")) return NativeEngine.c(file, golden, classes);
-            if (name.endsWith(".tflite")) return NativeEngine.liteRt(file, threads, golden, classes);
+            if (name.endsWith(".tflite")) return NativeEngine.liteRt(file, threads, golden, bundle.card);
             return (Engine) Class.forName(ONNX).getConstructor(File.class, Card.class, int.class)
                     .newInstance(file, bundle.card, threads);
         } catch (CstoolException | ReflectiveOperationException | LinkageError error) {

@@ -24,8 +24,8 @@ public final class Native {
 
     static native void closeC(long handle);
 
-    static native long openLiteRt(String library, String model, int threads, int values, int classes,
-            int embedding) throws CstoolException;
+    /** `sizes` are those of the window, the embedding, the probabilities, the placement and the user. */
+    static native long openLiteRt(String library, String model, int threads, int[] sizes) throws CstoolException;
 
     static native void runLiteRt(long handle, float[] window, float[] probabilities, float[] embedding)
             throws CstoolException;

@@ -1,6 +1,7 @@
 package org.cstool.demo.engines;
 
 import java.io.File;
+import org.cstool.runtime.Card;
 import org.cstool.runtime.CstoolException;
 import org.cstool.runtime.Engine;
 import org.cstool.runtime.Golden;
@@ -20,10 +21,10 @@ final class NativeEngine implements Engine {
         name = isC ? "cstool C, " + Native.pathOfC(handle) : "LiteRT 2.3";
     }
 
-    static Engine liteRt(File model, int threads, Golden golden, int classes) throws CstoolException {
-        int values = golden.windows[0].length;
-        return new NativeEngine(false,
-                Native.openLiteRt(LITERT, model.getPath(), threads, values, classes, golden.embeddingSize));
+    static Engine liteRt(File model, int threads, Golden golden, Card card) throws CstoolException {
+        int[] sizes = {golden.windows[0].length, golden.embeddingSize, card.labels.size(),
+            card.headSize("placement"), card.headSize("user")};
+        return new NativeEngine(false, Native.openLiteRt(LITERT, model.getPath(), threads, sizes));
     }
 
     static Engine c(File library, Golden golden, int classes) throws CstoolException {

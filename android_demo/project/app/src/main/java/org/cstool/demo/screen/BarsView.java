@@ -44,7 +44,7 @@ final class BarsView extends View {
             float baseline = getPaddingTop() + i * rowHeight() + 0.85f * paint.getTextSize();
             float top = baseline + look.dp(6);
             double share = prediction == null ? 0 : prediction.probabilities[i];
-            boolean chosen = prediction != null && prediction.label.equals(labels.get(i));
+            boolean chosen = prediction != null && prediction.labels.contains(labels.get(i));
             String figure = prediction == null ? "" : Math.round(100 * share) + "%";
             float room = right - left - paint.measureText(" 100%");
             paint.setColor(chosen ? Look.INK : Look.MUTED);

@@ -53,7 +53,7 @@ public final class Benchmark {
         long beforeNs = System.nanoTime();
         try (Engine engine = Engines.open(bundle, folder, name, golden, (int) plan.get("threads").number(1, 9))) {
             long loadNs = System.nanoTime() - beforeNs;
-            Benchmark bench = new Benchmark(engine, golden.windows, bundle.card.labels.size(), golden.embeddingSize);
+            Benchmark bench = new Benchmark(engine, golden.windows, bundle.card.outputSize, golden.embeddingSize);
             long[] first = new long[PAPER_RUNS];
             for (int i = 0; i < first.length; i++) first[i] = bench.once();
             double difference = golden.check(engine);

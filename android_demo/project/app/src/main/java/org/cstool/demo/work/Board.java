@@ -6,7 +6,7 @@ import org.cstool.runtime.Prediction;
 
 /** What the screen shows. A task writes it on its thread, and the screen reads it on another. */
 public final class Board {
-    public enum Task { NONE, LIVE, REPLAY, RECORD, BENCHMARK }
+    public enum Task { NONE, LIVE, REPLAY, RECORD, BENCHMARK, FIT }
 
     /** The latest samples of the first sensor that are kept for the plot. */
     public static final int TRACE = 300;
@@ -19,6 +19,12 @@ public final class Board {
     public volatile String file;
     public volatile Prediction prediction;
     public volatile double seconds;
+    /** While fitting: what to show, or null. */
+    public volatile Guide.Step step;
+    /** Set by the screen, to pass over the class that is being asked for. */
+    public volatile boolean skip;
+    /** Whether the wearer has fitted the model on this device. */
+    public volatile boolean fitted;
     /** Called after any change but a new sample. */
     public volatile Runnable listener = () -> {};
 
@@ -30,6 +36,8 @@ public final class Board {
         problem = null;
         prediction = null;
         seconds = 0;
+        step = null;
+        skip = false;
         traced = 0;
         listener.run();
     }

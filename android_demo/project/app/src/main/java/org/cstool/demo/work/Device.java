@@ -26,6 +26,9 @@ public interface Device {
 
     void stopListening();
 
+    /** For a wearer who cannot see the screen. */
+    default void beep() {}
+
     /** Of this process, or null. */
     Long pssKb();
 

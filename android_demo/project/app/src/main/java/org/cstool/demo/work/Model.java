@@ -8,6 +8,7 @@ import org.cstool.runtime.CstoolException;
 import org.cstool.runtime.Engine;
 import org.cstool.runtime.Golden;
 import org.cstool.runtime.Recognizer;
+import org.cstool.runtime.Wearer;
 
 /** One of a bundle's files, which has passed its checksum and its golden windows here. */
 public final class Model implements AutoCloseable {
@@ -17,6 +18,7 @@ public final class Model implements AutoCloseable {
 
     public Model(File folder, String name) throws CstoolException {
         Bundle bundle = new Bundle(folder);
+        Wearer wearer = Store.wearer(folder, bundle);
         Golden golden = bundle.golden(name);
         card = bundle.card;
         engine = Engines.open(bundle, folder, name, golden, 1);
@@ -27,6 +29,7 @@ public final class Model implements AutoCloseable {
             throw error;
         }
         recognizer = new Recognizer(card, engine, golden.embeddingSize);
+        recognizer.wear(wearer);
     }
 
     @Override

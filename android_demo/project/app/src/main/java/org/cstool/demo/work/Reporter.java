@@ -5,6 +5,7 @@ import java.io.FileOutputStream;
 import java.io.IOException;
 import java.io.OutputStream;
 import java.nio.charset.StandardCharsets;
+import java.util.Map;
 import java.util.function.Consumer;
 import org.cstool.runtime.Json;
 import org.cstool.runtime.Prediction;
@@ -32,9 +33,13 @@ public final class Reporter {
     }
 
     public void prediction(Prediction found) throws IOException {
+        Map<String, Object> heads = Json.object();
+        found.heads.forEach((name, head) -> heads.put(name,
+                Json.object("label", head.label, "confidence", head.confidence, "probabilities", head.probabilities)));
         event("prediction", Json.object("start_ns", found.startNs, "end_ns", found.endNs, "label", found.label,
                 "confidence", found.confidence, "probabilities", found.probabilities,
-                "raw_probabilities", found.rawProbabilities));
+                "raw_probabilities", found.rawProbabilities, "labels", found.labels, "unfamiliar", found.unfamiliar,
+                "heads", heads));
     }
 
     public void event(String kind, Object content) throws IOException {

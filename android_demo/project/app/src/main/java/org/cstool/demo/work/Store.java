@@ -14,7 +14,10 @@ import java.util.List;
 import java.util.zip.ZipEntry;
 import java.util.zip.ZipFile;
 import java.util.zip.ZipOutputStream;
+import org.cstool.runtime.Bundle;
+import org.cstool.runtime.CstoolException;
 import org.cstool.runtime.Json;
+import org.cstool.runtime.Wearer;
 
 /** The app's private files: what the host last sent, the recordings, and the last report. */
 public final class Store {
@@ -64,8 +67,35 @@ public final class Store {
         return parcel();
     }
 
+    /** The fit that was made on this device. It lies in the parcel, and goes when that is replaced. */
+    public static File fit(File parcel) {
+        return new File(parcel, "fitted-here.json");
+    }
+
+    public void keep(Wearer wearer) throws IOException {
+        File draft = new File(parcel(), "fitted-here.part");
+        try (FileOutputStream out = new FileOutputStream(draft)) {
+            out.write(wearer.toJson().getBytes(StandardCharsets.US_ASCII));
+            out.getFD().sync();
+        }
+        if (!draft.renameTo(fit(parcel()))) throw new IOException("cannot keep the fit");
+    }
+
+    /** The fit made here, or else the bundle's own, or null. */
+    public static Wearer wearer(File parcel, Bundle bundle) throws CstoolException {
+        try {
+            return fit(parcel).exists() ? Wearer.of(json(fit(parcel)), bundle.card) : bundle.wearer();
+        } catch (IOException | IllegalArgumentException error) {
+            throw new CstoolException("The fit is damaged: " + error.getMessage() + ". Forget it, and fit again.", error);
+        }
+    }
+
     public static Json request(File parcel) throws IOException {
-        try (RandomAccessFile file = new RandomAccessFile(new File(parcel, "request.json"), "r")) {
+        return json(new File(parcel, "request.json"));
+    }
+
+    private static Json json(File path) throws IOException {
+        try (RandomAccessFile file = new RandomAccessFile(path, "r")) {
             byte[] content = new byte[(int) file.length()];
             file.readFully(content);
             return Json.parse(new String(content, StandardCharsets.UTF_8));

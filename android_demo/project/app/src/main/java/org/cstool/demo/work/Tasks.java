@@ -14,6 +14,7 @@ import org.cstool.runtime.Card;
 import org.cstool.runtime.CstoolException;
 import org.cstool.runtime.Json;
 import org.cstool.runtime.Prediction;
+import org.cstool.runtime.Wearer;
 
 /** The app's tasks. Each blocks its thread until it is done, or until that is interrupted. */
 public final class Tasks {
@@ -44,9 +45,11 @@ public final class Tasks {
         if (!store.parcel().exists()) return;
         try {
             Bundle bundle = new Bundle(store.parcel());
-            board.labels = bundle.card.labels;
+            board.fitted = Store.fit(store.parcel()).exists();
             board.files = Engines.runnable(bundle, store.parcel());
             if (!board.files.contains(board.file)) board.file = Store.request(store.parcel()).get("file").text();
+            Wearer wearer = Store.wearer(store.parcel(), bundle);
+            board.labels = wearer == null ? bundle.card.labels : wearer.labels;
         } catch (CstoolException | IOException | IllegalArgumentException error) {
             board.problem = error.getMessage();
         }
@@ -86,6 +89,34 @@ public final class Tasks {
         });
     }
 
+    /** Asks for each class, and for a new one if it is named. Stopped early, it fits what it has. */
+    public void fit(String newLabel) {
+        guarded(new Reporter("", line -> {}), () -> {
+            try (Model model = chosenModel()) {
+                require(model.card.sensors);
+                List<String> labels = new ArrayList<>(model.recognizer.labels());
+                if (!newLabel.trim().isEmpty() && !labels.contains(newLabel.trim())) labels.add(newLabel.trim());
+                Guide guide = new Guide(model.card, model.recognizer, labels, device::beep);
+                board.begin(Board.Task.FIT);
+                listen(model.card.sensors, model.card.rateHz, sample -> {
+                    boolean skip = board.skip;
+                    if (skip) board.skip = false;
+                    board.step = guide.at(sample.timestampNs, skip);
+                    if (board.step == null) Thread.currentThread().interrupt(); // As if by the Stop button.
+                    else model.recognizer.push(sample.sensor, sample.timestampNs, channelsOf(model.card, sample));
+                });
+                model.recognizer.learn(null);
+                if (model.recognizer.hasLearnt()) store.keep(model.recognizer.personalize());
+                survey(store, board);
+            }
+        });
+    }
+
+    private Model chosenModel() throws CstoolException {
+        if (board.file == null) throw new CstoolException("There is no model yet. Run: cstool android run BUNDLE");
+        return new Model(store.parcel(), board.file);
+    }
+
     private void guarded(Reporter reporter, Work work) {
         String problem = null;
         try {
@@ -117,9 +148,8 @@ public final class Tasks {
 
     private void recognise(Reporter reporter, boolean fast)
             throws CstoolException, IOException, InterruptedException {
-        if (board.file == null) throw new CstoolException("There is no model yet. Run: cstool android run BUNDLE");
         File recording = new File(store.parcel(), "replay.bin");
-        try (Model model = new Model(store.parcel(), board.file)) {
+        try (Model model = chosenModel()) {
             if (recording.exists()) reporter.keepIn(store.report());
             else require(model.card.sensors);
             board.begin(recording.exists() ? Board.Task.REPLAY : Board.Task.LIVE);

@@ -47,8 +47,12 @@ public final class OnnxEngine implements Engine {
         ((Buffer) input).rewind(); // Android 7 lacks FloatBuffer's own.
         input.put(window);
         try (OrtSession.Result result = session.run(inputs)) {
-            ((OnnxTensor) result.get(0)).getFloatBuffer().get(probabilities);
-            ((OnnxTensor) result.get(1)).getFloatBuffer().get(embedding);
+            FloatBuffer all = FloatBuffer.wrap(probabilities);
+            for (int output = 0; output < result.size(); output++) {
+                FloatBuffer values = ((OnnxTensor) result.get(output)).getFloatBuffer();
+                if (output == 1) values.get(embedding);
+                else all.put(values);
+            }
         } catch (OrtException error) {
             throw new CstoolException("ONNX Runtime failed: " + error.getMessage() + " Choose another engine.", error);
         }

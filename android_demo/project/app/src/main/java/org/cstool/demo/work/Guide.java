@@ -1,0 +1,65 @@
+package org.cstool.demo.work;
+
+import java.util.List;
+import org.cstool.runtime.Card;
+import org.cstool.runtime.CstoolException;
+import org.cstool.runtime.Recognizer;
+
+/** Leads the wearer through the classes: for each a countdown, then a hold. It goes by the samples' clock. */
+public final class Guide {
+    private static final double COUNTDOWN_S = 5;
+    private static final double HOLD_S = 5;
+
+    /** What the wearer is asked for at one moment. */
+    public static final class Step {
+        public final String label;
+        public final int number;
+        public final int count;
+        public final boolean holding;
+        public final double secondsLeft;
+
+        Step(String label, int number, int count, boolean holding, double secondsLeft) {
+            this.label = label;
+            this.number = number;
+            this.count = count;
+            this.holding = holding;
+            this.secondsLeft = secondsLeft;
+        }
+    }
+
+    private final Recognizer recognizer;
+    private final List<String> labels;
+    private final Runnable beep;
+    private final double holdS;
+    private int index;
+    private boolean holding;
+    private Long sinceNs;
+
+    Guide(Card card, Recognizer recognizer, List<String> labels, Runnable beep) throws CstoolException {
+        this.recognizer = recognizer;
+        this.labels = labels;
+        this.beep = beep;
+        holdS = Math.max(HOLD_S, (card.window + card.hop) / card.rateHz);
+        // A name that cannot be a class is refused now, and not after every other hold.
+        for (String label : labels) recognizer.learn(label);
+        recognizer.learn(null);
+    }
+
+    /** Call it before each sample is pushed. Returns null once every class has had its turn. */
+    Step at(long timestampNs, boolean skip) throws CstoolException {
+        if (sinceNs == null) sinceNs = timestampNs;
+        if (index < labels.size() && (skip || secondsLeft(timestampNs) <= 0)) {
+            holding = !holding && !skip;
+            sinceNs = timestampNs;
+            if (!holding) index++;
+            recognizer.learn(holding ? labels.get(index) : null);
+            beep.run();
+        }
+        if (index == labels.size()) return null;
+        return new Step(labels.get(index), index + 1, labels.size(), holding, secondsLeft(timestampNs));
+    }
+
+    private double secondsLeft(long timestampNs) {
+        return (holding ? holdS : COUNTDOWN_S) - (timestampNs - sinceNs) / 1e9;
+    }
+}

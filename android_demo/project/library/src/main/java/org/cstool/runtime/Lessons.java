@@ -1,0 +1,112 @@
+package org.cstool.runtime;
+
+import java.util.ArrayList;
+import java.util.Arrays;
+import java.util.List;
+
+/** Running sums of a wearer's labelled windows, and their fit, as in Python's {@code runtime.personal}. */
+final class Lessons {
+    static final int MAX_NEW_CLASSES = 8;
+
+    private static final double CAUTION = 2;
+    private static final double PRIOR_WINDOWS = 75;
+    private static final double EVIDENCE = 0.3;
+
+    private final Space space;
+    private final List<String> labels;
+    private final double step;
+    private final int[] counts;
+    private final double[][] means;
+    private final double[][] scatter;
+
+    Lessons(Card card) throws CstoolException {
+        if (card.space == null) {
+            throw new CstoolException("This model cannot be personalised. Train again, with another method than claudia.");
+        }
+        space = card.space;
+        labels = new ArrayList<>(card.labels);
+        step = Math.min((double) card.hop / card.window, 1);
+        counts = new int[labels.size() + MAX_NEW_CLASSES];
+        means = new double[counts.length][space.directions()];
+        scatter = new double[space.directions()][space.directions()];
+    }
+
+    void check(String label) throws CstoolException {
+        if (label.trim().isEmpty() || label.equals(Prediction.UNCERTAIN)) {
+            throw new CstoolException("\"" + label + "\" cannot be a class. Choose another name.");
+        }
+        if (!labels.contains(label) && labels.size() == counts.length) {
+            throw new CstoolException("There is room for " + MAX_NEW_CLASSES + " new classes. Train a model with more.");
+        }
+    }
+
+    void add(String label, double[] point) {
+        for (double value : point) if (Double.isNaN(value) || Double.isInfinite(value)) return;
+        if (!labels.contains(label)) labels.add(label);
+        int c = labels.indexOf(label);
+        double count = ++counts[c];
+        double[] change = new double[point.length];
+        for (int d = 0; d < point.length; d++) {
+            change[d] = point[d] - means[c][d];
+            means[c][d] += change[d] / count;
+        }
+        for (int d = 0; d < point.length; d++) {
+            for (int e = 0; e < point.length; e++) scatter[d][e] += change[d] * change[e] * (count - 1) / count;
+        }
+    }
+
+    boolean isEmpty() {
+        return Arrays.equals(counts, new int[counts.length]);
+    }
+
+    Wearer fit() throws CstoolException {
+        if (isEmpty()) {
+            throw new CstoolException("There is no window to personalise on. Hold a class for a window's length.");
+        }
+        double[][] centres = new double[labels.size()][];
+        double freedom = 0;
+        for (int c = 0; c < centres.length; c++) {
+            centres[c] = blended(c);
+            freedom += step * Math.max(counts[c] - 1, 0);
+        }
+        double[][] weights = solved(centres);
+        double[] biases = new double[centres.length];
+        for (int c = 0; c < centres.length; c++) {
+            for (int d = 0; d < scatter.length; d++) {
+                weights[c][d] *= EVIDENCE * (freedom + PRIOR_WINDOWS);
+                biases[c] -= weights[c][d] * centres[c][d] / 2;
+            }
+        }
+        return new Wearer(new ArrayList<>(labels), Arrays.copyOf(counts, centres.length), centres, weights, biases);
+    }
+
+    private double[] blended(int c) {
+        if (c >= space.means.length) return means[c].clone();
+        double[] centre = space.means[c].clone();
+        if (counts[c] == 0) return centre;
+        double doubt = CAUTION * (space.recordingSpread + space.windowSpread / (1 + (counts[c] - 1) * step));
+        for (int d = 0; d < centre.length; d++) centre[d] += (means[c][d] - centre[d]) / (1 + doubt);
+        return centre;
+    }
+
+    /** Each centre times the inverse of scatter and prior. That is positive definite, so it needs no pivoting. */
+    private double[][] solved(double[][] centres) {
+        int size = scatter.length;
+        double[][] rows = new double[size][size + centres.length];
+        for (int d = 0; d < size; d++) {
+            for (int e = 0; e < size; e++) rows[d][e] = step * scatter[d][e] + (d == e ? PRIOR_WINDOWS : 0);
+            for (int c = 0; c < centres.length; c++) rows[d][size + c] = centres[c][d];
+        }
+        for (int pivot = 0; pivot < size; pivot++) {
+            for (int d = 0; d < size; d++) {
+                double factor = d == pivot ? 0 : rows[d][pivot] / rows[pivot][pivot];
+                for (int e = pivot; e < rows[d].length; e++) rows[d][e] -= factor * rows[pivot][e];
+            }
+        }
+        double[][] result = new double[centres.length][size];
+        for (int c = 0; c < centres.length; c++) {
+            for (int d = 0; d < size; d++) result[c][d] = rows[d][size + c] / rows[d][d];
+        }
+        return result;
+    }
+}

@@ -1,0 +1,55 @@
+package org.cstool.runtime;
+
+import java.util.List;
+
+/** Where a model's classes lie in its embedding. */
+public final class Space {
+    final double[][] means;
+    final double recordingSpread;
+    final double windowSpread;
+
+    private final double[][] rows;
+    private final double limit;
+
+    Space(Json space, int classes) {
+        List<String> texts = space.get("rows").texts();
+        if (texts.isEmpty() || texts.size() > 32) throw new IllegalArgumentException("its space has no directions");
+        double[] scales = space.get("scales").numbers(texts.size());
+        rows = new double[texts.size()][texts.get(0).length() / 2];
+        for (int d = 0; d < rows.length; d++) {
+            if (texts.get(d).length() != 2 * rows[d].length) throw new IllegalArgumentException("its space is uneven");
+            for (int i = 0; i < rows[d].length; i++) {
+                rows[d][i] = (byte) Integer.parseInt(texts.get(d).substring(2 * i, 2 * i + 2), 16) * scales[d];
+            }
+        }
+        means = space.get("means").table(classes, rows.length);
+        limit = space.get("limit").number(0, 1e30);
+        recordingSpread = space.get("recording_spread").number(0, 1e30);
+        windowSpread = space.get("window_spread").number(0, 1e30);
+    }
+
+    int directions() {
+        return rows.length;
+    }
+
+    int embeddingSize() {
+        return rows[0].length;
+    }
+
+    double[] point(float[] embedding) {
+        double[] point = new double[rows.length];
+        for (int d = 0; d < rows.length; d++) {
+            for (int i = 0; i < embedding.length; i++) point[d] += rows[d][i] * embedding[i];
+        }
+        return point;
+    }
+
+    boolean isNear(double[] point, double[][] others) {
+        for (double[] mean : others) {
+            double sum = 0;
+            for (int d = 0; d < point.length; d++) sum += (point[d] - mean[d]) * (point[d] - mean[d]);
+            if (sum <= limit) return true;
+        }
+        return false;
+    }
+}

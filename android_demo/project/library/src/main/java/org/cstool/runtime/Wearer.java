@@ -1,0 +1,70 @@
+package org.cstool.runtime;
+
+import java.util.Collections;
+import java.util.HashSet;
+import java.util.List;
+
+/** A model's fit to one wearer: the content of {@code personal.json}. */
+public final class Wearer {
+    private static final double MIN_PROBABILITY = 1e-6;
+
+    /** The model's, and then any new ones. */
+    public final List<String> labels;
+
+    final double[][] means;
+
+    private final int[] windows;
+    private final double[][] weights;
+    private final double[] biases;
+
+    Wearer(List<String> labels, int[] windows, double[][] means, double[][] weights, double[] biases) {
+        this.labels = Collections.unmodifiableList(labels);
+        this.windows = windows;
+        this.means = means;
+        this.weights = weights;
+        this.biases = biases;
+    }
+
+    /** Throws IllegalArgumentException if it is damaged, or does not fit the card. */
+    public static Wearer of(Json json, Card card) {
+        List<String> labels = json.get("labels").texts();
+        int count = labels.size();
+        int known = card.labels.size();
+        if (card.space == null || count < known || count > known + Lessons.MAX_NEW_CLASSES
+                || !labels.subList(0, known).equals(card.labels) || new HashSet<>(labels).size() != count) {
+            throw new IllegalArgumentException("it is the fit of another model");
+        }
+        int[] windows = new int[count];
+        double[] counts = json.get("windows").numbers(count);
+        for (int c = 0; c < count; c++) windows[c] = (int) counts[c];
+        int size = card.space.directions();
+        return new Wearer(labels, windows, json.get("means").table(count, size),
+                json.get("weights").table(count, size), json.get("biases").numbers(count));
+    }
+
+    public String toJson() {
+        return Json.write(Json.object("format_version", 1, "labels", labels, "windows", windows,
+                "means", means, "weights", weights, "biases", biases));
+    }
+
+    /** The general model cannot speak against a new class, which starts level with its favourite. */
+    float[] adapted(float[] probabilities, double[] point) {
+        double[] odds = biases.clone();
+        double largest = Double.NEGATIVE_INFINITY;
+        for (int c = 0; c < odds.length; c++) {
+            for (int d = 0; d < point.length; d++) odds[c] += weights[c][d] * point[d];
+            largest = Math.max(largest, odds[c]);
+        }
+        double favourite = 0;
+        double sum = 0;
+        for (int c = 0; c < odds.length; c++) {
+            double general = c < probabilities.length ? Math.max(probabilities[c], MIN_PROBABILITY) : favourite;
+            favourite = Math.max(favourite, general);
+            odds[c] = general * Math.exp(odds[c] - largest);
+            sum += odds[c];
+        }
+        float[] result = new float[odds.length];
+        for (int c = 0; c < odds.length; c++) result[c] = (float) (odds[c] / sum);
+        return result;
+    }
+}
