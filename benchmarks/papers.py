@@ -81,6 +81,7 @@ TABLES = {
                     "synchronous_positives=off",
                     "asynchronous_negatives=off",
                     "weights=off",
+                    "freeze=off",
                 )
             ],
             replace(ANCHORED, anchor=anchor),

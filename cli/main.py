@@ -21,6 +21,7 @@ for command in (
     demo.demo,
     data.inspect,
     data.convert,
+    data.datasets,
     training.train,
     training.pretrain,
     training.evaluate,

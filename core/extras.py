@@ -17,6 +17,7 @@ _MODULES = {
     "coreml": (*_TRAIN, "coremltools"),
     "c": (*_TRAIN, "ziglang", "elftools"),
     "android": ("ziglang", "elftools"),
+    "matlab": ("scipy",),
     "parquet": ("pyarrow",),
     "demo": _TRAIN + _ONNX + _TFLITE + ("seglearn",),
 }

@@ -58,6 +58,8 @@ class Recording:
     position: str = ""
     session: str = ""
     dataset: str = ""
+    read_as: str = ""
+    """The app or kind of file, and whatever had to be inferred."""
 
     @classmethod
     def from_columns(
@@ -84,8 +86,14 @@ class Recording:
     @property
     def duration_s(self) -> float:
         """From the earliest sample to the latest."""
+        first, last = self.span_ns
+        return (last - first) / 1e9
+
+    @property
+    def span_ns(self) -> tuple[int, int]:
         stamps = [t.timestamps_ns for t in self.tracks.values() if len(t.timestamps_ns)]
-        return float(np.ptp(np.concatenate(stamps))) / 1e9 if stamps else 0.0
+        ends = [int(end) for own in stamps for end in (own.min(), own.max())] or [0]
+        return min(ends), max(ends)
 
     def tracks_for(self, spec: SignalSpec) -> dict[str, Track]:
         """Exactly the channels that `spec` names, by sensor."""
@@ -93,7 +101,7 @@ class Recording:
         if "acc" in by_sensor(missing) and "acc" not in self.tracks and "linear_acc" in self.tracks:
             raise CstoolError(
                 f"{self.source} has acceleration without gravity, but the model needs it with.",
-                "Record the accelerometer itself, or train with --channels linear_acc,gyro.",
+                "Record the Gravity sensor too, or train with --channels linear_acc,gyro.",
             )
         if missing:
             raise CstoolError(

@@ -93,7 +93,7 @@ def _fitted(model: Model, dataset: Dataset) -> Wearer:
                 f"{dataset.source} has {label!r}, and the model has {general[label.casefold()]!r}.",
                 "Spell it as the model does, or give a new class a name of its own.",
             )
-    warn_of_problems(recordings)
+    warn_of_problems(recordings, model.spec.sensors)
     windows = cut_windows(recordings, model.spec, dataset.labels)
     for window, label in zip(windows, windows.labels.tolist(), strict=True):
         lessons.add(dataset.labels[label], model.engine.run(window[None])["embedding"][0])

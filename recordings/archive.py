@@ -1,18 +1,25 @@
 """Unpacks a zip or tar archive into a temporary folder, within limits and never outside it."""
 
+import itertools
 import lzma
 import shutil
 import tarfile
+import tempfile
 import zipfile
 import zlib
 from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import IO
 
-from cstool.errors import CstoolError
+from cstool.errors import CstoolError, reading
 
 MAX_FILES = 200_000
 MAX_UNPACKED_BYTES = 16 * 2**30
+MAX_EXPANSION = 200
+"""Recordings shrink up to about twenty times."""
+
+_ALWAYS_BYTES = 64 * 2**20
 
 _SUFFIXES = (".zip", ".tar", ".tar.gz", ".tgz", ".tar.xz", ".tar.bz2")
 _UNREADABLE = (
@@ -20,6 +27,7 @@ _UNREADABLE = (
     OSError,
     RuntimeError,  # An encrypted member, or a compression that Python lacks.
     ValueError,
+    OverflowError,
     lzma.LZMAError,
     tarfile.TarError,
     zipfile.BadZipFile,
@@ -28,21 +36,59 @@ _UNREADABLE = (
 
 
 def is_archive(path: Path) -> bool:
-    return path.name.lower().endswith(_SUFFIXES) and path.is_file()
+    if not path.is_file():
+        return False
+    if path.name.lower().endswith(_SUFFIXES):
+        return True
+    with (
+        reading(path),
+        path.open("rb") as file,
+    ):  # A zip that lost its name. Office files are zips too.
+        return file.read(4) == b"PK\3\4" and not path.suffix.lower().startswith(
+            (".xl", ".od", ".doc", ".ppt")
+        )
 
 
-def unpack(archive: Path, folder: Path) -> None:
-    """Write the ordinary files of `archive` into `folder`. Links are left out."""
-    total_bytes = 0
-    try:
+@contextmanager
+def unpacked(archive: Path) -> Iterator[Path]:
+    """A folder with its content. Errors within the block name the archive in place of that."""
+    with tempfile.TemporaryDirectory(prefix="cstool-") as temporary:
+        try:
+            unpack(archive, Path(temporary))
+            yield Path(temporary)
+        except CstoolError as error:
+            raise CstoolError(error.cause.replace(temporary, str(archive)), error.remedy) from error
+
+
+def unpack_inner(folder: Path) -> None:
+    """Some publishers pack archives into an archive. Together they have one archive's limits."""
+    room = MAX_UNPACKED_BYTES
+    for inner in sorted(
+        path for path in folder.iterdir() if path.suffix == ".zip" and path.is_file()
+    ):
+        room -= unpack(inner, folder, room)
+        inner.unlink()
+
+
+def member_names(archive: Path) -> list[str]:
+    with _unpacking(archive):
+        names = itertools.islice(_members(archive), MAX_FILES)
+        return [name.replace("\\", "/") for name, _, _ in names]
+
+
+def unpack(archive: Path, folder: Path, room: int | None = None) -> int:
+    """Write the ordinary files of `archive` into `folder`, and return their size. No links."""
+    most = MAX_UNPACKED_BYTES if room is None else room
+    with _unpacking(archive):
+        most = min(most, max(MAX_EXPANSION * archive.stat().st_size, _ALWAYS_BYTES))
+        if zipfile.is_zipfile(archive):  # Its list of members tells at once.
+            with zipfile.ZipFile(archive) as zipped:
+                sizes = [info.file_size for info in zipped.infolist()]
+            _check_size(archive, len(sizes), sum(sizes), most)
+        total_bytes = 0
         for count, (name, size, content) in enumerate(_members(archive), 1):
             total_bytes += size
-            if count > MAX_FILES or total_bytes > MAX_UNPACKED_BYTES:
-                raise CstoolError(
-                    f"{archive} holds more than {MAX_FILES} files "
-                    f"or {MAX_UNPACKED_BYTES >> 30} GiB.",
-                    "Unpack the part that you need, and give that folder.",
-                )
+            _check_size(archive, count, total_bytes, most)
             target = (folder / name.replace("\\", "/")).resolve()
             if folder.resolve() not in target.parents:
                 raise CstoolError(
@@ -52,6 +98,22 @@ def unpack(archive: Path, folder: Path) -> None:
             target.parent.mkdir(parents=True, exist_ok=True)
             with target.open("wb") as file:
                 shutil.copyfileobj(content, file)
+    return total_bytes
+
+
+def _check_size(archive: Path, files: int, size_bytes: int, most_bytes: int) -> None:
+    if files > MAX_FILES or size_bytes > most_bytes:
+        raise CstoolError(
+            f"{archive} holds more than {MAX_FILES} files, {MAX_UNPACKED_BYTES >> 30} GiB, "
+            f"or {MAX_EXPANSION} times its own size.",
+            "Unpack the part that you need, and give that folder.",
+        )
+
+
+@contextmanager
+def _unpacking(archive: Path) -> Iterator[None]:
+    try:
+        yield
     except _UNREADABLE as error:
         raise CstoolError(
             f"Cannot unpack {archive}: {' '.join(str(error).split())}.",
@@ -61,7 +123,7 @@ def unpack(archive: Path, folder: Path) -> None:
 
 def _members(archive: Path) -> Iterator[tuple[str, int, IO[bytes]]]:
     """Name, size and content. Both libraries stop reading at the size that is declared."""
-    if archive.suffix.lower() == ".zip":
+    if not archive.name.lower().endswith(_SUFFIXES[1:]):
         with zipfile.ZipFile(archive) as zipped:
             for info in zipped.infolist():
                 if not info.is_dir():

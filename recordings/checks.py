@@ -1,20 +1,33 @@
 """What looks wrong with a recording or a data set, each as a sentence."""
 
+import hashlib
+import logging
+from collections import Counter
+from collections.abc import Collection, Iterator, Sequence
+
 import numpy as np
+from numpy.typing import NDArray
 
 from cstool.errors import listed
 from cstool.recording import GAP_IN_STEPS, Recording, Track
 from cstool.recordings.dataset import Dataset
-from cstool.signals import STANDARD_GRAVITY, axes
+from cstool.signals import STANDARD_GRAVITY, axes, unplaced
 
-_MAX_GYRO_RAD_S = 70  # 4000°/s, the widest range of wearable gyroscopes.
+log = logging.getLogger(__name__)
+
+_MAX_GYRO_RAD_S = 35  # 2000°/s, the usual range of wearable gyroscopes.
+_MAX_MEAN_GYRO_RAD_S = 12  # Two turns a second, all the time.
+_MAX_JITTER = 0.5
+_CLIPPED_SHARE = 0.005
+_IMBALANCE = 5
+_MAX_WARNINGS = 3
 
 
 def recording_problems(recording: Recording) -> list[str]:
     return [
         f"{sensor} {problem}"
         for sensor, track in recording.tracks.items()
-        for problem in _clock_problems(track) + _value_problems(sensor, track)
+        for problem in (*_clock_problems(track), *_value_problems(sensor, track))
     ]
 
 
@@ -29,37 +42,132 @@ def dataset_problems(dataset: Dataset) -> list[str]:
         problems.append("Only one person has labels, so no score can speak for others.")
     elif rare := [label for label, users in people.items() if len(users) == 1]:
         problems.append(f"Only one person did {listed(rare)}, so that cannot be scored on others.")
-    return problems
+    return [*problems, *_repeats(dataset.recordings), *_imbalances(dataset.recordings)]
 
 
-def _clock_problems(track: Track) -> list[str]:
+def warn_of_problems(recordings: Sequence[Recording], sensors: Collection[str]) -> None:
+    """Those that make a model wrong without a sign. The resampler reports the clocks itself."""
+    found = [*_repeats(recordings), *_imbalances(recordings)] if len(recordings) > 1 else []
+    sources: dict[tuple[str, str], list[str]] = {}
+    for recording in recordings:
+        for sensor in (name for name in sensors if name in recording.tracks):
+            for problem in _value_problems(sensor, recording.tracks[sensor], with_holes=False):
+                key = (sensor, problem.partition(" ")[0] + problem.rpartition(":")[2][:20])
+                sources.setdefault(key, []).append(f"{recording.source}: {sensor} {problem}")
+    found = [
+        f"{a[0]}{f' So do {len(a) - 1} more.' * (len(a) > 1)}" for a in sources.values()
+    ] + found
+    for problem in found[:_MAX_WARNINGS]:
+        log.warning("%s", problem)
+    if len(found) > _MAX_WARNINGS:
+        log.warning("`cstool inspect` lists %d more problems.", len(found) - _MAX_WARNINGS)
+
+
+def jitter_of(track: Track) -> float | None:
+    """The standard deviation of the steps outside gaps, in seconds."""
+    if (usual_s := track.typical_step_s) is None:
+        return None
+    steps_s = np.diff(track.timestamps_ns) / 1e9
+    return float(steps_s[(steps_s > 0) & (steps_s <= GAP_IN_STEPS * usual_s)].std())
+
+
+def gaps_of(track: Track) -> NDArray[np.float64]:
+    """Their lengths in seconds."""
+    steps_s = np.diff(track.timestamps_ns) / 1e9
+    return np.asarray(steps_s[steps_s > GAP_IN_STEPS * (track.typical_step_s or np.inf)])
+
+
+def fingerprint(recording: Recording) -> bytes:
+    """The same for the same values, on whichever clock."""
+    digest = hashlib.sha256()
+    for track in recording.tracks.values():
+        digest.update(np.ascontiguousarray(track.values).tobytes())
+    return digest.digest()
+
+
+def _repeats(recordings: Sequence[Recording]) -> Iterator[str]:
+    first: dict[bytes, Recording] = {}
+    for one in recordings:
+        if (other := first.setdefault(fingerprint(one), one)) is one:
+            continue
+        harm = ""
+        if other.user != one.user:
+            harm = f" as {other.user} and as {one.user}, so a test on one may have trained on it"
+        elif other.label != one.label:
+            harm = f" as {other.label or 'unlabelled'} and as {one.label or 'unlabelled'}"
+        yield f"{one.source} repeats {other.source}{harm}."
+
+
+def _imbalances(recordings: Sequence[Recording]) -> Iterator[str]:
+    durations = [(one, one.duration_s) for one in recordings if one.label is not None]
+    for field, kind in (("label", "classes"), ("user", "people")):
+        seconds: Counter[str] = Counter()
+        for one, duration_s in durations:
+            seconds[getattr(one, field)] += round(1000 * duration_s)
+        ranked = seconds.most_common()
+        if ranked and ranked[0][1] > _IMBALANCE * ranked[-1][1]:
+            (most, long_ms), (least, short_ms) = ranked[0], ranked[-1]
+            yield (
+                f"The {kind} are out of balance: {most} has {long_ms / 1000:.0f} s of labelled "
+                f"time, and {least} {short_ms / 1000:.0f} s."
+            )
+
+
+def _clock_problems(track: Track) -> Iterator[str]:
     steps_s, usual_s = np.diff(track.timestamps_ns) / 1e9, track.typical_step_s
-    problems = []
-    if usual_s is not None and len(gaps := steps_s[steps_s > GAP_IN_STEPS * usual_s]):
-        problems.append(f"has gaps: {len(gaps)}, the longest {gaps.max():.3g} s.")
+    if len(gaps := gaps_of(track)):
+        yield f"has gaps: {len(gaps)}, the longest {gaps.max():.3g} s."
     if backward := np.sum(steps_s < 0):
-        problems.append(f"has steps back in time: {backward}.")
+        yield f"has steps back in time: {backward}."
     if shared := np.sum(steps_s == 0):
-        problems.append(f"has samples with the timestamp of the one before: {shared}.")
-    return problems
+        yield f"has samples with the timestamp of the one before: {shared}."
+    if usual_s and (jitter_s := jitter_of(track) or 0) > _MAX_JITTER * usual_s:
+        yield f"has much jitter: {1000 * jitter_s:.3g} ms, on steps of {1000 * usual_s:.3g} ms."
 
 
-def _value_problems(sensor: str, track: Track) -> list[str]:
-    values = track.values[np.isfinite(track.values).all(axis=1)].astype(np.float64)
-    problems = []
-    if len(values) < len(track.values):
-        problems.append(f"has samples with NaN or infinity: {len(track.values) - len(values)}.")
+def _value_problems(sensor: str, track: Track, with_holes: bool = True) -> Iterator[str]:
+    values = track.values[np.isfinite(track.values).all(axis=1)]
+    if with_holes and len(values) < len(track.values):
+        yield f"has samples with NaN or infinity: {len(track.values) - len(values)}."
     if len(values) < 2:
-        return problems
-    if dead := [name for name, v in zip(track.channels, values.T, strict=True) if not np.ptp(v)]:
-        problems.append(f"never changes in {listed(dead)}.")
-    size = np.linalg.norm(values, axis=1)
-    if track.channels == axes("acc") and (usual := size.mean()) < STANDARD_GRAVITY / 2:
-        problems.append(f"averages {usual:.2g}, not 9.8 or more: it may be in g, or lack gravity.")
-    if sensor == "gyro" and (peak := np.percentile(size, 99)) > _MAX_GYRO_RAD_S:
-        problems.append(f"reaches {peak:.0f}: it may be in degrees, not radians, per second.")
-    return problems
+        return
+    channels = dict(zip(track.channels, values.T, strict=True))
+    if dead := [name for name, own in channels.items() if own.min() == own.max()]:
+        yield f"never changes in {listed(dead)}."
+    if clipped := [n for n, own in channels.items() if n not in dead and _is_clipped(own)]:
+        yield f"clips in {listed(clipped)}: it stays at the end of its range."
+    kind, size = unplaced(sensor), np.linalg.norm(values.astype(np.float64), axis=1)
+    if track.channels == axes(sensor) and kind in ("acc", "linear_acc"):
+        yield from _gravity_problems(kind, values, float(size.mean()), track.rate_hz or 1)
+    if kind == "gyro":
+        peak = np.percentile(size, 99)
+        if peak > _MAX_GYRO_RAD_S or size.mean() > _MAX_MEAN_GYRO_RAD_S:
+            yield f"reaches {peak:.0f}: it may be in degrees per second. See --units gyro=deg/s."
 
 
-def warn_of_problems(recordings: object) -> None:
-    pass
+def _is_clipped(values: NDArray[np.float32]) -> bool:
+    """A signal of few levels, such as resting EMG, lies at its ends without clipping."""
+    at_end = (values == values.max()) | (values == values.min())
+    held = at_end[1:] & (values[1:] == values[:-1])
+    return (
+        bool(held.sum() >= max(_CLIPPED_SHARE * len(values), 5))
+        and len(np.unique(values[:5000])) > 30
+    )
+
+
+def _gravity_problems(
+    kind: str, values: NDArray[np.float32], size: float, rate_hz: float
+) -> Iterator[str]:
+    """Gravity is what is left of acceleration over a few seconds."""
+    rows = min(max(round(2 * rate_hz), 2), len(values))
+    parts = values[: len(values) // rows * rows].reshape(-1, rows, 3)
+    pull = float(np.median(np.linalg.norm(parts.mean(axis=1, dtype=np.float64), axis=1)))
+    if kind == "linear_acc":
+        if 0.8 < pull / STANDARD_GRAVITY < 1.2:
+            yield f"averages {pull:.2g}: it seems to include gravity, and then is acc."
+    elif 0.7 < pull < 1.3 and size < 3:
+        yield f"averages {size:.2g}, not 9.8: it may be in g. See --units acc=g."
+    elif pull < STANDARD_GRAVITY / 3:
+        yield f"averages {pull:.2g}, not 9.8: it seems to lack gravity, and then is linear_acc."
+    elif pull > 5 * STANDARD_GRAVITY:
+        yield f"averages {pull:.0f}, not 9.8: it may be in mg or in raw counts. See --units."

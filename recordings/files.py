@@ -1,35 +1,58 @@
-"""Reads one recording, whichever kind of file it is."""
+"""Reads one recording, whichever kind of file, folder or archive it is."""
 
+import io
 import os
-from contextlib import closing
+import re
+from collections.abc import Iterator, Sequence
+from contextlib import closing, suppress
+from dataclasses import replace
 from pathlib import Path
 
-from cstool.errors import CstoolError, listed
+from cstool.errors import CstoolError, listed, reading
 from cstool.recording import Recording
-from cstool.recordings import canonical
-from cstool.recordings.datasets import dsads, motionsense, myo
+from cstool.recordings.apps import myo_capture, sensor_logger
+from cstool.recordings.apps.documents import read_document
+from cstool.recordings.apps.names import groups_of, sensor_in
+from cstool.recordings.archive import is_archive, unpacked
+from cstool.recordings.dataset import clean_name, label_named, natural_order
+from cstool.recordings.datasets import dsads, myo
+from cstool.recordings.options import ReadOptions
+from cstool.recordings.ranges import RANGES_SUFFIX, labelled_parts, ranges_beside
+from cstool.recordings.sheets import head_of, read_described, read_sheets
 from cstool.recordings.table import Table
-from cstool.recordings.text import file_blocks
+from cstool.recordings.tabular import checked_columns, finished, pieces_of, table_of
+from cstool.recordings.text import file_blocks, line_blocks
 from cstool.recordings.together import as_one
+from cstool.recordings.unnamed import named_columns
 
-SUFFIXES = {".csv", ".tsv", ".txt", ".dat"}
+SUFFIXES = {".csv", ".tsv", ".txt", ".dat", ".json", ".parquet", ".pq"}
+
+_COMPANIONS = ("metadata.csv", "annotation.csv", "info.labels", "meta")
+_METAWEAR = re.compile(r"_[0-9.]+Hz", re.IGNORECASE)
+_JSON = re.compile(rb'(\xef\xbb\xbf|\xff\xfe|\xfe\xff)?\s*(\{\s*"|\[\s*[{\]])')
 
 
 def read_recording(
-    path: str | os.PathLike[str], *, rate_hz: float | None = None, position: str | None = None
+    path: str | os.PathLike[str],
+    *,
+    rate_hz: float | None = None,
+    position: str | None = None,
+    options: ReadOptions | None = None,
 ) -> Recording:
-    """Read a canonical CSV, or one file of a public data set.
+    """Read a table, an app's export as a file, folder or zip, or one file of a public data set.
 
     `rate_hz` stands in for a missing time column. `position` picks one device from a file that
-    holds several.
+    holds several. Both take the place of those in `options`.
     """
-    recordings = read_devices(Path(path), rate_hz)
+    options = _with(options, rate_hz, position)
+    with reading(path):
+        recordings = _read(Path(path), options)
     if len(recordings) == 1:
         return recordings[0]
-    if position == "all":
+    if options.position == "all":
         return as_one(recordings)
     for recording in recordings:
-        if recording.position == position:
+        if recording.position == options.position:
             return recording
     raise CstoolError(
         f"{path} holds several devices: {listed(r.position for r in recordings)}.",
@@ -37,21 +60,121 @@ def read_recording(
     )
 
 
-def read_devices(path: Path, rate_hz: float | None = None) -> list[Recording]:
-    """One recording for each device in the file."""
+def read_stream(
+    stream: io.BufferedIOBase,
+    source: str = "standard input",
+    *,
+    rate_hz: float | None = None,
+    options: ReadOptions | None = None,
+) -> Iterator[Recording]:
+    """Read a table while it is being written, as one piece for each arrival of rows."""
+    options = _with(options, rate_hz, None)
+    table = table_of(line_blocks(stream, source), source, options)
+    columns, by_values = named_columns(checked_columns(table, options), Path(source), options)
+    if by_values:
+        raise CstoolError(
+            f"The header on {source} does not say whether the acceleration includes gravity.",
+            "Name its columns with --columns, as acc_x or linear_acc_x.",
+        )
+    return (finished(source, p.tracks(), p.read_as) for p in pieces_of(table, options, columns))
+
+
+def read_labelled(path: Path, options: ReadOptions) -> list[Recording]:
+    """The parts of a recording that brings its own labels; nothing if it brings none."""
+    if ranges := ranges_beside(path):
+        return list(labelled_parts(read_recording(path, options=options), ranges))
+    if path.is_dir() or is_archive(path):
+        return []
+    if not _is_json(path):
+        return read_described(path, options)
+    one = read_document(path, options)
+    label, user = (clean_name(text or "", str(path)) for text in (one.label, one.user))
+    return [replace(one, label=label_named(label), user=user)] if label else []
+
+
+def read_group(files: Sequence[Path], options: ReadOptions) -> Recording:
+    """One of the groups that `recordings_in` gives."""
+    if len(files) == 1:
+        return read_recording(files[0], options=options)
+    return read_sheets(files, f"{files[0]} and {listed((f.name for f in files[1:]), 2)}", options)
+
+
+def visible_entries(folder: Path) -> list[Path]:
+    """What is in a folder, without what desktops, editors and archivers leave there."""
+    names = natural_order(path.name for path in folder.iterdir())
+    litter = ("__MACOSX", "Thumbs.db", "desktop.ini")
+    return [folder / n for n in names if not n.startswith((".", "~$")) and n not in litter]
+
+
+def recordings_in(folder: Path) -> tuple[list[list[Path]], list[Path]]:
+    """The files of each recording that lies directly in a folder, and whatever else does.
+
+    What an app writes beside its motion sensors is in neither.
+    """
+    entries = [entry for entry in visible_entries(folder) if not _is_companion(entry)]
+    files = [entry for entry in entries if entry.suffix.lower() in SUFFIXES and entry.is_file()]
+    motion = [path for path in files if sensor_in(path) or "wristmotion" in path.name.lower()]
+    if motion and any(map(_is_from_sensor_logger, motion)):
+        others = [path for path in files if path not in motion]
+        files = motion + [p for p in others if p.stat().st_size and not _is_from_sensor_logger(p)]
+    elif (folder / "meta" / "device.csv").is_file():  # phyphox
+        files = motion or files
+    rest = [entry for entry in entries if entry.suffix.lower() not in SUFFIXES or entry.is_dir()]
+    return groups_of(files), rest
+
+
+def _with(options: ReadOptions | None, rate_hz: float | None, position: str | None) -> ReadOptions:
+    options = options or ReadOptions()
+    rate_hz = options.rate_hz if rate_hz is None else rate_hz
+    return replace(options, rate_hz=rate_hz, position=position or options.position)
+
+
+def _read(path: Path, options: ReadOptions) -> list[Recording]:
+    """One recording for each device in it."""
+    if is_archive(path):
+        with unpacked(path) as folder:
+            return [replace(one, source=str(path)) for one in _read(folder, options)]
     if path.is_dir():
-        raise CstoolError(f"{path} is a folder, not a recording.", "Give one file.")
+        return _read_folder(path, options)
     if myo.FILE_NAME.fullmatch(path.name):
         return [myo.read_file(path)]
     if dsads.is_segment(path):
         return dsads.read_segments([path], str(path))
-    with closing(file_blocks(path)) as blocks:
-        table = Table(
-            blocks,
-            str(path),
-            lambda names: canonical.is_header(names) or motionsense.is_header(names),
-            canonical.HEADER_HINT,
+    if _is_json(path):
+        return [replace(read_document(path, options), label=None, user="")]
+    files = [path]
+    if _METAWEAR.search(path.stem) and path.is_file():  # Its other sensors lie beside it.
+        files = next((g for g in recordings_in(path.parent)[0] if path in g), files)
+    return [read_sheets(files, str(path), options)]
+
+
+def _read_folder(folder: Path, options: ReadOptions) -> list[Recording]:
+    groups, rest = recordings_in(folder)
+    wrapped = [entry for entry in rest if entry.is_dir() and not entry.is_symlink()]
+    if not groups and len(wrapped) == 1:
+        return _read_folder(wrapped[0], options)
+    if len(groups) != 1:
+        names = listed((group[0].name for group in groups), 3)
+        raise CstoolError(
+            f"{folder} is a folder, and holds "
+            + (f"{len(groups)} recordings: {names}." if groups else "no recording of its own."),
+            "Give one file, or the folder or zip of one export.",
         )
-        if motionsense.is_header(table.names):
-            return [motionsense.read_table(table)]
-        return [canonical.read_table(table, rate_hz)]
+    if len(groups[0]) == 1:
+        return _read(groups[0][0], options)
+    return [read_sheets(groups[0], str(folder), options)]
+
+
+def _is_json(path: Path) -> bool:
+    return bool(_JSON.match(head_of(path).replace(b"\0", b"")))
+
+
+def _is_companion(path: Path) -> bool:
+    name = path.name.lower()
+    return name in _COMPANIONS or name.endswith(RANGES_SUFFIX) or myo_capture.is_companion(path)
+
+
+def _is_from_sensor_logger(path: Path) -> bool:
+    with closing(file_blocks(path)) as blocks, suppress(CstoolError):
+        return bool(Table(iter([next(blocks, [])[:5]]), "", sensor_logger.is_header, ""))
+    return False

@@ -1,39 +1,38 @@
-"""The folder layout: `<user>/<label>/<recording>`."""
+"""The folder layouts: `<user>/<label>/<recording>`, and recordings that bring their own labels."""
 
 import logging
+from collections.abc import Iterator
 from dataclasses import replace
 from pathlib import Path
 
 from cstool.errors import CstoolError, listed
+from cstool.recording import Recording
+from cstool.recordings.archive import is_archive
+from cstool.recordings.checks import fingerprint
 from cstool.recordings.dataset import Dataset, clean_name, label_named, natural_order
-from cstool.recordings.files import SUFFIXES, read_recording
+from cstool.recordings.files import read_group, read_labelled, recordings_in, visible_entries
+from cstool.recordings.options import ReadOptions
+from cstool.recordings.ranges import ranges_beside
+from cstool.recordings.shelving import kept
 
 log = logging.getLogger(__name__)
 
-
-def visible_entries(folder: Path) -> list[Path]:
-    """What is in a folder, without what desktops, editors and archivers leave there."""
-    names = natural_order(path.name for path in folder.iterdir())
-    litter = ("__MACOSX", "Thumbs.db", "desktop.ini")
-    return [folder / n for n in names if not n.startswith((".", "~$")) and n not in litter]
+_EDGE_IMPULSE_FOLDERS = ("training", "testing")
 
 
-def read_folder(root: Path) -> Dataset:
-    recordings, labels, skipped = [], set(), []
-    for user_folder in filter(Path.is_dir, visible_entries(root)):
-        user = clean_name(user_folder.name, str(root))
-        for entry in visible_entries(user_folder):
-            if not entry.is_dir():
-                if entry.suffix.lower() == ".csv":
-                    skipped.append(entry)
-                continue
-            label = label_named(clean_name(entry.name, str(user_folder)))
-            labels.add(label)
-            for path in visible_entries(entry):
-                if path.is_dir() or path.suffix.lower() not in SUFFIXES:
-                    skipped.append(path)
-                else:
-                    recordings.append(replace(read_recording(path), user=user, label=label))
+def read_folder(root: Path, options: ReadOptions, *, one_wearer: bool = False) -> Dataset:
+    """For `one_wearer`, the root is that person's own folder."""
+    labels: set[str | None] = set()
+    skipped: list[Path] = []
+
+    def everyone() -> Iterator[Recording]:
+        folders = [root] if one_wearer else list(filter(Path.is_dir, visible_entries(root)))
+        for folder in folders:
+            yield from _of_user(folder, options, labels, skipped)
+        if not labels and not one_wearer:
+            yield from _of_user(root, options, labels, [], nested=False)
+
+    recordings = kept(everyone())
     if not recordings:
         raise CstoolError(
             f"{root} holds no recordings in a layout that cstool knows.",
@@ -48,6 +47,65 @@ def read_folder(root: Path) -> Dataset:
     return Dataset(
         source=str(root),
         layout="folder",
-        recordings=tuple(recordings),
+        recordings=recordings,
         empty_labels=natural_order(filter(None, empty)),
+    )
+
+
+def _of_user(
+    folder: Path,
+    options: ReadOptions,
+    labels: set[str | None],
+    skipped: list[Path],
+    nested: bool = True,
+) -> Iterator[Recording]:
+    """Notes each label that it meets, and what it passes over."""
+    user = clean_name(
+        folder.resolve().name if folder.name in ("", "..") else folder.name, str(folder.parent)
+    )
+    groups, rest = recordings_in(folder)
+    label_folders = [
+        entry for entry in rest if nested and entry.is_dir() and not ranges_beside(entry)
+    ]
+    for path in [group[0] for group in groups] + [entry for entry in rest if ranges_beside(entry)]:
+        try:
+            parts = read_labelled(path, options)
+        except CstoolError:
+            # Beside label folders, a file that cannot be read is a note and no recording.
+            if (label_folders and not ranges_beside(path)) or path.suffix.lower() == ".txt":
+                parts = []
+            else:
+                raise
+        if not parts and path.suffix.lower() != ".txt":
+            skipped.append(path)
+        named = nested and user not in _EDGE_IMPULSE_FOLDERS
+        for part in parts:
+            labels.add(part.label)
+            yield replace(part, user=user if named else part.user or "wearer")
+    for entry in label_folders:
+        label = label_named(clean_name(entry.name, str(folder)))
+        labels.add(label)
+        yield from (replace(one, user=user, label=label) for one in _in(entry, options, skipped))
+
+
+def _in(folder: Path, options: ReadOptions, skipped: list[Path]) -> Iterator[Recording]:
+    groups, rest = recordings_in(folder)
+    yield from (read_group(group, options) for group in groups)
+    seen = set()
+    for entry in rest:
+        if not (is_archive(entry) or (entry.is_dir() and _is_export(entry))):
+            skipped.append(entry)
+            continue
+        one = read_group([entry], options)
+        if (mark := fingerprint(one)) not in seen:  # People keep an export zipped and unzipped.
+            seen.add(mark)
+            yield one
+
+
+def _is_export(folder: Path) -> bool:
+    groups, rest = recordings_in(folder)
+    if len(groups) == 1:
+        return True
+    return (
+        not groups and len(rest) == 1 and rest[0].is_dir() and len(recordings_in(rest[0])[0]) == 1
     )

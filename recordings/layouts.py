@@ -1,46 +1,86 @@
 """Tells which layout a folder, manifest or archive has, and reads it."""
 
 import os
-import tempfile
 from dataclasses import replace
-from pathlib import Path
+from pathlib import Path, PurePosixPath
 
 from cstool.errors import CstoolError, listed, reading
-from cstool.recordings.archive import MAX_FILES, is_archive, unpack
+from cstool.recordings.archive import MAX_FILES, is_archive, member_names, unpack_inner, unpacked
 from cstool.recordings.dataset import Dataset, natural_order
 from cstool.recordings.datasets import PUBLIC_DATASETS
-from cstool.recordings.folder import read_folder, visible_entries
-from cstool.recordings.manifest import MANIFEST_NAME, is_manifest, read_manifest
+from cstool.recordings.files import SUFFIXES, read_labelled, recordings_in, visible_entries
+from cstool.recordings.folder import read_folder
+from cstool.recordings.manifest import MANIFEST_NAMES, is_manifest, read_manifest
+from cstool.recordings.options import ReadOptions
+from cstool.recordings.shelving import kept
 
 _MAX_DEPTH = 6
 
 
 def is_dataset(path: Path) -> bool:
-    return path.is_dir() or is_archive(path) or (path.is_file() and is_manifest(path))
+    """A folder or archive is one, unless it is the export of one recording."""
+    if path.is_dir():
+        names = [(path.resolve() / name).as_posix() for name in _files_below(path)]
+        groups, rest = recordings_in(path)
+        single = len(groups) == 1 and not any(map(Path.is_dir, rest))
+    elif is_archive(path):
+        names = [f"/{name}" for name in member_names(path) if "__MACOSX" not in name]
+        tables = [p for p in map(PurePosixPath, names) if p.suffix.lower() in SUFFIXES]
+        homes = {table.parent for table in tables if table.parent.name != "meta"}
+        single = len(homes) == 1 and len(homes.pop().parts) <= 2
+    else:
+        return path.is_file() and is_manifest(path)
+    public = any(one.pattern.search(name) for one in PUBLIC_DATASETS.values() for name in names)
+    return not single or public or any(name.lower().endswith(MANIFEST_NAMES) for name in names)
 
 
-def load_dataset(data: str | os.PathLike[str] | Dataset) -> Dataset:
-    """Read a `<user>/<label>/<recording>` folder, a manifest, a public data set, or an archive."""
-    if isinstance(data, Dataset):
-        return data
-    path = Path(data)
+def load_dataset(
+    data: str | os.PathLike[str] | Dataset, *, options: ReadOptions | None = None
+) -> Dataset:
+    """Read a folder of recordings, a manifest, a public data set, an archive of one of those, or a
+    table with a label column. `options` tell what the files do not."""
+    return data if isinstance(data, Dataset) else _load(Path(data), options or ReadOptions(), False)
+
+
+def load_wearer(
+    data: str | os.PathLike[str] | Dataset, *, options: ReadOptions | None = None
+) -> Dataset:
+    """As `load_dataset`, but a folder may also be one person's `<label>/<recording>`."""
+    return data if isinstance(data, Dataset) else _load(Path(data), options or ReadOptions(), True)
+
+
+def _load(path: Path, options: ReadOptions, wearer: bool) -> Dataset:
     with reading(path):
         if not path.exists():
             raise CstoolError(f"{path} does not exist.", "Check the path.")
-        if not is_dataset(path):
+        if is_archive(path):
+            return _read_archive(path, options, wearer)
+        if path.is_dir():
+            return _read_tree(path, options, wearer)
+        if is_manifest(path):
+            return read_manifest(path, options)
+        if not (parts := read_labelled(path, options)):
             raise CstoolError(
-                f"{path} is not a folder, an archive or a manifest.",
+                f"{path} is not a folder, an archive or a manifest, and has no label column.",
                 "Arrange recordings as <user>/<label>/<recording>.csv and give the top folder.",
             )
-        if is_archive(path):
-            return _read_archive(path)
-        return _read_tree(path) if path.is_dir() else read_manifest(path)
+        recordings = kept(replace(part, user=part.user or "wearer") for part in parts)
+        return Dataset(source=str(path), layout="table", recordings=recordings)
 
 
-def _read_tree(root: Path) -> Dataset:
+def _is_one_persons(root: Path) -> bool:
+    """Whether the folders in it are labels, by the recordings that lie directly in them."""
+    found = [recordings_in(entry) for entry in visible_entries(root) if entry.is_dir()]
+    if not found or any(groups or any(map(is_archive, rest)) for groups, rest in found):
+        return True
+    below = [recordings_in(e)[0] for _, rest in found for e in rest if e.is_dir()]
+    return len(found) > 1 and bool(below) and all(len(g) == 1 and len(g[0]) > 1 for g in below)
+
+
+def _read_tree(root: Path, options: ReadOptions, wearer: bool) -> Dataset:
     for entry in visible_entries(root):
-        if entry.name.lower() == MANIFEST_NAME:
-            return read_manifest(entry)
+        if entry.name.lower() in MANIFEST_NAMES:
+            return read_manifest(entry, options)
     files, above = _files_below(root), root.resolve()
     found = {}
     for name, public in PUBLIC_DATASETS.items():
@@ -49,14 +89,14 @@ def _read_tree(root: Path) -> Dataset:
         if members := [(path, match) for path, match in matches if match]:
             found[name] = members
     if not found:
-        return read_folder(root)
+        return read_folder(root, options, one_wearer=wearer and _is_one_persons(root))
     if len(found) > 1:
         raise CstoolError(f"{root} holds {listed(found)}.", "Give the folder of one data set.")
     ((name, members),) = found.items()
     if len({match[0] for _, match in members}) < len(members):
         raise CstoolError(f"{root} holds {name} more than once.", "Give the folder of one copy.")
     public = PUBLIC_DATASETS[name]
-    recordings = tuple(public.read(members))
+    recordings = kept(public.read(members))
     return Dataset(source=str(root), layout=name, recordings=recordings, credit=public.credit)
 
 
@@ -77,19 +117,16 @@ def _files_below(root: Path) -> tuple[str, ...]:
     return natural_order(files)
 
 
-def _read_archive(archive: Path) -> Dataset:
-    with tempfile.TemporaryDirectory(prefix="cstool-") as temporary:
-
-        def renamed(text: str) -> str:
-            return text.replace(temporary, str(archive))
-
-        unpack(archive, Path(temporary))
-        try:
-            dataset = _read_tree(_without_wrapper(Path(temporary)))
-        except CstoolError as error:
-            raise CstoolError(renamed(error.cause), error.remedy) from error
-        recordings = tuple(replace(r, source=renamed(r.source)) for r in dataset.recordings)
-        return replace(dataset, source=str(archive), recordings=recordings)
+def _read_archive(archive: Path, options: ReadOptions, wearer: bool) -> Dataset:
+    with unpacked(archive) as folder:
+        if not any(entry.name.lower() in MANIFEST_NAMES for entry in folder.iterdir()):
+            unpack_inner(folder)
+        dataset = _read_tree(_without_wrapper(folder), options, wearer)
+    recordings = tuple(
+        replace(one, source=one.source.replace(str(folder), str(archive)))
+        for one in dataset.recordings
+    )
+    return replace(dataset, source=str(archive), recordings=recordings)
 
 
 def _without_wrapper(root: Path) -> Path:
@@ -98,8 +135,5 @@ def _without_wrapper(root: Path) -> Path:
     if len(entries) != 1 or not entries[0].is_dir():
         return root
     depths = {len(Path(file).parts) for file in _files_below(root) if Path(file).name[0] != "."}
-    has_manifest = any(p.name.lower() == MANIFEST_NAME for p in visible_entries(entries[0]))
+    has_manifest = any(p.name.lower() in MANIFEST_NAMES for p in visible_entries(entries[0]))
     return _without_wrapper(entries[0]) if has_manifest or max(depths, default=0) > 3 else root
-
-
-load_wearer = load_dataset

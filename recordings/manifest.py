@@ -1,117 +1,117 @@
 """The manifest layout: a table with a row for each recording, or for a part of one."""
 
-import logging
 import math
-import re
-from collections.abc import Sequence
+import unicodedata
+from collections.abc import Iterator, Sequence
 from contextlib import closing
 from dataclasses import replace
-from functools import cache
+from functools import lru_cache
 from pathlib import Path
 
-from cstool.errors import CstoolError, listed
+from cstool.errors import CstoolError
 from cstool.recording import Recording
-from cstool.recordings.dataset import DOMAIN_FIELDS, Dataset, clean_name, label_named
-from cstool.recordings.files import read_recording
+from cstool.recordings import columns
+from cstool.recordings.clocks import MAX_TIME_S
+from cstool.recordings.dataset import DOMAIN_FIELDS, Dataset, label_named
+from cstool.recordings.files import read_labelled, read_recording
+from cstool.recordings.listing import Listing, Row, meanings_of
+from cstool.recordings.options import ReadOptions, pairs_of
+from cstool.recordings.ranges import part_of
+from cstool.recordings.shelving import kept
 from cstool.recordings.table import Table
 from cstool.recordings.text import file_blocks
 
-log = logging.getLogger(__name__)
+MANIFEST_NAMES = ("manifest.csv", "manifest.tsv")
 
-MANIFEST_NAME = "manifest.csv"
-
-_REQUIRED = ("path", "user", "label")
-_NUMBERS = ("start_s", "end_s", "rate_hz")
-_KNOWN = {*_REQUIRED, *DOMAIN_FIELDS, *_NUMBERS}
-_HINT = f"path, user, label, and optionally {', '.join(DOMAIN_FIELDS[1:] + _NUMBERS)}"
-_NOT_UTF8 = re.compile("[\udc80-\udcff]")
-
-
-def _is_header(names: Sequence[str]) -> bool:
-    return len(set(names) & set(_REQUIRED)) >= 2
+_OPEN_FILES = 8
 
 
 def is_manifest(path: Path) -> bool:
+    def is_header(cells: Sequence[str]) -> bool:
+        return {"path", "user"} <= set(meanings_of(cells)) or columns.is_header(
+            cells, ReadOptions()
+        )
+
+    if path.name.lower() in MANIFEST_NAMES:
+        return True
     with closing(file_blocks(path)) as blocks:
         try:
-            Table(blocks, str(path), _is_header, _HINT)
+            return not columns.is_header(Table(blocks, "", is_header, "").headers, ReadOptions())
         except CstoolError:
-            return path.name.lower() == MANIFEST_NAME
-    return True
+            return False
 
 
-def read_manifest(path: Path) -> Dataset:
-    read = cache(read_recording)
-    recordings, seen = [], dict[tuple[object, ...], int]()
+def read_manifest(path: Path, options: ReadOptions) -> Dataset:
     with closing(file_blocks(path)) as blocks:
-        table = Table(blocks, str(path), _is_header, _HINT)
-        columns = _columns(table)
-        for line, cells in table.rows(needed=max(columns[name] for name in _REQUIRED) + 1):
-            where = f"{path}, line {line}"
-            row = dict.fromkeys(_KNOWN, "") | {name: cells[i] for name, i in columns.items()}
-            if any(_NOT_UTF8.search(cell) for cell in row.values()):
-                raise CstoolError(
-                    f"{where} is not UTF-8, and its code page cannot be known.",
-                    'Save it as "CSV UTF-8".',
-                )
-            names = {field: clean_name(row[field], where) for field in (*DOMAIN_FIELDS, "label")}
-            if not row["path"].strip() or not names["user"]:
-                raise CstoolError(f"{where} lacks its path or its user.", "Fill in both.")
-            start_s, end_s, rate_hz = (table.number(row[name], line, name) for name in _NUMBERS)
-            file = _locate(path.parent, row["path"].strip(), where)
-            key = (file.resolve(), str(start_s), str(end_s), names["position"])
-            if seen.setdefault(key, line) != line:
-                raise CstoolError(
-                    f"{where} lists the same samples as line {seen[key]}.", "Delete one of the two."
-                )
-            whole = read(
-                file, rate_hz=None if math.isnan(rate_hz) else rate_hz, position=names["position"]
+        listing = Listing(blocks, str(path), ("path", "user"))
+        recordings = kept(_recordings(listing, path.parent, options))
+    return Dataset(source=str(path), layout="manifest", recordings=recordings)
+
+
+def _recordings(listing: Listing, folder: Path, options: ReadOptions) -> Iterator[Recording]:
+    read, seen = lru_cache(_OPEN_FILES)(read_recording), dict[tuple[object, ...], int]()
+    for row in listing:
+        names = {field: row.name(field) for field in DOMAIN_FIELDS}
+        if not row.cells["path"].strip() or not names["user"]:
+            raise CstoolError(f"{row.where} lacks its path or its user.", "Fill in both.")
+        file, own = _locate(folder, row), _options(row, options)
+        start_s, end_s = row.number("start_s"), row.number("end_s")
+        key = (file.resolve(), str(start_s), str(end_s), names["position"], own.columns)
+        if seen.setdefault(key, row.line) != row.line:
+            raise CstoolError(
+                f"{row.where} lists the same samples as line {seen[key]}.",
+                "Delete one of the two. Several labels go into one cell, like walking;talking.",
             )
-            recordings.append(
-                replace(
-                    _part(whole, start_s, end_s, where),
-                    user=names["user"],
-                    label=label_named(names["label"]),
-                    device=names["device"],
-                    position=names["position"],
-                    session=names["session"],
-                    dataset=names["dataset"],
-                )
+        if "label" in listing.columns:
+            part = part_of(read(file, options=own), start_s, end_s, row.where)
+            parts = [replace(part, label=label_named(row.name("label")))]
+        elif (
+            not math.isnan(start_s)
+            or not math.isnan(end_s)
+            or not (parts := read_labelled(file, own))
+        ):
+            raise CstoolError(
+                f"{row.where}: the manifest has no column label, and {file} gives none either, "
+                "or is cut by start_s and end_s.",
+                "Add that column, and leave it empty for a recording without a label.",
             )
-    return Dataset(source=str(path), layout="manifest", recordings=tuple(recordings))
+        given = {field: name for field, name in names.items() if name or "label" in listing.columns}
+        yield from (_shifted(replace(part, **given), row) for part in parts)  # type: ignore[arg-type]
 
 
-def _columns(table: Table) -> dict[str, int]:
-    if missing := [name for name in _REQUIRED if name not in table.names]:
-        raise CstoolError(f"{table.source} has no column {missing[0]}.", f"It needs {_HINT}.")
-    if unknown := [name for name in table.names if name and name not in _KNOWN]:
-        log.warning("%s: ignored the columns %s.", table.source, listed(unknown))
-    return {name: table.column(name) for name in table.names if name in _KNOWN}
+def _options(row: Row, options: ReadOptions) -> ReadOptions:
+    rate_hz = row.number("rate_hz")
+    try:
+        return ReadOptions(
+            rate_hz=options.rate_hz if math.isnan(rate_hz) else rate_hz,
+            position=row.name("position") or options.position,
+            platform=row.name("platform").lower() or options.platform,
+            columns=pairs_of([row.cells.get("columns", "")]) or options.columns,
+            units=pairs_of([row.cells.get("units", "")]) or options.units,
+        )
+    except CstoolError as error:
+        raise CstoolError(f"{row.where}: {error.cause}", error.remedy) from error
 
 
-def _locate(folder: Path, text: str, where: str) -> Path:
-    for candidate in (text, text.replace("\\", "/")):
-        if (folder / candidate).is_file():
+def _locate(folder: Path, row: Row) -> Path:
+    text = row.cells["path"].strip()
+    forward = text.replace("\\", "/")
+    for candidate in (text, forward, *(unicodedata.normalize(f, forward) for f in ("NFC", "NFD"))):
+        if (folder / candidate).exists():
             return folder / candidate
     raise CstoolError(
-        f"{where}: there is no file {folder / text}.",
+        f"{row.where}: there is no file {folder / text}.",
         "Give each path relative to the manifest's folder.",
     )
 
 
-def _part(whole: Recording, start_s: float, end_s: float, where: str) -> Recording:
-    """The samples from `start_s` up to `end_s` after the first. NaN means no limit."""
-    stamps = [t.timestamps_ns for t in whole.tracks.values() if len(t.timestamps_ns)]
-    if not stamps or (math.isnan(start_s) and math.isnan(end_s)):
-        return whole
-    first_ns = min(int(timestamps_ns[0]) for timestamps_ns in stamps)
-    tracks = {}
-    for sensor, track in whole.tracks.items():
-        elapsed_s = (track.timestamps_ns - first_ns) / 1e9
-        tracks[sensor] = track.rows(~((elapsed_s < start_s) | (elapsed_s >= end_s)))
-    if not any(len(track.values) for track in tracks.values()):
-        raise CstoolError(
-            f"{where}: {whole.source} lasts {whole.duration_s:g} s and has no sample there.",
-            "Give start_s and end_s in seconds from the file's first sample.",
-        )
-    return replace(whole, source=f"{whole.source} ({where})", tracks=tracks)
+def _shifted(recording: Recording, row: Row) -> Recording:
+    if math.isnan(offset_s := row.number("offset_s")):
+        return recording
+    if not abs(offset_s) <= MAX_TIME_S:
+        raise CstoolError(f"{row.where}: offset_s cannot be {offset_s:g}.", "Give it in seconds.")
+    tracks = {
+        sensor: replace(track, timestamps_ns=track.timestamps_ns + round(offset_s * 1e9))
+        for sensor, track in recording.tracks.items()
+    }
+    return replace(recording, tracks=tracks)

@@ -7,6 +7,8 @@ import math
 import re
 import unicodedata
 from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
+from typing import Protocol
 
 import numpy as np
 from numpy.typing import NDArray
@@ -14,6 +16,7 @@ from numpy.typing import NDArray
 from cstool.errors import CstoolError
 
 MAX_LINES_BEFORE_HEADER = 100
+MAX_COLUMNS = 1024
 
 _DELIMITERS = ",;\t| "
 _MISSING = {"", "na", "n/a", "#n/a", "nan", "null", "none"}
@@ -26,6 +29,20 @@ def column_name(cell: str) -> str:
     return re.sub(r"[\s.-]+", "_", plain)
 
 
+def check_columns(count: int, source: str) -> None:
+    if count > MAX_COLUMNS:
+        raise CstoolError(
+            f"{source} has {count} columns; the limit is {MAX_COLUMNS}.",
+            "Write one sample on each row, and leave out columns that are not needed.",
+        )
+
+
+def is_first_row(cells: Sequence[str], width: int) -> bool:
+    """Whether a line of a file without a header has its data, and is no title."""
+    numeric = sum(bool(re.match(r"\s*[+-]?\.?[0-9]|\s*nan\b", cell.lower())) for cell in cells)
+    return len(cells) >= width and not "".join(cells[width:]).strip() and 2 * numeric >= width
+
+
 def _split(line: str, delimiter: str) -> list[str]:
     if delimiter == " ":
         return line.split()
@@ -34,8 +51,30 @@ def _split(line: str, delimiter: str) -> list[str]:
     return next(csv.reader([line], delimiter=delimiter, skipinitialspace=True))
 
 
+@dataclass(frozen=True)
+class Block:
+    lines: Sequence[int]
+    numbers: NDArray[np.float64]
+    """(rows, columns), with NaN for an empty cell."""
+    texts: list[list[str]]
+    """For each column that was asked for as text, its cells."""
+
+
+class Sheet(Protocol):
+    """A table in any kind of file."""
+
+    source: str
+    headers: list[str]
+
+    def first_row(self) -> list[str] | None: ...
+
+    def skip_row(self) -> None: ...
+
+    def blocks(self, numbers: Sequence[int], texts: Sequence[int] = ()) -> Iterator[Block]: ...
+
+
 class Table:
-    """The rows below the first line whose column names satisfy `is_header`."""
+    """The rows below the first line whose cells satisfy `is_header`."""
 
     def __init__(
         self,
@@ -43,8 +82,12 @@ class Table:
         source: str,
         is_header: Callable[[Sequence[str]], bool],
         expected: str,
+        names: Sequence[str] = (),
     ) -> None:
-        """`expected` describes a header, for the message when there is none."""
+        """`expected` describes a header, for the message when there is none.
+
+        `names` are the headers of a file that may have none. `is_header` then finds its first row.
+        """
         self.source = source
         self._decimal_marks: set[str] = set()
         self._next_line = 1
@@ -54,10 +97,13 @@ class Table:
                 self._next_line += 1
                 first_text = first_text or line.strip()
                 for delimiter in _DELIMITERS:
-                    names = [column_name(cell) for cell in _split(line, delimiter)]
-                    if is_header(names):
-                        self.names, self._delimiter = names, delimiter
-                        self._blocks = itertools.chain([block[index + 1 :]], blocks)
+                    cells = _split(line, delimiter)
+                    if is_header(cells[:MAX_COLUMNS]):
+                        check_columns(len(cells), source)
+                        self.headers, self._delimiter = list(names or cells), delimiter
+                        self.names = [column_name(cell) for cell in self.headers]
+                        self._next_line -= bool(names)
+                        self._blocks = itertools.chain([block[index + (not names) :]], blocks)
                         return
             if self._next_line > MAX_LINES_BEFORE_HEADER:
                 break
@@ -69,6 +115,8 @@ class Table:
         )
 
     def column(self, name: str) -> int:
+        if name not in self.names:
+            raise CstoolError(f"{self.source} has no column {name}.", "Copy the file again.")
         if self.names.count(name) > 1:
             raise CstoolError(f"{self.source} has two columns named {name}.", "Remove one.")
         return self.names.index(name)
@@ -89,26 +137,49 @@ class Table:
                 f"{self.source} cannot be read as a table: {error}.", "Look for an unclosed quote."
             ) from error
 
-    def numbers(self, names: Sequence[str]) -> Iterator[tuple[Sequence[int], NDArray[np.float64]]]:
-        """Block by block: line numbers, and (rows, names) values with NaN for an empty cell."""
-        columns = [self.column(name) for name in names]
+    def first_row(self) -> list[str] | None:
+        """The cells of the next row, which stays to be read."""
+        for block in self._blocks:
+            for index, line in enumerate(block):
+                if not self._is_filler(cells := _split(line, self._delimiter)):
+                    self._blocks = itertools.chain([block[index:]], self._blocks)
+                    return cells + [""] * (len(self.names) - len(cells))
+                self._next_line += 1
+        return None
+
+    def skip_row(self) -> None:
+        """The one that `first_row` gave."""
+        self._blocks = itertools.chain([next(self._blocks)[1:]], self._blocks)
+        self._next_line += 1
+
+    def numbers(self, names: Sequence[str]) -> NDArray[np.float64]:
+        """All rows of the columns with these names."""
+        blocks = [block.numbers for block in self.blocks([self.column(name) for name in names])]
+        if not blocks:
+            raise CstoolError(f"{self.source} has a header but no samples.", "Copy it again.")
+        return np.concatenate(blocks)
+
+    def blocks(self, numbers: Sequence[int], texts: Sequence[int] = ()) -> Iterator[Block]:
         # Separators that only trail the header need not trail the rows.
-        width = max(index for index, name in enumerate(self.names) if name) + 1
+        width = max(index for index, name in enumerate(self.names) if name or index in texts) + 1
         for block in self._blocks:
             lines = range(self._next_line, self._next_line + len(block))
             self._next_line = lines.stop
-            if (values := self._plain_numbers(block, columns)) is not None:
-                yield lines, values
-                continue
-            kept, rows = [], []
+            if (values := self._plain_numbers(block, numbers)) is not None:
+                table = [_split(line, self._delimiter) for line in block] if texts else []
+                if all(len(cells) >= width for cells in table):
+                    yield Block(lines, values, [[cells[i] for cells in table] for i in texts])
+                    continue
+            kept, rows, table = [], [], []
             for number, line in zip(lines, block, strict=True):
                 cells = _split(line, self._delimiter)
                 if not self._is_filler(cells):
                     self._check_width(cells, number, width)
                     kept.append(number)
-                    rows.append([self.number(cells[i], number, self.names[i]) for i in columns])
+                    table.append(cells)
+                    rows.append([self.number(cells[i], number, self.names[i]) for i in numbers])
             if rows:
-                yield kept, np.array(rows)
+                yield Block(kept, np.array(rows), [[cells[i] for cells in table] for i in texts])
 
     def number(self, cell: str, line: int, name: str) -> float:
         text = cell.strip().lstrip("'").replace("−", "-").lower()
@@ -128,7 +199,9 @@ class Table:
             )
         return float(text.replace(",", "."))
 
-    def _plain_numbers(self, block: list[str], columns: list[int]) -> NDArray[np.float64] | None:
+    def _plain_numbers(
+        self, block: list[str], columns: Sequence[int]
+    ) -> NDArray[np.float64] | None:
         """The quick way, for a block with nothing unusual in it; otherwise None."""
         text = "\n".join(block)
         separators = len(block) * (len(self.names) - 1)
@@ -140,9 +213,8 @@ class Table:
         if "," in marks:
             text = text.replace(",", ".")
         try:
-            values = np.loadtxt(
-                io.StringIO(text), delimiter=self._delimiter, usecols=columns, ndmin=2
-            )
+            delimiter = None if self._delimiter == " " else self._delimiter
+            values = np.loadtxt(io.StringIO(text), delimiter=delimiter, usecols=columns, ndmin=2)
         except ValueError:
             return None
         if len(values) != len(block):

@@ -6,8 +6,6 @@ import re
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
-import numpy as np
-
 from cstool.errors import CstoolError, listed
 from cstool.recording import Recording
 from cstool.recordings.dataset import Dataset, natural_order
@@ -65,7 +63,7 @@ def worn_together(dataset: Dataset, positions: Sequence[str]) -> Dataset:
 
 
 def _sets_in(group: Sequence[Recording], places: Sequence[str]) -> Iterator[Recording]:
-    spans = {one: _span_ns(one) for one in group}
+    spans = {one: one.span_ns for one in group}
     sets: list[tuple[list[Recording], int, int]] = [([], -(2**63), 2**63)]
     for place in places:
         own = sorted((r for r in group if place_name(r.position) == place), key=spans.__getitem__)
@@ -82,8 +80,3 @@ def _sets_in(group: Sequence[Recording], places: Sequence[str]) -> Iterator[Reco
             if max(start, spans[one][0]) < min(end, spans[one][1])
         ]
     return (as_one(members) for members, _, _ in sets)
-
-
-def _span_ns(recording: Recording) -> tuple[int, int]:
-    stamps = np.concatenate([track.timestamps_ns for track in recording.tracks.values()])
-    return (int(stamps.min()), int(stamps.max())) if len(stamps) else (0, 0)

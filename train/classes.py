@@ -2,6 +2,7 @@
 
 from cstool.errors import CstoolError, listed
 from cstool.recordings import Dataset
+from cstool.recordings.checks import warn_of_problems
 from cstool.runtime.windows import no_window_error
 from cstool.train.settings import TrainSettings
 from cstool.train.signal_choice import choose_spec
@@ -20,7 +21,9 @@ def labelled_windows(dataset: Dataset, settings: TrainSettings) -> WindowSet:
             f"{dataset.source} has fewer than two classes: {listed(dataset.labels) or 'none'}.",
             "Label recordings of at least two.",
         )
-    windows = cut_windows(dataset.recordings, choose_spec(dataset, settings), dataset.labels)
+    spec = choose_spec(dataset, settings)
+    windows = cut_windows(dataset.recordings, spec, dataset.labels)
+    warn_of_problems(dataset.recordings, spec.sensors)
     for index, label in enumerate(dataset.labels):
         if index not in windows.labels:
             first = next(r for r in dataset.recordings if r.label == label)

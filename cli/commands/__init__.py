@@ -1,10 +1,13 @@
 """The commands, and the options that several of them share."""
 
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 from cstool.errors import CstoolError
+
+if TYPE_CHECKING:
+    from cstool.recordings import Dataset, ReadOptions
 
 Data = Annotated[
     str,
@@ -30,6 +33,39 @@ InputRate = Annotated[
     float | None, typer.Option(metavar="HZ", help="The rate of a file without a time column.")
 ]
 Position = Annotated[str | None, typer.Option(help="The device, in a file that holds several.")]
+Columns = Annotated[
+    list[str] | None,
+    typer.Option(metavar="HEADER=CHANNEL", help="Such as t=time,x=acc_x; or all of them in order."),
+]
+Units = Annotated[
+    list[str] | None, typer.Option(metavar="SENSOR=UNIT", help="Such as acc=g,gyro=deg/s,time=ms.")
+]
+Platform = Annotated[str | None, typer.Option(help="ios or android, where a file does not say.")]
+
+
+def reading_options(
+    columns: list[str] | None,
+    units: list[str] | None,
+    platform: str | None,
+    input_rate: float | None = None,
+) -> "ReadOptions":
+    from cstool.recordings.options import ReadOptions, pairs_of
+
+    return ReadOptions(
+        rate_hz=input_rate,
+        platform=platform and platform.lower(),
+        columns=pairs_of(columns),
+        units=pairs_of(units),
+    )
+
+
+def dataset_at(data: str, options: "ReadOptions", *, wearer: bool = False) -> "str | Dataset":
+    """Without options the library reads it, after it has checked what is quicker to check."""
+    from cstool.recordings import ReadOptions
+    from cstool.recordings.layouts import load_dataset, load_wearer
+
+    load = load_wearer if wearer else load_dataset
+    return data if options == ReadOptions() else load(data, options=options)
 
 
 def split_commas(values: list[str] | None) -> tuple[str, ...]:

@@ -5,7 +5,7 @@ from typing import Annotated
 
 from typer import Argument, Option
 
-from cstool.cli.commands import InputRate, Json, Position
+from cstool.cli.commands import Columns, InputRate, Json, Platform, Position, Units, reading_options
 from cstool.errors import choose
 
 Serial = Annotated[str | None, Option(metavar="SERIAL", help="Needed with several devices.")]
@@ -50,6 +50,9 @@ def run(
     input_rate: InputRate = None,
     position: Position = None,
     json: Json = False,
+    columns: Columns = None,
+    units: Units = None,
+    platform: Platform = None,
 ) -> None:
     """Run a bundle in the app, and print its predictions. After Ctrl-C the app goes on."""
     from cstool import android
@@ -59,11 +62,12 @@ def run(
     from cstool.runtime import Bundle
 
     write = choose(timeline.WRITERS, "json" if json else format, "format")
-    recording = None
+    opened, recording = Bundle.open(bundle), None
     if replay is not None:
-        recording = read_recording(replay, rate_hz=input_rate, position=position)
+        position = "all" if opened.card.spec.places else position
+        options = reading_options(columns, units, platform, input_rate)
+        recording = read_recording(replay, position=position, options=options)
     predictions = android.run(bundle, engine=engine, replay=recording, fast=fast, device=device)
-    opened = Bundle.open(bundle)
     write(
         Timeline(
             model=str(bundle),

@@ -5,7 +5,18 @@ from typing import Annotated
 
 from typer import Argument, Option
 
-from cstool.cli.commands import EngineName, Json, Where, parse_where
+from cstool.cli.commands import (
+    Columns,
+    EngineName,
+    InputRate,
+    Json,
+    Platform,
+    Units,
+    Where,
+    dataset_at,
+    parse_where,
+    reading_options,
+)
 
 
 def personalize(
@@ -18,12 +29,17 @@ def personalize(
     engine: EngineName = None,
     where: Where = None,
     json: Json = False,
+    columns: Columns = None,
+    units: Units = None,
+    platform: Platform = None,
+    input_rate: InputRate = None,
 ) -> None:
     """Fit a bundle to one wearer, from a few seconds of each class."""
     from cstool import export
     from cstool.cli import output
 
-    bundle = export.personalize(model, data, out, engine=engine, where=parse_where(where))
+    wearer = dataset_at(data, reading_options(columns, units, platform, input_rate), wearer=True)
+    bundle = export.personalize(model, wearer, out, engine=engine, where=parse_where(where))
     assert bundle.wearer is not None
     counts = dict(zip(bundle.labels, bundle.wearer.windows, strict=True))
     new = bundle.labels[len(bundle.card.labels) :]

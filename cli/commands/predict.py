@@ -6,14 +6,24 @@ from typing import Annotated, cast
 
 from typer import Argument, Option
 
-from cstool.cli.commands import EngineName, InputRate, Json, ModelPath, Position
+from cstool.cli.commands import (
+    Columns,
+    EngineName,
+    InputRate,
+    Json,
+    ModelPath,
+    Platform,
+    Position,
+    Units,
+    reading_options,
+)
 from cstool.errors import choose
 
 
 def predict(
     model: ModelPath,
     recording: Annotated[
-        str, Argument(metavar="RECORDING", help="A file, or - for standard input.")
+        str, Argument(metavar="RECORDING", help="A file, an app's export, or - for standard input.")
     ],
     format: Annotated[str, Option(help="table, csv or json.")] = "table",
     hop: Annotated[int | None, Option(help="Samples between windows.")] = None,
@@ -23,6 +33,9 @@ def predict(
     position: Position = None,
     engine: EngineName = None,
     json: Json = False,
+    columns: Columns = None,
+    units: Units = None,
+    platform: Platform = None,
 ) -> None:
     """Print a labelled timeline, from a file or live."""
     from cstool.cli import timeline, workflows
@@ -38,5 +51,6 @@ def predict(
             input_rate_hz=input_rate,
             position=position,
             engine=engine,
+            options=reading_options(columns, units, platform),
         )
     )

@@ -5,7 +5,15 @@ from typing import Annotated
 
 from typer import Argument, Option
 
-from cstool.cli.commands import Json, split_commas
+from cstool.cli.commands import (
+    Columns,
+    InputRate,
+    Json,
+    Platform,
+    Units,
+    reading_options,
+    split_commas,
+)
 
 
 def export(
@@ -73,17 +81,25 @@ def profile(
         Path | None, Option(metavar="OLD.json", help="Fail if worse than this report.")
     ] = None,
     json: Json = False,
+    columns: Columns = None,
+    units: Units = None,
+    platform: Platform = None,
+    input_rate: InputRate = None,
 ) -> None:
     """Measure latency, CPU and memory here or on a phone, and write the report."""
     from dataclasses import asdict
 
     from cstool import profiling
     from cstool.cli import output, results
+    from cstool.recordings import read_recording
 
     result = profiling.profile(
         bundle,
         out,
-        recording=recording,
+        recording=recording
+        and read_recording(
+            recording, options=reading_options(columns, units, platform, input_rate)
+        ),
         seconds=seconds,
         paced_seconds=paced,
         engine=split_commas(engine),

@@ -7,7 +7,21 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Argument, Option
 
-from cstool.cli.commands import Data, EngineName, Json, ModelPath, Where, parse_where, split_commas
+from cstool.cli.commands import (
+    Columns,
+    Data,
+    EngineName,
+    InputRate,
+    Json,
+    ModelPath,
+    Platform,
+    Units,
+    Where,
+    dataset_at,
+    parse_where,
+    reading_options,
+    split_commas,
+)
 from cstool.errors import CstoolError
 
 if TYPE_CHECKING:
@@ -96,6 +110,10 @@ def train(
         bool, Option(help="Calibrate and choose smoothing on validation people.")
     ] = True,
     validation_user: Annotated[list[str] | None, Option(help="Tune on these people.")] = None,
+    columns: Columns = None,
+    units: Units = None,
+    platform: Platform = None,
+    input_rate: InputRate = None,
 ) -> None:
     """Train a recogniser, and score it on people left out."""
     from cstool import train as library
@@ -122,7 +140,12 @@ def train(
         tune=tune,
         validation_users=validation_user,
     )
-    run = library.train(data, out, settings, where=parse_where(where))
+    run = library.train(
+        dataset_at(data, reading_options(columns, units, platform, input_rate)),
+        out,
+        settings,
+        where=parse_where(where),
+    )
     if json:
         output.print_json(results.run_summary(run))
     else:
@@ -146,6 +169,10 @@ def pretrain(
     where: Where = None,
     device: Device = None,
     json: Json = False,
+    columns: Columns = None,
+    units: Units = None,
+    platform: Platform = None,
+    input_rate: InputRate = None,
 ) -> None:
     """Pretrain an encoder without labels, to fine-tune later."""
     from dataclasses import asdict
@@ -166,7 +193,12 @@ def pretrain(
         test_share=test_share,
         device=device,
     )
-    record = library.pretrain(data, out, settings, where=parse_where(where)).record
+    record = library.pretrain(
+        dataset_at(data, reading_options(columns, units, platform, input_rate)),
+        out,
+        settings,
+        where=parse_where(where),
+    ).record
     if os.environ.get("RANK", "0") != "0":  # Under torchrun, one process speaks for all.
         return
     if json:
@@ -187,6 +219,10 @@ def evaluate(
     engine: EngineName = None,
     where: Where = None,
     json: Json = False,
+    columns: Columns = None,
+    units: Units = None,
+    platform: Platform = None,
+    input_rate: InputRate = None,
 ) -> None:
     """Score a model for each class and each person, and as a stream."""
     from dataclasses import asdict
@@ -195,7 +231,11 @@ def evaluate(
     from cstool.cli import output, results
 
     found = library.evaluate(
-        model, data, held_out=held_out, engine=engine, where=parse_where(where)
+        model,
+        dataset_at(data, reading_options(columns, units, platform, input_rate)),
+        held_out=held_out,
+        engine=engine,
+        where=parse_where(where),
     )
     if json:
         heads = {name: scores.summary() for name, scores in found.head_scores.items()}
@@ -250,6 +290,10 @@ def benchmark(
     calibration: Annotated[
         list[float] | None, Option(metavar="SECONDS", help="For personal. Repeat it for a curve.")
     ] = None,
+    columns: Columns = None,
+    units: Units = None,
+    platform: Platform = None,
+    input_rate: InputRate = None,
 ) -> None:
     """Compare methods on shared splits, by the papers' protocols."""
     from dataclasses import asdict
@@ -262,7 +306,7 @@ def benchmark(
     rules = _given(name=protocol, alpha=alpha, beta=beta, splits=splits) | amounts
     rules["calibration_s"] = tuple(calibration or ())
     comparison = workflows.benchmark(
-        data,
+        [dataset_at(one, reading_options(columns, units, platform, input_rate)) for one in data],
         out,
         methods=method or (),
         protocol=Protocol(**rules, validation_labels=validation_labels),

@@ -8,7 +8,7 @@ import numpy as np
 
 from cstool.errors import CstoolError
 from cstool.recording import Recording, regular_timestamps
-from cstool.recordings import read_recording, write_recording
+from cstool.recordings import ReadOptions, read_recording, write_recording
 from cstool.runtime.windows import no_window_error, segments_of, warn_of_irregular
 from cstool.signals import SignalSpec
 
@@ -20,12 +20,13 @@ def convert(
     rate_hz: float | None = None,
     input_rate_hz: float | None = None,
     position: str | None = None,
+    options: ReadOptions | None = None,
 ) -> Recording:
     """Write `recording` to `out`, and return what was written.
 
     With `rate_hz`, it is resampled as a model would see it. Without, every sample is kept.
     """
-    result = read_recording(recording, rate_hz=input_rate_hz, position=position)
+    result = read_recording(recording, rate_hz=input_rate_hz, position=position, options=options)
     if Path(out).exists() and Path(out).samefile(recording):
         raise CstoolError(f"{out} is the recording itself.", "Give --out another name.")
     if rate_hz is not None:

@@ -1,17 +1,19 @@
 """`cstool inspect`: what a recording, data set, run or bundle holds, and what looks wrong."""
 
 import os
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
 from cstool.card import Training
-from cstool.errors import CstoolError, listed
+from cstool.errors import CstoolError, listed, reading
 from cstool.recording import Recording
-from cstool.recordings import Dataset, load_dataset, read_recording
-from cstool.recordings.checks import dataset_problems, recording_problems
+from cstool.recordings import Dataset, ReadOptions, load_dataset, read_recording
+from cstool.recordings.checks import dataset_problems, gaps_of, jitter_of, recording_problems
 from cstool.recordings.dataset import natural_order
 from cstool.recordings.layouts import is_dataset
+from cstool.recordings.sheets import names_its_users
 from cstool.runtime import Bundle
 from cstool.runtime.bundle import is_bundle
 from cstool.runtime.windows import no_window_error, segments_of
@@ -35,9 +37,17 @@ class Inspection:
 
 
 def inspect(
-    path: str | os.PathLike[str], *, input_rate_hz: float | None = None, position: str | None = None
+    path: str | os.PathLike[str],
+    *,
+    input_rate_hz: float | None = None,
+    position: str | None = None,
+    options: ReadOptions | None = None,
+    plot: str | os.PathLike[str] | None = None,
 ) -> Inspection:
+    """`plot` names a picture to draw of a recording or a data set."""
     path = Path(path)
+    if plot is not None and (is_run(path) or is_encoder(path) or is_bundle(path)):
+        raise CstoolError(f"{path} holds no recording to plot.", "Leave out --plot.")
     if is_run(path):
         return _of_run(Run.open(path))
     if is_encoder(path):
@@ -46,9 +56,19 @@ def inspect(
         return Inspection(kind="encoder", facts=facts | vars(record.spec), tables={}, problems=[])
     if is_bundle(path):
         return _of_bundle(Bundle.open(path))
-    if is_dataset(path):
-        return _of_dataset(load_dataset(path))
-    return _of_recording(read_recording(path, rate_hz=input_rate_hz, position=position))
+    options = options or ReadOptions()
+    rate_hz = options.rate_hz if input_rate_hz is None else input_rate_hz
+    options = replace(options, rate_hz=rate_hz, position=position or options.position)
+    with reading(path):
+        read = (
+            load_dataset if is_dataset(path) or names_its_users(path, options) else read_recording
+        )
+    found = read(path, options=options)
+    if plot is not None:
+        from cstool.profiling.data_plots import draw
+
+        draw(found, Path(plot))
+    return _of_dataset(found) if isinstance(found, Dataset) else _of_recording(found)
 
 
 def _of_recording(recording: Recording) -> Inspection:
@@ -59,13 +79,15 @@ def _of_recording(recording: Recording) -> Inspection:
             "unit": SENSOR_UNITS[unplaced(sensor)],
             "samples": len(track.values),
             "rate_hz": track.rate_hz,
+            "jitter_ms": None if (jitter_s := jitter_of(track)) is None else 1000 * jitter_s,
+            "gaps": len(gaps_of(track)),
         }
         for sensor, track in recording.tracks.items()
     ]
     alone = Dataset(source=recording.source, layout="file", recordings=(recording,))
     return Inspection(
         kind="recording",
-        facts={"duration_s": recording.duration_s},
+        facts={"duration_s": recording.duration_s, "read_as": recording.read_as or None},
         tables={"sensors": sensors},
         problems=recording_problems(recording) + _window_problems(alone),
     )
@@ -103,6 +125,7 @@ def _of_dataset(dataset: Dataset) -> Inspection:
                 or None
                 for field in ("device", "position", "session")
             },
+            "rate_hz": _rates(recordings),
             "credit": dataset.credit,
         },
         tables={
@@ -111,6 +134,11 @@ def _of_dataset(dataset: Dataset) -> Inspection:
         },
         problems=problems,
     )
+
+
+def _rates(recordings: Sequence[Recording]) -> str | None:
+    rates = [rate for r in recordings for track in r.tracks.values() if (rate := track.rate_hz)]
+    return " to ".join(dict.fromkeys(f"{end(rates):.4g}" for end in (min, max))) if rates else None
 
 
 def _window_problems(dataset: Dataset) -> list[str]:

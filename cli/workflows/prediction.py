@@ -10,7 +10,7 @@ import numpy as np
 
 from cstool.card import Head
 from cstool.recording import Recording
-from cstool.recordings import read_recording, read_stream
+from cstool.recordings import ReadOptions, read_recording, read_stream
 from cstool.recordings.checks import warn_of_problems
 from cstool.runtime import Model, Prediction, Recognizer
 from cstool.runtime.levels import mismatches
@@ -43,6 +43,7 @@ def predict(
     input_rate_hz: float | None = None,
     position: str | None = None,
     engine: str | None = None,
+    options: ReadOptions | None = None,
 ) -> Timeline:
     """Stream a recording through a run, a bundle or one file. A binary stream is read live."""
     recognizer = Recognizer(
@@ -50,11 +51,15 @@ def predict(
     )
     predictions: Iterable[Prediction]
     if isinstance(recording, io.BufferedIOBase):
-        predictions = _live(recognizer, read_stream(recording, rate_hz=input_rate_hz))
+        predictions = _live(
+            recognizer, read_stream(recording, rate_hz=input_rate_hz, options=options)
+        )
     else:
         if not isinstance(recording, Recording):
             position = "all" if recognizer.spec.places else position
-            recording = read_recording(recording, rate_hz=input_rate_hz, position=position)
+            recording = read_recording(
+                recording, rate_hz=input_rate_hz, position=position, options=options
+            )
         predictions = recognizer.predict(recording)
         warn_of_irregular(recording.source, recognizer.irregularities)
         _warn(recognizer, recording, predictions)
@@ -68,7 +73,7 @@ def predict(
 
 
 def _warn(recognizer: Recognizer, recording: Recording, predictions: Sequence[Prediction]) -> None:
-    warn_of_problems([replace(recording, tracks=recording.tracks_for(recognizer.spec))])
+    warn_of_problems([recording], recognizer.spec.sensors)
     for reason in mismatches(recognizer.model, recording, predictions):
         log.warning("%s: %s", recording.source, reason)
 

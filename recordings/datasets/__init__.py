@@ -3,24 +3,80 @@
 import re
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
-from pathlib import Path
+from types import ModuleType
 
 from cstool.recording import Recording
-from cstool.recordings.datasets import dsads, motionsense, myo
+from cstool.recordings.datasets import (
+    dsads,
+    hapt,
+    hasc,
+    hhar,
+    motionsense,
+    myo,
+    ninapro,
+    opportunity,
+    pamap2,
+    realworld,
+    shoaib,
+    usc_had,
+)
+from cstool.recordings.datasets.parts import Files
+
+_UCI = "https://archive.ics.uci.edu"
 
 
 @dataclass(frozen=True, kw_only=True)
 class PublicDataset:
     pattern: re.Pattern[str]
     """Matches the end of the path of each of its files."""
-    read: Callable[[list[tuple[Path, re.Match[str]]]], Iterator[Recording]]
+    read: Callable[[Files], Iterator[Recording]]
     credit: str
+    """With the licence."""
+    page: str
+    url: str | None
+    """Of its archive, where that has a stable address."""
+    run_on_real_files: bool
+    """Otherwise the reader has met only files that were generated in the published layout."""
 
 
+def _entry(
+    module: ModuleType, page: str, url: str | None = None, real: bool = False
+) -> PublicDataset:
+    return PublicDataset(
+        pattern=module.PATTERN,
+        read=module.read,
+        credit=module.CREDIT,
+        page=page,
+        url=url,
+        run_on_real_files=real,
+    )
+
+
+def _at_uci(module: ModuleType, name: str, real: bool = False) -> PublicDataset:
+    return _entry(module, f"{_UCI}/dataset/{name}", f"{_UCI}/static/public/{name}.zip", real)
+
+
+_MOTIONSENSE = "https://github.com/mmalekzadeh/motion-sense"
+_MYO = "https://github.com/UlysseCoteAllard/MyoArmbandDataset"
 PUBLIC_DATASETS = {
-    "MotionSense": PublicDataset(
-        pattern=motionsense.PATTERN, read=motionsense.read, credit=motionsense.CREDIT
+    "MotionSense": _entry(
+        motionsense, _MOTIONSENSE, f"{_MOTIONSENSE}/raw/master/data/A_DeviceMotion_data.zip", True
     ),
-    "Myo": PublicDataset(pattern=myo.PATTERN, read=myo.read, credit=myo.CREDIT),
-    "DSADS": PublicDataset(pattern=dsads.PATTERN, read=dsads.read, credit=dsads.CREDIT),
+    "Myo": _entry(myo, _MYO, f"{_MYO}/archive/refs/heads/master.zip", True),
+    "DSADS": _at_uci(dsads, "256/daily+and+sports+activities", True),
+    "HHAR": _at_uci(hhar, "344/heterogeneity+activity+recognition"),
+    "Shoaib": _entry(shoaib, "https://www.utwente.nl/en/eemcs/ps/research/dataset/"),
+    "HASC": _entry(hasc, "http://hasc.jp/"),
+    "NinaPro": _entry(ninapro, "https://ninapro.hevs.ch/"),
+    "PAMAP2": _at_uci(pamap2, "231/pamap2+physical+activity+monitoring"),
+    "USC-HAD": _entry(usc_had, "https://sipi.usc.edu/had/", "https://sipi.usc.edu/had/USC-HAD.zip"),
+    "HAPT": _at_uci(
+        hapt, "341/smartphone+based+recognition+of+human+activities+and+postural+transitions"
+    ),
+    "RealWorld": _entry(
+        realworld,
+        "https://www.uni-mannheim.de/dws/research/projects/activity-recognition/dataset/",
+        "http://wifo5-14.informatik.uni-mannheim.de/sensor/dataset/realworld2016/realworld2016_dataset.zip",
+    ),
+    "Opportunity": _at_uci(opportunity, "226/opportunity+activity+recognition"),
 }

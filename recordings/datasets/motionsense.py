@@ -8,9 +8,8 @@ from pathlib import Path
 
 import numpy as np
 
-from cstool.errors import CstoolError
 from cstool.recording import Recording, regular_timestamps
-from cstool.recordings.table import Table
+from cstool.recordings.table import Table, column_name
 from cstool.recordings.text import file_blocks
 from cstool.signals import STANDARD_GRAVITY, axes
 
@@ -31,17 +30,14 @@ _COLUMNS = (*axes("useracceleration"), *axes("gravity"), *axes("rotationrate"))
 
 def is_header(names: Sequence[str]) -> bool:
     """Other Core Motion logs have these columns too, but with a time column and any rate."""
-    return set(names) - {"", "unnamed:_0"} == {
+    return set(map(column_name, names)) - {"", "unnamed:_0"} == {
         *_COLUMNS,
         *("attitude_roll", "attitude_pitch", "attitude_yaw"),
     }
 
 
 def read_table(table: Table) -> Recording:
-    blocks = [values for _, values in table.numbers(_COLUMNS)]
-    if not blocks:
-        raise CstoolError(f"{table.source} has a header but no samples.", "Download it again.")
-    motion, gravity, gyro = np.hsplit(np.concatenate(blocks), 3)
+    motion, gravity, gyro = np.hsplit(table.numbers(_COLUMNS), 3)
     return Recording.from_columns(
         table.source,
         (*axes("acc"), *axes("linear_acc"), *axes("gyro")),

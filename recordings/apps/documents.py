@@ -1,0 +1,104 @@
+"""JSON: Edge Impulse's data acquisition format, and Sensor Logger's export."""
+
+import json
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from functools import lru_cache
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from cstool.errors import CstoolError
+from cstool.recording import Recording
+from cstool.recordings.apps import sensor_logger
+from cstool.recordings.options import ReadOptions
+from cstool.recordings.table import Block, check_columns
+from cstool.recordings.tabular import all_rows, checked_columns, finished
+from cstool.signals import MAX_RATE_HZ, MIN_RATE_HZ
+
+MAX_JSON_BYTES = 256 * 2**20
+
+_MISSHAPEN = (
+    ValueError,
+    TypeError,
+    KeyError,
+    IndexError,
+    AttributeError,
+    OverflowError,
+    RecursionError,
+)
+
+
+class _Payload:
+    """Edge Impulse's sensors and values as a table."""
+
+    def __init__(self, payload: dict[str, Any], source: str) -> None:
+        self.source = source
+        units = (
+            "" if s.get("units", "N/A") == "N/A" else f" ({s['units']})" for s in payload["sensors"]
+        )
+        self.headers = [s["name"] + unit for s, unit in zip(payload["sensors"], units, strict=True)]
+        check_columns(len(self.headers), source)
+        values = np.array(payload["values"], dtype=np.float64)
+        self._values = values.reshape(len(values), len(self.headers))
+
+    def first_row(self) -> list[str] | None:
+        return list(map(str, self._values[0])) if len(self._values) else None
+
+    def skip_row(self) -> None:
+        self._values = self._values[1:]
+
+    def blocks(self, numbers: Sequence[int], texts: Sequence[int] = ()) -> Iterator[Block]:
+        yield Block(range(1, len(self._values) + 1), self._values[:, numbers], [])
+
+
+def read_document(path: Path, options: ReadOptions) -> Recording:
+    """Edge Impulse's comes with its label, and with its device's name as the user."""
+    try:
+        document = _loaded(path)
+        if isinstance(document, list):
+            return sensor_logger.read_json(document, str(path), options)
+        payload = document["payload"]
+        if not 1000 / MAX_RATE_HZ <= payload["interval_ms"] <= 1000 / MIN_RATE_HZ:
+            raise ValueError(f"interval_ms is {payload['interval_ms']}")
+        sheet, timed = (
+            _Payload(payload, str(path)),
+            replace(options, rate_hz=1000 / payload["interval_ms"]),
+        )
+        columns = checked_columns(sheet, timed)
+        columns.pop("time", None)
+        recording = finished(str(path), all_rows(sheet, timed, columns).tracks(), "Edge Impulse")
+        return replace(recording, label=_label_of(path), user=str(payload.get("device_name", "")))
+    except _MISSHAPEN as error:
+        raise CstoolError(
+            f"{path} is not the JSON of Edge Impulse or Sensor Logger, or is cut short "
+            f"({type(error).__name__}: {' '.join(str(error).split())[:80]}).",
+            "Export it again, or save it as CSV.",
+        ) from error
+
+
+def _loaded(path: Path) -> Any:
+    if path.stat().st_size > MAX_JSON_BYTES:
+        raise CstoolError(
+            f"{path} is over {MAX_JSON_BYTES >> 20} MiB of JSON.", "Export it as CSV."
+        )
+    return json.loads(path.read_bytes())
+
+
+def _label_of(path: Path) -> str:
+    for listing in (
+        path.with_name("info.labels"),
+        path.parent.with_name("info.labels") if path.parent.name else None,
+    ):
+        if listing is not None and listing.is_file():
+            status = listing.stat()
+            if label := _listed_labels(listing, status.st_mtime_ns).get(path.name):
+                return label
+    return path.name.partition(".")[0]
+
+
+@lru_cache(maxsize=2)
+def _listed_labels(listing: Path, _changed_ns: int) -> dict[str, str]:
+    files = _loaded(listing)["files"]
+    return {Path(f["path"]).name: str(f["label"].get("label") or "unlabelled") for f in files}

@@ -1,0 +1,40 @@
+"""Myo Data Capture, which stamps each Bluetooth packet and not each sample."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+
+from cstool.recording import Track, regular_timestamps
+from cstool.recordings.units import squeezed
+
+RATE_HZ = 200
+
+_BREAK_NS = 250_000_000  # Packets come in bursts, which are no gaps.
+
+
+def is_header(headers: Sequence[str]) -> bool:
+    return set(filter(None, map(squeezed, headers))) == {
+        "timestamp",
+        *(f"emg{n}" for n in range(1, 9)),
+    }
+
+
+def is_companion(path: Path) -> bool:
+    """The armband's motion and orientation, which one model cannot take together with EMG."""
+    match = re.fullmatch(r"(accelerometer|gyro|orientation(Euler)?)(-[0-9]+\.csv)", path.name)
+    return match is not None and path.with_name(f"emg{match[3]}").exists()
+
+
+def evenly_timed(track: Track) -> Track:
+    """Between breaks, the samples are the armband's 5 ms apart, if they are about that many."""
+    stamps = track.timestamps_ns
+    breaks = np.flatnonzero(np.abs(np.diff(stamps)) > _BREAK_NS) + 1
+    pieces = []
+    for own in np.split(stamps, breaks) if len(stamps) else [stamps]:
+        even = own[:1] + regular_timestamps(len(own), RATE_HZ)
+        agrees = len(own) and abs(even[-1] - own[-1]) <= 0.1 * (even[-1] - even[0]) + _BREAK_NS / 5
+        pieces.append(even if agrees else own)
+    return replace(track, timestamps_ns=np.concatenate(pieces))

@@ -1,0 +1,53 @@
+"""phyphox. Its signs are Android's on both platforms, but its clock stands still in a pause."""
+
+from collections.abc import Sequence
+from contextlib import closing
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+
+from cstool.errors import CstoolError
+from cstool.recording import Track
+from cstool.recordings.table import Table, column_name
+from cstool.recordings.text import file_blocks
+
+_COLUMNS = ("event", "experiment_time", "system_time")
+_MIN_PAUSE_S = 1.0  # However short it was, no window may span it.
+
+
+def is_header(headers: Sequence[str]) -> bool:
+    return headers[0].strip('\ufeff" ').lower() == "time (s)"
+
+
+def with_pauses(tracks: dict[str, Track], folder: Path) -> dict[str, Track]:
+    """Each pause in `meta/time.csv` becomes a gap as long as it was."""
+    path = folder / "meta" / "time.csv"
+    if not path.is_file():
+        return tracks
+    with closing(file_blocks(path)) as blocks:
+        table = Table(
+            blocks, str(path), lambda c: set(_COLUMNS) <= set(map(column_name, c)), "event"
+        )
+        event, *times = map(table.column, _COLUMNS)
+        starts = [
+            [table.number(cells[index], line, table.names[index]) for index in times]
+            for line, cells in table.rows(needed=len(_COLUMNS))
+            if cells[event].strip().upper() == "START"
+        ]
+    if len(starts) < 2:
+        return tracks
+    own_s, system_s = np.array(starts).T
+    pauses_s = np.maximum(np.diff(system_s - own_s), _MIN_PAUSE_S)
+    if not (np.diff(own_s) >= 0).all() or not pauses_s.sum() + np.abs(own_s).max() < 1e8:
+        raise CstoolError(f"{path} has impossible times.", "Export the experiment again.")
+    shifts_ns = np.round(np.cumsum([0, *pauses_s]) * 1e9).astype(np.int64)
+    edges_ns = np.round(own_s[1:] * 1e9).astype(np.int64)
+    return {
+        sensor: replace(
+            track,
+            timestamps_ns=track.timestamps_ns
+            + shifts_ns[np.searchsorted(edges_ns, track.timestamps_ns, "right")],
+        )
+        for sensor, track in tracks.items()
+    }

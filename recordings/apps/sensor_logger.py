@@ -1,0 +1,164 @@
+"""Sensor Logger: a file for each sensor. Its `Accelerometer` lacks gravity, and signs vary."""
+
+from collections.abc import Mapping, Sequence
+from contextlib import closing
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from cstool.errors import CstoolError
+from cstool.recording import Recording, Track
+from cstool.recordings.apps.names import sensor_in
+from cstool.recordings.clocks import TextClock
+from cstool.recordings.options import ReadOptions
+from cstool.recordings.table import Table, column_name
+from cstool.recordings.tabular import all_rows, checked_columns, finished, table_of
+from cstool.recordings.text import file_blocks
+from cstool.recordings.units import GRAVITY, squeezed
+from cstool.signals import STANDARD_GRAVITY, axes
+
+_WRIST = {"acceleration": "linear_acc", "gravity": GRAVITY, "rotationrate": "gyro"}
+_HOLDS = {  # By sensor, the better source first.
+    "totalacceleration": "acc",
+    "accelerometer": "linear_acc",
+    "gravity": GRAVITY,
+    "gyroscope": "gyro",
+    "magnetometer": "mag",
+    "accelerometeruncalibrated": "acc",
+    "gyroscopeuncalibrated": "gyro",
+}
+_NAMES = {
+    "acc": "accelerometer",
+    "linear_acc": "accelerometer",
+    GRAVITY: "gravity",
+    "gyro": "gyroscope",
+    "mag": "magnetometer",
+}
+
+
+def is_header(names: Sequence[str]) -> bool:
+    own = set(map(squeezed, names))
+    return {"time", "secondselapsed"} <= own and not own & {"accx", "gyrox"}
+
+
+def read_files(files: Sequence[Path], source: str, options: ReadOptions) -> Recording:
+    sensors: dict[str, Track] = {}
+    for path in files:
+        with closing(file_blocks(path)) as blocks:
+            table = table_of(blocks, str(path), ReadOptions())
+            if table.first_row() is None:  # A sensor that the phone lacks.
+                continue
+            names = [squeezed(header) for header in table.headers]
+            wrist = "rotationratex" in names
+            pairs = (
+                {f"{n}{a}": f"{k}_{a}" for n, k in _WRIST.items() for a in "xyz"}
+                if wrist
+                else {a: f"mag_{a}" for a in "xyz"}
+            )
+            # As `mag`, or with a factor of 1, the numbers stay as they are.
+            plain = ReadOptions(columns=tuple(pairs.items()), units=(("acc", "1"), ("time", "ns")))
+            tracks = all_rows(table, plain, checked_columns(table, plain)).tracks()
+        if wrist:
+            sensors |= {f"wrist{kind}": track for kind, track in tracks.items()}
+        elif "mag" in tracks:
+            sensors[_name_of(path)] = tracks["mag"]
+    return _combined(sensors, _metadata(files[0].parent), source, options)
+
+
+def read_json(entries: list[Any], source: str, options: ReadOptions) -> Recording:
+    """Raises what a document of another shape makes Python raise."""
+    rows: dict[str, list[dict[str, Any]]] = {}
+    for entry in entries:
+        rows.setdefault(squeezed(entry["sensor"]), []).append(entry)
+
+    def track(own: list[dict[str, Any]], prefix: str) -> Track:
+        own = [{squeezed(key): value for key, value in row.items()} for row in own]
+        return Track(
+            channels=axes("mag"),
+            timestamps_ns=TextClock(source)([str(r["time"]) for r in own], range(1, len(own) + 1)),
+            values=np.array([[float(row[prefix + a]) for a in "xyz"] for row in own], np.float32),
+        )
+
+    sensors = {name: track(rows[name], "") for name in _HOLDS if name in rows}
+    for prefix, kind in _WRIST.items() if "wristmotion" in rows else ():
+        sensors[f"wrist{kind}"] = track(rows["wristmotion"], prefix)
+    metadata = {
+        column_name(key): str(value) for key, value in rows.get("metadata", [{}])[0].items()
+    }
+    return _combined(sensors, metadata, source, options)
+
+
+def _name_of(path: Path) -> str:
+    stem, sensor = squeezed(path.stem), sensor_in(path)
+    if sensor is None:
+        raise CstoolError(
+            f"{path} is from Sensor Logger, but its name does not say of which sensor.",
+            "Give it its first name back, such as Gyroscope.csv, or use --columns and --units.",
+        )
+    if sensor == "acc" and "totalacc" in stem:
+        return "totalacceleration"
+    return _NAMES[sensor] + "uncalibrated" * ("uncalibrated" in stem)
+
+
+def _metadata(folder: Path) -> dict[str, str]:
+    for path in folder.iterdir():
+        if path.name.lower() == "metadata.csv" and path.stat().st_size:
+            with closing(file_blocks(path)) as blocks:
+                table = Table(
+                    blocks, str(path), lambda c: "platform" in map(column_name, c), "platform"
+                )
+                return dict(zip(table.names, table.first_row() or (), strict=False))
+    return {}
+
+
+def _combined(
+    sensors: Mapping[str, Track], metadata: Mapping[str, str], source: str, options: ReadOptions
+) -> Recording:
+    wrist = {name[5:]: track for name, track in sensors.items() if name.startswith("wrist")}
+    phone = [name for name in _HOLDS if name in sensors]
+    if wrist and phone and options.position not in ("phone", "wrist"):
+        raise CstoolError(
+            f"{source} holds several devices: phone, wrist.",
+            "Choose one with --position, or in a manifest's position column.",
+        )
+    if wrist and (not phone or options.position == "wrist"):
+        return finished(source, _of_watch(wrist), "Sensor Logger, Apple Watch")
+    platform = metadata.get("platform", "").strip().lower() or options.platform
+    platform = platform or ("android" if "totalacceleration" in sensors else None)
+    if platform not in ("android", "ios") and any(_HOLDS[n] not in ("gyro", "mag") for n in phone):
+        raise CstoolError(
+            f"{source} is from Sensor Logger and has no Metadata.csv to tell the platform, on "
+            "which the sign of acceleration depends.",
+            "Put that file back beside it, or give --platform android or --platform ios.",
+        )
+    apple = platform == "ios" and metadata.get("standardisation", "").strip().lower() != "true"
+    tracks: dict[str, Track] = {}
+    for name in phone:
+        kind, factor = _HOLDS[name], 1.0
+        summable = (
+            kind == "acc" and "uncalibrated" in name and {"linear_acc", GRAVITY} <= set(tracks)
+        )
+        if apple and kind not in ("gyro", "mag"):
+            factor = -STANDARD_GRAVITY if "uncalibrated" in name else -1.0
+        if kind not in tracks and not summable:
+            tracks[kind] = _scaled(sensors[name], kind, factor)
+    if not tracks:
+        raise CstoolError(f"{source} has no samples of a motion sensor.", "Record it again.")
+    return finished(source, tracks, f"Sensor Logger, {platform or 'any platform'}")
+
+
+def _of_watch(tracks: Mapping[str, Track]) -> dict[str, Track]:
+    """The metadata is often wrong about a watch, so the size of gravity tells its convention."""
+    size = np.median(np.linalg.norm(tracks[GRAVITY].values, axis=1)) if GRAVITY in tracks else 1
+    factor = -STANDARD_GRAVITY if size < STANDARD_GRAVITY / 2 else 1.0
+    return {k: _scaled(track, k, 1.0 if k == "gyro" else factor) for k, track in tracks.items()}
+
+
+def _scaled(track: Track, kind: str, factor: float) -> Track:
+    """Android can start a sensor with rows of zeros, before its first reading."""
+    started = np.logical_or.accumulate(track.values.any(axis=1)) | (not track.values.any())
+    names = tuple(f"{kind}_{name[-1]}" for name in track.channels)
+    scaled = replace(track, channels=names, values=track.values * np.float32(factor))
+    return scaled.rows(started) if kind in ("acc", "linear_acc", GRAVITY) else scaled

@@ -1,0 +1,139 @@
+"""Turns a time column into nanoseconds: numbers in any unit, dates, or the time of day."""
+
+import re
+from collections.abc import Sequence
+from contextlib import suppress
+from datetime import date
+from decimal import Decimal, InvalidOperation
+from functools import lru_cache
+
+import numpy as np
+from numpy.typing import NDArray
+
+from cstool.errors import CstoolError
+from cstool.recordings.units import NANOSECONDS
+
+MAX_TIME_S = 4e9
+"""Unix time in 2096."""
+ROWS_TO_INFER = 32
+
+_LIKELY_HZ = (0.9, 5000)
+_UNIX_S = (1e9, MAX_TIME_S)
+_DAY_NS = 86_400 * 10**9
+_MOMENT = re.compile(
+    r"(?:([0-9]{1,4}[-/.][0-9]{1,2}[-/.][0-9]{1,4}),?[T _]+)?"
+    r"([0-9]{1,2})[:.-]([0-9]{2})[:.-]([0-9]{2})(?:[.,:_]([0-9]{1,12}))?"
+    r" ?([AP]M)? ?(?:Z|UTC|([+-])([0-9]{2}):?([0-9]{2})?)?",
+    re.IGNORECASE,
+)
+
+
+def needs_text(cell: str) -> bool:
+    """Whether a column that begins so is no number, or one with more digits than a float holds."""
+    return ":" in cell or bool(
+        _MOMENT.fullmatch(cell.strip())
+        or re.search("[0-9]{17}", cell.partition(".")[0].partition(",")[0])
+    )
+
+
+def inferred_unit(times: NDArray[np.float64], *, canonical: bool, emg: bool, source: str) -> str:
+    """The one unit in which the samples come at a likely rate, or which makes them Unix time.
+
+    A column that is plainly named `time` beside canonical channels is in seconds if it can be.
+    """
+    times = times[np.isfinite(times)]
+    steps = np.diff(times)
+    steps = steps[steps > 0]
+    middle = float(np.median(times)) if len(times) else 0.0
+    unix = [u for u, ns in NANOSECONDS.items() if _UNIX_S[0] <= middle * ns / 1e9 <= _UNIX_S[1]]
+    if len(steps) < 2 or (len(steps) < ROWS_TO_INFER // 2 - 1 and np.ptp(steps) > steps.min() / 2):
+        return unix[0] if unix else "s"
+    rates = {unit: 1e9 / (float(np.median(steps)) * ns) for unit, ns in NANOSECONDS.items()}
+    likely = [unit for unit, rate in rates.items() if _LIKELY_HZ[0] <= rate <= _LIKELY_HZ[1]]
+    if unix and (unix[0] in likely or 0.01 < rates[unix[0]] < 20_000):
+        return unix[0]
+    if len(likely) < 2 or (canonical and likely[0] == "s"):
+        return likely[0] if likely else "s"
+    if emg:
+        return likely[1]
+    raise CstoolError(
+        f"The time in {source} could be in {likely[0]} ({rates[likely[0]]:.3g} Hz) or in "
+        f"{likely[1]} ({rates[likely[1]]:.4g} Hz), or count the rows.",
+        f"Give --units time={likely[1]}, or the like; or --input-rate for a count.",
+    )
+
+
+def from_numbers(
+    times: NDArray[np.float64], unit_ns: int, lines: Sequence[int], source: str
+) -> NDArray[np.int64]:
+    with np.errstate(over="ignore"):
+        seconds = times * (unit_ns / 1e9)
+    if len(impossible := np.flatnonzero(~(np.abs(seconds) <= MAX_TIME_S))):
+        row = int(impossible[0])
+        cause = "is missing" if np.isnan(seconds[row]) else f"cannot be {seconds[row]:g} s"
+        raise CstoolError(
+            f"{source}, line {lines[row]}: the time {cause}.",
+            "Give every row its time, all in one unit, and name that with --units time=UNIT.",
+        )
+    whole = np.floor(times)
+    rest_ns = (times - whole) * unit_ns
+    # A float64 holds Unix time only to a quarter of a microsecond; digits beyond that are noise.
+    rest_ns = np.where(np.abs(seconds) < 1e6, np.round(rest_ns), np.round(rest_ns, -3))
+    return whole.astype(np.int64) * unit_ns + rest_ns.astype(np.int64)
+
+
+class TextClock:
+    """Reads one column's cells, block after block."""
+
+    def __init__(self, source: str) -> None:
+        self._source = source
+        self._day, self._last_ns, self._last_date = 0, 0, ""
+
+    def __call__(self, cells: Sequence[str], lines: Sequence[int]) -> NDArray[np.int64]:
+        with suppress(ValueError, OverflowError):
+            stamps = np.array(list(map(int, cells)), dtype=np.int64)
+            if (np.abs(stamps.astype(np.float64)) <= MAX_TIME_S * 1e9).all():
+                return stamps
+        return np.array(
+            [self._one(c.strip(), n) for c, n in zip(cells, lines, strict=True)], np.int64
+        )
+
+    def _one(self, cell: str, line: int) -> int:
+        with suppress(ValueError, InvalidOperation):
+            if match := _MOMENT.fullmatch(cell):
+                time_ns = self._moment(match)
+            else:
+                number = Decimal(cell.lstrip("'").replace(",", "."))
+                time_ns = int(number) if number.is_finite() and number.adjusted() < 20 else 2**64
+            if abs(time_ns) <= MAX_TIME_S * 1e9:
+                return time_ns
+        raise CstoolError(
+            f"{self._source}, line {line}: {cell[:40]!r} is no time that cstool can read.",
+            "Write it like 2024-05-31 14:03:27.125, or as a number. A spreadsheet cuts times "
+            "short when it saves: use the file that the app wrote.",
+        )
+
+    def _moment(self, match: re.Match[str]) -> int:
+        day, hour, minute, second, fraction, half, sign, zone_hours, zone_minutes = match.groups("")
+        hours = int(hour) % 12 + 12 * (half.upper() == "PM") if half else int(hour)
+        if hours > 24 or int(minute) > 59 or int(second) > 60:
+            raise ValueError
+        # After a colon come milliseconds, which some apps write without leading zeros.
+        counted = fraction and match.string[match.start(5) - 1] in ":_"
+        digits = (fraction.zfill(3) if counted else fraction).ljust(9, "0")[:9]
+        zone_s = int(f"{sign}1") * (3600 * int(zone_hours or 0) + 60 * int(zone_minutes or 0))
+        time_ns = (3600 * hours + 60 * int(minute) + int(second) - zone_s) * 10**9 + int(digits)
+        if (days := _days_since_1970(day)) is not None:
+            return days * _DAY_NS + time_ns
+        # 01/02/2024 may be either of two days, so such a clock starts on its own first day.
+        new_day = day != self._last_date if day and self._last_date else False
+        self._day += new_day or time_ns < self._last_ns - _DAY_NS // 2
+        self._last_ns, self._last_date = time_ns, day
+        return self._day * _DAY_NS + time_ns
+
+
+@lru_cache(maxsize=16)
+def _days_since_1970(text: str) -> int | None:
+    """None unless the year comes first."""
+    parts = re.split("[-/.]", text)
+    return (date(*map(int, parts)) - date(1970, 1, 1)).days if len(parts[0]) == 4 else None

@@ -1,0 +1,40 @@
+"""NinaPro DB4 (twelve electrodes at 2 kHz) and DB5 (two Myo armbands at 200 Hz)."""
+
+import re
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+
+from cstool.errors import CstoolError
+from cstool.recording import Recording, regular_timestamps
+from cstool.recordings.datasets.parts import Files, labelled_runs, matlab_arrays
+
+CREDIT = (
+    "NinaPro DB4 and DB5: Pizzolato et al., PLOS ONE 2017. See its authors' page for the terms."
+)
+PATTERN = re.compile(r"/S([0-9]+)_E([1-3])_A1\.mat$")
+
+_BY_ELECTRODES = {12: ("db4", 2000), 16: ("db5", 200)}
+
+
+def read(files: Files) -> Iterator[Recording]:
+    """By the labels that the authors aligned with the movement. Each exercise counts from 1."""
+    for path, match in files:
+        emg, stimulus = matlab_arrays(path, ["emg", "restimulus"])
+        if emg.ndim != 2 or emg.shape[1] not in _BY_ELECTRODES or not np.isfinite(stimulus).all():
+            raise CstoolError(
+                f"{path} has {emg.shape[-1]} electrodes, or damaged labels.",
+                "Use DB4, which has 12, or DB5, which has 16.",
+            )
+        (name, rate_hz), codes = _BY_ELECTRODES[emg.shape[1]], stimulus.ravel()[: len(emg)]
+        labels = {
+            code: f"e{match[2]}_{code:.0f}" if code else "rest"
+            for code in np.unique(codes).tolist()
+        }
+        channels = [f"emg_{number + 1}" for number in range(emg.shape[1])]
+        clock = regular_timestamps(len(emg), rate_hz)
+        for part in labelled_runs(path, channels, clock, emg, codes, labels):
+            yield replace(
+                part, user=f"{name}-{match[1]}", session=f"e{match[2]}", position="forearm"
+            )

@@ -1,0 +1,49 @@
+"""RealWorld: seven devices at 50 Hz, in a zip for each person, activity and sensor."""
+
+import re
+from collections.abc import Iterator
+from contextlib import closing
+from dataclasses import replace
+from pathlib import Path
+
+from cstool.recording import Recording, Track
+from cstool.recordings.archive import unpack_inner, unpacked
+from cstool.recordings.datasets.parts import Files, clock_of
+from cstool.recordings.table import Table
+from cstool.recordings.text import file_blocks
+from cstool.signals import axes
+
+CREDIT = "RealWorld: Sztyler and Stuckenschmidt, PerCom 2016. See its authors' page for the terms."
+PATTERN = re.compile(r"/proband([0-9]+)/data/acc_([a-z]+)_csv\.zip$")
+
+_LABELS = {"climbingup": "upstairs", "climbingdown": "downstairs"}
+_MEMBER = re.compile(r"[A-Za-z]+_[a-z]+(_[0-9])?_([a-z]+)\.csv")
+
+
+def read(files: Files) -> Iterator[Recording]:
+    for path, match in files:
+        acc, gyro = _tracks(path, "acc"), _tracks(path.with_name(f"gyr{path.name[3:]}"), "gyro")
+        for (take, position), track in acc.items():
+            if (take, position) in gyro:
+                tracks = {"acc": track, "gyro": gyro[take, position]}
+                one = Recording(source=f"{path} ({position})", tracks=tracks, position=position)
+                label = _LABELS.get(match[2], match[2])
+                yield replace(one, user=match[1], label=label, session=match[2] + take)
+
+
+def _tracks(archive: Path, sensor: str) -> dict[tuple[str, str], Track]:
+    """By take and position. An activity in several takes has a zip for each within its own."""
+    tracks = {}
+    with unpacked(archive) as folder:
+        unpack_inner(folder)
+        for path in sorted(folder.iterdir()):
+            if match := _MEMBER.fullmatch(path.name):
+                with closing(file_blocks(path)) as blocks:
+                    table = Table(
+                        blocks, str(path), lambda cells: "attr_time" in cells, "attr_time"
+                    )
+                    values = table.numbers(["attr_time", *axes("attr")])
+                clock = clock_of(values[:, 0], 10**6, path)
+                one = Recording.from_columns("", axes(sensor), clock, values[:, 1:])
+                tracks[match[1] or "", match[2]] = one.tracks[sensor]
+    return tracks

@@ -1,0 +1,103 @@
+"""Reads the tables that people type: manifests, and ranges of labels."""
+
+import logging
+import re
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+
+from cstool.errors import CstoolError, listed
+from cstool.recordings.dataset import clean_name
+from cstool.recordings.table import Table, column_name
+from cstool.recordings.units import squeezed
+
+log = logging.getLogger(__name__)
+
+_SECONDS = "(time)?(in)?(s|secs?|seconds|ms)?"
+_SPELLINGS = {
+    "path": "(file)?path|file(name)?|recording",
+    "user": "(user|subject|participant|person)(id|name)?",
+    "label": "labels?|activity|activities|class|gesture",
+    "device": "device(id|name)?",
+    "position": "position|placement|location",
+    "session": "(session|trial)(id)?",
+    "dataset": "dataset",
+    "start_s": f"(start|begin|from){_SECONDS}",
+    "end_s": f"(end|stop|to){_SECONDS}",
+    "offset_s": f"(clock)?offset{_SECONDS}",
+    "rate_hz": "(sample|sampling)?(rate|frequency)(hz)?|hz|fs",
+    "platform": "platform",
+    "units": "units",
+    "columns": "columns",
+}
+_NOT_UTF8 = re.compile("[\udc80-\udcff]")
+
+
+def meanings_of(headers: Sequence[str]) -> dict[str, int]:
+    """Each known column's place. An exact name wins over another spelling."""
+    names, found = [column_name(header) for header in headers], {}
+    for meaning, spelling in _SPELLINGS.items():
+        places = [index for index, name in enumerate(names) if name == meaning]
+        places += [i for i, name in enumerate(names) if re.fullmatch(spelling, squeezed(name))]
+        if places:
+            found[meaning] = places[0]
+    return found
+
+
+@dataclass(frozen=True)
+class Row:
+    table: Table
+    line: int
+    cells: dict[str, str]
+    in_ms: set[str]
+
+    @property
+    def where(self) -> str:
+        return f"{self.table.source}, line {self.line}"
+
+    def name(self, column: str) -> str:
+        return clean_name(self.cells.get(column, ""), self.where)
+
+    def number(self, column: str) -> float:
+        """NaN for an empty cell. A time may also be written like 1:02:03.5."""
+        text = self.cells.get(column, "").strip()
+        if match := re.fullmatch(r"([0-9]{1,4}):([0-5][0-9]):([0-5][0-9]([.,][0-9]+)?)", text):
+            return 3600 * int(match[1]) + 60 * int(match[2]) + float(match[3].replace(",", "."))
+        return self.table.number(text, self.line, column) / (1000 if column in self.in_ms else 1)
+
+
+class Listing:
+    def __init__(self, blocks: Iterator[list[str]], source: str, required: Sequence[str]) -> None:
+        def is_header(cells: Sequence[str]) -> bool:
+            return len(set(meanings_of(cells)) & {*required, "label"}) >= 2
+
+        hint = ", ".join(dict.fromkeys([*required, "label"]))
+        self._table = table = Table(blocks, source, is_header, hint)
+        self.columns = meanings_of(table.headers)
+        for index in self.columns.values():
+            table.column(table.names[index])  # Refuses one that is there twice.
+        if missing := [name for name in required if name not in self.columns]:
+            raise CstoolError(f"{source} has no column {missing[0]}.", f"It needs {hint}.")
+        known = set(self.columns.values())
+        if unknown := [n for index, n in enumerate(table.names) if n and index not in known]:
+            log.warning("%s: ignored the columns %s.", source, listed(unknown))
+        self._needed = 1 + max(
+            i for name, i in self.columns.items() if name in (*required, "label")
+        )
+
+    def __iter__(self) -> Iterator[Row]:
+        table, warned = self._table, False
+        in_ms = {
+            name for name, i in self.columns.items() if squeezed(table.names[i]).endswith("ms")
+        }
+        for line, cells in table.rows(needed=self._needed):
+            own = {name: cells[index] for name, index in self.columns.items()}
+            for name in [name for name, cell in own.items() if _NOT_UTF8.search(cell)]:
+                own[name] = own[name].encode(errors="surrogateescape").decode("cp1252", "replace")
+                if not warned:
+                    log.warning(
+                        "%s is not UTF-8, and is read as Western European: %r in line %d. "
+                        'If that is wrong, save it as "CSV UTF-8".',
+                        *(table.source, own[name], line),
+                    )
+                warned = True
+            yield Row(table, line, own, in_ms)

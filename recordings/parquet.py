@@ -1,0 +1,84 @@
+"""A Parquet file as a table."""
+
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from cstool.errors import CstoolError
+from cstool.extras import require
+from cstool.recordings.table import Block, check_columns
+
+MAX_ROWS = 200_000_000
+
+_BATCH_ROWS = 65_536
+
+
+class ParquetSheet:
+    def __init__(self, path: Path) -> None:
+        require("parquet", f"Reading {path}")
+        import pyarrow.parquet
+
+        self.source = str(path)
+        with self._reading():
+            self._file = pyarrow.parquet.ParquetFile(path)
+            fields = list(self._file.schema_arrow)
+            # A column of moments needs no telling name, as pandas's index has none.
+            self.headers = [
+                "time (ns)" if _is_time(field.type) and field.name.startswith("__") else field.name
+                for field in fields
+            ]
+        check_columns(len(fields), self.source)
+        if self._file.metadata.num_rows > MAX_ROWS:
+            raise CstoolError(
+                f"{path} has more than {MAX_ROWS:,} rows.", "Split it by person or day."
+            )
+
+    def first_row(self) -> list[str] | None:
+        with self._reading():
+            for batch in self._file.iter_batches(1):
+                return [_texts(column)[0] for column in batch.columns]
+        return None
+
+    def skip_row(self) -> None:
+        raise CstoolError(f"{self.source} has units in place of numbers.", "Put them in the names.")
+
+    def blocks(self, numbers: Sequence[int], texts: Sequence[int] = ()) -> Iterator[Block]:
+        first = 1
+        with self._reading():
+            for batch in self._file.iter_batches(_BATCH_ROWS):
+                columns = (batch.column(i).cast("float64", safe=False) for i in numbers)
+                values = np.column_stack([c.to_numpy(zero_copy_only=False) for c in columns])
+                yield Block(
+                    range(first, first + len(values)),
+                    values,
+                    [_texts(batch.column(i)) for i in texts],
+                )
+                first += len(values)
+
+    @contextmanager
+    def _reading(self) -> Iterator[None]:
+        import pyarrow
+
+        try:
+            yield
+        except (pyarrow.ArrowException, OSError, ValueError, OverflowError) as error:
+            raise CstoolError(
+                f"Cannot read {self.source} as Parquet: {' '.join(str(error).split())[:200]}",
+                "Copy it again, and check that its sensors' columns hold numbers.",
+            ) from error
+
+
+def _is_time(kind: Any) -> bool:
+    return str(kind).startswith(("timestamp", "duration"))
+
+
+def _texts(column: Any) -> list[str]:
+    """A moment or duration becomes nanoseconds, in enough digits to be known for those."""
+    if _is_time(column.type):
+        kind = str(column.type).partition("[")[0]
+        stamps = column.cast(f"{kind}[ns]").cast("int64").to_pylist()
+        return ["" if stamp is None else f"{stamp:020}" for stamp in stamps]
+    return ["" if value is None else str(value) for value in column.to_pylist()]

@@ -1,0 +1,67 @@
+"""Cuts recordings by their labels: in a column, or as ranges of time."""
+
+import itertools
+import math
+from collections.abc import Iterator, Mapping
+from contextlib import closing
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+from numpy.typing import NDArray
+
+from cstool.errors import CstoolError
+from cstool.recording import Recording
+from cstool.recordings.dataset import label_named
+from cstool.recordings.listing import Listing
+from cstool.recordings.text import file_blocks
+
+RANGES_SUFFIX = ".labels.csv"
+
+
+def runs_of(*columns: NDArray[np.generic]) -> Iterator[slice]:
+    """The stretches of rows in which none of the (rows,) columns changes."""
+    changes = np.flatnonzero(np.any([column[1:] != column[:-1] for column in columns], axis=0)) + 1
+    edges = [0, *changes.tolist(), len(columns[0])]
+    return (slice(*pair) for pair in itertools.pairwise(edges) if pair[1])
+
+
+def rows_by_field(fields: Mapping[str, NDArray[np.str_]]) -> Iterator[NDArray[np.int64]]:
+    """Each run of one label, for each person, session and device, whose rows may take turns."""
+    rows = np.arange(len(next(iter(fields.values()))))
+    if others := [values for name, values in fields.items() if name != "label"]:
+        rows = np.lexsort(others)
+    return (rows[run] for run in runs_of(*(values[rows] for values in fields.values())))
+
+
+def part_of(whole: Recording, start_s: float, end_s: float, where: str) -> Recording:
+    """The samples from `start_s` up to `end_s` after the first. NaN means no limit."""
+    own = dict(whole.tracks)
+    stamps = [t.timestamps_ns for t in own.values() if len(t.timestamps_ns)]
+    if not stamps or (math.isnan(start_s) and math.isnan(end_s)):
+        return whole
+    first_ns = min(int(timestamps_ns[0]) for timestamps_ns in stamps)
+    tracks = {}
+    for sensor, track in own.items():
+        elapsed_s = (track.timestamps_ns - first_ns) / 1e9
+        tracks[sensor] = track.rows(~((elapsed_s < start_s) | (elapsed_s >= end_s)))
+    if not any(len(track.values) for track in tracks.values()):
+        raise CstoolError(
+            f"{where}: {whole.source} lasts {whole.duration_s:g} s and has no sample there.",
+            "Give start_s and end_s in seconds from the file's first sample.",
+        )
+    return replace(whole, source=f"{whole.source} ({where})", tracks=tracks)
+
+
+def ranges_beside(path: Path) -> Path | None:
+    """`day.labels.csv` for `day.csv`, `day.zip` or the folder `day`."""
+    listing = path.parent / ((path.name if path.is_dir() else path.stem) + RANGES_SUFFIX)
+    return listing if listing.is_file() else None
+
+
+def labelled_parts(whole: Recording, path: Path) -> Iterator[Recording]:
+    """What lies outside the ranges is left out."""
+    with closing(file_blocks(path)) as blocks:
+        for row in Listing(blocks, str(path), ("start_s", "end_s", "label")):
+            part = part_of(whole, row.number("start_s"), row.number("end_s"), row.where)
+            yield replace(part, label=label_named(row.name("label")))

@@ -1,0 +1,222 @@
+"""Reads the samples of any table, in canonical units and signs."""
+
+import itertools
+import re
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+from numpy.typing import NDArray
+
+from cstool.errors import CstoolError
+from cstool.recording import Recording, Track, regular_timestamps
+from cstool.recordings import clocks
+from cstool.recordings.columns import Column, columns_of, is_header, is_signal
+from cstool.recordings.options import ReadOptions
+from cstool.recordings.table import Block, Sheet, Table, is_first_row
+from cstool.recordings.units import FIELDS, GRAVITY, NANOSECONDS, factor_of, known_factor
+from cstool.signals import MAX_CHANNELS, by_sensor, in_order, is_channel, kind_of
+
+HEADER_HINT = (
+    "time (in seconds), then channels such as acc_x, acc_y, acc_z, gyro_x or emg_1; "
+    "or say what they hold with --columns"
+)
+
+_ACCELERATIONS = ("acc", "linear_acc", GRAVITY)
+_COARSE_S, _COARSE_ROWS = 0.2, 8
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Rows:
+    """Beside canonical channels, they may be of `gravity`, or of an `unnamed` sensor."""
+
+    source: str
+    channels: tuple[str, ...]
+    timestamps_ns: NDArray[np.int64]
+    values: NDArray[np.float32]
+    """(rows, channels)"""
+    fields: dict[str, NDArray[np.str_]]
+    """(rows,) labels, users and the like."""
+    read_as: str
+
+    def select(self, which: NDArray[np.int64] | slice) -> "Rows":
+        return replace(
+            self, timestamps_ns=self.timestamps_ns[which], values=self.values[which], fields={}
+        )
+
+    def tracks(self) -> dict[str, Track]:
+        """An all-NaN row is no sample of a sensor."""
+        order = [*in_order(filter(is_channel, self.channels))]
+        tracks = {}
+        for sensor, names in by_sensor(order + sorted(set(self.channels) - set(order))).items():
+            values = self.values[:, [self.channels.index(name) for name in names]]
+            track = Track(channels=names, timestamps_ns=self.timestamps_ns, values=values)
+            empty = np.asarray(np.isnan(values).all(axis=1))
+            tracks[sensor] = track.rows(~empty) if empty.any() else track
+        return tracks
+
+
+def table_of(blocks: Iterator[list[str]], source: str, options: ReadOptions) -> Table:
+    if not options.is_positional:
+        return Table(blocks, source, lambda cells: is_header(cells, options), HEADER_HINT)
+    names = [meaning for _, meaning in options.columns]
+    hint = f"--columns gives {len(names)}, and no line has so many numbers"
+    return Table(blocks, source, lambda cells: is_first_row(cells, len(names)), hint, names)
+
+
+def pieces_of(
+    sheet: Sheet, options: ReadOptions, columns: dict[str, Column], fields: bool = False
+) -> Iterator[Rows]:
+    """Block by block, as the rows arrive."""
+    source = sheet.source
+    columns = _with_units_row(sheet, columns)
+    signals = [column for column in columns.values() if is_signal(column.meaning)]
+    if (first := sheet.first_row()) is None:
+        raise CstoolError(f"{source} has a header but no samples.", "Record or copy it again.")
+    factors = np.array([_factor(column, options, source) for column in signals])
+    time, described = columns.get("time"), [columns[f] for f in FIELDS if fields and f in columns]
+    in_text = time is not None and clocks.needs_text(first[time.index])
+    timed = [] if time is None else [time.index]
+    blocks = sheet.blocks(
+        [column.index for column in signals] + ([] if in_text else timed),
+        [column.index for column in described] + (timed if in_text else []),
+    )
+    unit_ns, note, rows, text_clock = 0, "", 0, clocks.TextClock(source)
+    if time is not None and not in_text:
+        unit_ns, note, blocks = _time_unit(time, signals, blocks, options, source)
+    for block in blocks:
+        if in_text:
+            timestamps_ns = text_clock(block.texts[-1], block.lines)
+        elif unit_ns:
+            timestamps_ns = clocks.from_numbers(block.numbers[:, -1], unit_ns, block.lines, source)
+        else:
+            assert options.rate_hz is not None
+            timestamps_ns = regular_timestamps(len(block.lines), options.rate_hz, first=rows)
+        rows += len(block.lines)
+        with np.errstate(over="ignore"):
+            values = (block.numbers[:, : len(signals)] * factors).astype(np.float32)
+        yield Rows(
+            source=source,
+            channels=tuple(column.meaning for column in signals),
+            timestamps_ns=timestamps_ns,
+            values=values,
+            fields={c.meaning: np.array(t) for c, t in zip(described, block.texts, strict=False)},
+            read_as=f"a table{note}",
+        )
+
+
+def checked_columns(sheet: Sheet, options: ReadOptions) -> dict[str, Column]:
+    columns = columns_of(sheet.headers, options, sheet.source)
+    if not 0 < sum(map(is_signal, columns)) <= MAX_CHANNELS:
+        raise CstoolError(
+            f"{sheet.source} has no channel that cstool knows, or more than {MAX_CHANNELS}.",
+            f"Name the columns: {HEADER_HINT}.",
+        )
+    if "time" not in columns and options.rate_hz is None:
+        raise CstoolError(
+            f"{sheet.source} has no column named time.",
+            "Add one in seconds, or give the rate: --input-rate, or rate_hz in a manifest.",
+        )
+    return columns
+
+
+def all_rows(
+    sheet: Sheet, options: ReadOptions, columns: dict[str, Column], fields: bool = False
+) -> Rows:
+    pieces = list(pieces_of(sheet, options, columns, fields))
+    rows = replace(
+        pieces[0],
+        timestamps_ns=np.concatenate([piece.timestamps_ns for piece in pieces]),
+        values=np.concatenate([piece.values for piece in pieces]),
+        fields={f: np.concatenate([p.fields[f] for p in pieces]) for f in pieces[0].fields},
+    )
+    steps_s = np.diff(rows.timestamps_ns) / 1e9
+    moving = steps_s[steps_s != 0]
+    if len(steps_s) < clocks.ROWS_TO_INFER or len(steps_s) < _COARSE_ROWS * len(moving):
+        return rows
+    if len(moving) and np.median(np.abs(moving)) < _COARSE_S:  # Bluetooth packets.
+        return rows
+    if options.rate_hz is None:
+        raise CstoolError(
+            f"The time in {sheet.source} is too coarse: its {len(rows.values)} rows have "
+            f"{len(moving) + 1} different times, as after a spreadsheet has rounded them.",
+            "Use the file that the app wrote, or give the rate with --input-rate.",
+        )
+    return replace(rows, timestamps_ns=regular_timestamps(len(rows.values), options.rate_hz))
+
+
+def finished(source: str, tracks: dict[str, Track], read_as: str) -> Recording:
+    """Adds gravity to linear acceleration, where that is the only way to `acc`."""
+    tracks = dict(tracks)
+    gravity, linear = tracks.pop(GRAVITY, None), tracks.get("linear_acc")
+    if gravity and linear and "acc" not in tracks and len(gravity.values):
+        names = tuple(name.removeprefix("linear_") for name in linear.channels)
+        if [name[-1] for name in gravity.channels] == [name[-1] for name in names]:
+            tracks = {"acc": replace(_summed(linear, gravity), channels=names), **tracks}
+    if not tracks:
+        raise CstoolError(
+            f"{source} holds gravity alone.", "Give it together with the acceleration's file."
+        )
+    order = by_sensor(in_order(name for track in tracks.values() for name in track.channels))
+    return Recording(source=source, tracks={s: tracks[s] for s in order}, read_as=read_as)
+
+
+def _summed(linear: Track, gravity: Track) -> Track:
+    if np.array_equal(linear.timestamps_ns, gravity.timestamps_ns):
+        return replace(linear, values=linear.values + gravity.values)
+    order = np.argsort(gravity.timestamps_ns, kind="stable")
+    known = gravity.timestamps_ns[order] - gravity.timestamps_ns[order[0]]
+    wanted = linear.timestamps_ns - gravity.timestamps_ns[order[0]]
+    pull = np.column_stack([np.interp(wanted, known, axis[order]) for axis in gravity.values.T])
+    # Gravity is not made up for a time at which it was not recorded.
+    distance = np.abs(wanted - known[np.minimum(np.searchsorted(known, wanted), len(known) - 1)])
+    near = distance <= 3e9 * (gravity.typical_step_s or 0)
+    return replace(linear, values=(linear.values + pull).astype(np.float32)).rows(near)
+
+
+def _with_units_row(sheet: Sheet, columns: dict[str, Column]) -> dict[str, Column]:
+    row, signals = sheet.first_row(), [c for c in columns.values() if is_signal(c.meaning)]
+    cells = {meaning: row[c.index].strip(" ()[]") for meaning, c in columns.items()} if row else {}
+    units = [cells.get(column.meaning, "") for column in signals]
+    spelled = any(known_factor(kind, unit) for unit in units for kind in ("acc", "gyro"))
+    if re.match(r"[+-]?[.,]?[0-9]", cells.get("time", "")) or not (
+        spelled or known_factor("time", cells.get("time", ""))
+    ):
+        return columns
+    sheet.skip_row()
+    return {meaning: replace(c, unit=c.unit or cells[meaning]) for meaning, c in columns.items()}
+
+
+def _factor(column: Column, options: ReadOptions, source: str) -> float:
+    kind, given = kind_of(column.meaning), dict(options.units)
+    accelerates = kind in _ACCELERATIONS
+    unit = given.get(kind) or (accelerates and given.get("acc")) or column.unit
+    unit = unit or ("g" if column.core_motion else "1")
+    apple = options.platform == "ios" or (column.core_motion and options.platform is None)
+    sign = -1 if accelerates and apple else 1
+    return sign * factor_of(kind, unit, f"{source}, {column.header.strip()}")
+
+
+def _time_unit(
+    time: Column,
+    signals: Sequence[Column],
+    blocks: Iterator[Block],
+    options: ReadOptions,
+    source: str,
+) -> tuple[int, str, Iterator[Block]]:
+    """Nanoseconds in one unit, or 0 to count rows; a note; and the blocks again."""
+    if unit := dict(options.units).get("time") or time.unit:
+        return int(factor_of("time", unit, f"{source}, {time.header.strip()}")), "", blocks
+    held: list[Block] = []
+    for block in blocks:
+        held.append(block)
+        if sum(len(one.lines) for one in held) >= clocks.ROWS_TO_INFER:
+            break
+    times, blocks = np.concatenate([b.numbers[:, -1] for b in held]), itertools.chain(held, blocks)
+    canonical = all(column.rank == -1 for column in (time, *signals))
+    with np.errstate(all="ignore"):
+        if options.rate_hz is not None and not canonical and (np.diff(times) == 1).all():
+            return 0, "", blocks
+        emg = all(kind_of(column.meaning) == "emg" for column in signals)
+        unit = clocks.inferred_unit(times, canonical=canonical, emg=emg, source=source)
+    return NANOSECONDS[unit], "" if unit == "s" else f", time taken to be in {unit}", blocks

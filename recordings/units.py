@@ -1,0 +1,69 @@
+"""The units that recordings come in, and their factors to the canonical ones."""
+
+import math
+import re
+import unicodedata
+from contextlib import suppress
+
+from cstool.errors import CstoolError
+from cstool.signals import SENSOR_UNITS, STANDARD_GRAVITY
+
+GRAVITY = "gravity"
+"""Gravity alone. It is no canonical sensor, and only serves to make `acc` of `linear_acc`."""
+KINDS = ("time", *SENSOR_UNITS, GRAVITY)
+FIELDS = ("label", "user", "session", "device", "position")
+"""What a table's columns can say about each row."""
+
+NANOSECONDS = {"s": 10**9, "ms": 10**6, "us": 10**3, "ns": 1}
+
+_DEGREE = math.pi / 180
+_ACCELERATION = {
+    "m/s2": (1.0, "ms2?|mps2|mss|msec2"),
+    "g": (STANDARD_GRAVITY, "gs?|gforce"),
+    "mg": (STANDARD_GRAVITY / 1000, "mg|millig"),
+}
+_SPELLINGS: dict[str, dict[str, tuple[float, str]]] = {
+    "time": {
+        "s": (10**9, "s|secs?|seconds?"),
+        "ms": (10**6, "ms|msecs?|millis|millisec(ond)?s?"),
+        "us": (10**3, "us|usecs?|micros|microsec(ond)?s?"),
+        "ns": (1, "ns|nsecs?|nanos|nanosec(ond)?s?"),
+    },
+    "gyro": {
+        "rad/s": (1.0, "rad(ian)?s?(per|p)?s(ec(ond)?)?1?"),
+        "deg/s": (_DEGREE, "dps|deg(ree)?s?(per|p)?s(ec(ond)?)?1?"),
+        "mdps": (_DEGREE / 1000, "mdps"),
+        "rpm": (2 * math.pi / 60, "rpm"),
+    },
+    **dict.fromkeys(("acc", "linear_acc", GRAVITY), _ACCELERATION),
+}
+# As they come out of UTF-8, of UTF-8 read as Windows text, and of Windows text itself.
+_SIGNS = str.maketrans(
+    dict.fromkeys("°º\udcb0", "deg") | dict.fromkeys("µμ\udcb5", "u") | dict.fromkeys("Ââ", "")
+)
+
+
+def squeezed(text: str) -> str:
+    """Only its letters and digits, in lower case: `m/s²` becomes `ms2`."""
+    return re.sub("[^a-z0-9]", "", unicodedata.normalize("NFKC", text.translate(_SIGNS)).lower())
+
+
+def known_factor(kind: str, unit: str) -> float | None:
+    spellings = _SPELLINGS.get(kind, {}).values()
+    return next((factor for factor, text in spellings if re.fullmatch(text, squeezed(unit))), None)
+
+
+def factor_of(kind: str, unit: str, where: str) -> float:
+    """For time, to nanoseconds. EMG and the magnetometer stay in any unit that has a name."""
+    with suppress(ValueError):
+        if kind != "time" and 0 < abs(float(unit)) < math.inf:
+            return float(unit)
+    if kind not in _SPELLINGS:
+        return 1.0
+    if (factor := known_factor(kind, unit)) is None:
+        raise CstoolError(
+            f"{where}: {unit!r} is no unit of {kind} that cstool knows.",
+            f"Give --units {kind}=UNIT with one of {', '.join(_SPELLINGS[kind])}"
+            + ("." if kind == "time" else ", or the factor to the first of those."),
+        )
+    return factor
