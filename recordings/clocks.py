@@ -46,7 +46,7 @@ def inferred_unit(times: NDArray[np.float64], *, canonical: bool, emg: bool, sou
     steps = steps[steps > 0]
     middle = float(np.median(times)) if len(times) else 0.0
     unix = [u for u, ns in NANOSECONDS.items() if _UNIX_S[0] <= middle * ns / 1e9 <= _UNIX_S[1]]
-    if len(steps) < 2 or (len(steps) < ROWS_TO_INFER // 2 - 1 and np.ptp(steps) > steps.min() / 2):
+    if not len(steps) or (canonical and len(times) < ROWS_TO_INFER):
         return unix[0] if unix else "s"
     rates = {unit: 1e9 / (float(np.median(steps)) * ns) for unit, ns in NANOSECONDS.items()}
     likely = [unit for unit, rate in rates.items() if _LIKELY_HZ[0] <= rate <= _LIKELY_HZ[1]]

@@ -128,6 +128,14 @@ def paper(once):
     }
 
 
+@pytest.fixture(scope="session")
+def claudia(once):
+    """Several labels at once, with the placement head, in every format that takes it."""
+    data = synthetic.worn_together(talking=True)
+    settings = {"method": "claudia", "model": "claudia-lstm", "augment": False, "window": 64}
+    return once("claudia", partial(_shipped, data=data, steps=100, hop=64, **settings))
+
+
 @pytest.fixture
 def bundle(imu, tmp_path):
     """A copy that a test may damage."""

@@ -53,6 +53,27 @@ def dataset(users=("ann", "bo", "cy", "di"), emg=False, **options):
     return Dataset(source="generated", layout="folder", recordings=recordings)
 
 
+def worn_together(users=("ann", "bo", "cy"), talking=False):
+    """Each label is a session, on three devices that feel it with different strength.
+
+    With `talking`, there is a second session of each, in which one axis also trembles.
+    """
+    recordings = []
+    for u, user in enumerate(users):
+        for c, label in enumerate(STEP_HZ):
+            for talks in (False, True) if talking else (False,):
+                times, values = motion(label, seed=100 * u + 10 * c + talks)
+                values[:, 5] += talks * 2 * np.sin(2 * np.pi * 9 * times)
+                name = label + ";talk" * talks
+                for turn, (position, strength) in enumerate(
+                    {"wrist": 1, "hip": 0.9, "ankle": 2}.items()
+                ):
+                    own = (values - [0, 9.81, 0, 0, 0, 0]) * strength + 9.81 * np.eye(6)[turn]
+                    fields = {"user": user, "label": name, "session": name, "position": position}
+                    recordings.append(recording(times, own, **fields))
+    return Dataset(source="generated", layout="manifest", recordings=tuple(recordings))
+
+
 def csv_text(times, values, channels=IMU):
     rows = (",".join(f"{v:.6f}" for v in row) for row in np.column_stack([times, values]))
     return "\n".join([",".join(["time", *channels]), *rows]) + "\n"

@@ -94,3 +94,41 @@ def assert_same(found, wanted, tolerance=1e-9):
         np.testing.assert_allclose(row[3], other[3], atol=1e-4, rtol=0)
         np.testing.assert_allclose(row[4:], other[4:], atol=tolerance, rtol=0)
     assert found[1] == wanted[1]
+
+
+def lessons(spec, seed):
+    """Samples that teach the classes 0, 2 and a new one, and then a stream to answer for.
+
+    A sample of the sensor -1 is an order: its timestamp is the class to learn, or -1 to fit.
+    """
+    samples = []
+    for order, (label, fault) in enumerate(
+        [(0, "none"), (3, "gap"), (2, "none"), (0, "nan"), (-1, "gap")]
+    ):
+        own = stream(spec, fault, 4 * seed + (label + 1 if label >= 0 else 4) + 40 * (order == 3))
+        samples += [(-1, label, np.zeros(1, np.float32)), *own]
+    return samples
+
+
+def personalised(model, samples, **settings):
+    """The wearer, and for each window after the fit its times, label, and probabilities."""
+    recognizer, sensors = Recognizer(model, **settings), list(model.spec.sensors)
+    answers = []
+    for number, timestamp_ns, values in samples:
+        if number >= 0:
+            answers += recognizer.push(sensors[number], timestamp_ns, values)
+        elif timestamp_ns >= 0:
+            recognizer.learn([*model.labels, "new"][timestamp_ns])
+        else:
+            answers, wearer = [], recognizer.personalize()
+    numbers = {label: number for number, label in enumerate(wearer.labels)}
+    return wearer, [
+        [a.start_ns, a.end_ns, numbers.get(a.label, -1), a.unfamiliar, *a.probabilities]
+        for a in answers + recognizer.flush()
+    ]
+
+
+def assert_same_answers(found, wanted):
+    assert len(wanted) > 3
+    assert [row[:4] for row in found] == [row[:4] for row in wanted]
+    np.testing.assert_allclose([row[4:] for row in found], [row[4:] for row in wanted], atol=2e-3)

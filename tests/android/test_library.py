@@ -4,8 +4,15 @@ import shutil
 from dataclasses import replace
 from pathlib import Path
 
+import numpy as np
+import pytest
+
 import vectors
 from cstool.android.native import PROJECT
+from cstool.android.parcel import write_parcel
+from cstool.export import personalize
+from cstool.records import decoded
+from cstool.runtime import Bundle, Prediction, Recognizer, Wearer
 from desktop import output
 from synthetic import EMG_SPEC, IMU_SPEC, level_model, write
 
@@ -35,6 +42,52 @@ def test_every_model_passes_its_golden_check_on_the_apps_runtimes(jvm, imu, emg,
     files = [f"model.{p}.{f}" for p in ("fp32", "int8") for f in ("tflite", "onnx")]
     found = lines(jvm, "open", *(part for b in bundles for f in files for part in (b, f)))
     assert [one.get("engine", one) for one in found] == ["LiteRT 2.3", "ONNX Runtime 1.29.0"] * 8
+
+
+@pytest.mark.parametrize("name", ["imu", "emg"])
+def test_java_fits_the_wearer_that_python_fits(jvm, request, name):
+    folder = request.getfixturevalue(name).bundle
+    model = Bundle.open(folder).load("model.fp32.tflite")
+    samples = vectors.lessons(model.spec, 1)
+    fit, *rows = lines(
+        jvm, "wear", folder, model.name, write(Path("a.bin"), vectors.packed(samples))
+    )
+    wearer, wanted = vectors.personalised(model, samples)
+    vectors.assert_same_answers(rows, wanted)
+    found = decoded(Wearer, fit)
+    assert (found.labels, found.windows) == (wearer.labels, wearer.windows)
+    np.testing.assert_allclose(found.weights, wearer.weights, atol=1e-3, rtol=1e-3)
+
+
+def replayed(jvm, bundle, name, recording):
+    tracks = list(recording.tracks.values())
+    write_parcel(Path("a.zip"), bundle, [name], "x86_64", {"file": name, "fast": True}, tracks)
+    events = lines(jvm, "obey", "files", "a.zip")
+    assert events[-1]["problem"] is None
+    found = [decoded(Prediction, event["prediction"]) for event in events[1:-1]]
+    wanted = Recognizer(bundle.load(name)).predict(recording)
+    for one, other in zip(found, wanted, strict=True):
+        assert (one.label, one.labels, list(one.heads)) == (
+            other.label,
+            other.labels,
+            list(other.heads),
+        )
+        for a, b in zip((one, *one.heads.values()), (other, *other.heads.values()), strict=True):
+            np.testing.assert_allclose(a.probabilities, b.probabilities, atol=1e-4)
+    return found[-1]
+
+
+@pytest.mark.parametrize("name", ["model.int8.tflite", "model.fp32.onnx"])
+def test_the_app_gives_several_labels_and_heads_as_python_does(jvm, claudia, name):
+    recording = claudia.data.where({"label": ["run;talk"], "position": ["hip"]}).recordings[0]
+    last = replayed(jvm, Bundle.open(claudia.bundle), name, recording)
+    assert (last.label, last.heads["placement"].label) == ("run+talk", "hip")
+
+
+def test_the_app_wears_a_personalised_bundle(jvm, emg):
+    own = replace(emg.data.recordings[0], label="grip")
+    bundle = personalize(emg.bundle, replace(emg.data, recordings=(own,)), "mine")
+    assert len(replayed(jvm, bundle, "model.fp32.tflite", own).probabilities) == 4
 
 
 def test_damage_is_found_and_named(jvm, imu):

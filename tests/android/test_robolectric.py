@@ -39,7 +39,7 @@ def run_app_tests(jvm, bundle, recording, api):
         f"--add-opens=java.base/{name}=ALL-UNNAMED"
         for name in ("java.io", "java.lang", "jdk.internal.access")
     ]
-    assert "OK (6 tests)" in output(
+    assert "OK (7 tests)" in output(
         "env", "LC_ALL=C.UTF-8", *jvm.java, *options, "org.junit.runner.JUnitCore", "AppTest"
     )
 
@@ -57,11 +57,14 @@ def test_the_app_predicts_what_python_predicts_and_records_what_train_reads(jvm,
         np.testing.assert_allclose(
             [p["probabilities"] for p in found], [p.probabilities for p in wanted], atol=1e-5
         )
+    fit = json.loads(Path("fit.json").read_text())
+    assert fit["labels"] == [*bundle.labels, "shake"]
+    assert [count > 0 for count in fit["windows"]] == [False, True, True, True]
     zipfile.ZipFile("recordings.zip").extractall()
     (recorded,) = load_dataset("recordings").recordings
     assert (recorded.user, recorded.label) == ("Zoë & $(co)", "walk")
     for sensor, track in recording.tracks.items():
         np.testing.assert_array_equal(recorded.tracks[sensor].values, track.values)
         np.testing.assert_array_equal(recorded.tracks[sensor].timestamps_ns, track.timestamps_ns)
-    for name in ("phone", "watch", "record", "missing") if api > 24 else ():
+    for name in ("phone", "watch", "record", "missing", "fit") if api > 24 else ():
         assert len(np.unique(matplotlib.image.imread(f"{name}.png"))) > 100

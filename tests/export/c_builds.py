@@ -16,8 +16,8 @@ SANITIZED = (
 )
 
 
-def driver(folder, compiler=SANITIZED):
-    source, main = model_source(folder), Path(__file__).with_name("driver.c")
+def driver(folder, compiler=SANITIZED, main="driver.c"):
+    source, main = model_source(folder), Path(__file__).with_name(main)
     flags = [
         f"-DNAME={source.stem}",
         f"-DUPPER={source.stem.upper()}",

@@ -2,23 +2,26 @@ import numpy as np
 import pytest
 import torch
 
-from cstool.export.recurrence import LoopedGru, scan_in_python, with_loops
+from cstool.export import export
+from cstool.export.recurrence import Looped, scan_in_python, with_loops
 from cstool.export.rewriting import deployable
 from cstool.runtime import Bundle
+from cstool.train import TrainSettings, evaluate, train
 from cstool.train.models import MODELS, build_network
 from cstool.train.models.network import Deployed
-from synthetic import EMG_SPEC, IMU_SPEC
+from synthetic import EMG_SPEC, IMU_SPEC, worn_together
 
 PAPER = ["deepsense-64", "emg-convnet-64"]
 
 
 @pytest.mark.parametrize("steps", [1, 2, 200])
-def test_the_looped_gru_equals_pytorchs(steps):
+@pytest.mark.parametrize(("kind", "layers"), [(torch.nn.GRU, 1), (torch.nn.LSTM, 2)])
+def test_a_looped_layer_equals_pytorchs(steps, kind, layers):
     torch.manual_seed(steps)
-    gru = torch.nn.GRU(5, 8, batch_first=True, bidirectional=True).double()
+    layer = kind(5, 8, layers, batch_first=True, bidirectional=True).double()
     sequence = 3 * torch.randn(1, steps, 5, dtype=torch.float64)
-    found = LoopedGru(gru, scan_in_python)(sequence)[0]
-    torch.testing.assert_close(found, gru(sequence)[0], atol=1e-12, rtol=0)
+    found = Looped(layer, scan_in_python)(sequence)[0]
+    torch.testing.assert_close(found, layer(sequence)[0], atol=1e-12, rtol=0)
 
 
 @pytest.mark.parametrize("name", MODELS)
@@ -53,3 +56,19 @@ def test_the_gru_carries_nothing_to_the_next_window(paper, name, extension, prec
     first, other, again = (model.run(window)["embedding"] for window in (a, b, a))
     np.testing.assert_array_equal(first, again)
     assert not np.array_equal(first, other)
+
+
+@pytest.mark.parametrize("method", ["collossl", "ccil"])
+def test_collossls_and_ccils_networks_pass_in_every_format(method):
+    worn = {"anchor": "wrist"} if method == "collossl" else {"positions": ("all",)}
+    settings = TrainSettings(
+        method=method + ":pretrain_steps=5,pretrain_batch=8" * (method == "collossl"),
+        model=f"{method}-cnn",
+        window=100,
+        steps=80,
+        **worn,
+    )
+    run = train(worn_together(), "run", settings, show_progress=False)
+    result = export(run, formats=["all"])
+    assert [outcome.problem for outcome in result.outcomes] == [None] * 8
+    assert evaluate(result.bundle, worn_together(), held_out=True).scores.macro_f1 > 0.9

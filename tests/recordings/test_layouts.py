@@ -103,6 +103,11 @@ def manifest(tmp_path):
     "content",
     [
         MANIFEST,
+        MANIFEST.encode("cp1252"),
+        MANIFEST.replace("path,user,label", "File,Subject ID,Activity")
+        .replace("start_s,end_s,rate_hz", "Start (s),End (ms),Sample rate")
+        .replace("1.5", "1500")
+        .replace("wrist,2,", "wrist,0:00:02,"),
         ("My study\n\n" + MANIFEST.replace("user", " User ") + ",,,\n").encode("utf-16"),
         MANIFEST.replace(",", ";").replace("; s", ", s").replace(".5", ",5").replace("\n", "\r\n"),
     ],
@@ -128,7 +133,6 @@ def test_a_manifest_gives_labels_ranges_and_rates(manifest, content):
         ("path,user,label,start_s\nraw/a.csv,a,x,11\n", "lasts 3 s and has no sample"),
         ("path,user,label,start_s\nraw/a.csv,a,x,0:11\n", "'0:11' under start_s"),
         ("path,user,label\nraw/a.csv,a,\x1b[2J\n", "cannot be a name"),
-        (MANIFEST.encode("cp1252"), "line 2 is not UTF-8"),
     ],
 )
 def test_a_bad_manifest_is_named_with_its_line(manifest, content, message):

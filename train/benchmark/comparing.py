@@ -95,7 +95,7 @@ def compare(
             own = replace(settings, method=method, seed=seed, domain=protocol.fields)
             job: tuple[object, ...] = (shots, own, protocol.validation_labels, share)
             if personal:
-                job = (own, protocol.calibration_times(windows.spec.window_s))
+                job = (own, tuple(protocol.calibration_times(windows.spec.window_s)))
             work[split, index, job] = delayed(personal_trials if personal else _one)(arena, *job)
     kept = {identity: ledger.find(identity) for identity in work}
     fresh = Parallel(jobs, return_as="generator")([work[i] for i in work if not kept[i]])

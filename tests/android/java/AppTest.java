@@ -144,6 +144,52 @@ public final class AppTest {
     }
 
     @Test
+    public void theGuideFitsTheWearerAndAddsAClass() throws Exception {
+        addSensor(Sensor.TYPE_GYROSCOPE);
+        send("tflite.zip");
+        await(() -> find("Listening") != null);
+        stopService();
+        await(() -> find("Start") != null);
+        press("Fit");
+        field("A new class").setText("shake");
+        press("Start fitting");
+        obeyStart();
+        await(() -> manager.getListeners().size() == 2);
+        shake(0, 1);
+        await(() -> find("Get ready: 5 s \u00b7 1 of 4") != null || find("Get ready: 4 s \u00b7 1 of 4") != null);
+        press("Skip");
+        shake(1, 8);
+        await(() -> find("Hold for 4 s \u00b7 2 of 4") != null);
+        picture("fit");
+        shake(8, 33);
+        await(() -> find("Fitted to you") != null);
+        stopService();
+        Files.copy(new File(app.getFilesDir(), "parcel/fitted-here.json").toPath(), new File("fit.json").toPath());
+        press("Recognise");
+        press("Start");
+        obeyStart();
+        await(() -> manager.getListeners().size() == 2);
+        shake(40, 48);
+        await(() -> find("Live") != null);
+        stopService();
+        await(() -> find("Start") != null);
+        press("Fit");
+        press("Forget");
+        assertNotNull(find("Fit it to you"));
+    }
+
+    /** Samples at 50 Hz, between these seconds. */
+    private void shake(int from, int to) {
+        for (long n = 50L * from; n < 50L * to; n++) {
+            float[] values = {5 * (float) Math.sin(n), 9, 2 * (float) Math.cos(n / 3.0)};
+            for (Sensor sensor : sensors) {
+                manager.sendSensorEventToListeners(SensorEventBuilder.newBuilder().setSensor(sensor)
+                        .setTimestamp(n * 20_000_000).setValues(values).build());
+            }
+        }
+    }
+
+    @Test
     public void theLauncherActivityTakesNoOrders() {
         Intent intent = new Intent(app, MainActivity.class).putExtra("parcel", "c.zip").putExtra("person", "a");
         Robolectric.buildActivity(MainActivity.class, intent).setup();

@@ -31,6 +31,7 @@ public final class Desktop {
                     .obey(new File(given[2]));
             case "recordings" -> Files.copy(new Store(new File(given[1])).zipRecordings().toPath(), System.out);
             case "streams" -> streams(given);
+            case "wear" -> wear(given);
             case "open" -> open(given);
             case "mangle" -> mangle(new File(given[1]));
             case "known" -> known();
@@ -113,6 +114,32 @@ public final class Desktop {
             Irregularities odd = recognizer.irregularities();
             long[] counts = {odd.gaps, odd.clockResets, odd.late, odd.repeated, odd.invalid, odd.unmatched};
             System.out.println(Json.write(List.of(rows, counts)));
+        }
+    }
+
+    /** A folder, a file, and samples with the orders of `vectors.lessons`. */
+    private static void wear(String[] given) throws Exception {
+        try (Model model = new Model(new File(given[1]), given[2]); Replay replay = new Replay(new File(given[3]))) {
+            Recognizer recognizer = model.recognizer;
+            List<String> labels = new ArrayList<>(model.card.labels);
+            labels.add("new");
+            List<Prediction> found = new ArrayList<>();
+            while (replay.next()) {
+                if (replay.sensor >= 0) {
+                    found.addAll(recognizer.push(model.card.sensors.get(replay.sensor), replay.timestampNs, replay.values));
+                } else if (replay.timestampNs >= 0) {
+                    recognizer.learn(labels.get((int) replay.timestampNs));
+                } else {
+                    System.out.println(recognizer.personalize().toJson());
+                    found.clear();
+                }
+            }
+            found.addAll(recognizer.flush());
+            for (Prediction p : found) {
+                List<Object> row = new ArrayList<>(List.of(p.startNs, p.endNs, labels.indexOf(p.label), p.unfamiliar));
+                for (double probability : p.probabilities) row.add(probability);
+                System.out.println(Json.write(row));
+            }
         }
     }
 

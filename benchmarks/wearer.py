@@ -1,0 +1,109 @@
+"""Regenerates the tables of docs/personalize.md and docs/streams.md.
+
+    python benchmarks/wearer.py DATA TABLE... [--only NAME]
+
+DATA holds the folders motionsense and myo. The exit status is 1 if a target is missed.
+"""
+
+import argparse
+import logging
+import sys
+import tempfile
+from collections.abc import Callable, Iterator
+from pathlib import Path
+
+import numpy as np
+
+from cstool.cli.workflows import benchmark
+from cstool.recordings import Dataset, load_dataset
+from cstool.train import Evaluation, TrainSettings, evaluate, train
+from cstool.train.benchmark import Protocol
+
+PERSONAL_TARGETS = {"5 s": 0.96, "20 s": 0.98}  # On Myo: one hold of each gesture, and four.
+MIN_CUT = 5
+UNKNOWN_STEPS = 600
+
+Row = tuple[list[str], bool]
+"""Its cells, and whether it meets its target."""
+
+
+def personal(name: str, dataset: Dataset, folder: Path) -> Iterator[Row]:
+    for row in benchmark(dataset, folder, protocol=Protocol(name="personal")).standings:
+        target = PERSONAL_TARGETS.get(row.amount, 0) if name == "myo" else 0
+        yield [row.amount, f"{100 * row.macro_f1.mean:.1f}"], row.macro_f1.mean >= target
+
+
+def people_left_out(name: str, dataset: Dataset) -> tuple[str, ...]:
+    """Nothing about streams or unknown motion was chosen on these."""
+    if name == "myo":
+        return tuple(user for user in dataset.users if user.startswith("evaluation"))
+    return dataset.users[len(dataset.users) // 2 :]
+
+
+def scored(
+    name: str, dataset: Dataset, folder: Path, without: str = "", steps: int = 1500
+) -> Evaluation:
+    people = people_left_out(name, dataset)
+    sessions = {"session": ["training0"]} if name == "myo" else {}
+    known = {"label": [label for label in dataset.labels if label != without]}
+    settings = TrainSettings(test_users=people, steps=steps)
+    run = train(dataset, folder / "run", settings, where=sessions | known, show_progress=False)
+    print(name, without, run.record.smoothing, run.training.tuning, file=sys.stderr)
+    sessions = {"session": ["Test0"]} if name == "myo" else {}
+    return evaluate(run.folder, dataset, where=sessions | {"user": people})
+
+
+def streams(name: str, dataset: Dataset, folder: Path) -> Iterator[Row]:
+    found = scored(name, dataset, folder)
+    raw, smooth = found.raw_stream, found.stream
+    assert raw is not None
+    assert smooth is not None
+    window_s = 0.26 if name == "myo" else 4
+    met = MIN_CUT * smooth.false_flips_per_minute <= raw.false_flips_per_minute
+    met &= (smooth.delay_s or np.inf) <= (raw.delay_s or 0) + window_s + 1e-9
+    for title, scores in (("raw", raw), ("smoothed", smooth)):
+        yield [title, *(f"{key} {value:.3g}" for key, value in vars(scores).items())], met
+    yield (
+        [
+            f"macro-F1 {found.scores.macro_f1:.3f}",
+            f"calibration error {found.calibration_error:.3f}",
+        ],
+        True,
+    )
+
+
+def unknown(name: str, dataset: Dataset, folder: Path) -> Iterator[Row]:
+    for label in dataset.labels:
+        found = scored(name, dataset, folder, label, UNKNOWN_STEPS)
+        assert found.stream is not None
+        shares = (found.unknown_uncertain[label], found.stream.uncertain_share)
+        yield [label, *(f"{100 * share:.0f}%" for share in shares)], True
+
+
+TABLES: dict[str, Callable[[str, Dataset, Path], Iterator[Row]]] = {
+    "personal": personal,
+    "streams": streams,
+    "unknown": unknown,
+}
+
+
+def main() -> int:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("data", type=Path)
+    parser.add_argument("tables", choices=TABLES, nargs="+")
+    parser.add_argument("--only", choices=("myo", "motionsense"))
+    arguments = parser.parse_args()
+    logging.basicConfig(level=logging.INFO, format="%(message)s")
+    missed = False
+    for name in [arguments.only] if arguments.only else ["myo", "motionsense"]:
+        dataset = load_dataset(arguments.data / name)
+        for table in arguments.tables:
+            with tempfile.TemporaryDirectory() as folder:
+                for cells, met in TABLES[table](name, dataset, Path(folder)):
+                    print(f"| {name} | {' | '.join(cells)} |{'' if met else ' missed'}", flush=True)
+                    missed |= not met
+    return missed
+
+
+if __name__ == "__main__":
+    sys.exit(main())

@@ -1,0 +1,57 @@
+/* Learns and fits as `vectors.lessons` orders, and prints a JSON row for each window after that.
+   Built like driver.c. With -DSTORED it wears the bundle's personal.h in place of its own fit. */
+#include HEADER
+#include <stdio.h>
+
+#ifdef STORED
+#include "personal.h"
+#else
+#define CSTOOL_WEARER {0}
+#endif
+
+#define JOIN(a, b) a##_##b
+#define OF(a, b) JOIN(a, b)
+
+static OF(NAME, stream) stream;
+static OF(NAME, sample) samples[8000];
+static OF(NAME, lessons) lessons;
+static OF(NAME, wearer) fitted;
+static const OF(NAME, wearer) stored = CSTOOL_WEARER;
+static int learning = -1, failed;
+
+static void answer(const OF(NAME, prediction) *found, void *context) {
+    (void)context;
+    if (learning >= 0) {
+        failed |= !OF(NAME, learn)(&lessons, learning, found->embedding);
+        failed |= OF(NAME, learn)(&lessons, OF(UPPER, CLASSES) + 2, found->embedding);
+        return;
+    }
+    printf("[%lld,%lld,%d,%d", (long long)found->start_ns, (long long)found->end_ns, found->label,
+           found->unfamiliar);
+    for (int i = 0; i < found->classes; i++) printf(",%.9f", found->probabilities[i]);
+    printf("]\n");
+}
+
+int main(void) {
+    struct {
+        int32_t sensor, count;
+        int64_t timestamp_ns;
+    } head;
+    float values[OF(UPPER, CHANNELS)];
+    OF(NAME, forget)(&lessons);
+    failed = !OF(NAME, open)(&stream, samples, 8000, answer, NULL) ||
+             OF(NAME, fit)(&lessons, &fitted) || OF(NAME, wear)(&stream, &fitted);
+    while (fread(&head, sizeof head, 1, stdin) && fread(values, 4, (size_t)head.count, stdin)) {
+        if (head.sensor >= 0) {
+            OF(NAME, push)(&stream, head.sensor, head.timestamp_ns, values);
+            continue;
+        }
+        OF(NAME, flush)(&stream);
+        learning = (int)head.timestamp_ns;
+        /* A fit at every turn shows that learning can go on after one. */
+        if (OF(NAME, fit)(&lessons, &fitted) && learning < 0)
+            failed |= !OF(NAME, wear)(&stream, stored.classes ? &stored : &fitted);
+    }
+    OF(NAME, flush)(&stream);
+    return failed;
+}

@@ -1,0 +1,135 @@
+"""The movement of `exports`, in the layouts of the data sets that the tests do not have."""
+
+import io
+import zipfile
+
+import numpy as np
+from scipy.io import savemat
+
+from exports import ACC, GYRO, LINEAR, TIMES, G, counts, table
+from synthetic import write
+
+ROWS = len(TIMES)
+
+
+def bare(*columns, separator=" "):
+    return table("", *columns, separator=separator, number="{:.6f}").lstrip("\n")
+
+
+def matlab(path, **arrays):
+    savemat(write(path, ""), arrays)
+
+
+def zipped(members):
+    content = io.BytesIO()
+    with zipfile.ZipFile(content, "w") as archive:
+        for name, text in members.items():
+            archive.writestr(name, text)
+    return content.getvalue()
+
+
+def hhar(root):
+    header = "Index,Arrival_Time,Creation_Time,x,y,z,User,Model,Device,gt"
+    for sensor, values, since_boot in (("accelerometer", ACC, 0), ("gyroscope", GYRO, 10**18)):
+        arrival = [counts(10**6)[row // 5 * 5] for row in range(ROWS)]
+        creation = [str(int(stamp) - since_boot) for stamp in counts(1)]
+        text = table(
+            header,
+            list(map(str, range(ROWS))),
+            arrival,
+            creation,
+            values,
+            ["a,nexus4,nexus4_1,stairsup"] * ROWS,
+        )
+        write(
+            root / f"Activity recognition exp/Phones_{sensor}.csv",
+            text + "0,1424696633908,1,0,0,0,a,nexus4,nexus4_1,null\n",
+        )
+
+
+def shoaib(root):
+    titles = ",".join(
+        name + "," * 13 for name in ("Left_pocket", "Right_pocket", "Wrist", "Upper_arm", "Belt")
+    )
+    header = ",".join(["time_stamp,Ax,Ay,Az,Lx,Ly,Lz,Gx,Gy,Gz,Mx,My,Mz,"] * 5)
+    phones = [
+        [["1.39E+12"] * ROWS, ACC * (n == 2), LINEAR, GYRO, ACC, [""] * ROWS] for n in range(5)
+    ]
+    columns = [column for phone in phones for column in phone][:-1]
+    write(
+        root / "DataSet/Participant_8.csv",
+        table(f"{titles}\n{header}", *columns, ["upsatirs"] * ROWS),
+    )
+
+
+def hasc(root):
+    stem = root / "BasicActivity/5_stUp/person0042/HASC0500123"
+    write(stem.with_name(f"{stem.name}-acc.csv"), bare(TIMES + 86, -ACC / G, separator=","))
+    write(stem.with_name(f"{stem.name}-gyro.csv"), bare(TIMES + 86, GYRO, separator=","))
+    write(stem.with_suffix(".meta"), "TerminalType: Apple;iPhone\nTerminalPosition: waist\n")
+
+
+def ninapro(root):
+    stimulus = np.repeat([0, 3, 0], 100)[:, None]
+    matlab(
+        root / "s4/S4_E2_A1.mat",
+        emg=np.tile(ACC, 6)[:, :16],
+        restimulus=stimulus,
+        stimulus=0 * stimulus,
+    )
+
+
+def pamap2(root):
+    values = np.zeros((ROWS, 54))
+    values[:, 0], values[:, 1], values[:, 2] = TIMES + 8.38, 12, np.nan
+    values[:, 21:24], values[:, 27:30] = ACC, GYRO  # The authors' columns 22 to 24, and 28 to 30.
+    write(root / "PAMAP2_Dataset/Protocol/subject105.dat", bare(values) + bare(np.zeros((2, 54))))
+
+
+def usc_had(root):
+    matlab(
+        root / "USC-HAD/Subject11/a4t2.mat",
+        sensor_readings=np.hstack([ACC / G, np.degrees(GYRO)]),
+        title="x",
+    )
+
+
+def hapt(root):
+    for sensor, values in (("acc", ACC / G), ("gyro", GYRO)):
+        write(
+            root / f"RawData/{sensor}_exp03_user02.txt",
+            bare(np.vstack([values[:7], values, values[:3]])),
+        )
+    write(root / "RawData/labels.txt", "1 1 5 1 20\n3 2 2 8 307\n")
+
+
+def realworld(root):
+    for short, sensor, values in (("acc", "acc", ACC), ("gyr", "Gyroscope", GYRO)):
+        text = table(
+            "id,attr_time,attr_x,attr_y,attr_z", list(map(str, range(ROWS))), counts(10**6), values
+        )
+        take = zipped({f"{sensor}_climbingup_2_shin.csv": text, "readMe": "x"})
+        write(
+            root / f"proband7/data/{short}_climbingup_csv.zip",
+            zipped({f"{short}_climbingup_2_csv.zip": take}),
+        )
+
+
+def opportunity(root):
+    values = np.zeros((ROWS, 250))
+    values[:, 0], values[:, 243] = TIMES * 1000, 2
+    values[:, 63:66], values[:, 66:69] = ACC / 9.8 * 1000, GYRO * 1000  # The authors' 64 to 69.
+    write(root / "OpportunityUCIDataset/dataset/S2-ADL3.dat", bare(values))
+
+
+LAYOUTS = {
+    "HHAR": hhar,
+    "Shoaib": shoaib,
+    "HASC": hasc,
+    "NinaPro": ninapro,
+    "PAMAP2": pamap2,
+    "USC-HAD": usc_had,
+    "HAPT": hapt,
+    "RealWorld": realworld,
+    "Opportunity": opportunity,
+}

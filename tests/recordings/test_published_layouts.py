@@ -1,0 +1,116 @@
+import json
+import shutil
+import threading
+from http.server import BaseHTTPRequestHandler, HTTPServer
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+import published
+from cstool.recordings import load_dataset
+from cstool.recordings.datasets import PUBLIC_DATASETS
+from exports import ACC, GYRO
+from synthetic import files_in
+
+
+@pytest.mark.parametrize(
+    ("name", "user", "label", "position", "rate_hz"),
+    [
+        ("HHAR", "a", "upstairs", "waist", 100),
+        ("Shoaib", "8", "upstairs", "wrist", 50),
+        ("HASC", "person0042", "upstairs", "waist", 100),
+        ("PAMAP2", "105", "upstairs", "chest", 100),
+        ("USC-HAD", "11", "upstairs", "hip", 100),
+        ("HAPT", "2", "upstairs", "waist", 50),
+        ("RealWorld", "7", "upstairs", "shin", 100),
+        ("Opportunity", "S2", "walking", "right_lower_arm", 100),
+    ],
+)
+def test_the_published_layout_gives_the_canonical_signal(name, user, label, position, rate_hz):
+    published.LAYOUTS[name](Path("data"))
+    dataset = load_dataset("data")
+    (recording,) = dataset.where({"position": [position]}).recordings
+    assert (dataset.layout, recording.user, recording.label) == (name, user, label)
+    acc, gyro = recording.tracks["acc"], recording.tracks["gyro"]
+    np.testing.assert_allclose(
+        np.hstack([acc.values, gyro.values]), np.hstack([ACC, GYRO]), atol=1e-4
+    )
+    np.testing.assert_allclose(np.diff(acc.timestamps_ns), 1e9 / rate_hz, atol=2000)
+    np.testing.assert_allclose(acc.timestamps_ns - gyro.timestamps_ns, 0, atol=2000)
+
+
+def test_ninapro_is_cut_by_the_aligned_labels():
+    published.ninapro(Path("data"))
+    recordings = load_dataset("data").recordings
+    assert [(r.user, r.label) for r in recordings] == [
+        ("db5-4", n) for n in ("rest", "e2_3", "rest")
+    ]
+    assert recordings[1].tracks["emg"].rate_hz == pytest.approx(200)
+    np.testing.assert_allclose(recordings[1].tracks["emg"].values[:, :3], ACC[100:200], rtol=1e-6)
+
+
+def test_the_list_has_credit_and_says_what_never_met_the_real_files(cli):
+    listed = json.loads(cli("datasets", "--json").out)
+    assert {name for name, one in listed.items() if not one["run_on_real_files"]} == set(
+        published.LAYOUTS
+    )
+    assert all(one.credit in cli("datasets").out for one in PUBLIC_DATASETS.values())
+    assert "no stable address" in cli("datasets", "hasc").err
+
+
+@pytest.fixture
+def mirror(monkeypatch):
+    """Serves PAMAP2 as its publisher packs it: a zip within a zip."""
+    published.pamap2(Path("source"))
+    whole = published.zipped(
+        {"PAMAP2_Dataset.zip": Path(shutil.make_archive("inner", "zip", "source")).read_bytes()}
+    )
+    pages = {
+        "/whole": whole,
+        "/cut": whole,
+        "/page": b"<html>",
+        "/other": published.zipped({"a.txt": "x"}),
+        "/escape": published.zipped({"../a.txt": "x"}),
+    }
+
+    class Handler(BaseHTTPRequestHandler):
+        def do_GET(self):
+            content = pages.get(self.path, b"")
+            self.send_response(200 if content else 404)
+            self.send_header("Content-Length", str(len(content)))
+            self.end_headers()
+            self.wfile.write(content[:500] if self.path == "/cut" else content)
+
+        def log_message(self, *_):
+            pass
+
+    monkeypatch.setenv("no_proxy", "127.0.0.1")
+    with HTTPServer(("127.0.0.1", 0), Handler) as server:
+        threading.Thread(target=server.serve_forever, args=(0.01,), daemon=True).start()
+        yield f"http://127.0.0.1:{server.server_port}"
+        server.shutdown()
+
+
+def test_a_download_is_unpacked_and_never_replaces_anything(cli, mirror):
+    assert cli("datasets", "pamap2", "--url", f"{mirror}/whole").status == 0
+    assert load_dataset("pamap2").layout == "PAMAP2"
+    assert "holds files" in cli("datasets", "pamap2", "--url", f"{mirror}/whole").err
+
+
+@pytest.mark.parametrize(
+    ("page", "message"),
+    [
+        ("missing", "Not Found"),
+        ("cut", "broke off"),
+        ("page", "Cannot unpack"),
+        ("other", "does not hold"),
+        ("escape", "outside"),
+    ],
+)
+def test_a_failed_download_leaves_nothing(cli, mirror, page, message):
+    before = files_in(Path())
+    result = cli("datasets", "PAMAP2", "--url", f"{mirror}/{page}")
+    assert result.status == 1
+    assert message in result.err
+    assert files_in(Path()) == before
