@@ -34,7 +34,8 @@ def cells_of(formats: Sequence[str], precisions: Sequence[str] | None) -> Cells:
 
 def cells_for(run: Run, cells: Cells, formats: Sequence[str]) -> Cells:
     """Refuse a format that lacks one of the run's layers, or leave it out if `all` brought it."""
-    layers = [layer for layer in run.network().modules() if not any(layer.children())]
+    network = run.network()
+    layers = [m for m in network.modules() if not any(m.children()) and m is not network.heads]
     kinds, kept = dict.fromkeys(type(layer).__name__ for layer in layers), {}
     for format, precisions in cells.items():
         known = FORMATS[format].layers

@@ -41,13 +41,13 @@ def fit_space(
         spreads = (takes / people if takes > 1e-9 else spreads[0], of_recording / people)
     if limit is None:
         limit = _STRANGER_FACTOR * float(np.quantile(nearest(points, means), FAMILIAR_SHARE))
-    # However alike the training windows are, a class reaches halfway to the next.
+    # However alike the training windows are, a class reaches a quarter of the way to the next.
     apart = squareform(pdist(means, "sqeuclidean")) + np.diag(np.full(len(means), np.inf))
     return Space(
         rows=tuple(row.tobytes().hex() for row in weights.T),
         scales=tuple(scales.tolist()),
         means=tuple(map(tuple, means.tolist())),
-        limit=max(limit, float(np.median(apart.min(axis=1))) / 4),
+        limit=max(limit, float(np.median(apart.min(axis=1))) / 16),
         recording_spread=min(spreads[0], _USUAL_SPREADS[0] * 4),
         window_spread=min(spreads[1], _USUAL_SPREADS[1] * 4),
     )
