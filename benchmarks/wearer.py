@@ -28,9 +28,14 @@ Row = tuple[list[str], bool]
 
 
 def personal(name: str, dataset: Dataset, folder: Path) -> Iterator[Row]:
-    for row in benchmark(dataset, folder, protocol=Protocol(name="personal")).standings:
-        target = PERSONAL_TARGETS.get(row.amount, 0) if name == "myo" else 0
-        yield [row.amount, f"{100 * row.macro_f1.mean:.1f}"], row.macro_f1.mean >= target
+    recipes = [("episodic", "emg-bands"), ("auto", None)] if name == "myo" else [("auto", None)]
+    for method, model in recipes:
+        protocol, settings = Protocol(name="personal"), TrainSettings(model=model)
+        for row in benchmark(
+            dataset, folder, methods=[method], protocol=protocol, settings=settings
+        ).standings:
+            target, f1 = PERSONAL_TARGETS.get(row.amount, 0) if model else 0, row.macro_f1.mean
+            yield [method, row.amount, f"{100 * f1:.1f}"], f1 >= target
 
 
 def people_left_out(name: str, dataset: Dataset) -> tuple[str, ...]:

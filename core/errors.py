@@ -40,6 +40,6 @@ def choose(table: Mapping[str, T], name: str, kind: str) -> T:
 
 def listed(names: Iterable[object], most: int = 8) -> str:
     """Join names for a one-line message, counting those that do not fit."""
-    texts = [str(name) for name in names]
+    texts = [str(name).encode(errors="backslashreplace").decode() for name in names]
     rest = f" and {len(texts) - most} more" if len(texts) > most else ""
     return ", ".join(texts[:most]) + rest

@@ -57,7 +57,7 @@ def unpacked(archive: Path) -> Iterator[Path]:
             unpack(archive, Path(temporary))
             yield Path(temporary)
         except CstoolError as error:
-            raise CstoolError(error.cause.replace(temporary, str(archive)), error.remedy) from error
+            raise type(error)(error.cause.replace(temporary, str(archive)), error.remedy) from error
 
 
 def unpack_inner(folder: Path) -> None:

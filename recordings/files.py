@@ -18,7 +18,7 @@ from cstool.recordings.dataset import clean_name, label_named, natural_order
 from cstool.recordings.datasets import dsads, myo
 from cstool.recordings.options import ReadOptions
 from cstool.recordings.ranges import RANGES_SUFFIX, labelled_parts, ranges_beside
-from cstool.recordings.sheets import head_of, read_described, read_sheets
+from cstool.recordings.sheets import head_of, known_columns, read_described, read_sheets
 from cstool.recordings.table import Table
 from cstool.recordings.tabular import checked_columns, finished, pieces_of, table_of
 from cstool.recordings.text import file_blocks, line_blocks
@@ -29,7 +29,14 @@ SUFFIXES = {".csv", ".tsv", ".txt", ".dat", ".json", ".parquet", ".pq"}
 
 _COMPANIONS = ("metadata.csv", "annotation.csv", "info.labels", "meta")
 _METAWEAR = re.compile(r"_[0-9.]+Hz", re.IGNORECASE)
+_APP_KEYS = re.compile(
+    rb'"(protected|payload|interval_ms|seconds_elapsed)"|^\W*\[\s*\{[^}]*"sensor"'
+)
 _JSON = re.compile(rb'(\xef\xbb\xbf|\xff\xfe|\xfe\xff)?\s*(\{\s*"|\[\s*[{\]])')
+
+
+class NotOneRecording(CstoolError):
+    """A folder or an archive holds none, or several."""
 
 
 def read_recording(
@@ -92,6 +99,11 @@ def read_labelled(path: Path, options: ReadOptions) -> list[Recording]:
     return [replace(one, label=label_named(label), user=user)] if label else []
 
 
+def brings_labels(path: Path, options: ReadOptions) -> bool:
+    """By its first lines. What cannot be read brings none."""
+    return bool(ranges_beside(path)) or _is_json(path) or "label" in known_columns(path, options)
+
+
 def read_group(files: Sequence[Path], options: ReadOptions) -> Recording:
     """One of the groups that `recordings_in` gives."""
     if len(files) == 1:
@@ -112,14 +124,14 @@ def recordings_in(folder: Path) -> tuple[list[list[Path]], list[Path]]:
     What an app writes beside its motion sensors is in neither.
     """
     entries = [entry for entry in visible_entries(folder) if not _is_companion(entry)]
-    files = [entry for entry in entries if entry.suffix.lower() in SUFFIXES and entry.is_file()]
+    files = [entry for entry in entries if _may_hold_samples(entry)]
+    rest = sorted(set(entries) - set(files))
     motion = [path for path in files if sensor_in(path) or "wristmotion" in path.name.lower()]
     if motion and any(map(_is_from_sensor_logger, motion)):
         others = [path for path in files if path not in motion]
         files = motion + [p for p in others if p.stat().st_size and not _is_from_sensor_logger(p)]
     elif (folder / "meta" / "device.csv").is_file():  # phyphox
         files = motion or files
-    rest = [entry for entry in entries if entry.suffix.lower() not in SUFFIXES or entry.is_dir()]
     return groups_of(files), rest
 
 
@@ -155,7 +167,7 @@ def _read_folder(folder: Path, options: ReadOptions) -> list[Recording]:
         return _read_folder(wrapped[0], options)
     if len(groups) != 1:
         names = listed((group[0].name for group in groups), 3)
-        raise CstoolError(
+        raise NotOneRecording(
             f"{folder} is a folder, and holds "
             + (f"{len(groups)} recordings: {names}." if groups else "no recording of its own."),
             "Give one file, or the folder or zip of one export.",
@@ -166,7 +178,18 @@ def _read_folder(folder: Path, options: ReadOptions) -> list[Recording]:
 
 
 def _is_json(path: Path) -> bool:
-    return bool(_JSON.match(head_of(path).replace(b"\0", b"")))
+    return bool(_JSON.match(_head_text(path)))
+
+
+def _may_hold_samples(path: Path) -> bool:
+    """JSON is as often a note about the recordings."""
+    if path.suffix.lower() not in SUFFIXES or not path.is_file():
+        return False
+    return path.suffix.lower() != ".json" or bool(_APP_KEYS.search(_head_text(path)))
+
+
+def _head_text(path: Path) -> bytes:
+    return head_of(path).replace(b"\0", b"")
 
 
 def _is_companion(path: Path) -> bool:

@@ -10,7 +10,14 @@ from cstool.recording import Recording
 from cstool.recordings.archive import is_archive
 from cstool.recordings.checks import fingerprint
 from cstool.recordings.dataset import Dataset, clean_name, label_named, natural_order
-from cstool.recordings.files import read_group, read_labelled, recordings_in, visible_entries
+from cstool.recordings.files import (
+    NotOneRecording,
+    brings_labels,
+    read_group,
+    read_labelled,
+    recordings_in,
+    visible_entries,
+)
 from cstool.recordings.options import ReadOptions
 from cstool.recordings.ranges import ranges_beside
 from cstool.recordings.shelving import kept
@@ -68,14 +75,7 @@ def _of_user(
         entry for entry in rest if nested and entry.is_dir() and not ranges_beside(entry)
     ]
     for path in [group[0] for group in groups] + [entry for entry in rest if ranges_beside(entry)]:
-        try:
-            parts = read_labelled(path, options)
-        except CstoolError:
-            # Beside label folders, a file that cannot be read is a note and no recording.
-            if (label_folders and not ranges_beside(path)) or path.suffix.lower() == ".txt":
-                parts = []
-            else:
-                raise
+        parts = read_labelled(path, options) if brings_labels(path, options) else []
         if not parts and path.suffix.lower() != ".txt":
             skipped.append(path)
         named = nested and user not in _EDGE_IMPULSE_FOLDERS
@@ -90,22 +90,17 @@ def _of_user(
 
 def _in(folder: Path, options: ReadOptions, skipped: list[Path]) -> Iterator[Recording]:
     groups, rest = recordings_in(folder)
-    yield from (read_group(group, options) for group in groups)
     seen = set()
+    for group in groups:
+        yield (one := read_group(group, options))
+        seen |= {fingerprint(one)} if rest else set()
     for entry in rest:
-        if not (is_archive(entry) or (entry.is_dir() and _is_export(entry))):
+        try:
+            packed = read_group([entry], options) if entry.is_dir() or is_archive(entry) else None
+        except NotOneRecording:
+            packed = None
+        if packed is None:
             skipped.append(entry)
-            continue
-        one = read_group([entry], options)
-        if (mark := fingerprint(one)) not in seen:  # People keep an export zipped and unzipped.
+        elif (mark := fingerprint(packed)) not in seen:  # People keep exports zipped and unzipped.
             seen.add(mark)
-            yield one
-
-
-def _is_export(folder: Path) -> bool:
-    groups, rest = recordings_in(folder)
-    if len(groups) == 1:
-        return True
-    return (
-        not groups and len(rest) == 1 and rest[0].is_dir() and len(recordings_in(rest[0])[0]) == 1
-    )
+            yield packed

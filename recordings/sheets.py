@@ -9,7 +9,7 @@ from cstool.errors import CstoolError, listed, reading
 from cstool.recording import Recording, Track
 from cstool.recordings import unnamed
 from cstool.recordings.apps import myo_capture, phyphox, sensor_logger
-from cstool.recordings.columns import is_signal
+from cstool.recordings.columns import columns_of, is_signal
 from cstool.recordings.dataset import clean_name, label_named
 from cstool.recordings.datasets import motionsense
 from cstool.recordings.options import ReadOptions
@@ -27,7 +27,7 @@ def head_of(path: Path) -> bytes:
     if not path.is_file():
         return b""
     with reading(path), path.open("rb") as file:
-        return file.read(64)
+        return file.read(4096)
 
 
 @contextmanager
@@ -72,12 +72,12 @@ def read_sheets(files: Sequence[Path], source: str, options: ReadOptions) -> Rec
     return finished(source, phyphox.with_pauses(tracks, files[0].parent), rows.read_as)
 
 
-def names_its_users(path: Path, options: ReadOptions) -> bool:
-    """A table with a label and a user for each row is a data set, and no single recording."""
+def known_columns(path: Path, options: ReadOptions) -> set[str]:
+    """What a table's columns hold. Nothing for anything else."""
     if path.is_file():
         with suppress(CstoolError), opened(path, options) as sheet:
-            return {"label", "user"} <= set(checked_columns(sheet, options))
-    return False
+            return set(columns_of(sheet.headers, options, sheet.source))
+    return set()
 
 
 def read_described(path: Path, options: ReadOptions) -> list[Recording]:

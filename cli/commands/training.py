@@ -30,8 +30,8 @@ if TYPE_CHECKING:
 Network = Annotated[
     str | None,
     Option(
-        help="imu-cnn, emg-mlp, or a paper's: deepsense, emg-convnet, collossl-cnn, ccil-cnn, "
-        "claudia-lstm. Default: compact."
+        help="imu-cnn, emg-mlp, emg-bands, or a paper's: deepsense, emg-convnet, collossl-cnn, "
+        "ccil-cnn, claudia-lstm. Default: compact."
     ),
 ]
 Anchor = Annotated[str | None, Option(help="The position or device to train for.")]
@@ -49,7 +49,7 @@ TestShare = Annotated[float | None, Option(help="Or this share of them. Default:
 Device = Annotated[str | None, Option(help="cpu, cuda or mps. Default: a GPU if there is one.")]
 
 _METHODS = (
-    "auto, supervised, mixup, contrastsense, collossl, ccil or claudia, "
+    "auto, supervised, mixup, contrastsense, collossl, ccil, claudia or episodic, "
     "with options as NAME:KEY=VALUE,KEY=VALUE."
 )
 

@@ -13,7 +13,7 @@ from cstool.recordings import Dataset, ReadOptions, load_dataset, read_recording
 from cstool.recordings.checks import dataset_problems, gaps_of, jitter_of, recording_problems
 from cstool.recordings.dataset import natural_order
 from cstool.recordings.layouts import is_dataset
-from cstool.recordings.sheets import names_its_users
+from cstool.recordings.sheets import known_columns
 from cstool.runtime import Bundle
 from cstool.runtime.bundle import is_bundle
 from cstool.runtime.windows import no_window_error, segments_of
@@ -61,7 +61,9 @@ def inspect(
     options = replace(options, rate_hz=rate_hz, position=position or options.position)
     with reading(path):
         read = (
-            load_dataset if is_dataset(path) or names_its_users(path, options) else read_recording
+            load_dataset
+            if is_dataset(path) or {"label", "user"} <= known_columns(path, options)
+            else read_recording
         )
     found = read(path, options=options)
     if plot is not None:

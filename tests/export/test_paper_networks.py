@@ -9,7 +9,7 @@ from cstool.runtime import Bundle
 from cstool.train import TrainSettings, evaluate, train
 from cstool.train.models import MODELS, build_network
 from cstool.train.models.network import Deployed
-from synthetic import EMG_SPEC, IMU_SPEC, worn_together
+from synthetic import EMG_SPEC, IMU_SPEC, dataset, worn_together
 
 PAPER = ["deepsense-64", "emg-convnet-64"]
 
@@ -72,3 +72,9 @@ def test_collossls_and_ccils_networks_pass_in_every_format(method):
     result = export(run, formats=["all"])
     assert [outcome.problem for outcome in result.outcomes] == [None] * 8
     assert evaluate(result.bundle, worn_together(), held_out=True).scores.macro_f1 > 0.9
+
+
+def test_the_model_for_personalising_passes_in_every_format_and_in_c():
+    settings = TrainSettings(method="episodic", model="emg-bands", steps=60)
+    result = export(train(dataset(emg=True), "run", settings, show_progress=False), formats=["all"])
+    assert [outcome.problem for outcome in result.outcomes] == [None] * 10

@@ -43,6 +43,11 @@ PIECES = [
 VALUES = [None, -1, 0, 1e300, 2**70, "", "x", [], [[]], {}, True, [1], ["a"]]
 
 
+@pytest.fixture(autouse=True)
+def no_warnings(caplog):
+    caplog.set_level("ERROR", "cstool")
+
+
 def mangle(rng, path):
     content = path.read_bytes()
     for _ in range(rng.randint(1, 3)):

@@ -138,3 +138,12 @@ def test_a_manifest_gives_labels_ranges_and_rates(manifest, content):
 def test_a_bad_manifest_is_named_with_its_line(manifest, content, message):
     with pytest.raises(CstoolError, match=f"manifest.csv.*{message}"):
         load_dataset(manifest(content))
+
+
+def test_notes_and_backups_among_the_recordings_are_passed_over(folder, caplog):
+    before = listing(load_dataset(folder))
+    write(folder / "docs" / "people.csv", "name,age\nann,30\n")
+    write(folder / "p2" / "walk" / "notes.json", '{"mood": "fine"}')
+    shutil.make_archive(folder / "p10" / "walk" / "backup", "zip", folder / "p2")
+    assert listing(load_dataset(folder)) == before
+    assert "docs/people.csv" in caplog.text

@@ -10,7 +10,7 @@ import synthetic
 from cstool import CstoolError
 from cstool.train import TrainSettings, loop
 from cstool.train.fitting import fit_network
-from cstool.train.methods import method_named
+from cstool.train.methods import episodic, method_named
 from cstool.train.methods.mixup import mixed
 from cstool.train.methods.pseudo_labels import Wearing, balanced, label_wearing
 from cstool.train.models import MODELS
@@ -24,6 +24,8 @@ METHODS = [
     "mixup:batch_size=4",
     "contrastsense:pretrain_steps=1,batch_size=4,queue=8",
     "auto:batch_size=4,rounds=2,teachers=2",
+    "ccil:batch_size=4",
+    "episodic:wearers=1",
 ]
 
 
@@ -41,8 +43,12 @@ def accuracy(network, windows):
 @pytest.mark.parametrize("method", METHODS)
 def test_any_method_trains_any_model_reproducibly(method, model):
     emg = model.startswith("emg")
-    windows = windows_of(emg, shots=2, spec=None if emg else replace(IMU_SPEC, window=40, hop=40))
+    windows = windows_of(emg, shots=2, spec=None if emg else replace(IMU_SPEC, window=48, hop=48))
     settings = TrainSettings(method=method, model=model, steps=2)
+    if model == "claudia-features" and "pretrain" in method:
+        with pytest.raises(CstoolError, match="nothing to pretrain"):
+            fit_network(windows, 3, settings)
+        return
     first, second = (fit_network(windows, 3, settings).state_dict() for _ in range(2))
     torch.testing.assert_close(first, second, atol=0, rtol=0)
     other = fit_network(windows, 3, replace(settings, steps=3)).state_dict()
@@ -51,7 +57,14 @@ def test_any_method_trains_any_model_reproducibly(method, model):
 
 @pytest.mark.parametrize(
     "method",
-    ["mixup", "contrastsense:pretrain_steps=20", "auto", "auto:teachers=2,pretrain_steps=5"],
+    [
+        "mixup",
+        "ccil",
+        "episodic",
+        "contrastsense:pretrain_steps=20",
+        "auto",
+        "auto:teachers=2,pretrain_steps=5",
+    ],
 )
 def test_each_method_learns_from_three_shots(method):
     network = fit_network(windows_of(True, shots=3), 3, TrainSettings(method=method, steps=100))
@@ -80,7 +93,9 @@ def test_validation_labels_choose_the_best_checkpoint_and_not_the_last(monkeypat
     scores = [loop.scores_of(logits, contrary, "abc").macro_f1 for logits in seen]
     best = max(range(len(seen)), key=lambda index: (scores[index], index))
     assert len(seen) == 20
-    np.testing.assert_array_equal(apply_to(network, contrary, torch.device("cpu")), seen[best])
+    np.testing.assert_array_equal(
+        apply_to(network.probabilities, contrary, torch.device("cpu")), seen[best]
+    )
     assert scores[best] > scores[-1]
 
 
@@ -164,3 +179,21 @@ def test_neighbours_end_with_their_recording_and_at_gaps():
     recordings = [synthetic.recording(times, values)] * 2
     stretches = cut_windows(recordings, IMU_SPEC, []).stretches()
     assert [(s.start, s.stop) for s in stretches] == [(0, 3), (3, 5), (5, 8), (8, 10)]
+
+
+def test_the_prototype_loss_matches_a_plain_loop():
+    embedding, terms = np.random.default_rng(0).normal(size=(3, 6, 4)), []
+    for label, row in itertools.product(range(3), range(3, 6)):
+        logits = [
+            -((embedding[label, row] - own[:3].mean(axis=0)) ** 2).sum() / 4 for own in embedding
+        ]
+        terms.append(-np.log(softmax(logits)) @ (0.98 * np.eye(3)[label] + 0.02 / 3))
+    assert float(episodic.prototype_loss(torch.tensor(embedding))) == pytest.approx(np.mean(terms))
+
+
+def test_an_episode_asks_about_other_recordings_than_it_shows():
+    takes = [[np.arange(5) + 100 * label + 10 * take for take in range(3)] for label in range(4)]
+    for shown_and_asked in episodic._episode(takes, np.random.default_rng(0)).reshape(4, 2, 3):
+        shown, asked = (set(rows // 10) for rows in shown_and_asked)
+        assert len(shown) == len(set(shown_and_asked.ravel() // 100)) == 1
+        assert shown.isdisjoint(asked)

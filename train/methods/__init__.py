@@ -9,6 +9,7 @@ from cstool.train.methods.ccil import Ccil
 from cstool.train.methods.claudia import Claudia
 from cstool.train.methods.collossl import Collossl
 from cstool.train.methods.contrastsense import ContrastSense
+from cstool.train.methods.episodic import Episodic
 from cstool.train.methods.mixup import Mixup
 from cstool.train.methods.options import configured
 from cstool.train.methods.supervised import Supervised
@@ -28,6 +29,7 @@ METHODS: dict[str, Callable[..., Method]] = {
     "collossl": Collossl,
     "ccil": Ccil,
     "claudia": Claudia,
+    "episodic": Episodic,
     "auto": Auto,
 }
 

@@ -99,6 +99,7 @@ class Collossl(Supervised):
             self.teach(network, task, task.labelled, task.steps, "Fine-tuning")
 
     def pretrain(self, network: Network, task: Task) -> None:
+        network.check_pretrainable()
         companions = task.windows.companions
         if companions is None or (companions < 0).all():
             raise CstoolError(

@@ -10,13 +10,14 @@ from cstool.train.models.claudia_lstm import ClaudiaLstm
 from cstool.train.models.collossl_cnn import CollosslCnn
 from cstool.train.models.deepsense import DeepSense
 from cstool.train.models.emg_convnet import EmgConvNet
-from cstool.train.models.emg_mlp import EmgMlp
+from cstool.train.models.emg_mlp import EmgBands, EmgMlp
 from cstool.train.models.imu_cnn import ImuCnn
 from cstool.train.models.network import Network
 
 MODELS: dict[str, Callable[[SignalSpec, int], Network]] = {
     "imu-cnn": ImuCnn,
     "emg-mlp": EmgMlp,
+    "emg-bands": EmgBands,
     "deepsense": partial(DeepSense, hidden=1024),
     "deepsense-64": partial(DeepSense, hidden=64),
     "emg-convnet": partial(EmgConvNet, hidden=1024),

@@ -3,6 +3,7 @@
 import torch
 from torch import Tensor, nn
 
+from cstool.errors import CstoolError
 from cstool.signals import SignalSpec
 from cstool.train.models.network import CompactNetwork
 
@@ -20,8 +21,8 @@ class EmgMlp(CompactNetwork):
 
     def __init__(self, spec: SignalSpec, classes: int) -> None:
         super().__init__(spec)
-        self._size = 2 * (len(spec.channels) + 1)
         self.register_buffer("floor", torch.ones(1))
+        self._size = self.describe(torch.zeros(1, spec.window, len(spec.channels))).shape[1]
         self.register_buffer("centre", torch.zeros(self._size))
         self.register_buffer("gain", torch.ones(self._size))
         self._build_within_budget(_WIDTHS, classes)
@@ -58,3 +59,19 @@ class EmgMlp(CompactNetwork):
             level = strength.mean(dim=1, keepdim=True)
             parts += [strength - level, level]
         return torch.cat(parts, dim=1)
+
+
+class EmgBands(EmgMlp):
+    """Also each electrode's low and high frequencies, and its power, against the overall level."""
+
+    def describe(self, windows: Tensor) -> Tensor:
+        if windows.shape[1] < 3:
+            raise CstoolError("emg-bands takes at least 3 samples.", "Use a longer --window.")
+        plain, centred = super().describe(windows), windows - windows.mean(dim=1, keepdim=True)
+        level = (centred.abs().mean(dim=1) + self.floor).log().mean(dim=1, keepdim=True)
+        outer, inner = centred[:, 2:] + centred[:, :-2], centred[:, 1:-1] * 2
+        bands = [
+            (band.abs().mean(dim=1) + self.floor).log() for band in (outer + inner, outer - inner)
+        ]
+        power = ((centred * centred).mean(dim=1) + self.floor * self.floor).log() * 0.5
+        return torch.cat([plain, *(part - level for part in (*bands, power))], dim=1)

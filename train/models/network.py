@@ -93,6 +93,13 @@ class Network(nn.Module, ABC):
     def encoder_parameters(self) -> dict[str, nn.Parameter]:
         return {name: value for name, value in self.named_parameters() if in_encoder(name)}
 
+    def check_pretrainable(self) -> None:
+        if not self.encoder_parameters():
+            raise CstoolError(
+                "This model's features are fixed, so it has nothing to pretrain.",
+                "Choose another --model, or a method that does not pretrain.",
+            )
+
     def forward(self, windows: Tensor) -> Tensor:
         logits: Tensor = self.head(self.embed(windows))
         return logits

@@ -72,6 +72,7 @@ class ContrastSense:
 
     def pretrain(self, network: Network, task: Task) -> dict[str, Tensor]:
         """Train the encoder without labels (Eq. 8). Returns its Fisher information (Eq. 6)."""
+        network.check_pretrainable()
         branch = Branch(network).to(task.device)
         follower = momentum_copy(branch)
         batches = self._batches(follower, task)

@@ -1,0 +1,115 @@
+"""Trains an embedding that personalises well, by rehearsing it (Snell et al., NeurIPS 2017).
+
+In each episode one wearer gives a few windows of each class. Windows from their other recordings
+then have to lie nearest to the mean of their own class.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+import torch
+from numpy.typing import NDArray
+from torch import Tensor
+from torch.nn.functional import cross_entropy
+
+from cstool.train.augment.emg import SkinContact
+from cstool.train.augment.motion import Pace, Vigour
+from cstool.train.loop import optimise
+from cstool.train.methods.options import check_ranges
+from cstool.train.models.network import Network
+from cstool.train.task import Task
+from cstool.train.windowset import UNLABELLED, WEARING, WindowSet
+
+_SUPPORT = 3  # Windows of each class to take the mean of, and as many to classify.
+_MAX_CLASSES = 8
+_DISTANCE_SCALE = 4
+_EFFORT = SkinContact(overall=0.2, each=0)
+
+Takes = list[NDArray[np.int64]]
+"""The rows of each of one wearer's recordings of one class."""
+
+
+def prototype_loss(embedding: Tensor) -> Tensor:
+    """embedding: (classes, support and then as many queries, size)."""
+    support, queries = embedding.chunk(2, dim=1)
+    distances = (queries[:, :, None] - support.mean(dim=1)).square().sum(dim=3)
+    truth = torch.arange(len(embedding), device=embedding.device).repeat_interleave(
+        queries.shape[1]
+    )
+    return cross_entropy(-distances.flatten(0, 1) / _DISTANCE_SCALE, truth, label_smoothing=0.02)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Episodic:
+    wearers: int = 4
+    """In each step."""
+    prototype_weight: float = 3.0
+    learning_rate: float | None = None
+    """None takes the network's own."""
+    weight_decay: float = 0.05
+
+    def __post_init__(self) -> None:
+        check_ranges(self, wearers=(1, 64))
+
+    def fit(self, network: Network, task: Task) -> None:
+        people = _takes_by_wearer(task.windows)
+
+        def next_loss() -> Tensor:
+            rng = np.random.default_rng(int(torch.randint(2**62, (), generator=task.rng)))
+            episodes = [
+                _episode(people[n], rng) for n in rng.integers(len(people), size=self.wearers)
+            ]
+            embedding = network.embed(torch.cat([_worn(task, rows) for rows in episodes]))
+            truth = torch.from_numpy(task.windows.labels[np.concatenate(episodes)]).to(task.device)
+            parts = embedding.split_with_sizes([len(rows) for rows in episodes])
+            rehearsal = sum(prototype_loss(p.view(-1, 2 * _SUPPORT, p.shape[1])) for p in parts)
+            fit = cross_entropy(network.head(embedding), truth, label_smoothing=0.1)
+            return fit + self.prototype_weight * rehearsal / self.wearers
+
+        optimise(
+            network,
+            next_loss,
+            task,
+            name="Training",
+            steps=task.steps,
+            learning_rate=self.learning_rate or network.learning_rate,
+            weight_decay=self.weight_decay,
+        )
+
+
+def _takes_by_wearer(windows: WindowSet) -> list[list[Takes]]:
+    """For each wearer, the takes of each class that they have."""
+    labelled = np.flatnonzero(windows.labels != UNLABELLED)
+    starts = np.flatnonzero(np.diff(windows.recordings[labelled], prepend=-1))
+    wearers, people = windows.domains(WEARING), dict[str, dict[int, Takes]]()
+    for rows in np.split(labelled, starts[1:]):
+        people.setdefault(wearers[rows[0]], {}).setdefault(windows.labels[rows[0]], []).append(rows)
+    return [list(classes.values()) for classes in people.values()]
+
+
+def _episode(classes: list[Takes], rng: np.random.Generator) -> NDArray[np.int64]:
+    """Rows, class by class: the support from one take, and the queries from the others if any."""
+    rows = []
+    for index in rng.permutation(len(classes))[:_MAX_CLASSES]:
+        takes = classes[index]
+        turns = [0] * _SUPPORT + rng.integers(1, max(len(takes), 2), _SUPPORT).tolist()
+        first = rng.integers(len(takes))
+        chosen = [takes[(first + turn) % len(takes)] for turn in turns]
+        rows += [
+            take[int(share * len(take))]
+            for take, share in zip(chosen, rng.random(len(turns)), strict=True)
+        ]
+    return np.array(rows)
+
+
+def _worn(task: Task, rows: NDArray[np.int64]) -> Tensor:
+    """One wearer's windows. How they move varies, but how they wear the device does not."""
+    windows = torch.from_numpy(task.windows.values(rows)).to(task.device)
+    for augment in task.augmentations:
+        if isinstance(augment, Pace | Vigour):
+            windows = augment(windows, task.rng)
+        else:
+            windows = augment(windows.reshape(1, -1, windows.shape[2]), task.rng).view_as(windows)
+        if isinstance(augment, SkinContact):
+            windows = _EFFORT(windows, task.rng)
+    return windows
