@@ -165,7 +165,7 @@ def test_the_compact_models_at_odd_shapes(imu, channels, window, hop, classes):
     network = build_network(DEFAULT_MODELS[spec.modality], spec, classes)
     network.fit_scaling(windows)
     network(windows)
-    record = replace(imu.run.record, spec=spec)
+    record = replace(imu.run.record, spec=spec, space=None)
     run = SimpleNamespace(record=record, training=record.training, labels=["a"] * classes)
     plan = plain_int8(deployable(network), windows.numpy())
     with torch.no_grad():

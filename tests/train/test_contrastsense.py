@@ -11,6 +11,7 @@ import synthetic
 from cstool import CstoolError
 from cstool.train import Encoder, TrainSettings, evaluate, pretrain, train
 from cstool.train.augment import views
+from cstool.train.checkpoints import Checkpoints
 from cstool.train.fitting import fit_network, pretrain_network
 from cstool.train.methods.contrastsense import losses
 from cstool.train.methods.contrastsense.method import fisher_information
@@ -190,7 +191,7 @@ def test_pretraining_is_blind_to_labels_and_to_the_clocks_offset():
         TrainSettings(method=f"{TINY},time_window=2"),
     )
     other = replace(windows, labels=windows.labels[::-1], times_ns=windows.times_ns + 17 * 10**17)
-    first, second = (pretrain_network(w, settings, False)[1] for w in (windows, other))
+    first, second = (pretrain_network(w, settings, False, Checkpoints())[1] for w in (windows, other))
     torch.testing.assert_close(first, second, atol=0, rtol=0)
 
 

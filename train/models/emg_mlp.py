@@ -73,5 +73,6 @@ class EmgBands(EmgMlp):
         bands = [
             (band.abs().mean(dim=1) + self.floor).log() for band in (outer + inner, outer - inner)
         ]
-        power = ((centred * centred).mean(dim=1) + self.floor * self.floor).log() * 0.5
-        return torch.cat([plain, *(part - level for part in (*bands, power))], dim=1)
+        power = ((centred * centred).mean(dim=1) / self.floor + self.floor).log() * 0.5
+        # LiteRT 2.3 merges nested concatenations, and XNNPACK takes none of more than five parts.
+        return torch.cat([plain, torch.cat([*bands, power], dim=1) - level], dim=1)
