@@ -57,6 +57,7 @@ TABLES = {
                 "auto:smoothing=0",
                 "auto:pretrain_steps=200",
                 "auto:teachers=2",
+                "auto:concept_weight=0.1",
             ],
             splits=5,
             settings=TrainSettings(seed=TUNING_SEED),

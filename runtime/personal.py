@@ -20,8 +20,6 @@ PERSONAL_NAME = "personal.json"
 PERSONAL_VERSION = 1
 MAX_NEW_CLASSES = 8
 
-CAUTION = 2.0
-"""People who were trained on differ less from recording to recording than strangers do."""
 PRIOR_WINDOWS = 75.0
 """The general covariance counts as so many windows that do not overlap."""
 EVIDENCE = 0.3
@@ -124,7 +122,7 @@ class Lessons:
                 "There is no window to personalise on.", "Record a class for a window's length."
             )
         apart = 1 + np.maximum(counts[:known] - 1, 0) * self._step
-        doubt = CAUTION * (space.recording_spread + space.window_spread / apart)
+        doubt = space.recording_spread + space.window_spread / apart
         trust = (counts[:known] > 0) / (1 + doubt)
         means[:known] = space.centres + trust[:, None] * (means[:known] - space.centres)
         freedom = self._step * np.maximum(counts - 1, 0).sum()

@@ -57,7 +57,7 @@ def test_the_fit_is_the_discriminant_that_its_formulas_give():
     for label, points in (("b", known), ("c", new)):
         for point in points:
             lessons.add(label, point)
-    trust = 1 / (1 + 2 * (0.1 + 0.6 / (1 + 8 / 4)))
+    trust = 1 / (1 + 0.1 + 0.6 / (1 + 8 / 4))
     means = np.array(
         [general[0], general[1] + trust * (known.mean(axis=0) - general[1]), new.mean(axis=0)]
     )

@@ -8,7 +8,6 @@ import java.util.List;
 final class Lessons {
     static final int MAX_NEW_CLASSES = 8;
 
-    private static final double CAUTION = 2;
     private static final double PRIOR_WINDOWS = 75;
     private static final double EVIDENCE = 0.3;
 
@@ -84,7 +83,7 @@ final class Lessons {
         if (c >= space.means.length) return means[c].clone();
         double[] centre = space.means[c].clone();
         if (counts[c] == 0) return centre;
-        double doubt = CAUTION * (space.recordingSpread + space.windowSpread / (1 + (counts[c] - 1) * step));
+        double doubt = space.recordingSpread + space.windowSpread / (1 + (counts[c] - 1) * step);
         for (int d = 0; d < centre.length; d++) centre[d] += (means[c][d] - centre[d]) / (1 + doubt);
         return centre;
     }
