@@ -68,7 +68,7 @@ def jitter_of(track: Track) -> float | None:
     if (usual_s := track.typical_step_s) is None:
         return None
     steps_s = np.diff(track.timestamps_ns) / 1e9
-    return float(steps_s[(steps_s > 0) & (steps_s <= GAP_IN_STEPS * usual_s)].std())
+    return round(float(steps_s[(steps_s > 0) & (steps_s <= GAP_IN_STEPS * usual_s)].std()), 9)
 
 
 def gaps_of(track: Track) -> NDArray[np.float64]:

@@ -20,8 +20,9 @@ ROWS_TO_INFER = 32
 _LIKELY_HZ = (0.9, 5000)
 _UNIX_S = (1e9, MAX_TIME_S)
 _DAY_NS = 86_400 * 10**9
+_MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
 _MOMENT = re.compile(
-    r"(?:([0-9]{1,4}[-/.][0-9]{1,2}[-/.][0-9]{1,4}),?[T _]+)?"
+    r"(?:([0-9]{1,4}[-/.][0-9]{1,2}[-/.][0-9]{1,4}|[0-9]{1,2}[- ][a-z]{3}[- ][0-9]{4}),?[T _]+)?"
     r"([0-9]{1,2})[:.-]([0-9]{2})[:.-]([0-9]{2})(?:[.,:_]([0-9]{1,12}))?"
     r" ?([AP]M)? ?(?:Z|UTC|([+-])([0-9]{2}):?([0-9]{2})?)?",
     re.IGNORECASE,
@@ -134,6 +135,8 @@ class TextClock:
 
 @lru_cache(maxsize=16)
 def _days_since_1970(text: str) -> int | None:
-    """None unless the year comes first."""
-    parts = re.split("[-/.]", text)
+    """None unless the year comes first, or the month is a name, as MATLAB writes it."""
+    parts = re.split("[-/. ]", text)
+    if text and parts[1].isalpha():
+        parts = [parts[2], str(_MONTHS.index(parts[1].lower()) + 1), parts[0]]
     return (date(*map(int, parts)) - date(1970, 1, 1)).days if len(parts[0]) == 4 else None

@@ -8,6 +8,7 @@ from dataclasses import dataclass
 from cstool.errors import CstoolError, listed
 from cstool.recordings.dataset import clean_name
 from cstool.recordings.table import Table, column_name
+from cstool.recordings.text import LegacyText
 from cstool.recordings.units import squeezed
 
 log = logging.getLogger(__name__)
@@ -29,7 +30,6 @@ _SPELLINGS = {
     "units": "units",
     "columns": "columns",
 }
-_NOT_UTF8 = re.compile("[\udc80-\udcff]")
 
 
 def meanings_of(headers: Sequence[str]) -> dict[str, int]:
@@ -85,19 +85,10 @@ class Listing:
         )
 
     def __iter__(self) -> Iterator[Row]:
-        table, warned = self._table, False
+        table, decoded = self._table, LegacyText(self._table.source)
         in_ms = {
             name for name, i in self.columns.items() if squeezed(table.names[i]).endswith("ms")
         }
         for line, cells in table.rows(needed=self._needed):
-            own = {name: cells[index] for name, index in self.columns.items()}
-            for name in [name for name, cell in own.items() if _NOT_UTF8.search(cell)]:
-                own[name] = own[name].encode(errors="surrogateescape").decode("cp1252", "replace")
-                if not warned:
-                    log.warning(
-                        "%s is not UTF-8, and is read as Western European: %r in line %d. "
-                        'If that is wrong, save it as "CSV UTF-8".',
-                        *(table.source, own[name], line),
-                    )
-                warned = True
+            own = {name: decoded(cells[index]) for name, index in self.columns.items()}
             yield Row(table, line, own, in_ms)

@@ -5,6 +5,8 @@ from contextlib import closing, contextmanager, suppress
 from dataclasses import replace
 from pathlib import Path
 
+import numpy as np
+
 from cstool.errors import CstoolError, listed, reading
 from cstool.recording import Recording, Track
 from cstool.recordings import unnamed
@@ -17,7 +19,7 @@ from cstool.recordings.parquet import ParquetSheet
 from cstool.recordings.ranges import rows_by_field
 from cstool.recordings.table import Sheet, Table
 from cstool.recordings.tabular import Rows, all_rows, checked_columns, finished, table_of
-from cstool.recordings.text import file_blocks
+from cstool.recordings.text import LegacyText, file_blocks
 
 _MAX_PARTS = 100_000
 
@@ -89,9 +91,13 @@ def read_described(path: Path, options: ReadOptions) -> list[Recording]:
         rows = all_rows(
             sheet, options, unnamed.named_columns(columns, path, options)[0], fields=True
         )
-    parts = []
-    for own in rows_by_field(rows.fields):
-        names = {f: clean_name(str(cells[own[0]]), str(path)) for f, cells in rows.fields.items()}
+    decoded, fields, parts = LegacyText(str(path)), {}, []
+    for field, cells in rows.fields.items():
+        spellings, places = np.unique(cells, return_inverse=True)
+        cleaned = [clean_name(decoded(cell), str(path)) for cell in spellings.tolist()]
+        fields[field] = np.array(cleaned)[places]
+    for own in rows_by_field(fields):
+        names = {field: str(cells[own[0]]) for field, cells in fields.items()}
         label = names.pop("label")
         part = finished(f"{path} (from row {own[0] + 1})", rows.select(own).tracks(), rows.read_as)
         label = "" if label.lower() in ("null", "nan", "n/a") else label

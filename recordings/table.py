@@ -223,8 +223,8 @@ class Table:
         return values
 
     def _is_filler(self, cells: list[str]) -> bool:
-        """A blank row, a comment, or the header again, as in files joined end to end."""
-        if not "".join(cells).strip():
+        """A blank row, a rule, a comment, or the header again, as in files joined end to end."""
+        if not "".join(cells).replace("-", "").strip():
             return True
         # A full row that begins with #DIV/0! or #1.csv is no comment.
         if cells[0].lstrip().startswith("# " if len(cells) == len(self.names) else "#"):

@@ -2,13 +2,18 @@
 
 import codecs
 import io
+import logging
+import re
 from collections.abc import Generator, Iterator
 from pathlib import Path
 
 from cstool.errors import CstoolError, reading
 
+log = logging.getLogger(__name__)
+
 MAX_LINE_CHARS = 65_536
 
+_NOT_UTF8 = re.compile("[\udc80-\udcff]")
 _BLOCK_BYTES = 2**21
 _MARKS = (  # UTF-32's little-endian mark begins with UTF-16's, so it comes first.
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -66,3 +71,23 @@ def line_blocks(stream: io.BufferedIOBase, source: str) -> Iterator[list[str]]:
 def file_blocks(path: Path) -> Generator[list[str]]:
     with reading(path), path.open("rb") as file:
         yield from line_blocks(file, str(path))
+
+
+class LegacyText:
+    """Decodes one file's cells that are not UTF-8, and warns at the first."""
+
+    def __init__(self, source: str) -> None:
+        self._source, self._warned = source, False
+
+    def __call__(self, cell: str) -> str:
+        if not _NOT_UTF8.search(cell):
+            return cell
+        cell = cell.encode(errors="surrogateescape").decode("cp1252", "replace")
+        if not self._warned:
+            log.warning(
+                "%s is not UTF-8, and is read as Western European, as in %r. "
+                'If that is wrong, save it as "CSV UTF-8".',
+                *(self._source, cell[:40]),
+            )
+        self._warned = True
+        return cell

@@ -64,6 +64,7 @@ def test_common_spellings_and_units_in_headers(acc, gyro, acc_unit, gyro_unit):
         ("datetime", dates("%Y/%m/%d %H:%M:%S.{}+05:30")),
         ("time", dates("%m/%d/%Y %I:%M:%S.{} %p")),
         ("time", dates("%d.%m.%Y %H:%M:%S.{}")),
+        ("time", dates("%d-%b-%Y %H:%M:%S.{}")),
         ("time", dates("%H:%M:%S:{}")),
     ],
 )
@@ -192,6 +193,15 @@ def test_one_table_with_everyone_in_it_even_if_their_rows_take_turns(cli):
         (user, *part) for user in "ab" for part in (("sit", 50), (None, 25), ("walk", 75))
     ]
     assert "kind: dataset" in cli("inspect", "all.csv").out
+
+
+@pytest.mark.parametrize("encoding", ["utf-8", "cp1252"])
+def test_a_stray_space_or_a_code_page_does_not_part_a_labels_rows(encoding, caplog):
+    labels = ["café"] * 100 + [" café "] + ["café"] * 199
+    text = table(f"user,time,{SIX},label\n{'-,' * 8}-", ["Zoë"] * 300, TIMES, ACC, GYRO, labels)
+    Path("all.csv").write_text(text, encoding=encoding)
+    assert parts("all.csv") == [("Zoë", "café", 300)]
+    assert caplog.text.count("Western European") == (encoding == "cp1252")
 
 
 def test_labels_as_ranges_beside_the_recording():

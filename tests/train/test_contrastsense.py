@@ -191,7 +191,9 @@ def test_pretraining_is_blind_to_labels_and_to_the_clocks_offset():
         TrainSettings(method=f"{TINY},time_window=2"),
     )
     other = replace(windows, labels=windows.labels[::-1], times_ns=windows.times_ns + 17 * 10**17)
-    first, second = (pretrain_network(w, settings, False, Checkpoints())[1] for w in (windows, other))
+    first, second = (
+        pretrain_network(w, settings, False, Checkpoints())[1] for w in (windows, other)
+    )
     torch.testing.assert_close(first, second, atol=0, rtol=0)
 
 
