@@ -65,9 +65,10 @@ def short_bouts(windows: WindowSet, truth: Truth, rng: np.random.Generator) -> W
 class UntidyArena(Arena):
     change: Change
 
-    def training(self, shots: int, seed: int) -> WindowSet:
+    def training(self, shots: int, seed: int, share: float | None = None) -> WindowSet:
         truth = self.windows.labels[np.isin(self.windows.users, self.split.train)]
-        return self.change(super().training(shots, seed), truth, np.random.default_rng(seed))
+        tidy = super().training(shots, seed, share)
+        return self.change(tidy, truth, np.random.default_rng(seed))
 
 
 def main() -> None:

@@ -246,7 +246,16 @@ def _cell(value: object) -> str:
 
 def comparison_text(comparison: Comparison) -> None:
     print_table(
-        ["method", "shots", "labels", "macro-F1", "accuracy", "MCC", "p", "s a split"],
+        [
+            "method",
+            comparison.amount_name,
+            "labels",
+            "macro-F1",
+            "accuracy",
+            "MCC",
+            "p",
+            "s a split",
+        ],
         (
             [
                 row.method,

@@ -115,6 +115,10 @@ class Comparison:
     credit: str | None
 
     @property
+    def amount_name(self) -> str:
+        return "shots" if self.standings[0].calibration_s is None else "calibration"
+
+    @property
     def tested_on(self) -> str:
         """What the scores can speak for."""
         split = self.splits[0]
