@@ -28,6 +28,7 @@ format: install
 install: .venv/dependencies
 	$(UV) pip install --quiet --python $(BIN)/python --no-deps --no-build-isolation \
 		--reinstall --config-setting editable_mode=strict --editable .
+	$(BIN)/python -m compileall -q build
 
 # Keeps the pins that are there. Delete a line of constraints.txt to move that package on.
 constraints: | $(UV)

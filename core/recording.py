@@ -29,6 +29,12 @@ class Track:
         return replace(self, timestamps_ns=self.timestamps_ns[which], values=self.values[which])
 
     @property
+    def finite_values(self) -> NDArray[np.float32]:
+        """The rows without NaN or infinity."""
+        finite = np.isfinite(self.values)
+        return self.values if finite.all() else self.values[finite.all(axis=1)]
+
+    @property
     def typical_step_s(self) -> float | None:
         """The median time from one timestamp to the next, or None if time never advances."""
         steps = np.diff(self.timestamps_ns)

@@ -126,7 +126,7 @@ def _clock_problems(track: Track) -> Iterator[str]:
 
 
 def _value_problems(sensor: str, track: Track, with_holes: bool = True) -> Iterator[str]:
-    values = track.values[np.isfinite(track.values).all(axis=1)]
+    values = track.finite_values
     if with_holes and len(values) < len(track.values):
         yield f"has samples with NaN or infinity: {len(track.values) - len(values)}."
     if len(values) < 2:

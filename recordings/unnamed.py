@@ -45,7 +45,7 @@ def named_columns(
 
 def by_values(track: Track, source: str) -> dict[str, Track]:
     """An acceleration with gravity, without it, or gravity alone."""
-    values = track.values[np.isfinite(track.values).all(axis=1)].astype(np.float64)
+    values = track.finite_values.astype(np.float64)
     if not len(values):
         return {"acc": track}
     sizes = np.linalg.norm(values, axis=1)

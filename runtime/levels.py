@@ -35,10 +35,11 @@ def mismatches(
                 f"{sensor} is sampled at {rate_hz:.3g} Hz, too slowly for a model of "
                 f"{model.spec.rate_hz:g} Hz. Record faster, or train with --rate."
             )
-        values = track.values[np.isfinite(track.values).all(axis=1)].astype(np.float64)
+        values = track.finite_values.astype(np.float64)
         if len(values) and len(trained := model.training.levels.get(sensor, ())) == 2:
-            parts = np.array_split(values, max(len(values) // model.spec.window, 1))
-            level = float(np.median([np.sqrt((part**2).mean()) for part in parts]))
+            count = max(len(values) // model.spec.window, 1)
+            parts = values[: count * model.spec.window].reshape(count, -1)
+            level = float(np.median(np.sqrt((parts**2).mean(axis=1))))
             if not trained[0] / _FAR <= level <= trained[1] * _FAR:
                 yield (
                     f"{sensor} has a level of {level:.2g}, far outside the {trained[0]:.2g} to "

@@ -102,7 +102,7 @@ def no_window_error(recording: Recording, spec: SignalSpec) -> CstoolError:
     """Say why a recording gave no window."""
     need = f"one window ({spec.window} samples at {spec.rate_hz:g} Hz, {spec.window_s:g} s)"
     for sensor, track in recording.tracks_for(spec).items():
-        if not np.isfinite(track.values).all(axis=1).any():
+        if not len(track.finite_values):
             return CstoolError(
                 f"{recording.source} has no complete {sensor} sample.",
                 "Check that the sensor was recorded and that none of its columns is empty.",
