@@ -57,7 +57,6 @@ TABLES = {
                 "auto:smoothing=0",
                 "auto:pretrain_steps=200",
                 "auto:teachers=2",
-                "auto:concept_weight=0.1",
             ],
             splits=5,
             settings=TrainSettings(seed=TUNING_SEED),
@@ -68,6 +67,14 @@ TABLES = {
             splits=5,
             settings=TrainSettings(seed=TUNING_SEED, augment=False),
         ),
+    ],
+    "concepts": [
+        Experiment(
+            data=list(TARGETS),
+            methods=["auto", "auto:concept_weight=0.1"],
+            splits=14,
+            settings=TrainSettings(seed=TUNING_SEED),
+        )
     ],
     "contrastsense": [
         Experiment(

@@ -16,6 +16,9 @@ from pathlib import Path
 
 import numpy as np
 
+from cstool.recordings.datasets.smartwatch import load_smartwatch
+
+HEADER = "time,acc_x,acc_y,acc_z,gyro_x,gyro_y,gyro_z"
 CSTOOL = str(Path(sys.executable).with_name("cstool"))
 
 
@@ -36,8 +39,16 @@ def write_hour(path: Path) -> None:
     rng, rows = np.random.default_rng(0), 360_000
     times = (np.arange(rows) + rng.uniform(-0.2, 0.2, rows)) / 100
     values = 3 * np.sin(times[:, None] * rng.uniform(2, 9, 6)) + rng.normal(size=(rows, 6))
-    header = "time,acc_x,acc_y,acc_z,gyro_x,gyro_y,gyro_z"
-    np.savetxt(path, np.column_stack([times, values]), "%.6f", ",", header=header, comments="")
+    np.savetxt(path, np.column_stack([times, values]), "%.6f", ",", header=HEADER, comments="")
+
+
+def write_wearer(folder: Path) -> None:
+    """Five seconds of each of the demo's classes."""
+    for label, one in {r.label: r for r in load_smartwatch().recordings}.items():
+        acc, gyro = one.tracks.values()
+        rows = np.column_stack([acc.timestamps_ns / 1e9, acc.values, gyro.values])[:250]
+        (folder / str(label)).mkdir(parents=True)
+        np.savetxt(folder / str(label) / "1.csv", rows, "%.6f", ",", header=HEADER, comments="")
 
 
 def main() -> int:
@@ -46,12 +57,15 @@ def main() -> int:
     data = parser.parse_args().data
     with tempfile.TemporaryDirectory() as folder:
         write_hour(Path(folder, "hour.csv"))
+        write_wearer(Path(folder, "me"))
         demo_s, output = timed(folder, "demo", "--json")
         predict = ("predict", "cstool-demo/bundle", "hour.csv", "--format", "csv")
+        fit = ("personalize", "cstool-demo/bundle", "me", "--out", "mine")
         rows = [
             ("`cstool --help`", timed(folder, "--help", repeats=9)[0], 0.3),
             ("`cstool demo`", demo_s, 120),
             ("An hour of 100 Hz IMU, CSV to timeline", timed(folder, *predict, repeats=5)[0], 3),
+            ("`cstool personalize`, 5 s of each class", timed(folder, *fit, repeats=5)[0], 1),
         ]
         if data:
             split = (

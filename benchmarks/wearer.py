@@ -7,6 +7,7 @@ DATA holds the folders motionsense and myo. The exit status is 1 if a target is 
 
 import argparse
 import logging
+import statistics
 import sys
 import tempfile
 from collections.abc import Callable, Iterator
@@ -19,7 +20,8 @@ from cstool.recordings import Dataset, load_dataset
 from cstool.train import Evaluation, TrainSettings, evaluate, train
 from cstool.train.benchmark import Protocol
 
-PERSONAL_TARGETS = {"5 s": 0.96, "20 s": 0.98}  # On Myo: one hold of each gesture, and four.
+PERSONAL_TARGETS = {"5 s": 96, "20 s": 98}  # On Myo: one hold of each gesture, and four.
+SEEDS = 5
 MIN_CUT = 5
 UNKNOWN_STEPS = 600
 
@@ -30,12 +32,17 @@ Row = tuple[list[str], bool]
 def personal(name: str, dataset: Dataset, folder: Path) -> Iterator[Row]:
     recipes = [("episodic", "emg-bands"), ("auto", None)] if name == "myo" else [("auto", None)]
     for method, model in recipes:
-        protocol, settings = Protocol(name="personal"), TrainSettings(model=model)
-        for row in benchmark(
-            dataset, folder, methods=[method], protocol=protocol, settings=settings
-        ).standings:
-            target, f1 = PERSONAL_TARGETS.get(row.amount, 0) if model else 0, row.macro_f1.mean
-            yield [method, row.amount, f"{100 * f1:.1f}"], f1 >= target
+        found: dict[str, list[float]] = {}
+        for seed in range(SEEDS):
+            protocol, settings = Protocol(name="personal"), TrainSettings(model=model, seed=seed)
+            for row in benchmark(
+                dataset, folder, methods=[method], protocol=protocol, settings=settings
+            ).standings:
+                found.setdefault(row.amount, []).append(100 * row.macro_f1.mean)
+        for amount, f1 in found.items():
+            target = PERSONAL_TARGETS.get(amount, 0) if model else 0
+            cell = f"{statistics.mean(f1):.2f} ± {statistics.stdev(f1):.2f}"
+            yield [method, amount, cell], statistics.mean(f1) >= target
 
 
 def people_left_out(name: str, dataset: Dataset) -> tuple[str, ...]:
