@@ -3,6 +3,7 @@
 For each precision it leaves a `Converted` record in the folder. What it prints goes to the log.
 """
 
+import gc
 import sys
 import traceback
 from collections.abc import Iterable
@@ -32,9 +33,13 @@ from cstool.runtime.engines import ENGINES, load_engine
 from cstool.train.run import Run
 
 _SIMULATED_WINDOWS, _SIMULATED_RECURRENT_WINDOWS = 2000, 200
+_OBJECTS_PER_COLLECTION = 100_000
 
 
 def main(run_folder: str, folder: str, prefix: str, format: str, *precisions: str) -> None:
+    # The converters keep millions of objects. Searching those for cycles as often as Python does,
+    # and again on exit, would take a third of an export.
+    gc.set_threshold(_OBJECTS_PER_COLLECTION)
     run, reference = Run.open(run_folder), Reference.load(Path(folder))
     trained, (calibration, _) = run.network(), run.windows()
     for name in set(trained.heads) - set(reference.held_out):
@@ -63,6 +68,7 @@ def main(run_folder: str, folder: str, prefix: str, format: str, *precisions: st
             problem = " ".join(cause.split())[:300] or type(error).__name__
             result = Converted(format=format, precision=precision, problem=problem)
         result.save(Path(folder))
+    gc.freeze()
 
 
 def _attempt(format: str, plan: Plan, target: Target, reference: Reference) -> Converted:
