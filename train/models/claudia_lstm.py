@@ -5,7 +5,6 @@ import itertools
 import numpy as np
 import torch
 from scipy.linalg import block_diag
-from scipy.signal import resample
 from torch import Tensor, nn
 
 from cstool.errors import CstoolError
@@ -92,6 +91,8 @@ class ClaudiaLstm(ScaledNetwork):
         self.register_buffer("centre", torch.zeros(size))
         self.register_buffer("feature_gain", torch.ones(size))
         if recurrent:
+            from scipy.signal import resample  # Slow to import, and no other model needs it.
+
             fourier = resample(np.eye(spec.window), min(_STEPS, spec.window)).T
             self.register_buffer("to_steps", torch.tensor(fourier).float(), persistent=False)
             self.lstm = nn.LSTM(
