@@ -35,7 +35,8 @@ def read(files: Files) -> Iterator[Recording]:
         (values,) = matlab_arrays(path, ["sensor_readings"])
         if values.shape[1:] != (len(SIX_AXES),):
             raise CstoolError(f"{path} does not have six channels.", "Download it again.")
-        values = values * np.repeat([STANDARD_GRAVITY, np.pi / 180], 3)
+        with np.errstate(over="ignore"):
+            values = values * np.repeat([STANDARD_GRAVITY, np.pi / 180], 3)
         one = Recording.from_columns(
             str(path), SIX_AXES, regular_timestamps(len(values), RATE_HZ), values
         )
