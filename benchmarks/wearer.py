@@ -17,6 +17,7 @@ import numpy as np
 
 from cstool.cli.workflows import benchmark
 from cstool.recordings import Dataset, load_dataset
+from cstool.recordings.checks import aliases_of
 from cstool.train import Evaluation, TrainSettings, evaluate, train
 from cstool.train.benchmark import Protocol
 
@@ -56,6 +57,7 @@ def scored(
     name: str, dataset: Dataset, folder: Path, without: str = "", steps: int = 1500
 ) -> Evaluation:
     people = people_left_out(name, dataset)
+    dataset = dataset.where({"user": set(dataset.users) - aliases_of(people, dataset.recordings)})
     sessions = {"session": ["training0"]} if name == "myo" else {}
     known = {"label": [label for label in dataset.labels if label != without]}
     settings = TrainSettings(test_users=people, steps=steps)

@@ -85,6 +85,12 @@ def fingerprint(recording: Recording) -> bytes:
     return digest.digest()
 
 
+def aliases_of(people: Collection[str], recordings: Sequence[Recording]) -> set[str]:
+    """The other people who have a copy of one of their recordings."""
+    theirs = {fingerprint(one) for one in recordings if one.user in people}
+    return {r.user for r in recordings if r.user not in people and fingerprint(r) in theirs}
+
+
 def _repeats(recordings: Sequence[Recording]) -> Iterator[str]:
     first: dict[bytes, Recording] = {}
     for one in recordings:

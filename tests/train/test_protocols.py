@@ -9,6 +9,7 @@ import pytest
 
 import synthetic
 from cstool.cli.workflows import benchmark
+from cstool.errors import CstoolError
 from cstool.train import TrainSettings
 from cstool.train.benchmark import Protocol, compare, personal
 from cstool.train.benchmark.trial import Arena
@@ -95,6 +96,21 @@ def test_the_personal_protocol_calibrates_on_one_session_and_tests_on_the_others
     assert browser(Path("benchmark/benchmark.html"))["drawn"] == [True]
     windows = labelled_windows(sessions(), TrainSettings())
     assert set(windows.domains(["session"])[personal.calibration_rows(windows)]) == {"usual"}
+
+
+def test_the_general_model_never_trains_on_a_copy_of_a_wearers_recording(caplog):
+    def with_copies(*users):
+        data = sessions()
+        copies = (replace(data.recordings[-1], user=user, session="usual") for user in users)
+        data = replace(data, recordings=(*data.recordings, *copies))
+        protocol = Protocol(name="personal", calibration_s=(0,))
+        return compare(data, "trials", ["supervised"], protocol, TrainSettings(steps=5))
+
+    (split,) = with_copies("b").splits
+    assert (split.train, split.labelled, split.test) == (("a",), ("a",), ("c", "d"))
+    assert "Not training on b" in caplog.text
+    with pytest.raises(CstoolError, match="nobody can train"):
+        with_copies("a", "b")
 
 
 @pytest.mark.parametrize(

@@ -80,7 +80,7 @@ def compare(
 
     for name in set(methods) - {FEATURES}:
         method_named(name)  # A misspelt last method must not wait for the others to run.
-    splits = splits or personal_splits(windows, protocol.splits)
+    splits = splits or personal_splits(windows, dataset.recordings, protocol.splits)
     amounts = protocol.amounts[:1] if personal else protocol.amounts
     with writing(Path(trials_folder)):
         Path(trials_folder).mkdir(parents=True, exist_ok=True)

@@ -1,5 +1,6 @@
 """The `personal` protocol: what a few seconds from the wearer bring, on their other sessions."""
 
+import logging
 import time
 from collections import Counter
 from collections.abc import Iterator, Sequence
@@ -10,7 +11,9 @@ import torch
 from numpy.typing import NDArray
 
 from cstool.comparison import DomainSplit, Trial
-from cstool.errors import CstoolError
+from cstool.errors import CstoolError, listed
+from cstool.recording import Recording
+from cstool.recordings.checks import aliases_of
 from cstool.recordings.dataset import natural_order
 from cstool.runtime.personal import Lessons
 from cstool.train.benchmark.trial import Arena
@@ -20,6 +23,8 @@ from cstool.train.settings import TrainSettings
 from cstool.train.task import apply_to
 from cstool.train.tuning import space_of
 from cstool.train.windowset import UNLABELLED, WindowSet
+
+log = logging.getLogger(__name__)
 
 
 def calibration_rows(windows: WindowSet) -> NDArray[np.bool_]:
@@ -36,7 +41,9 @@ def calibration_rows(windows: WindowSet) -> NDArray[np.bool_]:
     return chosen
 
 
-def personal_splits(windows: WindowSet, groups: int | None) -> list[DomainSplit]:
+def personal_splits(
+    windows: WindowSet, recordings: Sequence[Recording], groups: int | None
+) -> list[DomainSplit]:
     """People with one session train, and the others wear. If too few do, groups take turns."""
     labelled = windows.labels != UNLABELLED
     wearers = natural_order(windows.users[labelled & ~calibration_rows(windows)].tolist())
@@ -50,15 +57,19 @@ def personal_splits(windows: WindowSet, groups: int | None) -> list[DomainSplit]
     if groups or 2 * len(wearers) > len(everyone):
         count = min(max(groups or 2, 2), len(wearers))
         tests = [tuple(part.tolist()) for part in np.array_split(np.array(wearers), count)]
-    return [
-        DomainSplit(
-            train=natural_order(set(windows.users.tolist()) - set(test)),
-            labelled=natural_order(set(everyone) - set(test)),
-            validation=(),
-            test=test,
-        )
-        for test in tests
-    ]
+    splits = []
+    for test in tests:
+        if aliases := natural_order(aliases_of(test, recordings)):
+            log.warning("Not training on %s, who share recordings with a wearer.", listed(aliases))
+        kept_out = {*test, *aliases}
+        if not (teachers := natural_order(set(everyone) - kept_out)):
+            raise CstoolError(
+                f"{listed(aliases)} share recordings with {listed(test)}, so nobody can train.",
+                "Remove the copies, which `cstool inspect` lists.",
+            )
+        train = natural_order(set(windows.users.tolist()) - kept_out)
+        splits.append(DomainSplit(train=train, labelled=teachers, validation=(), test=test))
+    return splits
 
 
 def first_seconds(windows: WindowSet, seconds: float) -> Iterator[int]:
