@@ -37,7 +37,9 @@ def shipped(request):
 
 def run_without_cstool(path, window):
     if path.suffix == ".onnx":
-        session = onnxruntime.InferenceSession(path)
+        options = onnxruntime.SessionOptions()
+        options.add_session_config_entry("session.x64quantprecision", "1")  # As the manual says.
+        session = onnxruntime.InferenceSession(path, options)
         names = [output.name for output in session.get_outputs()]
         return dict(zip(names, session.run(None, {"window": window}), strict=True))
     if path.suffix == ".pte":
