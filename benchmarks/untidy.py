@@ -17,8 +17,8 @@ from numpy.typing import NDArray
 from cstool.train import TrainSettings
 from cstool.train.benchmark import Protocol
 from cstool.train.benchmark.trial import Arena, run_trial
-from cstool.train.signal_choice import choose_spec
-from cstool.train.windowset import UNLABELLED, WindowSet, cut_windows
+from cstool.train.data.signal_choice import choose_spec
+from cstool.train.data.windowset import UNLABELLED, WindowSet, cut_windows
 from methods import datasets
 
 BOUT_HOPS = 20  # Five window lengths: 20 s of motion, or 1.3 s of EMG.

@@ -16,7 +16,7 @@ from cstool.records import record_text
 from cstool.runtime import Bundle
 from cstool.runtime.golden import GOLDEN_NAME, GOLDEN_VERSION, Golden
 from cstool.runtime.personal import PERSONAL_NAME
-from cstool.train.run import Run
+from cstool.train.artifacts.run import Run
 
 WEARER_HEADER = "personal.h"
 

@@ -19,8 +19,8 @@ from cstool.recordings.together import worn_together
 from cstool.records import record_text
 from cstool.runtime import Bundle, Model, Wearer
 from cstool.runtime.personal import PERSONAL_NAME, PERSONAL_VERSION
-from cstool.train.run import is_run
-from cstool.train.windowset import cut_windows
+from cstool.train.artifacts.run import is_run
+from cstool.train.data.windowset import cut_windows
 
 log = logging.getLogger(__name__)
 

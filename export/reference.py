@@ -10,8 +10,8 @@ from numpy.typing import NDArray
 from cstool.export.extremes import full_scale_windows, still_windows
 from cstool.runtime.golden import Golden
 from cstool.runtime.model import KNOWN_OUTPUTS
-from cstool.train.run import Run
-from cstool.train.windowset import WindowSet, spread_rows
+from cstool.train.artifacts.run import Run
+from cstool.train.data.windowset import WindowSet, spread_rows
 
 _NAME = "reference.npz"
 _MAX_RECURRENT_WINDOWS = 1000  # The papers' networks take hundreds of times longer over each.

@@ -8,8 +8,8 @@ from cstool.export.extremes import full_scale_windows, still_windows
 from cstool.export.quantisation.plan import INT8_MIN_SHARE
 from cstool.export.reference import Reference
 from cstool.runtime.model import Engine
-from cstool.train.run import Run
-from cstool.train.scoring import outputs_of, probabilities_of, scores_of
+from cstool.train.artifacts.run import Run
+from cstool.train.evaluation.scoring import outputs_of, probabilities_of, scores_of
 
 FP32_MAX_DIFFERENCE = 1e-4
 MIN_AGREEMENT = 0.98

@@ -30,7 +30,7 @@ from cstool.export.rewriting import deployable
 from cstool.export.verification import missed_gate, verify
 from cstool.extras import installed_versions
 from cstool.runtime.engines import ENGINES, load_engine
-from cstool.train.run import Run
+from cstool.train.artifacts.run import Run
 
 _SIMULATED_WINDOWS, _SIMULATED_RECURRENT_WINDOWS = 2000, 200
 _OBJECTS_PER_COLLECTION = 100_000

@@ -5,12 +5,12 @@ Public: `train`, `TrainSettings`, `Run`, `pretrain`, `Encoder`, `evaluate`, `Eva
 PyTorch loads only when a network is trained or run, so a bundle can be evaluated without it.
 """
 
-from cstool.train.encoder import Encoder
-from cstool.train.evaluation import Evaluation, evaluate, load_model
+from cstool.train.artifacts.encoder import Encoder
+from cstool.train.artifacts.run import Run
+from cstool.train.evaluation.evaluating import Evaluation, evaluate, load_model
+from cstool.train.evaluation.streams import StreamScores
 from cstool.train.pretraining import pretrain
-from cstool.train.run import Run
 from cstool.train.settings import TrainSettings
-from cstool.train.streams import StreamScores
 from cstool.train.training import train
 
 __all__ = [

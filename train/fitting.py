@@ -8,17 +8,17 @@ import torch
 from torch import Tensor
 
 from cstool.errors import CstoolError
+from cstool.train.artifacts.encoder import Encoder
 from cstool.train.augment import physical_augmentations
-from cstool.train.checkpoints import Checkpoints
-from cstool.train.encoder import Encoder
+from cstool.train.data.windowset import WindowSet
 from cstool.train.methods import method_named
 from cstool.train.methods.contrastsense import ContrastSense
 from cstool.train.models import DEFAULT_MODELS, build_network
 from cstool.train.models.network import Network
-from cstool.train.ranks import rank
 from cstool.train.settings import TrainSettings
-from cstool.train.task import Task
-from cstool.train.windowset import WindowSet
+from cstool.train.trainer.checkpoints import Checkpoints
+from cstool.train.trainer.distributed import rank
+from cstool.train.trainer.task import Task
 
 _SURVEY_WINDOWS = 4096  # Enough to measure the signal's scale and how the device is worn.
 

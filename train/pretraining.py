@@ -10,12 +10,17 @@ from cstool.extras import require
 from cstool.recordings import Dataset, load_dataset
 from cstool.recordings.dataset import natural_order
 from cstool.recordings.together import worn_together
-from cstool.train.encoder import Encoder, EncoderRecord, check_encoder_target, pack_encoder
+from cstool.train.artifacts.encoder import (
+    Encoder,
+    EncoderRecord,
+    check_encoder_target,
+    pack_encoder,
+)
+from cstool.train.artifacts.storage import checksums
+from cstool.train.data.signal_choice import choose_spec
+from cstool.train.data.splits import people_to_leave_out
+from cstool.train.data.windowset import cut_windows
 from cstool.train.settings import TrainSettings
-from cstool.train.signal_choice import choose_spec
-from cstool.train.splits import people_to_leave_out
-from cstool.train.storage import checksums
-from cstool.train.windowset import cut_windows
 
 
 def pretrain(
@@ -39,12 +44,12 @@ def pretrain(
     left_out = people_to_leave_out(windows, settings, np.random.default_rng(settings.seed))
     windows = windows.select(~np.isin(windows.users, left_out)).apart()
 
-    from cstool.train import ranks
-    from cstool.train.checkpoints import Checkpoints
     from cstool.train.fitting import choose_device, model_name, pretrain_network
+    from cstool.train.trainer import distributed
+    from cstool.train.trainer.checkpoints import Checkpoints
 
-    with ranks.joined(choose_device(settings.device)):
-        leads, alone = ranks.rank() == 0, ranks.world_size() == 1
+    with distributed.joined(choose_device(settings.device)):
+        leads, alone = distributed.rank() == 0, distributed.world_size() == 1
         # Ranks that each saved by their own clock would resume at different steps.
         checkpoints = Checkpoints.of(windows, ("pretrain", settings)) if alone else Checkpoints()
         files = pack_encoder(

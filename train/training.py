@@ -22,11 +22,8 @@ from cstool.recordings.dataset import natural_order
 from cstool.recordings.together import worn_together
 from cstool.runtime.levels import levels_of
 from cstool.signals import by_sensor, in_order
-from cstool.train.classes import labelled_windows
-from cstool.train.companions import anchored
-from cstool.train.encoder import Encoder
-from cstool.train.heads import head_scores
-from cstool.train.run import (
+from cstool.train.artifacts.encoder import Encoder
+from cstool.train.artifacts.run import (
     WEIGHTS_NAME,
     WINDOWS_NAME,
     Run,
@@ -34,12 +31,15 @@ from cstool.train.run import (
     check_run_target,
     pack_windows,
 )
-from cstool.train.scoring import outputs_of, scores_of
+from cstool.train.artifacts.storage import checksums
+from cstool.train.data.multi_label import marked, single_labels
+from cstool.train.data.splits import people_to_validate_on, split_windows
+from cstool.train.data.synchronisation import anchored
+from cstool.train.data.windowing import labelled_windows
+from cstool.train.data.windowset import UNLABELLED, WindowSet
+from cstool.train.evaluation.heads import head_scores
+from cstool.train.evaluation.scoring import outputs_of, scores_of
 from cstool.train.settings import TrainSettings
-from cstool.train.several_labels import marked, single_labels
-from cstool.train.splits import people_to_validate_on, split_windows
-from cstool.train.storage import checksums
-from cstool.train.windowset import UNLABELLED, WindowSet
 
 log = logging.getLogger(__name__)
 
@@ -89,10 +89,10 @@ def train(
     # PyTorch takes seconds to load, so mistakes in the data are reported before it does.
     from safetensors.torch import save
 
-    from cstool.train.checkpoints import Checkpoints
-    from cstool.train.engine import TorchEngine
+    from cstool.train.calibration.tuning import cool, space_of, tuned_on
     from cstool.train.fitting import fit_network, model_name
-    from cstool.train.tuning import cool, space_of, tuned_on
+    from cstool.train.models.engine import TorchEngine
+    from cstool.train.trainer.checkpoints import Checkpoints
 
     pretrained = None if encoder is None else encoder.record.sha256
     checkpoints = Checkpoints.of(split.train, (settings, labels, pretrained))

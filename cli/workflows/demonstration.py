@@ -17,7 +17,7 @@ from cstool.runtime import Bundle
 from cstool.runtime.bundle import is_bundle
 from cstool.runtime.timeline import Span
 from cstool.train import Run, TrainSettings, train
-from cstool.train.run import is_run
+from cstool.train.artifacts.run import is_run
 
 TEST_USERS = ("8", "9", "10")
 

@@ -19,9 +19,9 @@ from cstool.runtime.bundle import is_bundle
 from cstool.runtime.windows import no_window_error, segments_of
 from cstool.signals import SENSOR_UNITS, SignalSpec, by_sensor, unplaced
 from cstool.train import Encoder, Run, TrainSettings
-from cstool.train.encoder import is_encoder
-from cstool.train.run import is_run
-from cstool.train.signal_choice import choose_spec
+from cstool.train.artifacts.encoder import is_encoder
+from cstool.train.artifacts.run import is_run
+from cstool.train.data.signal_choice import choose_spec
 
 _MAX_PROBLEMS = 20
 _NESTED = ("scores", "head_scores", "tuning", "levels")

@@ -21,8 +21,8 @@ from cstool.export.quantisation.simulation import (
 from cstool.export.rewriting import deployable
 from cstool.runtime import Bundle
 from cstool.train import Run
-from cstool.train.run import WEIGHTS_NAME, WINDOWS_NAME
-from cstool.train.storage import checksums
+from cstool.train.artifacts.run import WEIGHTS_NAME, WINDOWS_NAME
+from cstool.train.artifacts.storage import checksums
 from synthetic import EMG_SPEC, IMU_SPEC
 
 

@@ -14,8 +14,8 @@ from cstool.recording import Recording, Track
 from cstool.runtime import Recognizer, intake
 from cstool.runtime.windows import segments_of
 from cstool.signals import SignalSpec
-from cstool.train.scoring import probabilities_of
-from cstool.train.windowset import cut_windows
+from cstool.train.data.windowset import cut_windows
+from cstool.train.evaluation.scoring import probabilities_of
 from synthetic import IMU_SPEC, level_model
 
 RATES = st.sampled_from([20, 47, 50, 55, 56, 100, 400])

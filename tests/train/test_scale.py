@@ -12,8 +12,10 @@ import pytest
 import synthetic
 from cstool import stored
 from cstool.recordings import load_dataset
-from cstool.train import Encoder, TrainSettings, checkpoints, frames, train
-from cstool.train.classes import labelled_windows
+from cstool.train import Encoder, TrainSettings, train
+from cstool.train.data import frames
+from cstool.train.data.windowing import labelled_windows
+from cstool.train.trainer import checkpoints
 from synthetic import files_in, write
 
 

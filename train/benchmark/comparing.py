@@ -17,10 +17,10 @@ from cstool.extras import require
 from cstool.recordings import Dataset
 from cstool.recordings.together import worn_together
 from cstool.train.benchmark.protocol import PERSONAL, Protocol
-from cstool.train.classes import labelled_windows
-from cstool.train.companions import anchored
+from cstool.train.data.synchronisation import anchored
+from cstool.train.data.windowing import labelled_windows
+from cstool.train.data.windowset import UNLABELLED
 from cstool.train.settings import TrainSettings
-from cstool.train.windowset import UNLABELLED
 
 log = logging.getLogger(__name__)
 
@@ -71,8 +71,8 @@ def compare(
 
     from joblib import Parallel, delayed
 
-    from cstool.train.benchmark.ledger import Ledger
     from cstool.train.benchmark.personal import personal_splits, personal_trials
+    from cstool.train.benchmark.result_cache import Ledger
     from cstool.train.benchmark.statistics import spread_of, standings_of
     from cstool.train.benchmark.trial import FEATURES, Arena
     from cstool.train.fitting import model_name

@@ -4,7 +4,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from cstool.signals import SignalSpec
-from cstool.train.windowset import WindowSet
+from cstool.train.data.windowset import WindowSet
 
 _BAND_EDGES = (0.005, 0.015, 0.025, 0.035, 0.05, 0.07, 0.1, 0.16, 0.25)  # Of the sampling rate.
 _BLOCK = 2048

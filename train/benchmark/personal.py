@@ -17,12 +17,12 @@ from cstool.recordings.checks import aliases_of
 from cstool.recordings.dataset import natural_order
 from cstool.runtime.personal import Lessons
 from cstool.train.benchmark.trial import Arena
+from cstool.train.calibration.tuning import space_of
+from cstool.train.data.windowset import UNLABELLED, WindowSet
+from cstool.train.evaluation.scoring import scores_of
 from cstool.train.fitting import fit_network
-from cstool.train.scoring import scores_of
 from cstool.train.settings import TrainSettings
-from cstool.train.task import apply_to
-from cstool.train.tuning import space_of
-from cstool.train.windowset import UNLABELLED, WindowSet
+from cstool.train.trainer.task import apply_to
 
 log = logging.getLogger(__name__)
 

@@ -15,14 +15,14 @@ from cstool.comparison import DomainSplit, Point, Trial
 from cstool.errors import CstoolError
 from cstool.train.benchmark.features import handcrafted
 from cstool.train.benchmark.statistics import mapped, squared_mmd, standardised
+from cstool.train.data.multi_label import marked, single_labels
+from cstool.train.data.splits import keep_share, keep_shots
+from cstool.train.data.windowset import UNLABELLED, WindowSet
+from cstool.train.evaluation.heads import head_scores
+from cstool.train.evaluation.scoring import scores_of
 from cstool.train.fitting import fit_network
-from cstool.train.heads import head_scores
-from cstool.train.scoring import scores_of
 from cstool.train.settings import TrainSettings
-from cstool.train.several_labels import marked, single_labels
-from cstool.train.splits import keep_share, keep_shots
-from cstool.train.task import apply_to
-from cstool.train.windowset import UNLABELLED, WindowSet
+from cstool.train.trainer.task import apply_to
 
 FEATURES = "features"
 

@@ -14,7 +14,7 @@ from cstool.train.methods.mixup import Mixup
 from cstool.train.methods.options import configured
 from cstool.train.methods.supervised import Supervised
 from cstool.train.models.network import Network
-from cstool.train.task import Task
+from cstool.train.trainer.task import Task
 
 
 class Method(Protocol):

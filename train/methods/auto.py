@@ -7,9 +7,9 @@ from cstool.train.methods.ccil import Ccil
 from cstool.train.methods.contrastsense import ContrastSense
 from cstool.train.methods.distillation import distil
 from cstool.train.methods.options import check_ranges
-from cstool.train.methods.self_training import next_lesson
+from cstool.train.methods.self_training.targets import next_lesson
 from cstool.train.models.network import Network
-from cstool.train.task import Task
+from cstool.train.trainer.task import Task
 
 _ROUND_SHARE = 0.2  # Of the steps of the final training.
 

@@ -11,7 +11,7 @@ from torch.nn.functional import cross_entropy, one_hot
 from cstool.train.methods.options import check_ranges
 from cstool.train.methods.supervised import Supervised
 from cstool.train.models.network import Network
-from cstool.train.task import Task
+from cstool.train.trainer.task import Task
 
 
 def concept_matrices(features: Tensor, weight: Tensor) -> Tensor:

@@ -7,12 +7,12 @@ import torch
 from torch import Tensor
 from torch.nn.functional import binary_cross_entropy_with_logits, cross_entropy, softplus
 
-from cstool.train.heads import head_marks, heads_of
-from cstool.train.loop import optimise
+from cstool.train.data.windowset import UNLABELLED
+from cstool.train.evaluation.heads import head_marks, heads_of
 from cstool.train.methods.options import check_ranges
 from cstool.train.models.network import Network
-from cstool.train.task import Task
-from cstool.train.windowset import UNLABELLED
+from cstool.train.trainer.loop import optimise
+from cstool.train.trainer.task import Task
 
 
 def class_weights(marks: Tensor, balance: float) -> Tensor:

@@ -11,11 +11,11 @@ from torch import Generator, Tensor, nn
 from torch.nn.functional import normalize
 
 from cstool.errors import CstoolError
-from cstool.train.loop import optimise
 from cstool.train.methods.options import check_ranges
 from cstool.train.methods.supervised import Supervised
 from cstool.train.models.network import Network, in_encoder
-from cstool.train.task import Task
+from cstool.train.trainer.loop import optimise
+from cstool.train.trainer.task import Task
 
 KERNEL_WIDTHS = (1e-4, 1e-3, 0.01, 0.1, 1, 5, 10, 15, 20, 25, 30, 100)
 

@@ -8,7 +8,7 @@ from torch.nn.functional import cross_entropy
 
 from cstool.train.methods.supervised import Supervised
 from cstool.train.models.network import Network
-from cstool.train.task import Lesson, Task
+from cstool.train.trainer.task import Lesson, Task
 
 
 @dataclass(frozen=True, kw_only=True)

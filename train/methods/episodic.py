@@ -14,11 +14,11 @@ from torch.nn.functional import cross_entropy
 
 from cstool.train.augment.emg import SkinContact
 from cstool.train.augment.motion import Pace, Vigour
-from cstool.train.loop import optimise
+from cstool.train.data.windowset import UNLABELLED, WEARING, WindowSet
 from cstool.train.methods.options import check_ranges
 from cstool.train.models.network import Network
-from cstool.train.task import Task
-from cstool.train.windowset import UNLABELLED, WEARING, WindowSet
+from cstool.train.trainer.loop import optimise
+from cstool.train.trainer.task import Task
 
 _SUPPORT = 3  # Windows of each class to take the mean of, and as many to classify.
 _MAX_CLASSES = 8

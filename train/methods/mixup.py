@@ -9,7 +9,7 @@ from torch import Generator, Tensor
 from cstool.train.methods.options import check_ranges
 from cstool.train.methods.supervised import Supervised
 from cstool.train.models.network import Network
-from cstool.train.task import Task
+from cstool.train.trainer.task import Task
 
 
 def mixed(windows: Tensor, targets: Tensor, alpha: float, rng: Generator) -> tuple[Tensor, Tensor]:

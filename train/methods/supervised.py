@@ -7,10 +7,10 @@ from functools import partial
 from torch import Tensor, nn
 from torch.nn.functional import cross_entropy
 
-from cstool.train.loop import optimise
 from cstool.train.methods.options import check_ranges
 from cstool.train.models.network import Network
-from cstool.train.task import Lesson, Task
+from cstool.train.trainer.loop import optimise
+from cstool.train.trainer.task import Lesson, Task
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -10,14 +10,14 @@ import torch
 from torch import Tensor
 from torch.nn.functional import cross_entropy
 
-from cstool.train.augment.views import Views
-from cstool.train.loop import optimise
 from cstool.train.methods.contrastsense import losses
 from cstool.train.methods.contrastsense.momentum import Branch, Keys, Memory, follow, momentum_copy
+from cstool.train.methods.contrastsense.views import Views
 from cstool.train.methods.options import check_ranges
 from cstool.train.models.network import Network
-from cstool.train.ranks import gathered, in_step
-from cstool.train.task import Task
+from cstool.train.trainer.distributed import gathered, in_step
+from cstool.train.trainer.loop import optimise
+from cstool.train.trainer.task import Task
 
 log = logging.getLogger(__name__)
 

@@ -7,7 +7,7 @@ import torch
 from torch import Tensor, nn
 
 from cstool.train.models.network import Network
-from cstool.train.ranks import gathered
+from cstool.train.trainer.distributed import gathered
 
 _MAX_PROJECTOR_WIDTH = 1024
 

@@ -1,0 +1,1 @@
+"""Runs and pretrained encoders, as they are stored on disk."""

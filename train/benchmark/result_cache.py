@@ -1,0 +1,41 @@
+"""Finished trials on disk, each under a digest of everything that decides its result."""
+
+from collections.abc import Sequence
+from contextlib import suppress
+from dataclasses import dataclass
+from pathlib import Path
+
+from cstool.atomic import atomic_file
+from cstool.comparison import COMPARISON_VERSION, Trial
+from cstool.errors import CstoolError
+from cstool.records import read_record, record_text
+from cstool.train.data.windowset import WindowSet
+from cstool.train.trainer.digest import digest_of
+
+
+@dataclass(frozen=True)
+class _Entry:
+    trials: tuple[Trial, ...]
+    """Those of one training."""
+
+
+class Ledger:
+    def __init__(self, folder: Path, windows: WindowSet, labels: Sequence[str]) -> None:
+        self._folder = folder
+        self._common = digest_of(windows, tuple(labels))
+
+    def find(self, identity: object) -> tuple[Trial, ...]:
+        """Nothing for one that is missing or damaged, which is then simply run again."""
+        with suppress(CstoolError):
+            return read_record(self._path(identity), _Entry, COMPARISON_VERSION, "").trials
+        return ()
+
+    def keep(self, identity: object, trials: Sequence[Trial]) -> None:
+        text = record_text(_Entry(tuple(trials)), COMPARISON_VERSION, indent=None)
+        with atomic_file(self._path(identity)) as draft:
+            draft.write_text(text, encoding="utf-8")
+
+    def _path(self, identity: object) -> Path:
+        digest = self._common.copy()
+        digest.update(repr(identity).encode())
+        return self._folder / f"{digest.hexdigest()[:24]}.json"

@@ -1,0 +1,1 @@
+"""What is fitted after training: the temperature, the smoothing and the LDA projection."""

@@ -1,0 +1,1 @@
+"""Cuts recordings into windows, and splits those into training and test sets."""

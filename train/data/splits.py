@@ -1,0 +1,171 @@
+"""Decides whom training sees, and which of their labels."""
+
+import logging
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+from numpy.typing import NDArray
+
+from cstool.errors import CstoolError, listed
+from cstool.recordings.dataset import natural_order
+from cstool.train.data.windowset import UNLABELLED, WindowSet
+from cstool.train.settings import TrainSettings
+
+log = logging.getLogger(__name__)
+
+_VALIDATION_SHARE = 0.25
+_MIN_PEOPLE_TO_TUNE = 4
+
+
+@dataclass(frozen=True, kw_only=True)
+class Split:
+    """The sides share no sample."""
+
+    train: WindowSet
+    """With and without labels."""
+    test: WindowSet
+
+
+def people_to_leave_out(
+    windows: WindowSet, settings: TrainSettings, rng: np.random.Generator, seen: Sequence[str] = ()
+) -> tuple[str, ...]:
+    """Nobody, if fewer than two people have labels. Those already `seen` are the last choice."""
+    people = natural_order(windows.users[windows.labels != UNLABELLED].tolist())
+    if unknown := [user for user in settings.test_users if user not in windows.users]:
+        raise CstoolError(
+            f"Cannot leave out {listed(unknown)}: nobody of that name has a window.",
+            f"Choose from: {listed(natural_order(windows.users.tolist()), 24)}.",
+        )
+    if set(windows.users.tolist()) <= set(settings.test_users):
+        raise CstoolError("That leaves out everybody.", "Name fewer people with --test-user.")
+    if settings.test_users or len(people) < 2:
+        return settings.test_users
+    did = _classes_by_person(windows)
+    order, wanted = (
+        rng.permutation(people).tolist(),
+        max(round(settings.test_share * len(people)), 1),
+    )
+    drawn = _draw([p for p in order if p not in seen], did, wanted) or _draw(order, did, wanted)
+    if not drawn:
+        raise CstoolError(
+            "Nobody can be left out for the score: each person has a class that nobody else has.",
+            "Record each class for at least two people.",
+        )
+    return drawn
+
+
+def people_to_validate_on(windows: WindowSet, settings: TrainSettings) -> tuple[str, ...]:
+    """Among the training `windows`' people. Nobody, where there is too little to tune on."""
+    did, named = _classes_by_person(windows), settings.validation_users
+    rest = set[int]().union(*(classes for person, classes in did.items() if person not in named))
+    if not set(named) <= set(did) or rest != set[int]().union(*did.values()):
+        raise CstoolError(
+            f"Cannot validate on {listed(named)}: they have to be training people with labels, "
+            "and the others have to have every class.",
+            f"Choose from: {listed(did, 24)}.",
+        )
+    if named or not settings.tune or settings.shots or settings.multi_label:
+        return natural_order(named)
+    if len(did) < _MIN_PEOPLE_TO_TUNE:
+        return ()
+    order = np.random.default_rng([settings.seed, 1]).permutation(list(did)).tolist()
+    return natural_order(_draw(order, did, round(_VALIDATION_SHARE * len(did))))
+
+
+def _classes_by_person(windows: WindowSet) -> dict[str, set[int]]:
+    classes = windows.labels.max() + 1 if windows.marks is None else windows.marks.shape[1]
+    doers = [set(windows.users[windows.showing(index)].tolist()) for index in range(classes)]
+    people = natural_order(set[str]().union(*doers))
+    return {p: {index for index, users in enumerate(doers) if p in users} for p in people}
+
+
+def split_windows(
+    windows: WindowSet, labels: Sequence[str], settings: TrainSettings, seen: Sequence[str] = ()
+) -> Split:
+    rng = np.random.default_rng(settings.seed)
+    if left_out := people_to_leave_out(windows, settings, rng, seen):
+        train = ~np.isin(windows.users, left_out)
+        test = ~train & (windows.labels != UNLABELLED)
+    else:
+        train, test = _within_one_person(windows, labels, settings.test_share)
+    if not test.any():
+        raise CstoolError(
+            f"There is nothing to score: {listed(left_out)} gave no labels.",
+            "Choose another --test-user.",
+        )
+    if missing := _absent(labels, windows, train):
+        raise CstoolError(
+            f"Only people who are left out have examples of {listed(missing)}.",
+            "Record those for another person, or choose another --test-user.",
+        )
+    if missing := _absent(labels, windows, test):
+        log.warning("The score says nothing of %s: nobody left out did that.", listed(missing))
+    training = windows.select(train).apart()
+    if settings.shots is not None:
+        training = keep_shots(training, labels, settings.shots, rng)
+    return Split(train=training, test=replace(windows, companions=None).select(test).compact())
+
+
+def keep_shots(
+    windows: WindowSet, labels: Sequence[str], shots: int, rng: np.random.Generator
+) -> WindowSet:
+    """Keep the labels of `shots` windows per class that share no sample, and hide the others."""
+    kept = np.zeros(len(windows), dtype=bool)
+    for index, label in enumerate(labels):
+        apart = windows.rows_without_overlap(windows.showing(index))
+        if len(apart) < shots:
+            log.warning("%s has only %d of the %d shots.", label, len(apart), shots)
+        kept[rng.permutation(apart)[:shots]] = True
+    return windows.labelled_only_at(kept)
+
+
+def keep_share(
+    windows: WindowSet, classes: int, share: float, rng: np.random.Generator
+) -> WindowSet:
+    """As `keep_shots`, with this share of each class. A share of 1 keeps overlapping ones too."""
+    if share == 1:
+        return windows
+    kept = np.zeros(len(windows), dtype=bool)
+    for index in range(classes):
+        apart = windows.rows_without_overlap(windows.showing(index))
+        kept[rng.permutation(apart)[: max(round(share * len(apart)), 1)]] = True
+    return windows.labelled_only_at(kept)
+
+
+def _absent(labels: Sequence[str], windows: WindowSet, among: NDArray[np.bool_]) -> list[str]:
+    return [name for index, name in enumerate(labels) if not windows.showing(index)[among].any()]
+
+
+def _draw(order: Sequence[str], did: Mapping[str, set[int]], wanted: int) -> tuple[str, ...]:
+    """Take people in order, passing over anyone without whom a class would have no examples."""
+    drawn: list[str] = []
+    for person in order:
+        others = [classes for other, classes in did.items() if other not in (*drawn, person)]
+        if len(drawn) < wanted and did[person] <= set().union(*others):
+            drawn.append(person)
+    return tuple(drawn)
+
+
+def _within_one_person(
+    windows: WindowSet, labels: Sequence[str], share: float
+) -> tuple[NDArray[np.bool_], NDArray[np.bool_]]:
+    """Hold back each class's last recordings, or the end of its only one, with no overlap."""
+    train, test = windows.labels == UNLABELLED, np.zeros(len(windows), dtype=bool)
+    for index, label in enumerate(labels):
+        rows = np.flatnonzero(windows.labels == index)
+        if not len(rows):  # It is true only together with an earlier label.
+            continue
+        owners = windows.recordings[rows]
+        units = owners if len(np.unique(owners)) > 1 else rows
+        distinct = np.unique(units)
+        count = max(min(round(share * len(distinct)), len(distinct) - 1), 1)
+        held = rows[units >= distinct[-count]]
+        test[held] = True
+        train[rows] = windows.starts[rows] + windows.spec.window <= windows.starts[held[0]]
+        if not train[rows].any():
+            raise CstoolError(
+                f"There is too little of {label} to both train and score.",
+                f"Record at least {3 * windows.spec.window_s:g} s of it, or add another person.",
+            )
+    return train, test

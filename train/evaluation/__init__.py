@@ -1,0 +1,1 @@
+"""Scores a model, window by window and as a stream."""

@@ -1,0 +1,161 @@
+"""`cstool evaluate`: a run, a bundle or one file, scored on labelled recordings."""
+
+import logging
+import os
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
+from contextlib import suppress
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+
+import numpy as np
+from numpy.typing import NDArray
+
+from cstool.card import Smoothing
+from cstool.errors import CstoolError, listed
+from cstool.recording import UNCERTAIN, Recording
+from cstool.recordings import Dataset, load_dataset
+from cstool.recordings.together import worn_together
+from cstool.runtime import Bundle, Model, Recognizer
+from cstool.scores import Scores
+from cstool.train.artifacts.run import Run, is_run
+from cstool.train.data.multi_label import marked, parts_of
+from cstool.train.data.windowset import cut_windows
+from cstool.train.evaluation.heads import head_scores
+from cstool.train.evaluation.scoring import scores_of
+from cstool.train.evaluation.streams import Answers, Stream, StreamScores, calibration_error
+
+log = logging.getLogger(__name__)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Evaluation:
+    model: str
+    """The file or run that was scored."""
+    engine: str
+    scores: Scores
+    trained_on: tuple[str, ...]
+    """Those among the scored people whose name is also that of someone the model trained on."""
+    head_scores: dict[str, Scores] = field(default_factory=dict)
+    stream: StreamScores | None = None
+    """With the card's smoothing. None where several labels can be true, like the next two."""
+    raw_stream: StreamScores | None = None
+    """Of each window's likeliest class."""
+    calibration_error: float | None = None
+    """The mean gap between a window's confidence and how often it is right."""
+    unknown_uncertain: dict[str, float] = field(default_factory=dict)
+    """For each class that the model lacks, the share of its answers that are `uncertain`."""
+
+
+def load_model(model: str | os.PathLike[str] | Model, engine: str | None = None) -> Model:
+    """Load a run, a bundle or one file in a bundle."""
+    if isinstance(model, Model):
+        return model
+    if not is_run(Path(model)):
+        return Bundle.open(model, engine=engine).load()
+    if engine is not None:
+        raise CstoolError(f"{model} is a run, which only PyTorch runs.", "Give its bundle.")
+    return Run.open(model).load()
+
+
+def evaluate(
+    model: str | os.PathLike[str] | Model,
+    data: str | os.PathLike[str] | Dataset,
+    *,
+    held_out: bool = False,
+    engine: str | None = None,
+    where: Mapping[str, Collection[str]] | None = None,
+) -> Evaluation:
+    """Score every labelled window unsmoothed, and each person's recordings as one stream.
+
+    `held_out` skips the people that were trained on. `where` is as in `Dataset.where`.
+    """
+    model, dataset = load_model(model, engine), load_dataset(data).where(where or {})
+    familiar = model.training.train_users + model.training.pretrain_users
+    if (anchor := model.training.anchor) and not {"position", "device"} & set(where or {}):
+        # Other data need not name its devices as the training data did.
+        own = tuple(r for r in dataset.recordings if anchor in (r.position, r.device))
+        dataset = replace(dataset, recordings=own or dataset.recordings)
+    dataset = worn_together(dataset, model.spec.places)
+    known = [
+        label
+        for label in dataset.labels
+        if label in model.labels
+        or (model.multi_label and any(parts_of(label).get(name) == 1 for name in model.labels))
+    ]
+    recordings = [r for r in dataset.recordings if r.label in known]
+    if not recordings:
+        raise CstoolError(
+            f"{dataset.source} has none of the model's classes; it has "
+            f"{listed(dataset.labels) or 'no labels'}.",
+            f"Label recordings as {listed(model.labels)}.",
+        )
+    if unknown := [label for label in dataset.labels if label not in known]:
+        log.warning("Not scored, because the model has no such class: %s.", listed(unknown))
+    if held_out:
+        recordings = [r for r in recordings if r.user not in familiar]
+        if not recordings:
+            raise CstoolError(
+                f"The model was trained on everyone in {dataset.source}.",
+                "Add another person, or leave out --held-out.",
+            )
+    if model.multi_label:
+        windows = marked(cut_windows(recordings, model.spec, known), known, model.labels)
+    else:
+        windows = cut_windows(recordings, model.spec, model.labels)
+    outputs = _outputs(model, windows)
+    scores = scores_of(outputs["probabilities"], windows, model.labels)
+    trained_on = tuple(user for user in scores.confusion_by_user if user in familiar)
+    if trained_on:
+        log.warning(
+            "The model was trained on people named %s, so this score flatters it. "
+            "--held-out scores only the others.",
+            listed(trained_on),
+        )
+    found = Evaluation(
+        model=model.source,
+        engine=model.engine.name,
+        scores=scores,
+        trained_on=trained_on,
+        head_scores=head_scores(outputs, windows, model.heads),
+    )
+    if model.multi_label:
+        return found
+
+    def answer(joints: NDArray[np.float32]) -> Answers:
+        own = _outputs(model, joints)
+        return own["probabilities"], own["unfamiliar"] > 0
+
+    stream = Stream.of(windows, (outputs["probabilities"], outputs["unfamiliar"] > 0), answer)
+    others = [
+        r
+        for r in dataset.recordings
+        if r.label in unknown and not (held_out and r.user in familiar)
+    ]
+    return replace(
+        found,
+        stream=stream.scores(model.smoothing),
+        raw_stream=stream.scores(Smoothing(time_constant_s=0, min_confidence=0)),
+        calibration_error=calibration_error(outputs["probabilities"], windows.labels),
+        unknown_uncertain=dict(_uncertain_shares(model, others)),
+    )
+
+
+def _outputs(
+    model: Model, windows: Iterable[NDArray[np.float32]]
+) -> dict[str, NDArray[np.float32]]:
+    """The wearer's probabilities, each head's, and in place of the embedding `unfamiliar`."""
+    rows = []
+    for window in windows:
+        own = {name: output.copy() for name, output in model.run(window).items()}
+        own["unfamiliar"] = model.unfamiliar(own.pop("embedding")).astype(np.float32)
+        rows.append(own)
+    return {name: np.array([row[name] for row in rows]) for name in rows[0]}
+
+
+def _uncertain_shares(model: Model, recordings: Sequence[Recording]) -> Iterator[tuple[str, float]]:
+    answers: dict[str, list[bool]] = {}
+    for recording in recordings:
+        with suppress(CstoolError):  # One that gives no window has no answers to count.
+            said = [one.label == UNCERTAIN for one in Recognizer(model).predict(recording)]
+            answers.setdefault(recording.label or "", []).extend(said)
+    return ((label, float(np.mean(said))) for label, said in answers.items())

@@ -1,0 +1,41 @@
+"""The labels of the further heads, which come from where a recording was made and by whom."""
+
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+from numpy.typing import NDArray
+
+from cstool.card import Head
+from cstool.recordings.dataset import natural_order
+from cstool.scores import Scores
+from cstool.train.data.windowset import UNLABELLED, WindowSet
+
+_FIELDS = {"placement": "position", "user": "user"}
+
+
+def heads_of(windows: WindowSet) -> list[Head]:
+    """Those for which the windows have two labels or more."""
+    found = {
+        name: natural_order(filter(None, np.unique(windows.domains([field])).tolist()))
+        for name, field in _FIELDS.items()
+    }
+    return [Head(name=name, labels=labels) for name, labels in found.items() if len(labels) > 1]
+
+
+def head_marks(windows: WindowSet, head: Head) -> NDArray[np.int8]:
+    """(windows, labels). A window with none of the head's labels is unknown throughout."""
+    true = windows.domains([_FIELDS[head.name]])[:, None] == np.array(head.labels)
+    return np.where(true.any(axis=1, keepdims=True), true, UNLABELLED).astype(np.int8)
+
+
+def head_scores(
+    outputs: Mapping[str, NDArray[np.floating]], windows: WindowSet, heads: Sequence[Head]
+) -> dict[str, Scores]:
+    """By the likeliest label. The user head has no score on people that it does not know."""
+    scores = {}
+    for head in heads:
+        marks = head_marks(windows, head)
+        if (known := marks[:, 0] != UNLABELLED).any():
+            truth, said = (values[known].argmax(axis=1) for values in (marks, outputs[head.name]))
+            scores[head.name] = Scores.count(head.labels, truth, said, windows.users[known])
+    return scores

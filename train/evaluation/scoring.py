@@ -1,0 +1,37 @@
+"""Scores an engine window by window, at batch 1, as it is deployed."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import replace
+
+import numpy as np
+from numpy.typing import NDArray
+
+from cstool.recordings.dataset import natural_order
+from cstool.runtime.model import Engine
+from cstool.scores import Scores
+from cstool.train.data.windowset import WindowSet
+
+
+def probabilities_of(engine: Engine, windows: Iterable[NDArray[np.float32]]) -> NDArray[np.float32]:
+    """(windows, classes)"""
+    return np.concatenate([engine.run(window[None])["probabilities"] for window in windows])
+
+
+def outputs_of(
+    engine: Engine, windows: Iterable[NDArray[np.float32]], names: Sequence[str]
+) -> dict[str, NDArray[np.float32]]:
+    """These outputs, each as (windows, size)."""
+    answers = (engine.run(window[None]) for window in windows)
+    rows = [[answer[name][0].copy() for name in names] for answer in answers]
+    return {name: np.array([row[index] for row in rows]) for index, name in enumerate(names)}
+
+
+def scores_of(
+    probabilities: NDArray[np.floating], windows: WindowSet, labels: Sequence[str]
+) -> Scores:
+    if windows.marks is None:
+        scores = Scores.count(labels, windows.labels, probabilities.argmax(axis=1), windows.users)
+    else:
+        scores = Scores.count_several(labels, windows.marks, probabilities, windows.users)
+    by_user = scores.confusion_by_user
+    return replace(scores, confusion_by_user={u: by_user[u] for u in natural_order(by_user)})

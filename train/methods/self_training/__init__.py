@@ -1,0 +1,1 @@
+"""Self-training: a network labels the unlabelled windows, and then trains on them."""

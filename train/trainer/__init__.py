@@ -1,0 +1,1 @@
+"""The optimisation loop that every method shares, with its checkpoints."""

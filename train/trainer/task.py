@@ -1,0 +1,93 @@
+"""What a method is given: the training windows, and the means to draw batches from them."""
+
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
+
+import numpy as np
+import torch
+from numpy.typing import NDArray
+from torch import Generator, Tensor
+
+from cstool.train.augment import Augmentation
+from cstool.train.data.windowset import UNLABELLED, WindowSet
+from cstool.train.models.network import Network
+from cstool.train.trainer.checkpoints import Checkpoints
+
+_INFERENCE_BATCH = 128
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Lesson:
+    """What to teach for each training window, and how often."""
+
+    targets: NDArray[np.float64]
+    """(windows, classes) probabilities."""
+    weights: NDArray[np.float64]
+    """(windows,) chances of being drawn, in any scale."""
+
+    @classmethod
+    def of_labels(cls, labels: NDArray[np.int64], classes: int) -> "Lesson":
+        """The labelled windows alone, each class equally often."""
+        targets = (labels[:, None] == np.arange(classes)).astype(np.float64)
+        return cls(targets=targets, weights=targets @ (1 / np.maximum(targets.sum(axis=0), 1)))
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Task:
+    windows: WindowSet
+    """Of the training domains only, with and without labels."""
+    classes: int
+    domain: tuple[str, ...]
+    """The fields whose values make a domain."""
+    augmentations: Sequence[Augmentation]
+    steps: int
+    validation: WindowSet | None
+    """Labelled windows that choose the checkpoint. None takes the last step."""
+    importance: Mapping[str, Tensor] | None
+    """The Fisher information of the network's encoder, if it comes pretrained."""
+    new_network: Callable[[], Network]
+    """Another network of the same kind, with other random weights."""
+    rng: Generator
+    device: torch.device
+    show_progress: bool
+    checkpoints: Checkpoints = field(default_factory=Checkpoints)
+
+    @property
+    def labelled(self) -> Lesson:
+        return Lesson.of_labels(self.windows.labels, self.classes)
+
+    @property
+    def has_unlabelled(self) -> bool:
+        return UNLABELLED in self.windows.labels
+
+    def draw(
+        self, weights: NDArray[np.float64], size: int
+    ) -> Iterator[tuple[Tensor, NDArray[np.int64]]]:
+        """Endless (size, time, channel) batches, drawn by weight, and their row numbers."""
+        cumulative = np.cumsum(weights)
+        while True:
+            points = torch.rand(size, generator=self.rng, dtype=torch.float64).numpy()
+            rows = np.searchsorted(cumulative, points * cumulative[-1], side="right")
+            yield torch.from_numpy(self.windows.values(rows)).to(self.device), rows
+
+    def batches(self, lesson: Lesson, size: int) -> Iterator[tuple[Tensor, Tensor]]:
+        """Endless windows and (size, classes) targets."""
+        for windows, rows in self.draw(lesson.weights, size):
+            yield windows, torch.from_numpy(lesson.targets[rows]).to(windows)
+
+    def augmented(self, windows: Tensor) -> Tensor:
+        for augmentation in self.augmentations:
+            windows = augmentation(windows, self.rng)
+        return windows
+
+
+def apply_to(
+    function: Callable[[Tensor], Tensor], windows: WindowSet, device: torch.device
+) -> NDArray[np.float64]:
+    """A network's output for every window, in batches and without gradients."""
+    outputs = []
+    with torch.no_grad():
+        for start in range(0, len(windows), _INFERENCE_BATCH):
+            batch = torch.from_numpy(windows.values(slice(start, start + _INFERENCE_BATCH)))
+            outputs.append(function(batch.to(device)).cpu().numpy())
+    return np.concatenate(outputs, dtype=np.float64)
