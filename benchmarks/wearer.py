@@ -17,7 +17,7 @@ import numpy as np
 
 from cstool.cli.workflows import benchmark
 from cstool.recordings import Dataset, load_dataset
-from cstool.recordings.checks import aliases_of
+from cstool.recordings.validation import aliases_of
 from cstool.train import Evaluation, TrainSettings, evaluate, train
 from cstool.train.benchmark import Protocol
 

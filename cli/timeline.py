@@ -7,7 +7,7 @@ from collections.abc import Sequence
 from typing import Any
 
 from cstool.cli.workflows import Timeline
-from cstool.recordings.canonical import seconds_text
+from cstool.recordings.write import seconds_text
 from cstool.runtime import Prediction
 from cstool.runtime.timeline import Span, spans_of
 

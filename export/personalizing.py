@@ -13,9 +13,9 @@ from cstool.checksums import sha256_of
 from cstool.errors import CstoolError, listed
 from cstool.export.bundling import OWN_NAMES, WEARER_HEADER
 from cstool.recordings import Dataset
-from cstool.recordings.checks import warn_of_problems
-from cstool.recordings.layouts import load_wearer
-from cstool.recordings.together import worn_together
+from cstool.recordings.layouts.loading import load_wearer
+from cstool.recordings.multi_device import worn_together
+from cstool.recordings.validation import warn_of_problems
 from cstool.records import record_text
 from cstool.runtime import Bundle, Model, Wearer
 from cstool.runtime.personal import PERSONAL_NAME, PERSONAL_VERSION

@@ -4,12 +4,12 @@ Public: `read_recording`, `read_stream`, `write_recording`, `load_dataset`, `dow
 and `ReadOptions`.
 """
 
-from cstool.recordings.canonical import write_recording
 from cstool.recordings.dataset import Dataset
-from cstool.recordings.downloading import download
-from cstool.recordings.files import read_recording, read_stream
-from cstool.recordings.layouts import load_dataset
+from cstool.recordings.datasets.downloading import download
+from cstool.recordings.layouts.loading import load_dataset
 from cstool.recordings.options import ReadOptions
+from cstool.recordings.read import read_recording, read_stream
+from cstool.recordings.write import write_recording
 
 __all__ = [
     "Dataset",

@@ -7,8 +7,8 @@ from dataclasses import dataclass
 
 from cstool.errors import CstoolError, listed
 from cstool.recordings.dataset import clean_name
-from cstool.recordings.table import Table, column_name
-from cstool.recordings.text import LegacyText
+from cstool.recordings.io.text import LegacyText
+from cstool.recordings.tables.table import Table, column_name
 from cstool.recordings.units import squeezed
 
 log = logging.getLogger(__name__)

@@ -13,8 +13,8 @@ from numpy.typing import NDArray
 from cstool.errors import CstoolError
 from cstool.recording import Recording
 from cstool.recordings.dataset import label_named
+from cstool.recordings.io.text import file_blocks
 from cstool.recordings.listing import Listing
-from cstool.recordings.text import file_blocks
 
 RANGES_SUFFIX = ".labels.csv"
 

@@ -11,15 +11,15 @@ from cstool.errors import CstoolError, listed, reading
 from cstool.recording import Recording, Track
 from cstool.recordings import unnamed
 from cstool.recordings.apps import myo_capture, phyphox, sensor_logger
-from cstool.recordings.columns import columns_of, is_signal
 from cstool.recordings.dataset import clean_name, label_named
 from cstool.recordings.datasets import motionsense
+from cstool.recordings.io.text import LegacyText, file_blocks
 from cstool.recordings.options import ReadOptions
-from cstool.recordings.parquet import ParquetSheet
 from cstool.recordings.ranges import rows_by_field
-from cstool.recordings.table import Sheet, Table
-from cstool.recordings.tabular import Rows, all_rows, checked_columns, finished, table_of
-from cstool.recordings.text import LegacyText, file_blocks
+from cstool.recordings.tables.columns import columns_of, is_signal
+from cstool.recordings.tables.parquet import ParquetSheet
+from cstool.recordings.tables.samples import Rows, all_rows, checked_columns, finished, table_of
+from cstool.recordings.tables.table import Sheet, Table
 
 _MAX_PARTS = 100_000
 

@@ -9,7 +9,7 @@ import numpy as np
 from cstool.extras import require
 from cstool.recordings import Dataset, load_dataset
 from cstool.recordings.dataset import natural_order
-from cstool.recordings.together import worn_together
+from cstool.recordings.multi_device import worn_together
 from cstool.train.artifacts.encoder import (
     Encoder,
     EncoderRecord,

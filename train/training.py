@@ -19,7 +19,7 @@ from cstool.errors import CstoolError, listed
 from cstool.extras import installed_versions, require
 from cstool.recordings import Dataset, load_dataset
 from cstool.recordings.dataset import natural_order
-from cstool.recordings.together import worn_together
+from cstool.recordings.multi_device import worn_together
 from cstool.runtime.levels import levels_of
 from cstool.signals import by_sensor, in_order
 from cstool.train.artifacts.encoder import Encoder

@@ -62,7 +62,7 @@ def reading_options(
 def dataset_at(data: str, options: "ReadOptions", *, wearer: bool = False) -> "str | Dataset":
     """Without options the library reads it, after it has checked what is quicker to check."""
     from cstool.recordings import ReadOptions
-    from cstool.recordings.layouts import load_dataset, load_wearer
+    from cstool.recordings.layouts.loading import load_dataset, load_wearer
 
     load = load_wearer if wearer else load_dataset
     return data if options == ReadOptions() else load(data, options=options)

@@ -10,10 +10,10 @@ from cstool.card import Training
 from cstool.errors import CstoolError, listed, reading
 from cstool.recording import Recording
 from cstool.recordings import Dataset, ReadOptions, load_dataset, read_recording
-from cstool.recordings.checks import dataset_problems, gaps_of, jitter_of, recording_problems
 from cstool.recordings.dataset import natural_order
-from cstool.recordings.layouts import is_dataset
+from cstool.recordings.layouts.loading import is_dataset
 from cstool.recordings.sheets import known_columns
+from cstool.recordings.validation import dataset_problems, gaps_of, jitter_of, recording_problems
 from cstool.runtime import Bundle
 from cstool.runtime.bundle import is_bundle
 from cstool.runtime.windows import no_window_error, segments_of

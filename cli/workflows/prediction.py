@@ -11,7 +11,7 @@ import numpy as np
 from cstool.card import Head
 from cstool.recording import Recording
 from cstool.recordings import ReadOptions, read_recording, read_stream
-from cstool.recordings.checks import warn_of_problems
+from cstool.recordings.validation import warn_of_problems
 from cstool.runtime import Model, Prediction, Recognizer
 from cstool.runtime.levels import mismatches
 from cstool.runtime.windows import no_window_error, warn_of_irregular

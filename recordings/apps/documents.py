@@ -13,8 +13,8 @@ from cstool.errors import CstoolError
 from cstool.recording import Recording
 from cstool.recordings.apps import sensor_logger
 from cstool.recordings.options import ReadOptions
-from cstool.recordings.table import Block, check_columns
-from cstool.recordings.tabular import all_rows, checked_columns, finished
+from cstool.recordings.tables.samples import all_rows, checked_columns, finished
+from cstool.recordings.tables.table import Block, check_columns
 from cstool.signals import MAX_RATE_HZ, MIN_RATE_HZ
 
 MAX_JSON_BYTES = 256 * 2**20

@@ -9,8 +9,8 @@ import numpy as np
 
 from cstool.errors import CstoolError
 from cstool.recording import Track
-from cstool.recordings.table import Table, column_name
-from cstool.recordings.text import file_blocks
+from cstool.recordings.io.text import file_blocks
+from cstool.recordings.tables.table import Table, column_name
 
 _COLUMNS = ("event", "experiment_time", "system_time")
 _MIN_PAUSE_S = 1.0  # However short it was, no window may span it.

@@ -11,11 +11,11 @@ import numpy as np
 from cstool.errors import CstoolError
 from cstool.recording import Recording, Track
 from cstool.recordings.apps.names import sensor_in
-from cstool.recordings.clocks import TextClock
+from cstool.recordings.io.text import file_blocks
 from cstool.recordings.options import ReadOptions
-from cstool.recordings.table import Table, column_name
-from cstool.recordings.tabular import all_rows, checked_columns, finished, table_of
-from cstool.recordings.text import file_blocks
+from cstool.recordings.tables.clocks import TextClock
+from cstool.recordings.tables.samples import all_rows, checked_columns, finished, table_of
+from cstool.recordings.tables.table import Table, column_name
 from cstool.recordings.units import GRAVITY, squeezed
 from cstool.signals import STANDARD_GRAVITY, axes
 

@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 
 from cstool.errors import CstoolError
 from cstool.recording import Recording, regular_timestamps
-from cstool.recordings.text import file_blocks
+from cstool.recordings.io.text import file_blocks
 from cstool.signals import axes
 
 CREDIT = "DSADS: Altun, Barshan and Tunçel, Pattern Recognition 2010. CC BY 4.0."

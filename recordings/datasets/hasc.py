@@ -8,7 +8,7 @@ from pathlib import Path
 from cstool.recording import Recording, Track
 from cstool.recordings.dataset import clean_name
 from cstool.recordings.datasets.parts import Files, clock_of, matrix_of
-from cstool.recordings.text import file_blocks
+from cstool.recordings.io.text import file_blocks
 from cstool.signals import STANDARD_GRAVITY, axes
 
 CREDIT = "HASC corpus: Kawaguchi et al., Augmented Human 2011. Its consortium gives it on request."

@@ -11,9 +11,9 @@ from numpy.typing import NDArray
 from cstool.recording import Recording, Track
 from cstool.recordings.dataset import clean_name
 from cstool.recordings.datasets.parts import Files
+from cstool.recordings.io.text import file_blocks
 from cstool.recordings.ranges import runs_of
-from cstool.recordings.table import Table
-from cstool.recordings.text import file_blocks
+from cstool.recordings.tables.table import Table
 from cstool.signals import axes
 
 CREDIT = "HHAR: Stisen et al., SenSys 2015. CC BY 4.0."

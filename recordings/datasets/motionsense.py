@@ -9,8 +9,8 @@ from pathlib import Path
 import numpy as np
 
 from cstool.recording import Recording, regular_timestamps
-from cstool.recordings.table import Table, column_name
-from cstool.recordings.text import file_blocks
+from cstool.recordings.io.text import file_blocks
+from cstool.recordings.tables.table import Table, column_name
 from cstool.signals import STANDARD_GRAVITY, axes
 
 CREDIT = "MotionSense: Malekzadeh, Clegg, Cavallaro and Haddadi, IoTDI 2019. MIT licence."

@@ -13,10 +13,10 @@ from numpy.typing import NDArray
 from cstool.errors import CstoolError
 from cstool.extras import require
 from cstool.recording import Recording
-from cstool.recordings.clocks import from_numbers
+from cstool.recordings.io.text import file_blocks
 from cstool.recordings.ranges import runs_of
-from cstool.recordings.table import Table, is_first_row
-from cstool.recordings.text import file_blocks
+from cstool.recordings.tables.clocks import from_numbers
+from cstool.recordings.tables.table import Table, is_first_row
 from cstool.signals import axes
 
 Files = list[tuple[Path, re.Match[str]]]

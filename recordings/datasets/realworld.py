@@ -7,10 +7,10 @@ from dataclasses import replace
 from pathlib import Path
 
 from cstool.recording import Recording, Track
-from cstool.recordings.archive import unpack_inner, unpacked
 from cstool.recordings.datasets.parts import Files, clock_of
-from cstool.recordings.table import Table
-from cstool.recordings.text import file_blocks
+from cstool.recordings.io.archive import unpack_inner, unpacked
+from cstool.recordings.io.text import file_blocks
+from cstool.recordings.tables.table import Table
 from cstool.signals import axes
 
 CREDIT = "RealWorld: Sztyler and Stuckenschmidt, PerCom 2016. See its authors' page for the terms."

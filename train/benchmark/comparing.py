@@ -15,7 +15,7 @@ from cstool.comparison import Comparison, Trial, amount_text
 from cstool.errors import CstoolError
 from cstool.extras import require
 from cstool.recordings import Dataset
-from cstool.recordings.together import worn_together
+from cstool.recordings.multi_device import worn_together
 from cstool.train.benchmark.protocol import PERSONAL, Protocol
 from cstool.train.data.synchronisation import anchored
 from cstool.train.data.windowing import labelled_windows

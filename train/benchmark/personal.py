@@ -13,8 +13,8 @@ from numpy.typing import NDArray
 from cstool.comparison import DomainSplit, Trial
 from cstool.errors import CstoolError, listed
 from cstool.recording import Recording
-from cstool.recordings.checks import aliases_of
 from cstool.recordings.dataset import natural_order
+from cstool.recordings.validation import aliases_of
 from cstool.runtime.personal import Lessons
 from cstool.train.benchmark.trial import Arena
 from cstool.train.calibration.tuning import space_of

@@ -2,7 +2,7 @@
 
 from cstool.errors import CstoolError, listed
 from cstool.recordings import Dataset
-from cstool.recordings.checks import warn_of_problems
+from cstool.recordings.validation import warn_of_problems
 from cstool.runtime.windows import no_window_error
 from cstool.train.data.signal_choice import choose_spec
 from cstool.train.data.windowset import WindowSet, cut_windows

@@ -14,7 +14,7 @@ from cstool.card import Smoothing
 from cstool.errors import CstoolError, listed
 from cstool.recording import UNCERTAIN, Recording
 from cstool.recordings import Dataset, load_dataset
-from cstool.recordings.together import worn_together
+from cstool.recordings.multi_device import worn_together
 from cstool.runtime import Bundle, Model, Recognizer
 from cstool.scores import Scores
 from cstool.train.artifacts.run import Run, is_run

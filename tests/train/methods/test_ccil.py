@@ -8,7 +8,7 @@ import torch
 import synthetic
 from cstool import CstoolError
 from cstool.recordings import read_recording, write_recording
-from cstool.recordings.together import worn_together
+from cstool.recordings.multi_device import worn_together
 from cstool.signals import SignalSpec, axes, in_order
 from cstool.train.methods.ccil import Ccil
 from cstool.train.models import build_network

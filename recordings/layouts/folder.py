@@ -7,10 +7,12 @@ from pathlib import Path
 
 from cstool.errors import CstoolError, listed
 from cstool.recording import Recording
-from cstool.recordings.archive import is_archive
-from cstool.recordings.checks import fingerprint
 from cstool.recordings.dataset import Dataset, clean_name, label_named, natural_order
-from cstool.recordings.files import (
+from cstool.recordings.io.archive import is_archive
+from cstool.recordings.io.memory_mapping import kept
+from cstool.recordings.options import ReadOptions
+from cstool.recordings.ranges import ranges_beside
+from cstool.recordings.read import (
     NotOneRecording,
     brings_labels,
     read_group,
@@ -18,9 +20,7 @@ from cstool.recordings.files import (
     recordings_in,
     visible_entries,
 )
-from cstool.recordings.options import ReadOptions
-from cstool.recordings.ranges import ranges_beside
-from cstool.recordings.shelving import kept
+from cstool.recordings.validation import fingerprint
 
 log = logging.getLogger(__name__)
 

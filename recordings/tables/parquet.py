@@ -9,7 +9,7 @@ import numpy as np
 
 from cstool.errors import CstoolError
 from cstool.extras import require
-from cstool.recordings.table import Block, check_columns
+from cstool.recordings.tables.table import Block, check_columns
 
 MAX_ROWS = 200_000_000
 

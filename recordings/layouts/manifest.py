@@ -10,16 +10,16 @@ from pathlib import Path
 
 from cstool.errors import CstoolError
 from cstool.recording import Recording
-from cstool.recordings import columns
-from cstool.recordings.clocks import MAX_TIME_S
 from cstool.recordings.dataset import DOMAIN_FIELDS, Dataset, label_named
-from cstool.recordings.files import read_labelled, read_recording
+from cstool.recordings.io.memory_mapping import kept
+from cstool.recordings.io.text import file_blocks
 from cstool.recordings.listing import Listing, Row, meanings_of
 from cstool.recordings.options import ReadOptions, pairs_of
 from cstool.recordings.ranges import part_of
-from cstool.recordings.shelving import kept
-from cstool.recordings.table import Table
-from cstool.recordings.text import file_blocks
+from cstool.recordings.read import read_labelled, read_recording
+from cstool.recordings.tables import columns
+from cstool.recordings.tables.clocks import MAX_TIME_S
+from cstool.recordings.tables.table import Table
 
 MANIFEST_NAMES = ("manifest.csv", "manifest.tsv")
 

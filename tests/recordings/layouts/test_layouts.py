@@ -5,7 +5,8 @@ import zipfile
 import pytest
 
 from cstool import CstoolError
-from cstool.recordings import archive, load_dataset
+from cstool.recordings import load_dataset
+from cstool.recordings.io import archive
 from synthetic import write
 
 FOUR_ROWS = "time,acc_x\n10,0\n11,1\n12,2\n13,3\n"

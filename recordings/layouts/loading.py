@@ -5,14 +5,14 @@ from dataclasses import replace
 from pathlib import Path, PurePosixPath
 
 from cstool.errors import CstoolError, listed, reading
-from cstool.recordings.archive import MAX_FILES, is_archive, member_names, unpack_inner, unpacked
 from cstool.recordings.dataset import Dataset, natural_order
 from cstool.recordings.datasets import PUBLIC_DATASETS
-from cstool.recordings.files import SUFFIXES, read_labelled, recordings_in, visible_entries
-from cstool.recordings.folder import read_folder
-from cstool.recordings.manifest import MANIFEST_NAMES, is_manifest, read_manifest
+from cstool.recordings.io.archive import MAX_FILES, is_archive, member_names, unpack_inner, unpacked
+from cstool.recordings.io.memory_mapping import kept
+from cstool.recordings.layouts.folder import read_folder
+from cstool.recordings.layouts.manifest import MANIFEST_NAMES, is_manifest, read_manifest
 from cstool.recordings.options import ReadOptions
-from cstool.recordings.shelving import kept
+from cstool.recordings.read import SUFFIXES, read_labelled, recordings_in, visible_entries
 
 _MAX_DEPTH = 6
 

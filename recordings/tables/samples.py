@@ -10,10 +10,10 @@ from numpy.typing import NDArray
 
 from cstool.errors import CstoolError
 from cstool.recording import Recording, Track, regular_timestamps
-from cstool.recordings import clocks
-from cstool.recordings.columns import Column, columns_of, is_header, is_signal
 from cstool.recordings.options import ReadOptions
-from cstool.recordings.table import Block, Sheet, Table, is_first_row
+from cstool.recordings.tables import clocks
+from cstool.recordings.tables.columns import Column, columns_of, is_header, is_signal
+from cstool.recordings.tables.table import Block, Sheet, Table, is_first_row
 from cstool.recordings.units import FIELDS, GRAVITY, NANOSECONDS, factor_of, known_factor
 from cstool.signals import MAX_CHANNELS, by_sensor, in_order, is_channel, kind_of
 

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 
 from cstool.errors import CstoolError, listed
 from cstool.recordings.options import ReadOptions
-from cstool.recordings.table import column_name
+from cstool.recordings.tables.table import column_name
 from cstool.recordings.units import FIELDS, GRAVITY, KINDS, known_factor, squeezed
 from cstool.signals import is_channel
 

@@ -7,8 +7,8 @@ from pathlib import Path
 
 from cstool.atomic import atomic_folder, check_replaceable
 from cstool.errors import CstoolError, choose
-from cstool.recordings.archive import MAX_UNPACKED_BYTES, unpack, unpack_inner
 from cstool.recordings.datasets import PUBLIC_DATASETS
+from cstool.recordings.io.archive import MAX_UNPACKED_BYTES, unpack, unpack_inner
 
 log = logging.getLogger(__name__)
 

@@ -1,0 +1,1 @@
+"""Bytes to text, archives to folders, and large data to memory-mapped files."""

@@ -1,0 +1,1 @@
+"""Reads tables of samples: their dialect, columns, units and timestamps."""
