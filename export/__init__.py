@@ -3,8 +3,8 @@
 Public: `export`, `Budget`, `ExportResult`, `Outcome` and `personalize`.
 """
 
-from cstool.export.budgets import Budget
 from cstool.export.exporting import ExportResult, Outcome, export
 from cstool.export.personalizing import personalize
+from cstool.export.verification.budgets import Budget
 
 __all__ = ["Budget", "ExportResult", "Outcome", "export", "personalize"]

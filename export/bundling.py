@@ -10,8 +10,8 @@ from cstool.atomic import atomic_folder, check_replaceable
 from cstool.card import CARD_NAME, CARD_VERSION, Head, ModelCard
 from cstool.checksums import sha256_of
 from cstool.errors import CstoolError
-from cstool.export.conversion import Converted
 from cstool.export.formats import FORMATS, PRECISIONS, file_name
+from cstool.export.workers.conversion import Converted
 from cstool.records import record_text
 from cstool.runtime import Bundle
 from cstool.runtime.golden import GOLDEN_NAME, GOLDEN_VERSION, Golden

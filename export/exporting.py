@@ -13,12 +13,12 @@ import numpy as np
 from cstool.atomic import atomic_file, writing
 from cstool.card import Head, ModelFile
 from cstool.errors import CstoolError, listed
-from cstool.export.budgets import Budget
 from cstool.export.bundling import bundle_to_extend, default_folder, write_bundle
-from cstool.export.cells import cells_for, cells_of
-from cstool.export.conversion import Converted, convert
-from cstool.export.golden import generate_golden
-from cstool.export.reference import Reference
+from cstool.export.targets import cells_for, cells_of
+from cstool.export.verification.budgets import Budget
+from cstool.export.verification.golden import generate_golden
+from cstool.export.verification.reference import Reference
+from cstool.export.workers.conversion import Converted, convert
 from cstool.extras import require
 from cstool.runtime import Bundle
 from cstool.runtime.engines import load_engine

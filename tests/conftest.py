@@ -18,8 +18,8 @@ from hypothesis import HealthCheck, settings
 import synthetic
 from cstool.cli.main import run as run_command
 from cstool.export import export, exporting
-from cstool.export.conversion import Converted
 from cstool.export.formats import file_name
+from cstool.export.workers.conversion import Converted
 from cstool.runtime import Bundle
 from cstool.runtime.golden import Golden
 from cstool.train import TrainSettings, train

@@ -18,9 +18,9 @@ from torchao.quantization.pt2e import MinMaxObserver, PerChannelMinMaxObserver
 from torchao.quantization.pt2e.quantize_pt2e import convert_pt2e, prepare_pt2e
 
 from cstool.export.formats import Contents, Target
+from cstool.export.graph.recurrence import next_states, state_count, with_loops
+from cstool.export.graph.rewriting import weight_count
 from cstool.export.quantisation.plan import Plan
-from cstool.export.recurrence import next_states, state_count, with_loops
-from cstool.export.rewriting import weight_count
 from cstool.runtime.model import OUTPUTS
 
 _WEIGHTED = (torch.ops.aten.conv2d.default, torch.ops.aten.linear.default)

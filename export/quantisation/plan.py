@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import NDArray
 
-from cstool.export.rewriting import Weighted, weight_count, weighted_layers
+from cstool.export.graph.rewriting import Weighted, weight_count, weighted_layers
 from cstool.train.models.network import Deployed
 
 INT8_MIN_SHARE = 0.5

@@ -9,10 +9,10 @@ import torch
 from torch import Tensor, nn
 
 from cstool.errors import listed
+from cstool.export.graph.rewriting import Weighted, chains
 from cstool.export.quantisation import simulation
 from cstool.export.quantisation.plan import Plan
 from cstool.export.quantisation.simulation import error_of, logits_of, ranges_of, rounding
-from cstool.export.rewriting import Weighted, chains
 from cstool.train.augment import physical_augmentations
 
 _TRIMMED_SHARES = (0, 0.01, 0.03, 0.1, 0.25)

@@ -10,8 +10,8 @@ import numpy as np
 import torch
 from torch import Tensor, nn
 
+from cstool.export.graph.rewriting import chains, weighted_layers
 from cstool.export.quantisation.plan import Plan
-from cstool.export.rewriting import chains, weighted_layers
 from cstool.train.models.network import Deployed
 
 BATCH = 32

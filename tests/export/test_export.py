@@ -17,9 +17,10 @@ from ai_edge_litert.tools import flatbuffer_utils
 
 import synthetic
 from cstool import CstoolError, extras
-from cstool.export import conversion, export
-from cstool.export.cells import cells_of
-from cstool.export.verification import missed_gate
+from cstool.export import export
+from cstool.export.targets import cells_of
+from cstool.export.verification.gates import missed_gate
+from cstool.export.workers import conversion
 from cstool.runtime import Bundle
 from cstool.runtime.golden import Golden
 from cstool.train import TrainSettings, train
@@ -176,7 +177,7 @@ def test_a_second_format_is_added_and_the_owners_files_stay(imu):
 
 def test_files_that_disagree_with_pytorch_are_not_left(imu, other_run, cli, monkeypatch):
     script = f"""import shutil, sys
-from cstool.export import worker
+from cstool.export.workers import worker
 from cstool.export.formats import Contents, onnx
 def write(plan, target):
     shutil.copy({str(imu.bundle / "model.fp32.onnx")!r}, target.path)
@@ -205,7 +206,7 @@ def test_a_converter_that_dies_costs_its_own_rows_only(imu, monkeypatch, capfd):
     script = (
         "import os, sys\n"
         "if 'tflite' in sys.argv: os.write(2, b'noise'); os.kill(os.getpid(), 9)\n"
-        "from cstool.export.worker import main; main(*sys.argv[1:])"
+        "from cstool.export.workers.worker import main; main(*sys.argv[1:])"
     )
     monkeypatch.setattr(conversion, "WORKER", (sys.executable, "-c", script))
     result = export(imu.run, formats=["tflite", "onnx"], precisions=["int8"])

@@ -3,8 +3,8 @@ import pytest
 import torch
 
 from cstool.export import export
-from cstool.export.recurrence import Looped, scan_in_python, with_loops
-from cstool.export.rewriting import deployable
+from cstool.export.graph.recurrence import Looped, scan_in_python, with_loops
+from cstool.export.graph.rewriting import deployable
 from cstool.runtime import Bundle
 from cstool.train import TrainSettings, evaluate, train
 from cstool.train.models import MODELS, build_network

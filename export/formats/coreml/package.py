@@ -15,8 +15,8 @@ from coremltools.optimize import coreml as compression
 
 from cstool.export.formats import Contents, Target
 from cstool.export.formats.coreml.simulator import operations_of, program_of
+from cstool.export.graph.recurrence import state_count, with_loops
 from cstool.export.quantisation.plan import Plan
-from cstool.export.recurrence import state_count, with_loops
 from cstool.runtime.model import INPUT
 from cstool.train.models.network import Deployed
 

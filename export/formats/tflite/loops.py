@@ -13,7 +13,7 @@ from litert_converter.mlir import ir
 from litert_converter.mlir.dialects import func
 from litert_torch.backend import jax_bridge, lowerings
 
-from cstool.export.recurrence import next_states, state_count, with_loops
+from cstool.export.graph.recurrence import next_states, state_count, with_loops
 from cstool.runtime.model import INPUT
 from cstool.train.models.network import Deployed
 

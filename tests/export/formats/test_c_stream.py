@@ -9,8 +9,8 @@ import vectors
 from c_builds import driver, streamed
 from cstool.export.formats import Target
 from cstool.export.formats.c import write
+from cstool.export.graph.rewriting import deployable
 from cstool.export.quantisation.plan import plain_int8
-from cstool.export.rewriting import deployable
 from cstool.runtime import Bundle
 from cstool.runtime.compiler import STATIC_LINUX, ZIG
 from cstool.runtime.engines.native import NativeEngine

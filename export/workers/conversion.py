@@ -13,7 +13,7 @@ from cstool.export.formats import file_name
 from cstool.records import read_record, record_text
 from cstool.runtime.golden import Expected
 
-WORKER = (sys.executable, "-u", "-P", "-m", "cstool.export.worker")
+WORKER = (sys.executable, "-u", "-P", "-m", "cstool.export.workers.worker")
 
 
 @dataclass(frozen=True, kw_only=True)

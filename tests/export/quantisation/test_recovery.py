@@ -8,7 +8,7 @@ import torch
 from safetensors.torch import save
 
 from cstool.export import export
-from cstool.export.extremes import full_scale_windows, still_windows
+from cstool.export.graph.rewriting import deployable
 from cstool.export.quantisation import recovery
 from cstool.export.quantisation.plan import plain_int8
 from cstool.export.quantisation.simulation import (
@@ -18,7 +18,7 @@ from cstool.export.quantisation.simulation import (
     rounding,
     with_bounding_windows,
 )
-from cstool.export.rewriting import deployable
+from cstool.export.verification.extremes import full_scale_windows, still_windows
 from cstool.runtime import Bundle
 from cstool.train import Run
 from cstool.train.artifacts.run import WEIGHTS_NAME, WINDOWS_NAME
@@ -124,10 +124,10 @@ def test_export_recovers_by_itself_in_every_engine_and_says_how(emg, cli):
 def test_every_format_takes_a_layer_left_in_float(imu, monkeypatch):
     script = """import sys
 from dataclasses import replace
-from cstool.export import worker
+from cstool.export.workers import worker
 worker.attempts = lambda p: [replace(p, int8_layers=p.int8_layers[:2] + p.int8_layers[3:])]
 worker.main(*sys.argv[1:])"""
-    monkeypatch.setattr("cstool.export.conversion.WORKER", (sys.executable, "-c", script))
+    monkeypatch.setattr("cstool.export.workers.conversion.WORKER", (sys.executable, "-c", script))
     for outcome in export(imu.run, formats=["all"], precisions=["int8"]).outcomes:
         assert outcome.problem is None
         assert outcome.file.int8_share == pytest.approx(1 - (6400 + 192) / 36400)

@@ -16,9 +16,9 @@ from cstool.export.formats import Target
 from cstool.export.formats.c import write
 from cstool.export.formats.c.literals import string_literal
 from cstool.export.formats.c.tracing import trace
+from cstool.export.graph.rewriting import deployable
 from cstool.export.quantisation.plan import Plan, plain_int8
 from cstool.export.quantisation.simulation import ranges_of, rounding
-from cstool.export.rewriting import deployable
 from cstool.runtime import Bundle, Recognizer, compiler
 from cstool.runtime.compiler import STATIC_LINUX, ZIG, compile_c
 from cstool.runtime.engines.native import NativeEngine

@@ -17,17 +17,17 @@ import numpy as np
 from cstool.card import ModelFile
 from cstool.checksums import sha256_of, size_of
 from cstool.errors import CstoolError
-from cstool.export.conversion import Converted
-from cstool.export.extremes import still_windows
 from cstool.export.formats import FORMATS, Converter, Target, file_name
-from cstool.export.golden import expected_of
+from cstool.export.graph.recurrence import is_recurrent
+from cstool.export.graph.rewriting import deployable
 from cstool.export.quantisation.plan import Plan, plain_int8
 from cstool.export.quantisation.recovery import attempts
 from cstool.export.quantisation.simulation import with_bounding_windows
-from cstool.export.recurrence import is_recurrent
-from cstool.export.reference import Reference
-from cstool.export.rewriting import deployable
-from cstool.export.verification import missed_gate, verify
+from cstool.export.verification.extremes import still_windows
+from cstool.export.verification.gates import missed_gate, verify
+from cstool.export.verification.golden import expected_of
+from cstool.export.verification.reference import Reference
+from cstool.export.workers.conversion import Converted
 from cstool.extras import installed_versions
 from cstool.runtime.engines import ENGINES, load_engine
 from cstool.train.artifacts.run import Run

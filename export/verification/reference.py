@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import NDArray
 
-from cstool.export.extremes import full_scale_windows, still_windows
+from cstool.export.verification.extremes import full_scale_windows, still_windows
 from cstool.runtime.golden import Golden
 from cstool.runtime.model import KNOWN_OUTPUTS
 from cstool.train.artifacts.run import Run
@@ -33,7 +33,7 @@ class Reference:
     def of(cls, run: Run, golden: Golden, heads: Sequence[str] = ()) -> "Reference":
         import torch
 
-        from cstool.export.recurrence import is_recurrent
+        from cstool.export.graph.recurrence import is_recurrent
         from cstool.train.models.network import Deployed
 
         network, spec = run.network(), run.record.spec

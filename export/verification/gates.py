@@ -4,9 +4,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from cstool.card import ModelFile, Verification
-from cstool.export.extremes import full_scale_windows, still_windows
 from cstool.export.quantisation.plan import INT8_MIN_SHARE
-from cstool.export.reference import Reference
+from cstool.export.verification.extremes import full_scale_windows, still_windows
+from cstool.export.verification.reference import Reference
 from cstool.runtime.model import Engine
 from cstool.train.artifacts.run import Run
 from cstool.train.evaluation.scoring import outputs_of, probabilities_of, scores_of

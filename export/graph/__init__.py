@@ -1,0 +1,1 @@
+"""Rewrites a network into an equivalent one that the converters accept."""

@@ -1,0 +1,1 @@
+"""Checks each exported file against PyTorch, and against the limits that the user sets."""

@@ -1,0 +1,1 @@
+"""Runs each converter in a child process of its own."""
