@@ -9,7 +9,7 @@ from cstool.cli.workflows import Demo, Inspection
 from cstool.comparison import Comparison, Spread
 from cstool.export import ExportResult, Outcome
 from cstool.profiling import Profile
-from cstool.profiling.tables import remarks_on, tables_of
+from cstool.profiling.reports.tables import remarks_on, tables_of
 from cstool.scores import Scores
 from cstool.train import Evaluation, Run
 

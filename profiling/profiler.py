@@ -9,12 +9,12 @@ from pathlib import Path
 
 from cstool.errors import CstoolError, choose, listed
 from cstool.profiling import verdicts
-from cstool.profiling.host import Host
-from cstool.profiling.place import Place
-from cstool.profiling.readings import drift_between
+from cstool.profiling.measurement.samples import Settings
+from cstool.profiling.measurement.statistics import summarise
 from cstool.profiling.results import REPORT_VERSION, FileProfile, Profile
-from cstool.profiling.samples import Settings
-from cstool.profiling.statistics import summarise
+from cstool.profiling.targets.host import Host
+from cstool.profiling.targets.readings import drift_between
+from cstool.profiling.targets.target import Place
 from cstool.recording import Recording
 from cstool.recordings import read_recording
 from cstool.records import read_record
@@ -55,7 +55,7 @@ def profile(
     that is known. `credit` names the authors of the data. `out` defaults to `reports/<bundle>`.
     """
     # The workers import this package too, and their memory must not include matplotlib.
-    from cstool.profiling.report import Stream, write_reports
+    from cstool.profiling.reports.report import Stream, write_reports
 
     if paced_seconds is None:
         paced_seconds = _PACED_ON_DEVICE_S if device else 0
@@ -111,7 +111,7 @@ def profile(
 
 
 def _phone(serial: str, settings: Settings, routes: Sequence[str], bundles: list[Bundle]) -> Place:
-    from cstool.profiling.phone import ROUTES, Phone
+    from cstool.profiling.targets.android import ROUTES, Phone
 
     for route in routes:
         choose(dict.fromkeys(ROUTES), route, "route")

@@ -29,8 +29,8 @@ def benchmark(
     Several data sets are joined on the classes and sensors that they share. Without `methods`,
     it compares features, supervised and auto.
     """
-    from cstool.profiling.comparison_report import render_comparison
-    from cstool.profiling.pages import write_with_pages
+    from cstool.profiling.reports.benchmark import render_comparison
+    from cstool.profiling.reports.pages import write_with_pages
 
     sources = [data] if isinstance(data, str | os.PathLike | Dataset) else data
     dataset = joined([load_dataset(source) for source in sources]).where(where or {})

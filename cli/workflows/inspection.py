@@ -67,7 +67,7 @@ def inspect(
         )
     found = read(path, options=options)
     if plot is not None:
-        from cstool.profiling.data_plots import draw
+        from cstool.profiling.reports.data_plots import draw
 
         draw(found, Path(plot))
     return _of_dataset(found) if isinstance(found, Dataset) else _of_recording(found)

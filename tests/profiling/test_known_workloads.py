@@ -9,10 +9,10 @@ from pathlib import Path
 
 import pytest
 
-from cstool.profiling import measure
+from cstool.profiling.measurement import measure
+from cstool.profiling.measurement.samples import Loop, Memory, Samples
+from cstool.profiling.measurement.statistics import summarise
 from cstool.profiling.results import Machine
-from cstool.profiling.samples import Loop, Memory, Samples
-from cstool.profiling.statistics import summarise
 from cstool.records import decoded
 from cstool.runtime.compiler import STATIC_LINUX, ZIG, compile_c
 from desktop import output

@@ -9,7 +9,8 @@ import numpy as np
 import pytest
 
 from cstool import CstoolError
-from cstool.profiling import host, profile
+from cstool.profiling import profile
+from cstool.profiling.targets import host
 from cstool.runtime.timing import latencies_us
 
 
@@ -47,7 +48,7 @@ def test_latency_is_the_time_within_each_call(monkeypatch):
 
 def test_peak_memory_sees_a_known_allocation():
     script = (
-        "from cstool.profiling.measure import memory\n"
+        "from cstool.profiling.measurement.measure import memory\n"
         "before = memory().peak_rss_kb; b'x' * 102_400_000 * len(memory.__name__[:1])\n"
         "print((memory().peak_rss_kb - before) / 1000)"
     )

@@ -10,12 +10,12 @@ from dataclasses import asdict
 from pathlib import Path
 
 from cstool.errors import CstoolError
+from cstool.profiling.measurement.samples import Samples, Settings
 from cstool.profiling.results import Machine
-from cstool.profiling.samples import Samples, Settings
 from cstool.records import decoded
 from cstool.runtime import Bundle
 
-WORKER = (sys.executable, "-P", "-m", "cstool.profiling.worker")
+WORKER = (sys.executable, "-P", "-m", "cstool.profiling.measurement.worker")
 
 _ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
 

@@ -12,10 +12,10 @@ from cstool.android.installing import ensure_installed, installed_version
 from cstool.android.native import ABIS
 from cstool.android.parcel import APP_FORMATS, write_parcel
 from cstool.errors import CstoolError
-from cstool.profiling import readings
+from cstool.profiling.measurement.samples import REPEATS, Samples, Settings
 from cstool.profiling.results import Conditions
-from cstool.profiling.samples import REPEATS, Samples, Settings
-from cstool.profiling.shell_route import build_runner, job_for, run_in_shell
+from cstool.profiling.targets import readings
+from cstool.profiling.targets.adb_shell import build_runner, job_for, run_in_shell
 from cstool.records import decoded
 from cstool.runtime import Bundle
 

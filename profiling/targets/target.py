@@ -3,8 +3,8 @@
 from typing import Protocol
 
 from cstool.errors import CstoolError
+from cstool.profiling.measurement.samples import Samples
 from cstool.profiling.results import Conditions, Machine
-from cstool.profiling.samples import Samples
 from cstool.runtime import Bundle
 
 

@@ -13,7 +13,7 @@ from matplotlib.colors import hsv_to_rgb, to_hex
 from matplotlib.figure import Figure
 
 from cstool.atomic import atomic_file
-from cstool.profiling import tables
+from cstool.profiling.reports import tables
 
 INK, MUTED, RULE = "#1b2430", "#66707d", "#dfe3e8"
 LINES = ("#2563a8", "#d9822b", "#3a9a7a", "#8a63b8", "#c2506a", "#6b7a8f", "#a39a2e", "#3aa5c4")
@@ -23,7 +23,7 @@ _GOLDEN_ANGLE = 0.382  # Of a turn. Spreads any number of names around the colou
 
 def render(template: str, **values: object) -> str:
     environment = jinja2.Environment(
-        loader=jinja2.PackageLoader("cstool.profiling"),
+        loader=jinja2.PackageLoader("cstool.profiling.reports"),
         autoescape=jinja2.select_autoescape(),
         undefined=jinja2.StrictUndefined,
         trim_blocks=True,

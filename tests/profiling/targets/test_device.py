@@ -13,7 +13,8 @@ from pathlib import Path
 import pytest
 
 from cstool import CstoolError
-from cstool.profiling import phone, profile
+from cstool.profiling import profile
+from cstool.profiling.targets import android
 from phones import until
 from synthetic import write
 
@@ -22,7 +23,7 @@ QUICK = {"device": "auto", "seconds": 0.05, "paced_seconds": 0}
 
 @pytest.fixture(autouse=True)
 def no_screen_to_wait_for(monkeypatch):
-    monkeypatch.setattr(phone, "SETTLE_S", 0.1)
+    monkeypatch.setattr(android, "SETTLE_S", 0.1)
 
 
 def is_tidy(device):
@@ -135,7 +136,7 @@ def test_a_pulled_cable_keeps_what_was_measured(plug, emg):
 @pytest.mark.parametrize("route", ["app", "shell"])
 def test_a_timeout_leaves_nothing_behind(plug, emg, monkeypatch, route):
     device = plug()
-    monkeypatch.setattr(phone, "SPARE_S", -29)
+    monkeypatch.setattr(android, "SPARE_S", -29)
     result = profile(emg.bundle / "c" / "int8", routes=[route], **QUICK | {"paced_seconds": 30})
     assert "answer" in result.files[0].problem
     until(lambda: is_tidy(device), seconds=10)

@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 
 from cstool.android.adb import Device
-from cstool.profiling.samples import REPEATS, Settings
+from cstool.profiling.measurement.samples import REPEATS, Settings
 from cstool.runtime import Bundle
 from cstool.runtime.compiler import STATIC_LINUX, ZIG, Arguments, built, model_source
 from cstool.runtime.golden import Golden

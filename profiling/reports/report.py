@@ -5,10 +5,10 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from cstool.card import ModelCard
-from cstool.profiling import charts
-from cstool.profiling.pages import colours_of, render, write_with_pages
+from cstool.profiling.reports import charts
+from cstool.profiling.reports.pages import colours_of, render, write_with_pages
+from cstool.profiling.reports.tables import remarks_on, tables_of
 from cstool.profiling.results import REPORT_VERSION, Profile
-from cstool.profiling.tables import remarks_on, tables_of
 from cstool.recording import UNCERTAIN, Recording
 from cstool.records import record_text
 from cstool.runtime import Recognizer

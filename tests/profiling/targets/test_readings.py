@@ -7,8 +7,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from cstool import CstoolError
-from cstool.profiling.readings import cluster_in, conditions_in, drift_between, machine_in
 from cstool.profiling.results import Conditions
+from cstool.profiling.targets.readings import cluster_in, conditions_in, drift_between, machine_in
 
 BATTERY = """Current Battery Service state:
   AC powered: false

@@ -8,7 +8,14 @@ from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import TypeVar
 
-from cstool.profiling.samples import PAPER_RUNS, REPEATS, Loop, Memory, Samples, Settings
+from cstool.profiling.measurement.samples import (
+    PAPER_RUNS,
+    REPEATS,
+    Loop,
+    Memory,
+    Samples,
+    Settings,
+)
 from cstool.runtime import Bundle
 from cstool.runtime.engines import import_engine
 from cstool.runtime.golden import Golden

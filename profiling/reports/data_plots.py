@@ -8,7 +8,7 @@ from matplotlib.figure import Figure
 
 from cstool.atomic import atomic_file
 from cstool.errors import choose
-from cstool.profiling.pages import LINES, new_figure
+from cstool.profiling.reports.pages import LINES, new_figure
 from cstool.recording import GAP_IN_STEPS, Recording, Track
 from cstool.recordings import Dataset
 from cstool.signals import SENSOR_UNITS, unplaced

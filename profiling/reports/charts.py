@@ -6,7 +6,7 @@ import numpy as np
 from matplotlib.ticker import LogLocator
 from numpy.typing import NDArray
 
-from cstool.profiling.pages import INK, LINES, RULE, data_url, new_figure
+from cstool.profiling.reports.pages import INK, LINES, RULE, data_url, new_figure
 from cstool.profiling.results import FileProfile
 from cstool.runtime.resampler import Frames
 from cstool.signals import SENSOR_UNITS, SignalSpec, unplaced

@@ -5,8 +5,8 @@ import sys
 from dataclasses import asdict
 
 from cstool.errors import CstoolError
-from cstool.profiling.measure import measure
-from cstool.profiling.samples import Settings
+from cstool.profiling.measurement.measure import measure
+from cstool.profiling.measurement.samples import Settings
 from cstool.runtime import Bundle
 
 

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 
 from cstool.comparison import Comparison, Point
-from cstool.profiling.pages import RULE, colours_of, data_url, new_figure, render
+from cstool.profiling.reports.pages import RULE, colours_of, data_url, new_figure, render
 
 
 def render_comparison(comparison: Comparison) -> str:

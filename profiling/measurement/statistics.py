@@ -4,8 +4,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from cstool.profiling.measurement.samples import Loop, Samples
 from cstool.profiling.results import Machine, Measurement, Paced
-from cstool.profiling.samples import Loop, Samples
 
 _T_95 = {2: 12.706, 3: 4.303, 4: 3.182, 5: 2.776}  # By repeats. The base install has no SciPy.
 

@@ -1,0 +1,1 @@
+"""Times an engine, and turns the raw samples into statistics."""

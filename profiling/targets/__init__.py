@@ -1,0 +1,1 @@
+"""Where a model is measured: on this computer, in the Android app, or from the adb shell."""
