@@ -14,7 +14,7 @@ from dataclasses import dataclass, field
 from functools import partial
 from pathlib import Path
 
-from cstool.cli.workflows import benchmark
+from cstool.api import benchmark
 from cstool.comparison import Standing
 from cstool.recordings import Dataset, load_dataset
 from cstool.recordings.datasets.dsads import POSITIONS

@@ -13,7 +13,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 
-from cstool.cli.workflows import benchmark
+from cstool.api import benchmark
 from cstool.comparison import Standing
 from cstool.recordings import load_dataset
 from cstool.recordings.datasets.dsads import POSITIONS

@@ -15,7 +15,7 @@ from pathlib import Path
 
 import numpy as np
 
-from cstool.cli.workflows import benchmark
+from cstool.api import benchmark
 from cstool.recordings import Dataset, load_dataset
 from cstool.recordings.validation import aliases_of
 from cstool.train import Evaluation, TrainSettings, evaluate, train

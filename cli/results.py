@@ -4,8 +4,8 @@ from collections.abc import Collection, Mapping
 from dataclasses import asdict
 from typing import Any
 
+from cstool.api import Demo, Inspection
 from cstool.cli.output import print_json, print_table
-from cstool.cli.workflows import Demo, Inspection
 from cstool.comparison import Comparison, Spread
 from cstool.export import ExportResult, Outcome
 from cstool.profiling import Profile

@@ -6,7 +6,7 @@ import sys
 from collections.abc import Sequence
 from typing import Any
 
-from cstool.cli.workflows import Timeline
+from cstool.api import Timeline
 from cstool.recordings.write import seconds_text
 from cstool.runtime import Prediction
 from cstool.runtime.timeline import Span, spans_of

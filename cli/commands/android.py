@@ -56,8 +56,8 @@ def run(
 ) -> None:
     """Run a bundle in the app, and print its predictions. After Ctrl-C the app goes on."""
     from cstool import android
+    from cstool.api import Timeline
     from cstool.cli import timeline
-    from cstool.cli.workflows import Timeline
     from cstool.recordings import read_recording
     from cstool.runtime import Bundle
 

@@ -11,7 +11,7 @@ import pytest
 import synthetic
 from cstool import CstoolError, android
 from cstool.android import adb, conversation
-from cstool.cli.workflows import predict
+from cstool.api import predict
 from cstool.recordings import load_dataset
 from phones import until
 from synthetic import csv_text, files_in, motion, write

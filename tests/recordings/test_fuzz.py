@@ -13,8 +13,8 @@ import pytest
 import exports
 import published
 from cstool import CstoolError
+from cstool.api import inspect
 from cstool.checksums import sha256_of
-from cstool.cli.workflows import inspect
 from cstool.export import personalize
 from cstool.recordings import load_dataset, read_recording
 from cstool.runtime import Recognizer

@@ -9,7 +9,7 @@ import torch
 
 import synthetic
 from cstool import CstoolError
-from cstool.cli.workflows import benchmark
+from cstool.api import benchmark
 from cstool.train import TrainSettings
 from cstool.train.benchmark import Protocol, compare, statistics, trial
 

@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 import synthetic
-from cstool.cli.workflows import benchmark
+from cstool.api import benchmark
 from cstool.errors import CstoolError
 from cstool.train import TrainSettings
 from cstool.train.benchmark import Protocol, compare, personal

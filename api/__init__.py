@@ -1,0 +1,13 @@
+"""The commands that span several parts of cstool, as typed functions.
+
+Public: `benchmark`, `convert`, `demo` with `Demo`, `inspect` with `Inspection`, and `predict` with
+`Timeline`.
+"""
+
+from cstool.api.benchmarking import benchmark
+from cstool.api.conversion import convert
+from cstool.api.demonstration import Demo, demo
+from cstool.api.inspection import Inspection, inspect
+from cstool.api.prediction import Timeline, predict
+
+__all__ = ["Demo", "Inspection", "Timeline", "benchmark", "convert", "demo", "inspect", "predict"]
