@@ -4,10 +4,10 @@ import re
 from dataclasses import dataclass, field
 
 from cstool.errors import CstoolError, listed
+from cstool.lda import Space
 from cstool.recording import UNCERTAIN
 from cstool.scores import Scores
 from cstool.signals import SignalSpec
-from cstool.space import Space
 
 CARD_NAME = "model.json"
 CARD_VERSION = 1

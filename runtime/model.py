@@ -8,9 +8,9 @@ from numpy.typing import ArrayLike, NDArray
 
 from cstool.card import HEAD_NAMES, Head, Smoothing, Training
 from cstool.errors import CstoolError
+from cstool.lda import Space, nearest
 from cstool.runtime.personal import Lessons, Wearer
 from cstool.signals import SignalSpec
-from cstool.space import Space, nearest
 
 INPUT = "window"
 OUTPUTS = ("probabilities", "embedding")

@@ -12,9 +12,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from cstool.errors import CstoolError
+from cstool.lda import Space
 from cstool.recording import UNCERTAIN
 from cstool.signals import SignalSpec
-from cstool.space import Space
 
 PERSONAL_NAME = "personal.json"
 PERSONAL_VERSION = 1

@@ -3,12 +3,12 @@
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import replace
 
-from cstool import stored
+from cstool import array_store
 from cstool.recording import Recording, Track
 
 
 class _ShelvedTracks(Mapping[str, Track]):
-    def __init__(self, shelf: stored.Shelf, tracks: Mapping[str, Track]) -> None:
+    def __init__(self, shelf: array_store.Shelf, tracks: Mapping[str, Track]) -> None:
         self._parts = {
             sensor: (track.channels, shelf.put(track.timestamps_ns), shelf.put(track.values))
             for sensor, track in tracks.items()
@@ -29,8 +29,8 @@ def kept(recordings: Iterable[Recording]) -> tuple[Recording, ...]:
     result, total_bytes, shelf = [], 0, None
     for one in recordings:
         total_bytes += sum(t.timestamps_ns.nbytes + t.values.nbytes for t in one.tracks.values())
-        if total_bytes > stored.HELD_BYTES:
-            shelf = shelf or stored.Shelf()
+        if total_bytes > array_store.HELD_BYTES:
+            shelf = shelf or array_store.Shelf()
             one = replace(one, tracks=_ShelvedTracks(shelf, one.tracks))
         result.append(one)
     return tuple(result)

@@ -10,9 +10,9 @@ import pytest
 import synthetic
 from cstool import CstoolError
 from cstool.export import export, personalize
+from cstool.lda import Space
 from cstool.recordings import Dataset
 from cstool.runtime import Bundle, Recognizer, personal
-from cstool.space import Space
 from cstool.train import evaluate
 from synthetic import EMG, EMG_SPEC, GESTURES, csv_text, files_in, muscle, write
 

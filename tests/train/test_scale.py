@@ -10,7 +10,7 @@ import numpy as np
 import pytest
 
 import synthetic
-from cstool import stored
+from cstool import array_store
 from cstool.recordings import load_dataset
 from cstool.train import Encoder, TrainSettings, train
 from cstool.train.data import frames
@@ -32,7 +32,7 @@ def weights(data, name, **settings):
 def test_mapped_windows_train_the_same_weights(monkeypatch):
     folder = synthetic.write_folder(Path("data"))
     held = weights(folder, "held", steps=5, shots=2)
-    monkeypatch.setattr(stored, "HELD_BYTES", 1000)
+    monkeypatch.setattr(array_store, "HELD_BYTES", 1000)
     dataset = load_dataset(folder)
     assert isinstance(dataset.recordings[-1].tracks["acc"].values.base, np.memmap)
     assert isinstance(labelled_windows(dataset, TrainSettings()).frames, np.memmap)
@@ -40,7 +40,7 @@ def test_mapped_windows_train_the_same_weights(monkeypatch):
 
 
 def test_cached_windows_are_reused_until_the_data_changes_or_they_are_damaged(monkeypatch):
-    monkeypatch.setattr(stored, "HELD_BYTES", 0)
+    monkeypatch.setattr(array_store, "HELD_BYTES", 0)
     resampled, resample = [], frames._resample
     monkeypatch.setattr(frames, "_resample", lambda *given: resampled.append(1) or resample(*given))
 

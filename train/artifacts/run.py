@@ -13,10 +13,10 @@ from cstool.atomic import atomic_file
 from cstool.card import Smoothing, Training
 from cstool.errors import CstoolError, reading
 from cstool.extras import require
+from cstool.lda import Space
 from cstool.records import read_record, record_text
 from cstool.runtime.model import Model
 from cstool.signals import SignalSpec
-from cstool.space import Space
 from cstool.train.artifacts.storage import check_target, checked_content, save_folder
 from cstool.train.data.windowset import WindowSet
 from cstool.train.settings import TrainSettings

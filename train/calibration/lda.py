@@ -4,7 +4,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.spatial.distance import pdist, squareform
 
-from cstool.space import MAX_DIRECTIONS, Space, nearest
+from cstool.lda import MAX_DIRECTIONS, Space, nearest
 
 Array = NDArray[np.float64]
 

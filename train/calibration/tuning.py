@@ -16,7 +16,7 @@ from scipy.optimize import minimize_scalar
 from scipy.special import log_softmax
 
 from cstool.card import Smoothing, Tuning
-from cstool.space import Space, nearest
+from cstool.lda import Space, nearest
 from cstool.train.calibration.lda import FAMILIAR_SHARE, fit_space
 from cstool.train.data.windowset import UNLABELLED, WEARING, WindowSet
 from cstool.train.evaluation.streams import Answers, Stream

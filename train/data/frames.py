@@ -13,7 +13,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 import cstool.runtime
-from cstool import stored
+from cstool import array_store
 from cstool.atomic import atomic_file
 from cstool.cache import cache_folder, evict
 from cstool.recording import Recording
@@ -38,7 +38,10 @@ def frames_of(
 ) -> tuple[NDArray[np.float32], Layout]:
     """(frames, channels): every segment, end to end."""
     width = len(spec.channels)
-    if sum(t.values.nbytes for r in recordings for t in r.tracks.values()) <= stored.HELD_BYTES:
+    if (
+        sum(t.values.nbytes for r in recordings for t in r.tracks.values())
+        <= array_store.HELD_BYTES
+    ):
         pieces = [np.empty((0, width), np.float32)]
         layout = _resample(recordings, spec, pieces.append)
         return np.concatenate(pieces), layout

@@ -15,10 +15,10 @@ from cstool.export.formats.c.planning import lay_out
 from cstool.export.formats.c.program import Layer
 from cstool.export.formats.c.tracing import trace
 from cstool.export.quantisation.plan import Plan
+from cstool.lda import Space
 from cstool.runtime import personal
 from cstool.runtime.interpolation import CELLS, TAPS
 from cstool.runtime.resampler import min_span_ns
-from cstool.space import Space
 
 _LIBRARY = Path(__file__).with_name("library")
 _MIN_QUEUE = 24
