@@ -1,5 +1,5 @@
 /* Runs one window so many times on one path: repeat PATH COUNT. Built with -DNAME and -DHEADER. */
-#include "../profiling/runner/bare.h"
+#include "../profiling/targets/runner/bare.h"
 #include HEADER
 
 #define JOIN(a, b) a##_##b

@@ -13,7 +13,7 @@
 /* At its exact size, where AddressSanitizer sees one byte too many. */
 #define MEMORY(type, name, count, most) static type *name; name = malloc((count) * sizeof(type))
 #else
-#include "../../profiling/runner/bare.h"
+#include "../../profiling/targets/runner/bare.h"
 #define GET(memory, size) transfer(SYS_READ, 0, memory, size)
 #define PUT(memory, size) transfer(SYS_WRITE, 1, memory, size)
 #define MEMORY(type, name, count, most) static type name[most]

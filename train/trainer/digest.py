@@ -15,6 +15,6 @@ def digest_of(windows: WindowSet, settings: object) -> "hashlib._Hash":
         if array is not None and array.size:
             digest.update(np.ascontiguousarray(array).view(np.uint8).data)
     # With the code too, so that nothing mixes the results of two versions of a method.
-    for source in sorted(Path(__file__).parent.rglob("*.py")):
+    for source in sorted(Path(__file__).parents[1].rglob("*.py")):
         digest.update(source.read_bytes())
     return digest
