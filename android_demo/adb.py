@@ -11,7 +11,7 @@ from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from pathlib import Path
 
-from cstool.errors import CstoolError, listed
+from cstool.errors import CstoolError, join_names
 
 TEMPORARY = "/data/local/tmp"
 
@@ -64,11 +64,11 @@ class Device:
             )
         if not serial and len(states) > 1:
             raise CstoolError(
-                f"Several devices are connected: {listed(states)}.", "Choose one with --device."
+                f"Several devices are connected: {join_names(states)}.", "Choose one with --device."
             )
         serial = serial or next(iter(states))
         if serial not in states:
-            raise CstoolError(f"There is no device {serial}.", f"Choose from {listed(states)}.")
+            raise CstoolError(f"There is no device {serial}.", f"Choose from {join_names(states)}.")
         if (state := states[serial]) != "device":
             raise CstoolError(
                 f"adb lists {serial} as: {state}.", _REMEDIES.get(state, "Let Android start up.")
@@ -111,7 +111,7 @@ class Device:
         for abi in own:
             if abi in supported:
                 return abi
-        raise CstoolError(f"{self.serial} runs {listed(own)}.", f"Use {listed(supported)}.")
+        raise CstoolError(f"{self.serial} runs {join_names(own)}.", f"Use {join_names(supported)}.")
 
     @contextmanager
     def scratch(self) -> Iterator[str]:

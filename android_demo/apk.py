@@ -13,7 +13,7 @@ from cstool.android.jdk import jdk_home, jdk_tool, run_tool
 from cstool.android.native import ABIS, PROJECT, bridge_library
 from cstool.android.signing import sign
 from cstool.atomic import atomic_file, writing
-from cstool.checksums import sha256_of
+from cstool.checksums import compute_sha256
 from cstool.extras import require
 
 log = logging.getLogger(__name__)
@@ -29,7 +29,7 @@ _SOURCES = (PROJECT / "library" / "src", PROJECT / "app" / "src")
 
 def app_version() -> str:
     """Changes with the app's sources, so that an outdated install is noticed."""
-    identity = repr(([sha256_of(folder) for folder in _SOURCES], LITERT))
+    identity = repr(([compute_sha256(folder) for folder in _SOURCES], LITERT))
     return hashlib.sha256(identity.encode()).hexdigest()[:12]
 
 

@@ -12,7 +12,7 @@ from pathlib import Path
 
 from cstool.atomic import atomic_file
 from cstool.cache import cache_folder
-from cstool.checksums import sha256_of
+from cstool.checksums import compute_sha256
 from cstool.errors import CstoolError
 
 log = logging.getLogger(__name__)
@@ -73,7 +73,7 @@ def fetch(artifact: Artifact) -> Path:
     """From the cache, the user's local Maven repository, or else a remote one."""
     cached = cache_folder("maven") / artifact.path.rpartition("/")[2]
     for path in (cached, Path.home() / ".m2" / "repository" / artifact.path):
-        if path.is_file() and artifact.sha256 in (None, sha256_of(path)):
+        if path.is_file() and artifact.sha256 in (None, compute_sha256(path)):
             return path
     log.info("Fetching %s.", artifact.coordinates)
     reasons = []

@@ -3,7 +3,7 @@
 from pathlib import Path
 
 from cstool.android.jdk import jdk_home
-from cstool.runtime.compiler import ZIG, Arguments, built, model_source
+from cstool.runtime.compiler import ZIG, Arguments, compile_cached, model_source
 
 PROJECT = Path(__file__).with_name("project")
 TOOLS = Path(__file__).with_name("tools")
@@ -53,7 +53,9 @@ def _library(abi: str, arguments: Arguments, inputs: list[Path], name: str) -> P
     for library, functions in SYSTEM_FUNCTIONS.items():
         names = " ".join(f"FUNCTION({function})" for function in functions.split())
         flags = [f"-DNAMES={names}", f"-Wl,-soname,{library}", "-w"]
-        system.append(built(compiler, [*flags, TOOLS / "system_library.c"], [TOOLS], "system.so"))
+        system.append(
+            compile_cached(compiler, [*flags, TOOLS / "system_library.c"], [TOOLS], "system.so")
+        )
     flags = ["-fvisibility=hidden", "-ffunction-sections", "-fdata-sections", "-fno-unwind-tables"]
     flags += [f"-Wl,--gc-sections,-z,defs,-z,max-page-size={PAGE_BYTES}"]
-    return built(compiler, [*flags, *arguments, *system], [TOOLS, *inputs], name)
+    return compile_cached(compiler, [*flags, *arguments, *system], [TOOLS, *inputs], name)

@@ -11,11 +11,11 @@ from cstool.android.conversation import converse
 from cstool.android.installing import ensure_installed
 from cstool.android.native import ABIS
 from cstool.android.parcel import APP_FORMATS, write_parcel
-from cstool.errors import CstoolError, listed
+from cstool.errors import CstoolError, join_names
 from cstool.recording import Recording, Track
-from cstool.records import decoded
+from cstool.records import decode
 from cstool.runtime import Bundle, Prediction
-from cstool.runtime.windows import no_window_error, segments_of
+from cstool.runtime.windows import no_window_error, resample_recording
 
 log = logging.getLogger(__name__)
 
@@ -35,15 +35,17 @@ def run(
     `engine` is `tflite`, `c` or `onnx`.
     """
     if engine not in (None, *APP_FORMATS):
-        raise CstoolError(f"The app has no engine {engine!r}.", f"Use {listed(APP_FORMATS)}.")
+        raise CstoolError(f"The app has no engine {engine!r}.", f"Use {join_names(APP_FORMATS)}.")
     opened = Bundle.open(bundle, engine=engine)
     name, spec = _first_choice(opened), opened.card.spec
-    if replay is not None and not segments_of(replay, spec):
+    if replay is not None and not resample_recording(replay, spec):
         raise no_window_error(replay, spec)
     if replay is None and spec.modality == "emg":
         raise CstoolError(f"{bundle} takes EMG, which no phone has.", "Add --replay FILE.")
     if replay is None and spec.places:
-        raise CstoolError(f"{bundle} takes devices at {listed(spec.places)}.", "Add --replay FILE.")
+        raise CstoolError(
+            f"{bundle} takes devices at {join_names(spec.places)}.", "Add --replay FILE."
+        )
     tracks = [] if replay is None else list(replay.tracks_for(spec).values())
     return _predictions(Device.find(device), opened, name, tracks, fast)
 
@@ -54,7 +56,7 @@ def _first_choice(bundle: Bundle) -> str:
     names = [name for name in bundle.names if files[name].format in formats]
     if not names:
         raise CstoolError(
-            f"The app has no engine for {listed(bundle.names)}, or not without --engine.",
+            f"The app has no engine for {join_names(bundle.names)}, or not without --engine.",
             "Export with --format tflite, or choose --engine c or --engine onnx.",
         )
     return min(names, key=lambda name: files[name].precision != "int8")
@@ -81,4 +83,4 @@ def _predictions(
                     "%s passed its golden check on %s, %s.", name, device.serial, event["started"]
                 )
             else:
-                yield decoded(Prediction, event["prediction"])
+                yield decode(Prediction, event["prediction"])

@@ -6,8 +6,8 @@ from pathlib import Path
 
 from cstool.comparison import COMPARISON_VERSION, Comparison
 from cstool.recordings import Dataset, load_dataset
-from cstool.recordings.dataset import joined
-from cstool.records import record_text
+from cstool.recordings.dataset import merge_datasets
+from cstool.records import encode_record
 from cstool.train import TrainSettings
 from cstool.train.benchmark import Protocol, compare
 
@@ -33,8 +33,8 @@ def benchmark(
     from cstool.profiling.reports.pages import write_with_pages
 
     sources = [data] if isinstance(data, str | os.PathLike | Dataset) else data
-    dataset = joined([load_dataset(source) for source in sources]).where(where or {})
+    dataset = merge_datasets([load_dataset(source) for source in sources]).where(where or {})
     comparison = compare(dataset, Path(out, "trials"), methods, protocol, settings, jobs=jobs)
-    record = record_text(comparison, COMPARISON_VERSION)
+    record = encode_record(comparison, COMPARISON_VERSION)
     write_with_pages(Path(out, "benchmark"), record, {".html": render_comparison(comparison)})
     return comparison

@@ -9,7 +9,7 @@ import numpy as np
 from cstool.errors import CstoolError
 from cstool.recording import Recording, regular_timestamps
 from cstool.recordings import ReadOptions, read_recording, write_recording
-from cstool.runtime.windows import no_window_error, segments_of, warn_of_irregular
+from cstool.runtime.windows import no_window_error, resample_recording, warn_of_irregular
 from cstool.signals import SignalSpec
 
 
@@ -38,7 +38,7 @@ def convert(
 def _resampled(recording: Recording, rate_hz: float) -> Recording:
     spec = SignalSpec(channels=recording.channels, rate_hz=rate_hz, window=2, hop=1)
     irregular = Counter[str]()
-    segments = segments_of(recording, spec, irregular)
+    segments = resample_recording(recording, spec, irregular)
     if not segments:
         raise no_window_error(recording, spec)
     warn_of_irregular(recording.source, irregular)

@@ -7,17 +7,22 @@ from pathlib import Path
 from typing import Any
 
 from cstool.card import Training
-from cstool.errors import CstoolError, listed, reading
+from cstool.errors import CstoolError, join_names, reading
 from cstool.recording import Recording
 from cstool.recordings import Dataset, ReadOptions, load_dataset, read_recording
 from cstool.recordings.dataset import natural_order
 from cstool.recordings.layouts.loading import is_dataset
 from cstool.recordings.sheets import known_columns
-from cstool.recordings.validation import dataset_problems, gaps_of, jitter_of, recording_problems
+from cstool.recordings.validation import (
+    find_dataset_problems,
+    find_gaps,
+    find_recording_problems,
+    measure_jitter,
+)
 from cstool.runtime import Bundle
 from cstool.runtime.bundle import is_bundle
-from cstool.runtime.windows import no_window_error, segments_of
-from cstool.signals import SENSOR_UNITS, SignalSpec, by_sensor, unplaced
+from cstool.runtime.windows import no_window_error, resample_recording
+from cstool.signals import SENSOR_UNITS, SignalSpec, by_sensor, strip_position
 from cstool.train import Encoder, Run, TrainSettings
 from cstool.train.artifacts.encoder import is_encoder
 from cstool.train.artifacts.run import is_run
@@ -67,9 +72,9 @@ def inspect(
         )
     found = read(path, options=options)
     if plot is not None:
-        from cstool.profiling.reports.data_plots import draw
+        from cstool.profiling.reports.data_plots import plot_data
 
-        draw(found, Path(plot))
+        plot_data(found, Path(plot))
     return _of_dataset(found) if isinstance(found, Dataset) else _of_recording(found)
 
 
@@ -78,11 +83,11 @@ def _of_recording(recording: Recording) -> Inspection:
         {
             "sensor": sensor,
             "channels": track.channels,
-            "unit": SENSOR_UNITS[unplaced(sensor)],
+            "unit": SENSOR_UNITS[strip_position(sensor)],
             "samples": len(track.values),
             "rate_hz": track.rate_hz,
-            "jitter_ms": None if (jitter_s := jitter_of(track)) is None else 1000 * jitter_s,
-            "gaps": len(gaps_of(track)),
+            "jitter_ms": None if (jitter_s := measure_jitter(track)) is None else 1000 * jitter_s,
+            "gaps": len(find_gaps(track)),
         }
         for sensor, track in recording.tracks.items()
     ]
@@ -91,7 +96,7 @@ def _of_recording(recording: Recording) -> Inspection:
         kind="recording",
         facts={"duration_s": recording.duration_s, "read_as": recording.read_as or None},
         tables={"sensors": sensors},
-        problems=recording_problems(recording) + _window_problems(alone),
+        problems=find_recording_problems(recording) + _window_problems(alone),
     )
 
 
@@ -110,8 +115,10 @@ def _of_dataset(dataset: Dataset) -> Inspection:
     labels: list[str | None] = list(dataset.labels)
     if any(recording.label is None for recording in recordings):
         labels.append(None)
-    problems = dataset_problems(dataset) + _window_problems(dataset)
-    problems += [f"{r.source}: {problem}" for r in recordings for problem in recording_problems(r)]
+    problems = find_dataset_problems(dataset) + _window_problems(dataset)
+    problems += [
+        f"{r.source}: {problem}" for r in recordings for problem in find_recording_problems(r)
+    ]
     if len(problems) > _MAX_PROBLEMS:
         problems[_MAX_PROBLEMS:] = [f"There are {len(problems) - _MAX_PROBLEMS} more."]
     return Inspection(
@@ -148,7 +155,7 @@ def _window_problems(dataset: Dataset) -> list[str]:
     spec, problems = choose_spec(dataset, TrainSettings()), []
     for recording in dataset.recordings:
         try:
-            if not segments_of(recording, spec):
+            if not resample_recording(recording, spec):
                 problems.append(no_window_error(recording, spec).cause)
         except CstoolError as error:
             problems.append(error.cause)
@@ -170,7 +177,9 @@ def _model_facts(spec: SignalSpec, training: Training) -> dict[str, Any]:
 def _model_problems(training: Training) -> list[str]:
     problems = [training.caveat] if training.caveat else []
     if untested := [name for name, score in training.scores.per_class.items() if not score.windows]:
-        problems.append(f"The score says nothing of {listed(untested)}: nobody left out did that.")
+        problems.append(
+            f"The score says nothing of {join_names(untested)}: nobody left out did that."
+        )
     return problems
 
 

@@ -13,7 +13,7 @@ from cstool.recording import Recording
 from cstool.recordings import ReadOptions, read_recording, read_stream
 from cstool.recordings.validation import warn_of_problems
 from cstool.runtime import Model, Prediction, Recognizer
-from cstool.runtime.levels import mismatches
+from cstool.runtime.levels import find_mismatches
 from cstool.runtime.windows import no_window_error, warn_of_irregular
 from cstool.train import load_model
 
@@ -74,7 +74,7 @@ def predict(
 
 def _warn(recognizer: Recognizer, recording: Recording, predictions: Sequence[Prediction]) -> None:
     warn_of_problems([recording], recognizer.spec.sensors)
-    for reason in mismatches(recognizer.model, recording, predictions):
+    for reason in find_mismatches(recognizer.model, recording, predictions):
         log.warning("%s: %s", recording.source, reason)
 
 

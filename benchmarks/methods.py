@@ -15,7 +15,7 @@ from functools import partial
 from pathlib import Path
 
 from cstool.api import benchmark
-from cstool.comparison import Standing
+from cstool.comparison import SummaryRow
 from cstool.recordings import Dataset, load_dataset
 from cstool.recordings.datasets.dsads import POSITIONS
 from cstool.recordings.datasets.smartwatch import load_smartwatch
@@ -118,7 +118,7 @@ def datasets(root: Path) -> dict[str, Callable[[], Dataset]]:
     }
 
 
-def row(name: str, settings: TrainSettings, standing: Standing) -> str:
+def row(name: str, settings: TrainSettings, standing: SummaryRow) -> str:
     f1, accuracy = standing.macro_f1, standing.accuracy
     note = f" ({settings.model})" if settings.model else "" if settings.augment else " --no-augment"
     cells = [

@@ -14,7 +14,7 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 
 from cstool.api import benchmark
-from cstool.comparison import Standing
+from cstool.comparison import SummaryRow
 from cstool.recordings import load_dataset
 from cstool.recordings.datasets.dsads import POSITIONS
 from cstool.train import TrainSettings
@@ -100,7 +100,7 @@ TABLES = {
 }
 
 
-def row(experiment: Experiment, standing: Standing) -> str:
+def row(experiment: Experiment, standing: SummaryRow) -> str:
     settings, f1, accuracy = experiment.settings, standing.macro_f1, standing.accuracy
     cells = [
         f"{experiment.protocol} {settings.anchor or ''}",

@@ -16,7 +16,7 @@ from numpy.typing import NDArray
 
 from cstool.train import TrainSettings
 from cstool.train.benchmark import Protocol
-from cstool.train.benchmark.trial import Arena, run_trial
+from cstool.train.benchmark.trial import Fold, run_trial
 from cstool.train.data.signal_choice import choose_spec
 from cstool.train.data.windowset import UNLABELLED, WindowSet, cut_windows
 from methods import datasets
@@ -62,7 +62,7 @@ def short_bouts(windows: WindowSet, truth: Truth, rng: np.random.Generator) -> W
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
-class UntidyArena(Arena):
+class UntidyArena(Fold):
     change: Change
 
     def training(self, shots: int, seed: int, share: float | None = None) -> WindowSet:

@@ -17,7 +17,7 @@ import numpy as np
 
 from cstool.api import benchmark
 from cstool.recordings import Dataset, load_dataset
-from cstool.recordings.validation import aliases_of
+from cstool.recordings.validation import find_aliases
 from cstool.train import Evaluation, TrainSettings, evaluate, train
 from cstool.train.benchmark import Protocol
 
@@ -57,7 +57,7 @@ def scored(
     name: str, dataset: Dataset, folder: Path, without: str = "", steps: int = 1500
 ) -> Evaluation:
     people = people_left_out(name, dataset)
-    dataset = dataset.where({"user": set(dataset.users) - aliases_of(people, dataset.recordings)})
+    dataset = dataset.where({"user": set(dataset.users) - find_aliases(people, dataset.recordings)})
     sessions = {"session": ["training0"]} if name == "myo" else {}
     known = {"label": [label for label in dataset.labels if label != without]}
     settings = TrainSettings(test_users=people, steps=steps)

@@ -9,7 +9,7 @@ from cstool.cli.output import print_json, print_table
 from cstool.comparison import Comparison, Spread
 from cstool.export import ExportResult, Outcome
 from cstool.profiling import Profile
-from cstool.profiling.reports.tables import remarks_on, tables_of
+from cstool.profiling.reports.tables import build_tables, list_remarks
 from cstool.scores import Scores
 from cstool.train import Evaluation, Run
 
@@ -193,12 +193,12 @@ def export_summary(result: ExportResult) -> dict[str, Any]:
 
 
 def profile_text(profile: Profile) -> None:
-    for table in tables_of(profile):
+    for table in build_tables(profile):
         figures = len(table.headers) - table.text_columns
         print(f"{table.title}. {table.note}")
         print_table(table.headers, table.rows, "l" * table.text_columns + "r" * figures)
         print()
-    for line in (*remarks_on(profile), profile.recommendation):
+    for line in (*list_remarks(profile), profile.recommendation):
         if line:
             print(line)
     print(f"Measured on {profile.machine.described}.\nReport: {profile.report}")

@@ -7,15 +7,15 @@ from collections.abc import Sequence
 from typing import Any
 
 from cstool.api import Timeline
-from cstool.recordings.write import seconds_text
+from cstool.recordings.write import format_seconds
 from cstool.runtime import Prediction
-from cstool.runtime.timeline import Span, spans_of
+from cstool.runtime.timeline import Span, merge_into_spans
 
 
 def write_table(timeline: Timeline) -> None:
     """A row for each span with one answer; live, a row for each window."""
     print(f"{'start_s':>14} {'end_s':>14} {'confidence':>11}  label", flush=timeline.live)
-    for row in timeline.predictions if timeline.live else spans_of(timeline.predictions):
+    for row in timeline.predictions if timeline.live else merge_into_spans(timeline.predictions):
         print(
             f"{row.start_ns / 1e9:14.2f} {row.end_ns / 1e9:14.2f} "
             f"{row.confidence:11.2f}  {row.label}"
@@ -35,8 +35,8 @@ def write_csv(timeline: Timeline) -> None:
         further = (c for h in row.heads.values() for c in (_text(h.label), f"{h.confidence:.6f}"))
         writer.writerow(
             [
-                seconds_text(row.start_ns),
-                seconds_text(row.end_ns),
+                format_seconds(row.start_ns),
+                format_seconds(row.end_ns),
                 _text(row.label),
                 *numbers,
                 *further,
@@ -62,7 +62,7 @@ def write_json(timeline: Timeline) -> None:
         "model": timeline.model,
         "labels": timeline.labels,
         "predictions": [_window(row, timeline) for row in predictions],
-        "spans": [_answer(span) for span in spans_of(predictions)],
+        "spans": [_answer(span) for span in merge_into_spans(predictions)],
     }
     print(json.dumps(document))
 

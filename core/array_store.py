@@ -14,7 +14,7 @@ HELD_BYTES = 64 * 2**20
 """Up to so much of a data set, and of its windows, simply stays in memory."""
 
 
-class Shelf:
+class ArrayStore:
     """A file without a name, which goes when this object or its process does.
 
     It lies in the cache and not in /tmp, which is often memory itself.
@@ -26,12 +26,12 @@ class Shelf:
             self._file: IO[bytes] = tempfile.TemporaryFile(dir=self._folder)  # noqa: SIM115
         weakref.finalize(self, self._file.close)
 
-    def put(self, array: NDArray[Any]) -> "Shelved":
+    def put(self, array: NDArray[Any]) -> "StoredArray":
         with writing(self._folder):
             offset = self._file.seek(0, 2)
             self._file.write(np.ascontiguousarray(array).reshape(-1).view(np.uint8).data)
             self._file.flush()
-        return Shelved(self, offset, array.dtype, array.shape)
+        return StoredArray(self, offset, array.dtype, array.shape)
 
     def view(self, offset: int, dtype: np.dtype[Any], shape: tuple[int, ...]) -> NDArray[Any]:
         if not all(shape):
@@ -39,9 +39,9 @@ class Shelf:
         return np.asarray(np.memmap(self._file, dtype, "c", offset, shape))
 
 
-class Shelved:
+class StoredArray:
     def __init__(
-        self, shelf: Shelf, offset: int, dtype: np.dtype[Any], shape: tuple[int, ...]
+        self, shelf: ArrayStore, offset: int, dtype: np.dtype[Any], shape: tuple[int, ...]
     ) -> None:
         self._shelf, self._place = shelf, (offset, dtype, shape)
 

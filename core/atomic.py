@@ -8,7 +8,7 @@ from collections.abc import Collection, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
-from cstool.errors import CstoolError, listed
+from cstool.errors import CstoolError, join_names
 
 DESKTOP_LITTER = {".DS_Store", "Thumbs.db", "desktop.ini"}
 
@@ -84,7 +84,7 @@ def check_replaceable(target: Path, kind: str, own_names: Collection[str]) -> No
         names = {path.name for path in final.iterdir()} if existing == final else set()
     if foreign := sorted(names - DESKTOP_LITTER - set(own_names)):
         raise CstoolError(
-            f"{target} holds files that are not part of a {kind}: {listed(foreign, 3)}.",
+            f"{target} holds files that are not part of a {kind}: {join_names(foreign, 3)}.",
             "Move them, or choose another folder with --out.",
         )
 

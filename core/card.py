@@ -3,8 +3,8 @@
 import re
 from dataclasses import dataclass, field
 
-from cstool.errors import CstoolError, listed
-from cstool.lda import Space
+from cstool.errors import CstoolError, join_names
+from cstool.lda import LdaProjection
 from cstool.recording import UNCERTAIN
 from cstool.scores import Scores
 from cstool.signals import SignalSpec
@@ -108,8 +108,8 @@ class Training:
             )
         if seen := [user for user in self.test_users if user in self.pretrain_users]:
             return (
-                f"The score is on {listed(self.test_users)}, but the encoder was pretrained on "
-                f"people named {listed(seen)}. If they are the same, it flatters the model."
+                f"The score is on {join_names(self.test_users)}, but the encoder was pretrained on "
+                f"people named {join_names(seen)}. If they are the same, it flatters the model."
             )
         return None
 
@@ -194,7 +194,7 @@ class ModelCard:
     """Each label has a probability of its own, and they need not add up to 1."""
     heads: tuple[Head, ...] = ()
     """The further outputs of every file."""
-    space: Space | None = None
+    space: LdaProjection | None = None
     personal_sha256: str | None = None
     """Of `personal.json`, in a bundle that is fitted to one wearer."""
 

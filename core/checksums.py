@@ -7,21 +7,21 @@ from cstool.atomic import DESKTOP_LITTER
 from cstool.errors import reading
 
 
-def sha256_of(path: Path) -> str:
+def compute_sha256(path: Path) -> str:
     """Of a folder, that of the listing which `sha256sum` prints for its files in order."""
     if path.is_dir():
-        listing = "".join(f"{sha256_of(path / name)}  {name}\n" for name in files_of(path))
+        listing = "".join(f"{compute_sha256(path / name)}  {name}\n" for name in list_files(path))
         return hashlib.sha256(listing.encode(errors="surrogateescape")).hexdigest()
     with reading(path), path.open("rb") as file:
         return hashlib.file_digest(file, "sha256").hexdigest()
 
 
-def size_of(path: Path) -> int:
-    paths = [path / name for name in files_of(path)] if path.is_dir() else [path]
+def measure_size(path: Path) -> int:
+    paths = [path / name for name in list_files(path)] if path.is_dir() else [path]
     return sum(one.stat().st_size for one in paths)
 
 
-def files_of(folder: Path) -> list[str]:
+def list_files(folder: Path) -> list[str]:
     """Relative names, with forward slashes."""
     with reading(folder):
         paths = [path for path in folder.rglob("*") if path.is_file()]

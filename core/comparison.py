@@ -61,7 +61,7 @@ class Spread:
 
 
 @dataclass(frozen=True, kw_only=True)
-class Standing:
+class SummaryRow:
     """One method with one number of shots, over all splits."""
 
     method: str
@@ -84,10 +84,10 @@ class Standing:
 
     @property
     def amount(self) -> str:
-        return amount_text(self)
+        return format_label_amount(self)
 
 
-def amount_text(row: Trial | Standing) -> str:
+def format_label_amount(row: Trial | SummaryRow) -> str:
     """How many labels: such as `10`, `10%` or `5 s`."""
     if row.calibration_s is not None:
         return f"{row.calibration_s:g} s"
@@ -109,7 +109,7 @@ class Comparison:
     splits: tuple[DomainSplit, ...]
     mmd: Spread
     """Squared, between the training and the test domains."""
-    standings: tuple[Standing, ...]
+    standings: tuple[SummaryRow, ...]
     maps: dict[str, tuple[Point, ...]]
     """By method: the t-SNE of the first split, at the most shots."""
     credit: str | None

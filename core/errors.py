@@ -38,7 +38,7 @@ def choose(table: Mapping[str, T], name: str, kind: str) -> T:
     return table[name]
 
 
-def listed(names: Iterable[object], most: int = 8) -> str:
+def join_names(names: Iterable[object], most: int = 8) -> str:
     """Join names for a one-line message, counting those that do not fit."""
     texts = [str(name).encode(errors="backslashreplace").decode() for name in names]
     rest = f" and {len(texts) - most} more" if len(texts) > most else ""

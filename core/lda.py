@@ -13,7 +13,7 @@ MAX_DIRECTIONS = 32
 
 
 @dataclass(frozen=True, kw_only=True)
-class Space:
+class LdaProjection:
     """Directions in which one person's windows of one class spread by about 1."""
 
     rows: tuple[str, ...]
@@ -64,7 +64,9 @@ class Space:
         return np.asarray(embedding @ self._projection)
 
 
-def nearest(points: NDArray[np.float64], means: NDArray[np.float64]) -> NDArray[np.float64]:
+def nearest_distance(
+    points: NDArray[np.float64], means: NDArray[np.float64]
+) -> NDArray[np.float64]:
     """The squared distance of each (..., directions) point from the nearest of the means."""
     to_means = ((means**2).sum(axis=1) - 2 * points @ means.T).min(axis=-1)
     return np.asarray(to_means + (points**2).sum(axis=-1))

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from numpy.typing import NDArray
 
-from cstool.errors import CstoolError, listed
+from cstool.errors import CstoolError, join_names
 from cstool.signals import SignalSpec, by_sensor, in_order
 
 UNCERTAIN = "uncertain"
@@ -111,7 +111,7 @@ class Recording:
             )
         if missing:
             raise CstoolError(
-                f"{self.source} lacks {listed(missing)}; it has {listed(self.channels)}.",
+                f"{self.source} lacks {join_names(missing)}; it has {join_names(self.channels)}.",
                 "Record those too, or train a model on the others with --channels.",
             )
         chosen = {}

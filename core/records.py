@@ -14,7 +14,7 @@ T = TypeVar("T")
 MAX_RECORD_BYTES = 64 * 2**20
 
 
-def record_text(record: Any, version: int, indent: int | None = 1) -> str:
+def encode_record(record: Any, version: int, indent: int | None = 1) -> str:
     content = {"format_version": version, **asdict(record)}
     return json.dumps(content, indent=indent, allow_nan=False) + "\n"
 
@@ -31,7 +31,7 @@ def read_record(path: Path, kind: type[T], version: int, remedy: str) -> T:
         if type(found) is not int or found < 1:
             raise ValueError("it has no format_version")
         if found <= version:
-            return decoded(kind, content)
+            return decode(kind, content)
     except (ValueError, OverflowError, RecursionError, CstoolError) as error:
         cause = error.cause if isinstance(error, CstoolError) else str(error)
         raise CstoolError(f"{path} is damaged: {cause.rstrip('.')}.", remedy) from error
@@ -41,7 +41,7 @@ def read_record(path: Path, kind: type[T], version: int, remedy: str) -> T:
     )
 
 
-def decoded(kind: type[T], content: object) -> T:
+def decode(kind: type[T], content: object) -> T:
     """Parsed JSON as a `kind`. Raises ValueError if it is none."""
     return cast(T, _decode(kind, content, ""))
 

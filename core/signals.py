@@ -36,18 +36,18 @@ def sensor_of(channel: str) -> str:
     return channel.rpartition("_")[0]
 
 
-def place_of(name: str) -> str:
+def position_of(name: str) -> str:
     """The position in the name of a channel or sensor, or nothing."""
     return name.rpartition(":")[0]
 
 
-def unplaced(name: str) -> str:
+def strip_position(name: str) -> str:
     return name.rpartition(":")[2]
 
 
 def kind_of(channel: str) -> str:
     """One of `SENSOR_UNITS`."""
-    return unplaced(sensor_of(channel))
+    return strip_position(sensor_of(channel))
 
 
 def axes(sensor: str) -> tuple[str, ...]:
@@ -59,7 +59,7 @@ def in_order(channels: Iterable[str]) -> tuple[str, ...]:
     """Canonical order: by place, by sensor as in `SENSOR_UNITS`, then by axis or electrode."""
     kinds = list(SENSOR_UNITS)
     return tuple(
-        sorted(set(channels), key=lambda c: (place_of(c), kinds.index(kind_of(c)), len(c), c))
+        sorted(set(channels), key=lambda c: (position_of(c), kinds.index(kind_of(c)), len(c), c))
     )
 
 
@@ -109,7 +109,7 @@ class SignalSpec:
     @property
     def places(self) -> tuple[str, ...]:
         """The positions of the devices that it joins; none for a single device."""
-        return tuple(dict.fromkeys(filter(None, map(place_of, self.channels))))
+        return tuple(dict.fromkeys(filter(None, map(position_of, self.channels))))
 
     @property
     def has_whole_sensors(self) -> bool:

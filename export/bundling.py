@@ -8,11 +8,11 @@ from pathlib import Path
 
 from cstool.atomic import atomic_folder, check_replaceable
 from cstool.card import CARD_NAME, CARD_VERSION, Head, ModelCard
-from cstool.checksums import sha256_of
+from cstool.checksums import compute_sha256
 from cstool.errors import CstoolError
 from cstool.export.formats import FORMATS, PRECISIONS, file_name
 from cstool.export.workers.conversion import Converted
-from cstool.records import record_text
+from cstool.records import encode_record
 from cstool.runtime import Bundle
 from cstool.runtime.golden import GOLDEN_NAME, GOLDEN_VERSION, Golden
 from cstool.runtime.personal import PERSONAL_NAME
@@ -91,7 +91,7 @@ def write_bundle(
             copy = shutil.copytree if (drafts / one.name).is_dir() else shutil.copyfile
             copy(drafts / one.name, draft / one.name)
             files[one.name], expected[one.name] = one.file, one.expected
-        text = record_text(replace(golden, expected=expected), GOLDEN_VERSION, indent=None)
+        text = encode_record(replace(golden, expected=expected), GOLDEN_VERSION, indent=None)
         (draft / GOLDEN_NAME).write_text(text, encoding="utf-8")
         card = ModelCard(
             labels=run.labels,
@@ -103,11 +103,11 @@ def write_bundle(
             smoothing=earlier.card.smoothing if earlier else run.record.smoothing,
             training=run.training,
             files=dict(sorted(files.items())),
-            golden_sha256=sha256_of(draft / GOLDEN_NAME),
+            golden_sha256=compute_sha256(draft / GOLDEN_NAME),
             multi_label=run.training.multi_label,
             heads=heads,
             space=run.record.space,
             personal_sha256=earlier.card.personal_sha256 if earlier else None,
         )
-        (draft / CARD_NAME).write_text(record_text(card, CARD_VERSION), encoding="utf-8")
+        (draft / CARD_NAME).write_text(encode_record(card, CARD_VERSION), encoding="utf-8")
         Bundle.open(draft)  # The copies must be the files that were verified.

@@ -12,7 +12,7 @@ import numpy as np
 
 from cstool.atomic import atomic_file, writing
 from cstool.card import Head, ModelFile
-from cstool.errors import CstoolError, listed
+from cstool.errors import CstoolError, join_names
 from cstool.export.bundling import bundle_to_extend, default_folder, write_bundle
 from cstool.export.targets import cells_for, cells_of
 from cstool.export.verification.budgets import Budget
@@ -23,7 +23,7 @@ from cstool.extras import require
 from cstool.runtime import Bundle
 from cstool.runtime.engines import load_engine
 from cstool.runtime.golden import Golden
-from cstool.runtime.timing import latencies_us
+from cstool.runtime.timing import measure_latencies_us
 from cstool.train import Run
 
 log = logging.getLogger(__name__)
@@ -99,7 +99,7 @@ def export(
     calibration, test = run.windows()
     golden = Golden.read(folder) if earlier else generate_golden(run.record.spec, calibration)
     present = {format: own for format, own in cells.items() if format not in absent}
-    log.info("Converting %s to %s, and verifying each file.", run.folder, listed(present))
+    log.info("Converting %s to %s, and verifying each file.", run.folder, join_names(present))
     with writing(folder), tempfile.TemporaryDirectory(prefix="cstool-") as temporary:
         drafts = Path(temporary)
         Reference.of(run, golden, [head.name for head in heads]).save(drafts)
@@ -156,7 +156,7 @@ def _keep_log(bundle: Path, printed: bytes) -> Path | None:
 def _timed(one: Converted, drafts: Path, windows: np.typing.NDArray[np.float32]) -> Converted:
     if one.file is None or not one.file.verification.executed:
         return one
-    latencies = latencies_us(load_engine(one.format, drafts / one.name), windows, _TIMING_S)
+    latencies = measure_latencies_us(load_engine(one.format, drafts / one.name), windows, _TIMING_S)
     verification = replace(one.file.verification, latency_us=float(np.median(latencies)))
     return replace(one, file=replace(one.file, verification=verification))
 

@@ -9,14 +9,14 @@ from pathlib import Path
 
 from cstool.atomic import atomic_folder, check_replaceable
 from cstool.card import CARD_NAME, CARD_VERSION
-from cstool.checksums import sha256_of
-from cstool.errors import CstoolError, listed
+from cstool.checksums import compute_sha256
+from cstool.errors import CstoolError, join_names
 from cstool.export.bundling import OWN_NAMES, WEARER_HEADER
 from cstool.recordings import Dataset
 from cstool.recordings.layouts.loading import load_wearer
-from cstool.recordings.multi_device import worn_together
+from cstool.recordings.multi_device import join_devices
 from cstool.recordings.validation import warn_of_problems
-from cstool.records import record_text
+from cstool.records import encode_record
 from cstool.runtime import Bundle, Model, Wearer
 from cstool.runtime.personal import PERSONAL_NAME, PERSONAL_VERSION
 from cstool.train.artifacts.run import is_run
@@ -53,12 +53,12 @@ def personalize(
                 shutil.copytree(path, draft / name, symlinks=True)
             elif path.exists():
                 shutil.copyfile(path, draft / name)
-        text = record_text(wearer, PERSONAL_VERSION, indent=None)
+        text = encode_record(wearer, PERSONAL_VERSION, indent=None)
         (draft / PERSONAL_NAME).write_text(text, encoding="utf-8")
         if any(file.format == "c" for file in source.card.files.values()):
             (draft / WEARER_HEADER).write_text(_header(wearer), encoding="ascii")
-        card = replace(source.card, personal_sha256=sha256_of(draft / PERSONAL_NAME))
-        (draft / CARD_NAME).write_text(record_text(card, CARD_VERSION), encoding="utf-8")
+        card = replace(source.card, personal_sha256=compute_sha256(draft / PERSONAL_NAME))
+        (draft / CARD_NAME).write_text(encode_record(card, CARD_VERSION), encoding="utf-8")
         Bundle.open(draft)
     return Bundle.open(target)
 
@@ -75,7 +75,7 @@ def _check_target(source: Bundle, target: Path) -> None:
 
 
 def _fitted(model: Model, dataset: Dataset) -> Wearer:
-    lessons, dataset = model.lessons(), worn_together(dataset, model.spec.places)
+    lessons, dataset = model.lessons(), join_devices(dataset, model.spec.places)
     recordings = [recording for recording in dataset.recordings if recording.label is not None]
     if not recordings:
         raise CstoolError(
@@ -83,7 +83,7 @@ def _fitted(model: Model, dataset: Dataset) -> Wearer:
         )
     if len(users := dict.fromkeys(recording.user for recording in recordings)) > 1:
         raise CstoolError(
-            f"{dataset.source} has several people: {listed(users)}.",
+            f"{dataset.source} has several people: {join_names(users)}.",
             "Choose the wearer with --where user=NAME.",
         )
     general = {label.casefold(): label for label in model.fitted_to(None).labels}

@@ -3,7 +3,7 @@
 import logging
 from collections.abc import Sequence
 
-from cstool.errors import CstoolError, choose, listed
+from cstool.errors import CstoolError, choose, join_names
 from cstool.export.formats import FORMATS, PRECISIONS
 from cstool.train import Run
 
@@ -27,7 +27,7 @@ def cells_of(formats: Sequence[str], precisions: Sequence[str] | None) -> Cells:
         name, precision = lacking[0]
         raise CstoolError(
             f"There is no {precision} for {name}: its engines compute in fp32 or int8 on a CPU.",
-            f"Use --precision {listed(FORMATS[name].precisions)}.",
+            f"Use --precision {join_names(FORMATS[name].precisions)}.",
         )
     return {name: own for name, own in cells.items() if own}
 
@@ -43,7 +43,8 @@ def cells_for(run: Run, cells: Cells, formats: Sequence[str]) -> Cells:
         if known is not None and run.training.multi_label:
             lacking.append("Sigmoid")
         cause = (
-            f"{run.training.model} has layers that the {format} format lacks: {listed(lacking)}."
+            f"{run.training.model} has layers that the {format} format lacks: "
+            f"{join_names(lacking)}."
         )
         if not lacking:
             kept[format] = precisions

@@ -7,7 +7,7 @@ from contextlib import closing
 from dataclasses import replace
 from pathlib import Path
 
-from cstool.errors import CstoolError, choose, listed
+from cstool.errors import CstoolError, choose, join_names
 from cstool.profiling import verdicts
 from cstool.profiling.measurement.samples import Settings
 from cstool.profiling.measurement.statistics import summarise
@@ -149,7 +149,7 @@ def _rows(
                     )
                 )
         if all(row.skipped for row in own):
-            raise CstoolError(f"Cannot measure {listed(bundle.names)}.", str(own[0].problem))
+            raise CstoolError(f"Cannot measure {join_names(bundle.names)}.", str(own[0].problem))
         rows += [(bundle, row) for row in own]
     return rows
 

@@ -6,7 +6,7 @@ from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 
-from cstool.errors import CstoolError, choose, listed
+from cstool.errors import CstoolError, choose, join_names
 from cstool.recording import UNCERTAIN, Recording
 
 MAX_CLASSES = 256
@@ -88,19 +88,21 @@ class Dataset:
             present = natural_order(filter(None, (getattr(r, field) for r in recordings)))
             if unknown := [value for value in values if value not in present]:
                 raise CstoolError(
-                    f"{self.source} has no recording with {field} {listed(unknown)}.",
-                    f"Choose from: {listed(present, 24)}." if present else "Leave that filter out.",
+                    f"{self.source} has no recording with {field} {join_names(unknown)}.",
+                    f"Choose from: {join_names(present, 24)}."
+                    if present
+                    else "Leave that filter out.",
                 )
             recordings = tuple(r for r in recordings if getattr(r, field) in values)
         empty_labels = () if "label" in wanted else self.empty_labels
         return replace(self, recordings=recordings, empty_labels=empty_labels)
 
 
-def joined(datasets: Sequence[Dataset]) -> Dataset:
+def merge_datasets(datasets: Sequence[Dataset]) -> Dataset:
     """Several data sets as one, with only the classes and sensors that all of them have."""
     if len(datasets) == 1:
         return datasets[0]
-    sources = listed(dataset.source for dataset in datasets)
+    sources = join_names(dataset.source for dataset in datasets)
     names = [Path(dataset.source).resolve().name.partition(".")[0] for dataset in datasets]
     if len(set(names)) < len(names):
         raise CstoolError(f"Two of {sources} have the same name.", "Rename one, or give it once.")

@@ -5,7 +5,7 @@ import re
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
-from cstool.errors import CstoolError, listed
+from cstool.errors import CstoolError, join_names
 from cstool.recordings.dataset import clean_name
 from cstool.recordings.io.text import LegacyText
 from cstool.recordings.tables.table import Table, column_name
@@ -79,7 +79,7 @@ class Listing:
             raise CstoolError(f"{source} has no column {missing[0]}.", f"It needs {hint}.")
         known = set(self.columns.values())
         if unknown := [n for index, n in enumerate(table.names) if n and index not in known]:
-            log.warning("%s: ignored the columns %s.", source, listed(unknown))
+            log.warning("%s: ignored the columns %s.", source, join_names(unknown))
         self._needed = 1 + max(
             i for name, i in self.columns.items() if name in (*required, "label")
         )

@@ -6,10 +6,10 @@ import re
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
-from cstool.errors import CstoolError, listed
+from cstool.errors import CstoolError, join_names
 from cstool.recording import Recording
 from cstool.recordings.dataset import Dataset, natural_order
-from cstool.signals import is_channel, place_of
+from cstool.signals import is_channel, position_of
 
 log = logging.getLogger(__name__)
 
@@ -34,16 +34,16 @@ def as_one(devices: Sequence[Recording]) -> Recording:
     return replace(devices[0], tracks=tracks, position="", device="")
 
 
-def worn_together(dataset: Dataset, positions: Sequence[str]) -> Dataset:
+def join_devices(dataset: Dataset, positions: Sequence[str]) -> Dataset:
     """One recording wherever all these positions, or `all`, share a person, session and label."""
-    if not positions or all(any(map(place_of, r.channels)) for r in dataset.recordings):
+    if not positions or all(any(map(position_of, r.channels)) for r in dataset.recordings):
         return dataset
     present = natural_order(place_name(r.position) for r in dataset.recordings if r.position)
     places = present if "all" in positions else natural_order(map(place_name, positions))
     if len(places) < 2 or not set(places) <= set(present):
         raise CstoolError(
-            f"Cannot join {listed(positions)}: {dataset.source} has the positions "
-            f"{listed(present) or 'of no recording'}.",
+            f"Cannot join {join_names(positions)}: {dataset.source} has the positions "
+            f"{join_names(present) or 'of no recording'}.",
             "Name two or more that the manifest's position column has.",
         )
     groups: dict[tuple[object, ...], list[Recording]] = {}
@@ -53,12 +53,12 @@ def worn_together(dataset: Dataset, positions: Sequence[str]) -> Dataset:
     joined = [list(_sets_in(group, places)) for group in groups.values()]
     if not any(joined):
         raise CstoolError(
-            f"{dataset.source} has no time at which {listed(places)} were all recorded.",
+            f"{dataset.source} has no time at which {join_names(places)} were all recorded.",
             "Give recordings that were made together one session and one clock, "
             "or correct a clock with offset_s in the manifest.",
         )
     if lacking := [g[0].source for g, own in zip(groups.values(), joined, strict=True) if not own]:
-        log.warning("Skipped, for lack of a position at the same time: %s.", listed(lacking, 3))
+        log.warning("Skipped, for lack of a position at the same time: %s.", join_names(lacking, 3))
     return replace(dataset, recordings=tuple(itertools.chain(*joined)))
 
 

@@ -4,7 +4,7 @@ import re
 from collections.abc import Iterable
 from dataclasses import dataclass
 
-from cstool.errors import CstoolError, choose, listed
+from cstool.errors import CstoolError, choose, join_names
 from cstool.recordings.units import FIELDS, GRAVITY, KINDS, factor_of
 from cstool.signals import MAX_RATE_HZ, MIN_RATE_HZ, axes, is_channel
 
@@ -37,7 +37,7 @@ class ReadOptions:
             if not is_channel(meaning) and meaning not in others:
                 raise CstoolError(
                     f"A column cannot hold {meaning!r}.",
-                    f"Name a channel such as acc_x or emg_1, or {listed(others, 12)}.",
+                    f"Name a channel such as acc_x or emg_1, or {join_names(others, 12)}.",
                 )
         if len({bool(header) for header, _ in self.columns}) > 1:
             raise CstoolError(
@@ -53,7 +53,7 @@ class ReadOptions:
         return bool(self.columns) and not self.columns[0][0]
 
 
-def pairs_of(texts: Iterable[str] | None) -> Pairs:
+def parse_pairs(texts: Iterable[str] | None) -> Pairs:
     """From `a=b,c=d`, or with semicolons. What has no `=` gets an empty first half."""
     items = [item for text in texts or () for item in re.split("[,;]", text) if item.strip()]
     return tuple((a.strip(), b.strip()) for a, _, b in (item.rpartition("=") for item in items))

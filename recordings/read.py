@@ -8,7 +8,7 @@ from contextlib import closing, suppress
 from dataclasses import replace
 from pathlib import Path
 
-from cstool.errors import CstoolError, listed, reading
+from cstool.errors import CstoolError, join_names, reading
 from cstool.recording import Recording
 from cstool.recordings.apps import myo_capture, sensor_logger
 from cstool.recordings.apps.documents import read_document
@@ -62,7 +62,7 @@ def read_recording(
         if recording.position == options.position:
             return recording
     raise CstoolError(
-        f"{path} holds several devices: {listed(r.position for r in recordings)}.",
+        f"{path} holds several devices: {join_names(r.position for r in recordings)}.",
         "Choose one or all with --position, or in a manifest's position column.",
     )
 
@@ -108,7 +108,9 @@ def read_group(files: Sequence[Path], options: ReadOptions) -> Recording:
     """One of the groups that `recordings_in` gives."""
     if len(files) == 1:
         return read_recording(files[0], options=options)
-    return read_sheets(files, f"{files[0]} and {listed((f.name for f in files[1:]), 2)}", options)
+    return read_sheets(
+        files, f"{files[0]} and {join_names((f.name for f in files[1:]), 2)}", options
+    )
 
 
 def visible_entries(folder: Path) -> list[Path]:
@@ -166,7 +168,7 @@ def _read_folder(folder: Path, options: ReadOptions) -> list[Recording]:
     if not groups and len(wrapped) == 1:
         return _read_folder(wrapped[0], options)
     if len(groups) != 1:
-        names = listed((group[0].name for group in groups), 3)
+        names = join_names((group[0].name for group in groups), 3)
         raise NotOneRecording(
             f"{folder} is a folder, and holds "
             + (f"{len(groups)} recordings: {names}." if groups else "no recording of its own."),

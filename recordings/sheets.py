@@ -7,7 +7,7 @@ from pathlib import Path
 
 import numpy as np
 
-from cstool.errors import CstoolError, listed, reading
+from cstool.errors import CstoolError, join_names, reading
 from cstool.recording import Recording, Track
 from cstool.recordings import unnamed
 from cstool.recordings.apps import myo_capture, phyphox, sensor_logger
@@ -56,8 +56,8 @@ def read_sheets(files: Sequence[Path], source: str, options: ReadOptions) -> Rec
             own, rows = _tracks_of(sheet, path, options)
         if twice := set(own) & set(tracks):
             raise CstoolError(
-                f"{listed(f.name for f in files)} in {path.parent} go together by their names, "
-                f"but two hold {listed(twice)}.",
+                f"{join_names(f.name for f in files)} in {path.parent} go together by their names, "
+                f"but two hold {join_names(twice)}.",
                 "Give each recording a folder of its own.",
             )
         tracks |= own

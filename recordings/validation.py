@@ -8,10 +8,10 @@ from collections.abc import Collection, Iterator, Sequence
 import numpy as np
 from numpy.typing import NDArray
 
-from cstool.errors import listed
+from cstool.errors import join_names
 from cstool.recording import GAP_IN_STEPS, Recording, Track
 from cstool.recordings.dataset import Dataset
-from cstool.signals import STANDARD_GRAVITY, axes, unplaced
+from cstool.signals import STANDARD_GRAVITY, axes, strip_position
 
 log = logging.getLogger(__name__)
 
@@ -23,7 +23,7 @@ _IMBALANCE = 5
 _MAX_WARNINGS = 3
 
 
-def recording_problems(recording: Recording) -> list[str]:
+def find_recording_problems(recording: Recording) -> list[str]:
     return [
         f"{sensor} {problem}"
         for sensor, track in recording.tracks.items()
@@ -31,7 +31,7 @@ def recording_problems(recording: Recording) -> list[str]:
     ]
 
 
-def dataset_problems(dataset: Dataset) -> list[str]:
+def find_dataset_problems(dataset: Dataset) -> list[str]:
     problems = [f"The class {label} has no recordings." for label in dataset.empty_labels]
     people = {
         label: {r.user for r in dataset.recordings if r.label == label} for label in dataset.labels
@@ -41,7 +41,9 @@ def dataset_problems(dataset: Dataset) -> list[str]:
     if len(set().union(*people.values())) == 1:
         problems.append("Only one person has labels, so no score can speak for others.")
     elif rare := [label for label, users in people.items() if len(users) == 1]:
-        problems.append(f"Only one person did {listed(rare)}, so that cannot be scored on others.")
+        problems.append(
+            f"Only one person did {join_names(rare)}, so that cannot be scored on others."
+        )
     return [*problems, *_repeats(dataset.recordings), *_imbalances(dataset.recordings)]
 
 
@@ -63,7 +65,7 @@ def warn_of_problems(recordings: Sequence[Recording], sensors: Collection[str]) 
         log.warning("`cstool inspect` lists %d more problems.", len(found) - _MAX_WARNINGS)
 
 
-def jitter_of(track: Track) -> float | None:
+def measure_jitter(track: Track) -> float | None:
     """The standard deviation of the steps outside gaps, in seconds."""
     if (usual_s := track.typical_step_s) is None:
         return None
@@ -71,7 +73,7 @@ def jitter_of(track: Track) -> float | None:
     return round(float(steps_s[(steps_s > 0) & (steps_s <= GAP_IN_STEPS * usual_s)].std()), 9)
 
 
-def gaps_of(track: Track) -> NDArray[np.float64]:
+def find_gaps(track: Track) -> NDArray[np.float64]:
     """Their lengths in seconds."""
     steps_s = np.diff(track.timestamps_ns) / 1e9
     return np.asarray(steps_s[steps_s > GAP_IN_STEPS * (track.typical_step_s or np.inf)])
@@ -85,7 +87,7 @@ def fingerprint(recording: Recording) -> bytes:
     return digest.digest()
 
 
-def aliases_of(people: Collection[str], recordings: Sequence[Recording]) -> set[str]:
+def find_aliases(people: Collection[str], recordings: Sequence[Recording]) -> set[str]:
     """The other people who have a copy of one of their recordings."""
     theirs = {fingerprint(one) for one in recordings if one.user in people}
     return {r.user for r in recordings if r.user not in people and fingerprint(r) in theirs}
@@ -121,13 +123,13 @@ def _imbalances(recordings: Sequence[Recording]) -> Iterator[str]:
 
 def _clock_problems(track: Track) -> Iterator[str]:
     steps_s, usual_s = np.diff(track.timestamps_ns) / 1e9, track.typical_step_s
-    if len(gaps := gaps_of(track)):
+    if len(gaps := find_gaps(track)):
         yield f"has gaps: {len(gaps)}, the longest {gaps.max():.3g} s."
     if backward := np.sum(steps_s < 0):
         yield f"has steps back in time: {backward}."
     if shared := np.sum(steps_s == 0):
         yield f"has samples with the timestamp of the one before: {shared}."
-    if usual_s and (jitter_s := jitter_of(track) or 0) > _MAX_JITTER * usual_s:
+    if usual_s and (jitter_s := measure_jitter(track) or 0) > _MAX_JITTER * usual_s:
         yield f"has much jitter: {1000 * jitter_s:.3g} ms, on steps of {1000 * usual_s:.3g} ms."
 
 
@@ -139,10 +141,10 @@ def _value_problems(sensor: str, track: Track, with_holes: bool = True) -> Itera
         return
     channels = dict(zip(track.channels, values.T, strict=True))
     if dead := [name for name, own in channels.items() if own.min() == own.max()]:
-        yield f"never changes in {listed(dead)}."
+        yield f"never changes in {join_names(dead)}."
     if clipped := [n for n, own in channels.items() if n not in dead and _is_clipped(own)]:
-        yield f"clips in {listed(clipped)}: it stays at the end of its range."
-    kind, size = unplaced(sensor), np.linalg.norm(values.astype(np.float64), axis=1)
+        yield f"clips in {join_names(clipped)}: it stays at the end of its range."
+    kind, size = strip_position(sensor), np.linalg.norm(values.astype(np.float64), axis=1)
     if track.channels == axes(sensor) and kind in ("acc", "linear_acc"):
         yield from _gravity_problems(kind, values, float(size.mean()), track.rate_hz or 1)
     if kind == "gyro":

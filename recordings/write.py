@@ -21,13 +21,13 @@ def write_recording(recording: Recording, path: str | os.PathLike[str]) -> None:
         for start in range(0, len(values), _WRITE_ROWS):
             rows = values[start : start + _WRITE_ROWS]
             cells = np.where(np.isnan(rows), "", rows.astype(str)).tolist()
-            times = map(seconds_text, timestamps_ns[start : start + _WRITE_ROWS].tolist())
+            times = map(format_seconds, timestamps_ns[start : start + _WRITE_ROWS].tolist())
             file.writelines(
                 f"{time},{','.join(row)}\n" for time, row in zip(times, cells, strict=True)
             )
 
 
-def seconds_text(time_ns: int) -> str:
+def format_seconds(time_ns: int) -> str:
     """Seconds, exactly, and with no needless digit."""
     whole, part = divmod(abs(time_ns), 10**9)
     return f"{'-' if time_ns < 0 else ''}{whole}.{part:09}".rstrip("0").rstrip(".")

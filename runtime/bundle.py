@@ -6,8 +6,8 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 
 from cstool.card import CARD_NAME, CARD_VERSION, ModelCard
-from cstool.checksums import sha256_of
-from cstool.errors import CstoolError, choose, listed
+from cstool.checksums import compute_sha256
+from cstool.errors import CstoolError, choose, join_names
 from cstool.records import read_record
 from cstool.runtime.engines import ENGINES, load_engine, obstacle_to
 from cstool.runtime.golden import GOLDEN_NAME
@@ -68,14 +68,14 @@ class Bundle:
         if not names:
             raise CstoolError(
                 f"{path} is not one of the bundle's models.",
-                f"Choose from {listed(card.files, 12)}.",
+                f"Choose from {join_names(card.files, 12)}.",
             )
         if engines := [engine] if isinstance(engine, str) else engine:
             for one in engines:
                 choose(ENGINES, one, "engine")
             if not (names := [name for name in names if card.files[name].format in engines]):
                 raise CstoolError(
-                    f"{path} has nothing for {listed(engines)}.",
+                    f"{path} has nothing for {join_names(engines)}.",
                     f"Run: cstool export --format {engines[0]}",
                 )
         bundle = cls(
@@ -110,7 +110,9 @@ class Bundle:
             if obstacle := self.obstacle_to(name):
                 raise obstacle
         if name not in self.names:
-            raise CstoolError(f"{self.folder} has no {name}.", f"Choose from {listed(self.names)}.")
+            raise CstoolError(
+                f"{self.folder} has no {name}.", f"Choose from {join_names(self.names)}."
+            )
         card, path = self.card, self.folder / name
         engine = load_engine(card.files[name].format, path)
         expected = (1, card.window, len(card.channels))
@@ -145,7 +147,7 @@ class Bundle:
         path = self.folder / name
         if not path.exists():
             raise CstoolError(f"{path} is missing from its bundle.", _REMEDY)
-        if sha256_of(path) != sha256:
+        if compute_sha256(path) != sha256:
             raise CstoolError(
                 f"{path} is damaged: its checksum is not the one in {CARD_NAME}.", _REMEDY
             )

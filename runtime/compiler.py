@@ -14,7 +14,7 @@ from pathlib import Path
 
 from cstool.atomic import atomic_file
 from cstool.cache import cache_folder
-from cstool.checksums import sha256_of
+from cstool.checksums import compute_sha256
 from cstool.errors import CstoolError
 from cstool.extras import installed_versions
 
@@ -68,11 +68,13 @@ def compile_c(compiler: Sequence[str], arguments: Arguments, output: Path) -> No
         raise CstoolError(f"The C compiler failed: {first.strip()[:300]}.", remedy)
 
 
-def built(compiler: Sequence[str], arguments: Arguments, inputs: Sequence[Path], name: str) -> Path:
+def compile_cached(
+    compiler: Sequence[str], arguments: Arguments, inputs: Sequence[Path], name: str
+) -> Path:
     """Compile into the cache, unless these flags and the content of `inputs` are there already."""
     flags = [argument for argument in arguments if isinstance(argument, str)]
     identity = (compiler, flags, platform.machine(), installed_versions(["ziglang"]))
-    digest = hashlib.sha256(repr((identity, [sha256_of(path) for path in inputs])).encode())
+    digest = hashlib.sha256(repr((identity, [compute_sha256(path) for path in inputs])).encode())
     path = cache_folder("native") / f"{digest.hexdigest()[:24]}-{name}"
     if not path.exists():
         with atomic_file(path) as draft:

@@ -14,7 +14,7 @@ _FAR = 3.0
 _SLOW_SHARE = 0.6  # Of the model's rate. Phones deliver a little less than they are asked for.
 
 
-def levels_of(spec: SignalSpec, windows: NDArray[np.float32]) -> dict[str, tuple[float, ...]]:
+def measure_levels(spec: SignalSpec, windows: NDArray[np.float32]) -> dict[str, tuple[float, ...]]:
     """By sensor, the root mean square of a quiet and of a loud (windows, time, channels) window."""
     levels = {}
     for sensor, names in spec.sensors.items():
@@ -25,7 +25,7 @@ def levels_of(spec: SignalSpec, windows: NDArray[np.float32]) -> dict[str, tuple
     return levels
 
 
-def mismatches(
+def find_mismatches(
     model: Model, recording: Recording, predictions: Sequence[Prediction] = ()
 ) -> Iterator[str]:
     """Each reason to distrust the model's answers for this recording, as a sentence."""

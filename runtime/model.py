@@ -8,8 +8,8 @@ from numpy.typing import ArrayLike, NDArray
 
 from cstool.card import HEAD_NAMES, Head, Smoothing, Training
 from cstool.errors import CstoolError
-from cstool.lda import Space, nearest
-from cstool.runtime.personal import Lessons, Wearer
+from cstool.lda import LdaProjection, nearest_distance
+from cstool.runtime.personal import CalibrationStatistics, Wearer
 from cstool.signals import SignalSpec
 
 INPUT = "window"
@@ -41,7 +41,7 @@ class Model:
     multi_label: bool = False
     """Several labels can be true at once, and each has a probability of its own."""
     heads: tuple[Head, ...] = ()
-    space: Space | None = None
+    space: LdaProjection | None = None
     wearer: Wearer | None = None
     """Whom it is fitted to. `labels` and `run` then follow the wearer, and `engine` does not."""
 
@@ -72,12 +72,12 @@ class Model:
         if self.space is None:
             return np.zeros(embedding.shape[:-1], dtype=bool)
         points = self.space.points(embedding)
-        distance = nearest(points, self.space.centres)
+        distance = nearest_distance(points, self.space.centres)
         if self.wearer is not None:
-            distance = np.minimum(distance, nearest(points, self.wearer.centres))
+            distance = np.minimum(distance, nearest_distance(points, self.wearer.centres))
         return np.asarray(~(distance <= self.space.limit))
 
-    def lessons(self) -> Lessons:
+    def lessons(self) -> CalibrationStatistics:
         """An empty start for fitting a wearer."""
         if self.space is None:
             why = "takes several labels at once" if self.multi_label else "has no space in its card"
@@ -85,7 +85,7 @@ class Model:
                 f"{self.source} {why}, and cannot be personalised.",
                 "Train and export again, with another method than claudia.",
             )
-        return Lessons(self.labels[: len(self.space.means)], self.space, self.spec)
+        return CalibrationStatistics(self.labels[: len(self.space.means)], self.space, self.spec)
 
     def fitted_to(self, wearer: Wearer | None) -> "Model":
         """None gives the general model."""

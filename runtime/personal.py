@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from cstool.errors import CstoolError
-from cstool.lda import Space
+from cstool.lda import LdaProjection
 from cstool.recording import UNCERTAIN
 from cstool.signals import SignalSpec
 
@@ -52,7 +52,7 @@ class Wearer:
         ):
             raise CstoolError("Its parts do not fit together.", "Personalise the bundle again.")
 
-    def fits(self, labels: Sequence[str], space: Space | None) -> bool:
+    def fits(self, labels: Sequence[str], space: LdaProjection | None) -> bool:
         return (
             space is not None
             and self.labels[: len(labels)] == tuple(labels)
@@ -83,10 +83,10 @@ class Wearer:
         return np.asarray(odds / odds.sum(axis=-1, keepdims=True))
 
 
-class Lessons:
+class CalibrationStatistics:
     """Running sums of a wearer's labelled windows, which are taken to be the card's hop apart."""
 
-    def __init__(self, labels: Sequence[str], space: Space, spec: SignalSpec) -> None:
+    def __init__(self, labels: Sequence[str], space: LdaProjection, spec: SignalSpec) -> None:
         self._labels, self._space, self._step = list(labels), space, min(spec.hop / spec.window, 1)
         size, most = len(space.rows), len(labels) + MAX_NEW_CLASSES
         self._counts, self._means = np.zeros(most, int), np.zeros((most, size))

@@ -8,13 +8,13 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from cstool.card import Smoothing
-from cstool.errors import CstoolError, listed
+from cstool.errors import CstoolError, join_names
 from cstool.recording import UNCERTAIN, Recording
 from cstool.runtime.bundle import Bundle
 from cstool.runtime.model import Model
-from cstool.runtime.personal import Lessons, Wearer
+from cstool.runtime.personal import CalibrationStatistics, Wearer
 from cstool.runtime.resampler import Frames, Resampler
-from cstool.runtime.smoothing import NO_CLASS, averaged, decided, kept_share
+from cstool.runtime.smoothing import NO_CLASS, compute_decay, decide_class, update_average
 from cstool.runtime.windows import Window, Windower, no_window_error
 
 
@@ -71,8 +71,8 @@ class Recognizer:
             time_constant_s=default.time_constant_s if smoothing_s is None else smoothing_s,
             min_confidence=default.min_confidence if min_confidence is None else min_confidence,
         )
-        self._kept = kept_share(self.spec.hop_s, self.smoothing.time_constant_s)
-        self._lessons: Lessons | None = None
+        self._kept = compute_decay(self.spec.hop_s, self.smoothing.time_constant_s)
+        self._lessons: CalibrationStatistics | None = None
         self._learning: str | None = None
         self._sensors = self.spec.sensors
         self.reset()
@@ -158,7 +158,8 @@ class Recognizer:
     ) -> tuple[NDArray[np.int64], NDArray[np.float32]]:
         if sensor not in self._sensors:
             raise CstoolError(
-                f"{self.model.source} takes no sensor {sensor!r}.", f"Push {listed(self._sensors)}."
+                f"{self.model.source} takes no sensor {sensor!r}.",
+                f"Push {join_names(self._sensors)}.",
             )
         channels = self._sensors[sensor]
         try:
@@ -184,7 +185,7 @@ class Recognizer:
         if stamps.ndim != 1 or rows.shape != (len(stamps), len(channels)):
             raise CstoolError(
                 f"{sensor} got timestamps of shape {stamps.shape} and values of {rows.shape}.",
-                f"Pass one row of {listed(channels)} for each timestamp.",
+                f"Pass one row of {join_names(channels)} for each timestamp.",
             )
         return stamps.astype(np.int64, copy=False), rows
 
@@ -199,9 +200,11 @@ class Recognizer:
         outputs["unfamiliar"] = model.unfamiliar(embedding).astype(np.float32)
         for name, new in outputs.items():
             before = new.astype(np.float64) if window.opens_segment else self._averages[name]
-            self._averages[name] = averaged(before, new, 0 if window.opens_segment else self._kept)
+            self._averages[name] = update_average(
+                before, new, 0 if window.opens_segment else self._kept
+            )
         average, unfamiliar = self._averages["probabilities"], self._averages["unfamiliar"]
-        best = int(decided(average, unfamiliar, self.smoothing.min_confidence))
+        best = int(decide_class(average, unfamiliar, self.smoothing.min_confidence))
         chosen = [] if best == NO_CLASS else [best]
         if model.multi_label:
             threshold = max(self.smoothing.min_confidence, 0.5)

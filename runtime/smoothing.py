@@ -8,18 +8,18 @@ from numpy.typing import NDArray
 NO_CLASS = -1
 
 
-def kept_share(hop_s: float, time_constant_s: float) -> float:
+def compute_decay(hop_s: float, time_constant_s: float) -> float:
     """Of the average so far, at each new window."""
     return math.exp(-hop_s / time_constant_s) if time_constant_s else 0.0
 
 
-def averaged(
+def update_average(
     before: NDArray[np.float64], new: NDArray[np.floating], kept: float
 ) -> NDArray[np.float64]:
     return kept * before + (1 - kept) * new.astype(np.float64)
 
 
-def decided(
+def decide_class(
     probabilities: NDArray[np.float64], unfamiliar: NDArray[np.float64], min_confidence: float
 ) -> NDArray[np.int64]:
     """The likeliest class of (..., classes) averages, or `NO_CLASS`.

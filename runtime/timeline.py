@@ -20,7 +20,7 @@ class Span:
     """Each further head's name and answer."""
 
 
-def spans_of(predictions: Iterable[Prediction]) -> Iterator[Span]:
+def merge_into_spans(predictions: Iterable[Prediction]) -> Iterator[Span]:
     """Join neighbours with one label. Where windows overlap, spans meet in the overlap's middle."""
     span: Span | None = None
     for new in predictions:

@@ -12,7 +12,7 @@ WARM_UP_RUNS = 50
 MIN_RUNS = 100
 
 
-def latencies_us(
+def measure_latencies_us(
     engine: Engine, windows: NDArray[np.float32], seconds: float
 ) -> NDArray[np.float64]:
     """Run (windows, time, channels) in turn for about `seconds`. Returns each call's duration."""

@@ -64,7 +64,7 @@ class Windower:
         )
 
 
-def segments_of(
+def resample_recording(
     recording: Recording, spec: SignalSpec, irregular: Counter[str] | None = None
 ) -> list[Frames]:
     """Stream a recording through the resampler, and return each of its segments whole."""

@@ -9,14 +9,14 @@ import numpy as np
 from cstool.extras import require
 from cstool.recordings import Dataset, load_dataset
 from cstool.recordings.dataset import natural_order
-from cstool.recordings.multi_device import worn_together
+from cstool.recordings.multi_device import join_devices
 from cstool.train.artifacts.encoder import (
     Encoder,
     EncoderRecord,
     check_encoder_target,
     pack_encoder,
 )
-from cstool.train.artifacts.storage import checksums
+from cstool.train.artifacts.storage import compute_checksums
 from cstool.train.data.signal_choice import choose_spec
 from cstool.train.data.splits import people_to_leave_out
 from cstool.train.data.windowset import cut_windows
@@ -39,7 +39,7 @@ def pretrain(
     require("train", "Pretraining")
     settings = settings or TrainSettings(method="contrastsense")
     check_encoder_target(Path(out))
-    dataset = worn_together(load_dataset(data).where(where or {}), settings.positions)
+    dataset = join_devices(load_dataset(data).where(where or {}), settings.positions)
     windows = cut_windows(dataset.recordings, choose_spec(dataset, settings), dataset.labels)
     left_out = people_to_leave_out(windows, settings, np.random.default_rng(settings.seed))
     windows = windows.select(~np.isin(windows.users, left_out)).apart()
@@ -63,7 +63,7 @@ def pretrain(
         users=natural_order(windows.users.tolist()),
         left_out=natural_order(left_out),
         windows=len(windows),
-        sha256=checksums(files),
+        sha256=compute_checksums(files),
     )
     if not leads:
         return Encoder(folder=Path(out), record=record)

@@ -15,12 +15,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from cstool.card import Smoothing, Training
-from cstool.errors import CstoolError, listed
+from cstool.errors import CstoolError, join_names
 from cstool.extras import installed_versions, require
 from cstool.recordings import Dataset, load_dataset
 from cstool.recordings.dataset import natural_order
-from cstool.recordings.multi_device import worn_together
-from cstool.runtime.levels import levels_of
+from cstool.recordings.multi_device import join_devices
+from cstool.runtime.levels import measure_levels
 from cstool.signals import by_sensor, in_order
 from cstool.train.artifacts.encoder import Encoder
 from cstool.train.artifacts.run import (
@@ -31,14 +31,14 @@ from cstool.train.artifacts.run import (
     check_run_target,
     pack_windows,
 )
-from cstool.train.artifacts.storage import checksums
+from cstool.train.artifacts.storage import compute_checksums
 from cstool.train.data.multi_label import marked, single_labels
 from cstool.train.data.splits import people_to_validate_on, split_windows
 from cstool.train.data.synchronisation import anchored
 from cstool.train.data.windowing import labelled_windows
 from cstool.train.data.windowset import UNLABELLED, WindowSet
 from cstool.train.evaluation.heads import head_scores
-from cstool.train.evaluation.scoring import outputs_of, scores_of
+from cstool.train.evaluation.scoring import compute_scores, run_engine
 from cstool.train.settings import TrainSettings
 
 log = logging.getLogger(__name__)
@@ -69,7 +69,7 @@ def train(
             "Only pretraining runs under torchrun.", "Run `cstool pretrain` there, then --encoder."
         )
     check_run_target(_new_folder() if out is None else Path(out))
-    dataset = worn_together(load_dataset(data).where(where or {}), settings.positions)
+    dataset = join_devices(load_dataset(data).where(where or {}), settings.positions)
     encoder = None if settings.encoder is None else Encoder.open(settings.encoder)
     if encoder is not None:
         settings = _inherited(settings, encoder)
@@ -82,7 +82,7 @@ def train(
         windows = marked(windows, dataset.labels, labels)
     unused = in_order(c for r in dataset.recordings for c in r.channels if c not in spec.channels)
     if unused and not settings.channels:
-        log.info("Not using %s; --channels chooses otherwise.", listed(by_sensor(unused)))
+        log.info("Not using %s; --channels chooses otherwise.", join_names(by_sensor(unused)))
     split = split_windows(windows, labels, settings, seen)
     validating = people_to_validate_on(split.train, settings)
 
@@ -117,11 +117,11 @@ def train(
         WEIGHTS_NAME: save(network.state_dict()),
         WINDOWS_NAME: pack_windows(_calibration(split.train), split.test),
     }
-    sha256 = checksums(files)
+    sha256 = compute_checksums(files)
     identity = repr((sha256, spec, labels, sorted(set(split.test.users.tolist()))))
     heads = network.head_labels
     names = ["probabilities", *(head.name for head in heads)]
-    outputs = outputs_of(TorchEngine(network), split.test, names)
+    outputs = run_engine(TorchEngine(network), split.test, names)
     training = Training(
         run_id=hashlib.sha256(identity.encode()).hexdigest()[:16],
         method=settings.method,
@@ -133,10 +133,10 @@ def train(
         pretrain_users=seen,
         labelled_windows=int(np.sum(split.train.labels != UNLABELLED)),
         unlabelled_windows=int(np.sum(split.train.labels == UNLABELLED)),
-        scores=scores_of(outputs["probabilities"], split.test, labels),
+        scores=compute_scores(outputs["probabilities"], split.test, labels),
         anchor=settings.anchor,
         tuning=None if tuned is None else tuned.record,
-        levels=levels_of(spec, split.train.spread(_LEVEL_WINDOWS).values()),
+        levels=measure_levels(spec, split.train.spread(_LEVEL_WINDOWS).values()),
         heads=heads,
         head_scores=head_scores(outputs, split.test, heads),
     )
@@ -178,7 +178,7 @@ def _inherited(settings: TrainSettings, encoder: Encoder) -> TrainSettings:
     if clashes:
         raise CstoolError(
             f"{encoder.folder} is a {encoder.record.model} for {spec}.",
-            f"Leave out the setting of {listed(clashes)}, or pretrain with it.",
+            f"Leave out the setting of {join_names(clashes)}, or pretrain with it.",
         )
     return replace(
         settings,

@@ -49,13 +49,13 @@ def reading_options(
     platform: str | None,
     input_rate: float | None = None,
 ) -> "ReadOptions":
-    from cstool.recordings.options import ReadOptions, pairs_of
+    from cstool.recordings.options import ReadOptions, parse_pairs
 
     return ReadOptions(
         rate_hz=input_rate,
         platform=platform and platform.lower(),
-        columns=pairs_of(columns),
-        units=pairs_of(units),
+        columns=parse_pairs(columns),
+        units=parse_pairs(units),
     )
 
 

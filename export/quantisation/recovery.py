@@ -8,7 +8,7 @@ from dataclasses import replace
 import torch
 from torch import Tensor, nn
 
-from cstool.errors import listed
+from cstool.errors import join_names
 from cstool.export.graph.rewriting import Weighted, chains
 from cstool.export.quantisation import simulation
 from cstool.export.quantisation.plan import Plan
@@ -112,7 +112,7 @@ def with_float_layers(plan: Plan, windows: Tensor, expected: Tensor, least_share
     if spared is plan:
         return plan
     names = [n.removeprefix("network.") for n in plan.int8_layers if n not in spared.int8_layers]
-    return replace(spared, remedies=(*plan.remedies, f"left {listed(names, 4)} in float"))
+    return replace(spared, remedies=(*plan.remedies, f"left {join_names(names, 4)} in float"))
 
 
 def fine_tuned(plan: Plan, original: Plan, steps: int = _TUNING_STEPS) -> Plan:

@@ -9,7 +9,7 @@ from cstool.export.verification.extremes import full_scale_windows, still_window
 from cstool.export.verification.reference import Reference
 from cstool.runtime.model import Engine
 from cstool.train.artifacts.run import Run
-from cstool.train.evaluation.scoring import outputs_of, probabilities_of, scores_of
+from cstool.train.evaluation.scoring import compute_scores, predict_probabilities, run_engine
 
 FP32_MAX_DIFFERENCE = 1e-4
 MIN_AGREEMENT = 0.98
@@ -23,7 +23,7 @@ def verify(
 ) -> Verification:
     calibration, test = run.windows()
     test, wanted = reference.at_most(most_windows, test)
-    outputs = outputs_of(engine, test, list(wanted))
+    outputs = run_engine(engine, test, list(wanted))
     pairs = [
         (_checked(outputs[name], wanted[name], "held-out windows"), wanted[name]) for name in wanted
     ]
@@ -37,7 +37,7 @@ def verify(
         windows: NDArray[np.float32], expected: NDArray[np.float32], kind: str
     ) -> float | None:
         try:
-            found = _checked(probabilities_of(engine, windows), expected, kind)
+            found = _checked(predict_probabilities(engine, windows), expected, kind)
         except OverflowError as error:
             raise OverflowError(f"{error} on {kind}") from error
         if run.training.multi_label:
@@ -53,8 +53,8 @@ def verify(
         windows=len(test),
         max_difference=max(float(np.abs(one - other).max()) for one, other in pairs),
         agreement=float(min(agreements)),
-        macro_f1=scores_of(found, test, run.labels).macro_f1,
-        reference_macro_f1=scores_of(expected, test, run.labels).macro_f1,
+        macro_f1=compute_scores(found, test, run.labels).macro_f1,
+        reference_macro_f1=compute_scores(expected, test, run.labels).macro_f1,
         still_agreement=sure_agreement(
             still_windows(spec, calibration), reference.still, "a still device"
         ),

@@ -10,7 +10,7 @@ from pathlib import Path
 from cstool.atomic import atomic_file
 from cstool.card import ModelFile
 from cstool.export.formats import file_name
-from cstool.records import read_record, record_text
+from cstool.records import encode_record, read_record
 from cstool.runtime.golden import Expected
 
 WORKER = (sys.executable, "-u", "-P", "-m", "cstool.export.workers.worker")
@@ -32,7 +32,7 @@ class Converted:
 
     def save(self, folder: Path) -> None:
         with atomic_file(_record_path(folder, self.format, self.precision)) as draft:
-            draft.write_text(record_text(self, 1), encoding="utf-8")
+            draft.write_text(encode_record(self, 1), encoding="utf-8")
 
 
 def convert(

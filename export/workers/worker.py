@@ -15,7 +15,7 @@ from typing import cast
 import numpy as np
 
 from cstool.card import ModelFile
-from cstool.checksums import sha256_of, size_of
+from cstool.checksums import compute_sha256, measure_size
 from cstool.errors import CstoolError
 from cstool.export.formats import FORMATS, Converter, Target, file_name
 from cstool.export.graph.recurrence import is_recurrent
@@ -82,8 +82,8 @@ def _attempt(format: str, plan: Plan, target: Target, reference: Reference) -> C
     file = ModelFile(
         format=format,
         precision=target.precision,
-        sha256=sha256_of(target.path),
-        size_bytes=size_of(target.path),
+        sha256=compute_sha256(target.path),
+        size_bytes=measure_size(target.path),
         verification=verify(engine, target.run, reference, executed=executed, most_windows=most),
         remedies=plan.remedies,
         tools=installed_versions(["cstool", "torch", *FORMATS[format].tools]),

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from cstool.profiling.reports.pages import INK, LINES, RULE, data_url, new_figure
 from cstool.profiling.results import FileProfile
 from cstool.runtime.resampler import Frames
-from cstool.signals import SENSOR_UNITS, SignalSpec, unplaced
+from cstool.signals import SENSOR_UNITS, SignalSpec, strip_position
 
 PLOT_LEFT, PLOT_RIGHT = 0.075, 0.99
 """The ends of the signal's time axis, as shares of the width. The bands line up with it."""
@@ -67,7 +67,7 @@ def signal_chart(segments: Sequence[Frames], spec: SignalSpec, start_ns: int, en
                 values = table[:, 1 + spec.channels.index(name)]
                 colour, label = LINES[index % len(LINES)], name.rpartition("_")[2]
                 axes.plot(table[:, 0], values, color=colour, linewidth=0.6, label=label)
-            unit = SENSOR_UNITS[unplaced(sensor)].replace("^2", "²")
+            unit = SENSOR_UNITS[strip_position(sensor)].replace("^2", "²")
             axes.set_ylabel(sensor if unit == "device" else f"{sensor} ({unit})")
             axes.margins(y=0.15)
             if len(names) <= len(LINES):

@@ -11,7 +11,7 @@ from cstool.errors import choose
 from cstool.profiling.reports.pages import LINES, new_figure
 from cstool.recording import GAP_IN_STEPS, Recording, Track
 from cstool.recordings import Dataset
-from cstool.signals import SENSOR_UNITS, unplaced
+from cstool.signals import SENSOR_UNITS, strip_position
 
 _FORMATS = {".png": "png", ".svg": "svg", ".pdf": "pdf"}
 _MAX_POINTS = 4000
@@ -19,7 +19,7 @@ _MAX_ROWS = 24
 _EXAMPLE_S = 10
 
 
-def draw(found: Recording | Dataset, path: Path) -> None:
+def plot_data(found: Recording | Dataset, path: Path) -> None:
     kind = choose(_FORMATS, path.suffix.lower(), "kind of picture")
     rows = len(found.tracks) + 1 if isinstance(found, Recording) else len(found.labels) + 3
     with new_figure(11, 0.6 + 1.5 * min(rows, _MAX_ROWS)) as figure, atomic_file(path) as draft:
@@ -38,7 +38,7 @@ def _recording(figure: Figure, recording: Recording) -> None:
     origin_ns = recording.span_ns[0]
     for index, (axes, (sensor, track)) in enumerate(zip(plots, tracks.items(), strict=True)):
         _signal(axes, track, origin_ns)
-        axes.set_ylabel(f"{sensor}\n({SENSOR_UNITS[unplaced(sensor)].replace('^2', '²')})")
+        axes.set_ylabel(f"{sensor}\n({SENSOR_UNITS[strip_position(sensor)].replace('^2', '²')})")
         steps_ms = np.diff(track.timestamps_ns) / 1e6
         longest = np.argsort(steps_ms)[-100:]
         rows = np.union1d(np.arange(0, len(steps_ms), len(steps_ms) // _MAX_POINTS + 1), longest)

@@ -7,13 +7,13 @@ from pathlib import Path
 from cstool.card import ModelCard
 from cstool.profiling.reports import charts
 from cstool.profiling.reports.pages import colours_of, render, write_with_pages
-from cstool.profiling.reports.tables import remarks_on, tables_of
+from cstool.profiling.reports.tables import build_tables, list_remarks
 from cstool.profiling.results import REPORT_VERSION, Profile
 from cstool.recording import UNCERTAIN, Recording
-from cstool.records import record_text
+from cstool.records import encode_record
 from cstool.runtime import Recognizer
-from cstool.runtime.timeline import Span, spans_of
-from cstool.runtime.windows import segments_of
+from cstool.runtime.timeline import Span, merge_into_spans
+from cstool.runtime.windows import resample_recording
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -30,10 +30,10 @@ class Stream:
 
     @classmethod
     def of(cls, recognizer: Recognizer, recording: Recording, truth: Sequence[Span]) -> "Stream":
-        predicted = tuple(spans_of(recognizer.predict(recording)))
+        predicted = tuple(merge_into_spans(recognizer.predict(recording)))
         start_ns = min(span.start_ns for span in (*predicted, *truth))
         end_ns = max(span.end_ns for span in (*predicted, *truth))
-        segments = segments_of(recording, recognizer.spec)
+        segments = resample_recording(recording, recognizer.spec)
         return cls(
             source=recording.source,
             file=recognizer.model.name,
@@ -59,7 +59,7 @@ def write_reports(
 ) -> None:
     """`card` and `stream` are those of the first bundle."""
     measured = [(file, file.measurement.p50_us) for file in profile.files if file.measurement]
-    shared = {"profile": profile, "tables": tables_of(profile), "remarks": remarks_on(profile)}
+    shared = {"profile": profile, "tables": build_tables(profile), "remarks": list_remarks(profile)}
     page = render(
         "report.html",
         card=card,
@@ -75,4 +75,4 @@ def write_reports(
         **shared,
     )
     pages = {".html": page, ".md": render("report.md", **shared)}
-    write_with_pages(Path(profile.report), record_text(profile, REPORT_VERSION), pages)
+    write_with_pages(Path(profile.report), encode_record(profile, REPORT_VERSION), pages)

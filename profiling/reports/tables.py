@@ -74,7 +74,7 @@ def cost_table(profile: Profile) -> Table:
     return _table(profile, "cost", "CPU and memory", note, columns)
 
 
-def tables_of(profile: Profile) -> list[Table]:
+def build_tables(profile: Profile) -> list[Table]:
     tables = [latency_table(profile), cost_table(profile)]
     if profile.machine.kind != "host":
         tables += [_paper_table(profile), _conditions_table(profile)]
@@ -94,7 +94,7 @@ def changes_table(profile: Profile) -> Table:
     )
 
 
-def remarks_on(profile: Profile) -> list[str]:
+def list_remarks(profile: Profile) -> list[str]:
     """Warnings, and why files were not measured."""
     unmeasured: dict[str, list[str]] = {}
     for file in profile.files:

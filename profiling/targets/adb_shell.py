@@ -10,7 +10,7 @@ import numpy as np
 from cstool.android.adb import Device
 from cstool.profiling.measurement.samples import REPEATS, Settings
 from cstool.runtime import Bundle
-from cstool.runtime.compiler import STATIC_LINUX, ZIG, Arguments, built, model_source
+from cstool.runtime.compiler import STATIC_LINUX, ZIG, Arguments, compile_cached, model_source
 from cstool.runtime.golden import Golden
 
 _SOURCES = Path(__file__).with_name("runner")
@@ -24,7 +24,7 @@ def build_runner(folder: Path, abi: str) -> Path:
         f'-DHEADER="{source.stem}.h"',
     ]
     arguments: Arguments = ["-O3", *names, "-I", source.parent, _SOURCES / "runner.c", source]
-    return built([*ZIG, *STATIC_LINUX[abi]], arguments, [folder, _SOURCES], "runner")
+    return compile_cached([*ZIG, *STATIC_LINUX[abi]], arguments, [folder, _SOURCES], "runner")
 
 
 def job_for(bundle: Bundle, name: str, settings: Settings, mask: int) -> bytes:

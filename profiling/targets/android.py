@@ -16,7 +16,7 @@ from cstool.profiling.measurement.samples import REPEATS, Samples, Settings
 from cstool.profiling.results import Conditions
 from cstool.profiling.targets import readings
 from cstool.profiling.targets.adb_shell import build_runner, job_for, run_in_shell
-from cstool.records import decoded
+from cstool.records import decode
 from cstool.runtime import Bundle
 
 ROUTES = ("app", "shell")
@@ -60,10 +60,10 @@ class Phone:
             if route == "shell":
                 runner = build_runner(bundle.folder / name, self._abi)
                 job = job_for(bundle, name, settings, mask)
-                return decoded(Samples, run_in_shell(self._device, runner, job, timeout_s))
+                return decode(Samples, run_in_shell(self._device, runner, job, timeout_s))
             plan = {"repeat_ns": settings.repeat_ns, "repeats": REPEATS, "paced_windows": paced}
             plan |= {"threads": settings.threads, "cores": mask, "settle_ns": round(SETTLE_S * 1e9)}
-            return decoded(Samples, self._in_app(bundle, name, plan, timeout_s))
+            return decode(Samples, self._in_app(bundle, name, plan, timeout_s))
         except ValueError as error:
             raise CstoolError(f"The device's answer is damaged: {error}.", "Try again.") from error
 

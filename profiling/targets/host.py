@@ -12,7 +12,7 @@ from pathlib import Path
 from cstool.errors import CstoolError
 from cstool.profiling.measurement.samples import Samples, Settings
 from cstool.profiling.results import Machine
-from cstool.records import decoded
+from cstool.records import decode
 from cstool.runtime import Bundle
 
 WORKER = (sys.executable, "-P", "-m", "cstool.profiling.measurement.worker")
@@ -58,7 +58,7 @@ class Host:
         found = json.loads(child.stdout.splitlines()[-1])
         if "cause" in found:
             raise CstoolError(**found)
-        return decoded(Samples, found)
+        return decode(Samples, found)
 
     def conditions(self) -> None:
         return None

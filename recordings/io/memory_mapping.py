@@ -8,7 +8,7 @@ from cstool.recording import Recording, Track
 
 
 class _ShelvedTracks(Mapping[str, Track]):
-    def __init__(self, shelf: array_store.Shelf, tracks: Mapping[str, Track]) -> None:
+    def __init__(self, shelf: array_store.ArrayStore, tracks: Mapping[str, Track]) -> None:
         self._parts = {
             sensor: (track.channels, shelf.put(track.timestamps_ns), shelf.put(track.values))
             for sensor, track in tracks.items()
@@ -30,7 +30,7 @@ def kept(recordings: Iterable[Recording]) -> tuple[Recording, ...]:
     for one in recordings:
         total_bytes += sum(t.timestamps_ns.nbytes + t.values.nbytes for t in one.tracks.values())
         if total_bytes > array_store.HELD_BYTES:
-            shelf = shelf or array_store.Shelf()
+            shelf = shelf or array_store.ArrayStore()
             one = replace(one, tracks=_ShelvedTracks(shelf, one.tracks))
         result.append(one)
     return tuple(result)

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from dataclasses import replace
 from pathlib import Path
 
-from cstool.errors import CstoolError, listed
+from cstool.errors import CstoolError, join_names
 from cstool.recording import Recording
 from cstool.recordings.dataset import Dataset, clean_name, label_named, natural_order
 from cstool.recordings.io.archive import is_archive
@@ -48,7 +48,7 @@ def read_folder(root: Path, options: ReadOptions, *, one_wearer: bool = False) -
     if skipped:
         log.warning(
             "Skipped what is not <user>/<label>/<recording>.csv: %s.",
-            listed((path.relative_to(root) for path in skipped), 3),
+            join_names((path.relative_to(root) for path in skipped), 3),
         )
     empty = labels - {recording.label for recording in recordings}
     return Dataset(

@@ -4,7 +4,7 @@ import os
 from dataclasses import replace
 from pathlib import Path, PurePosixPath
 
-from cstool.errors import CstoolError, listed, reading
+from cstool.errors import CstoolError, join_names, reading
 from cstool.recordings.dataset import Dataset, natural_order
 from cstool.recordings.datasets import PUBLIC_DATASETS
 from cstool.recordings.io.archive import MAX_FILES, is_archive, member_names, unpack_inner, unpacked
@@ -91,7 +91,7 @@ def _read_tree(root: Path, options: ReadOptions, wearer: bool) -> Dataset:
     if not found:
         return read_folder(root, options, one_wearer=wearer and _is_one_persons(root))
     if len(found) > 1:
-        raise CstoolError(f"{root} holds {listed(found)}.", "Give the folder of one data set.")
+        raise CstoolError(f"{root} holds {join_names(found)}.", "Give the folder of one data set.")
     ((name, members),) = found.items()
     if len({match[0] for _, match in members}) < len(members):
         raise CstoolError(f"{root} holds {name} more than once.", "Give the folder of one copy.")

@@ -14,7 +14,7 @@ from cstool.recordings.dataset import DOMAIN_FIELDS, Dataset, label_named
 from cstool.recordings.io.memory_mapping import kept
 from cstool.recordings.io.text import file_blocks
 from cstool.recordings.listing import Listing, Row, meanings_of
-from cstool.recordings.options import ReadOptions, pairs_of
+from cstool.recordings.options import ReadOptions, parse_pairs
 from cstool.recordings.ranges import part_of
 from cstool.recordings.read import read_labelled, read_recording
 from cstool.recordings.tables import columns
@@ -86,8 +86,8 @@ def _options(row: Row, options: ReadOptions) -> ReadOptions:
             rate_hz=options.rate_hz if math.isnan(rate_hz) else rate_hz,
             position=row.name("position") or options.position,
             platform=row.name("platform").lower() or options.platform,
-            columns=pairs_of([row.cells.get("columns", "")]) or options.columns,
-            units=pairs_of([row.cells.get("units", "")]) or options.units,
+            columns=parse_pairs([row.cells.get("columns", "")]) or options.columns,
+            units=parse_pairs([row.cells.get("units", "")]) or options.units,
         )
     except CstoolError as error:
         raise CstoolError(f"{row.where}: {error.cause}", error.remedy) from error

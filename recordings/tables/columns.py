@@ -4,7 +4,7 @@ import re
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
-from cstool.errors import CstoolError, listed
+from cstool.errors import CstoolError, join_names
 from cstool.recordings.options import ReadOptions
 from cstool.recordings.tables.table import column_name
 from cstool.recordings.units import FIELDS, GRAVITY, KINDS, known_factor, squeezed
@@ -74,7 +74,7 @@ def columns_of(headers: Sequence[str], options: ReadOptions, source: str) -> dic
         if rivals and column.meaning not in FIELDS and (column.meaning != "time" or other.rank < 0):
             raise CstoolError(
                 f"{source} has two columns named {column.meaning}: "
-                f"{listed((other.header.strip(), column.header.strip()))}.",
+                f"{join_names((other.header.strip(), column.header.strip()))}.",
                 "Remove one, or choose with --columns.",
             )
     return chosen

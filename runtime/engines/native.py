@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from cstool.runtime.compiler import built, host_compiler, model_source
+from cstool.runtime.compiler import compile_cached, host_compiler, model_source
 
 _FLAGS = ("-O3", "-shared", "-fPIC", "-Wno-error")  # The user's compiler may know new warnings.
 _LIBRARY = "model.dll" if sys.platform == "win32" else "model.so"
@@ -19,7 +19,7 @@ class NativeEngine:
         source, compiler = model_source(path), host_compiler()
         assert compiler is not None
         # PyDLL holds on to the interpreter's lock: letting go would take as long as an EMG window.
-        library = ctypes.PyDLL(str(built(compiler, [*_FLAGS, source], [path], _LIBRARY)))
+        library = ctypes.PyDLL(str(compile_cached(compiler, [*_FLAGS, source], [path], _LIBRARY)))
         self._library, self._prefix = library, source.stem
         sizes = (ctypes.c_int32 * 5).in_dll(library, f"{source.stem}_sizes")
         window, channels, classes, embedding, arena_bytes = sizes

@@ -11,7 +11,7 @@ import vectors
 from cstool.android.native import PROJECT
 from cstool.android.parcel import write_parcel
 from cstool.export import personalize
-from cstool.records import decoded
+from cstool.records import decode
 from cstool.runtime import Bundle, Prediction, Recognizer, Wearer
 from desktop import output
 from synthetic import EMG_SPEC, IMU_SPEC, level_model, write
@@ -54,7 +54,7 @@ def test_java_fits_the_wearer_that_python_fits(jvm, request, name):
     )
     wearer, wanted = vectors.personalised(model, samples)
     vectors.assert_same_answers(rows, wanted)
-    found = decoded(Wearer, fit)
+    found = decode(Wearer, fit)
     assert (found.labels, found.windows) == (wearer.labels, wearer.windows)
     np.testing.assert_allclose(found.weights, wearer.weights, atol=1e-3, rtol=1e-3)
 
@@ -64,7 +64,7 @@ def replayed(jvm, bundle, name, recording):
     write_parcel(Path("a.zip"), bundle, [name], "x86_64", {"file": name, "fast": True}, tracks)
     events = lines(jvm, "obey", "files", "a.zip")
     assert events[-1]["problem"] is None
-    found = [decoded(Prediction, event["prediction"]) for event in events[1:-1]]
+    found = [decode(Prediction, event["prediction"]) for event in events[1:-1]]
     wanted = Recognizer(bundle.load(name)).predict(recording)
     for one, other in zip(found, wanted, strict=True):
         assert (one.label, one.labels, list(one.heads)) == (

@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 
 import vectors
-from cstool.runtime.compiler import built, model_source
+from cstool.runtime.compiler import compile_cached, model_source
 
 SANITIZED = (
     "cc",
@@ -23,7 +23,7 @@ def driver(folder, compiler=SANITIZED, main="driver.c"):
         f"-DUPPER={source.stem.upper()}",
         f'-DHEADER="{source.stem}.h"',
     ]
-    return built(
+    return compile_cached(
         compiler, [*flags, "-pedantic", "-I", folder, main, source], [folder, main], "driver"
     )
 

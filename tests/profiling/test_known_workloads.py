@@ -13,7 +13,7 @@ from cstool.profiling.measurement import measure
 from cstool.profiling.measurement.samples import Loop, Memory, Samples
 from cstool.profiling.measurement.statistics import summarise
 from cstool.profiling.results import Machine
-from cstool.records import decoded
+from cstool.records import decode
 from cstool.runtime.compiler import STATIC_LINUX, ZIG, compile_c
 from desktop import output
 
@@ -46,7 +46,7 @@ def run_runner(clock, spin_ns, paced_windows, expected=0.5):
 @pytest.mark.usefixtures("jvm")
 def test_the_shell_runner():
     timed, paced = (
-        summarise(decoded(Samples, json.loads(run_runner(*given))), 0.1, MACHINE)
+        summarise(decode(Samples, json.loads(run_runner(*given))), 0.1, MACHINE)
         for given in ((MONOTONIC, 20_000, 0), (PROCESS_CPU, 20_000_000, 15))
     )
     assert (timed.p50_us, timed.paced) == (near(20), None)
@@ -58,7 +58,7 @@ def test_the_shell_runner():
 
 
 def test_the_apps_benchmark(jvm):
-    found = summarise(decoded(Samples, json.loads(output(*jvm.command, "known"))), 0.1, MACHINE)
+    found = summarise(decode(Samples, json.loads(output(*jvm.command, "known"))), 0.1, MACHINE)
     assert (found.p50_us, found.engine_rss_mb) == (near(200), near(209.7))
     assert (found.paced.cpu_us, found.paced.cpu_percent) == (near(20_000), near(20))
     assert found.engine_pss_mb is None

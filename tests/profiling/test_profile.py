@@ -11,7 +11,7 @@ import pytest
 from cstool import CstoolError
 from cstool.profiling import profile
 from cstool.profiling.targets import host
-from cstool.runtime.timing import latencies_us
+from cstool.runtime.timing import measure_latencies_us
 
 
 def test_each_file_is_measured_in_a_small_process_on_one_thread(imu):
@@ -42,7 +42,7 @@ def test_latency_is_the_time_within_each_call(monkeypatch):
             clock[0] += int(batch[0, 0, 0]) * 1000
 
     monkeypatch.setattr(time, "perf_counter_ns", lambda: clock[0])
-    found = latencies_us(Known(), np.float32([[[30]], [[70]]]), seconds=0.01)
+    found = measure_latencies_us(Known(), np.float32([[[30]], [[70]]]), seconds=0.01)
     assert found.tolist() == [30, 70] * 100
 
 

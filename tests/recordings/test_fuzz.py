@@ -14,7 +14,7 @@ import exports
 import published
 from cstool import CstoolError
 from cstool.api import inspect
-from cstool.checksums import sha256_of
+from cstool.checksums import compute_sha256
 from cstool.export import personalize
 from cstool.recordings import load_dataset, read_recording
 from cstool.runtime import Recognizer
@@ -147,7 +147,7 @@ def test_any_value_in_a_bundles_records(imu, name):
             if document is not card:
                 write(
                     folder / "model.json",
-                    json.dumps(card | {"personal_sha256": sha256_of(folder / name)}),
+                    json.dumps(card | {"personal_sha256": compute_sha256(folder / name)}),
                 )
             refused += is_refused(lambda: (inspect(folder), Recognizer.load(folder).predict(walk)))
         node[key] = whole

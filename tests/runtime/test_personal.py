@@ -10,7 +10,7 @@ import pytest
 import synthetic
 from cstool import CstoolError
 from cstool.export import export, personalize
-from cstool.lda import Space
+from cstool.lda import LdaProjection
 from cstool.recordings import Dataset
 from cstool.runtime import Bundle, Recognizer, personal
 from cstool.train import evaluate
@@ -41,7 +41,7 @@ def test_the_fit_is_the_discriminant_that_its_formulas_give():
     rng = np.random.default_rng(0)
     rows = tuple(row.tobytes().hex() for row in np.eye(3, dtype=np.int8))
     general = np.array([[0, 0, 0], [3.0, 1, 0]])
-    space = Space(
+    space = LdaProjection(
         rows=rows,
         scales=(1, 1, 1),
         means=tuple(map(tuple, general)),
@@ -50,7 +50,7 @@ def test_the_fit_is_the_discriminant_that_its_formulas_give():
         window_spread=0.6,
     )
     lessons, known, new = (
-        personal.Lessons("ab", space, EMG_SPEC),
+        personal.CalibrationStatistics("ab", space, EMG_SPEC),
         rng.normal(1, 2, (9, 3)),
         rng.normal(5, 1, (5, 3)),
     )

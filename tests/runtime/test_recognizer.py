@@ -5,7 +5,7 @@ import pytest
 
 from cstool import CstoolError
 from cstool.runtime import Recognizer
-from cstool.runtime.timeline import spans_of
+from cstool.runtime.timeline import merge_into_spans
 from cstool.signals import SignalSpec
 from synthetic import level_model
 
@@ -57,7 +57,9 @@ def test_low_confidence_is_uncertain():
 def test_spans_meet_between_overlapping_windows_and_stop_at_gaps():
     recognizer = Recognizer(level_model(SECONDS), hop=10)
     found = levels(recognizer, 0, 0, 0.9, 0.9) + levels(recognizer, 1, start_s=10)
-    assert [(s.start_ns / 1e9, s.end_ns / 1e9, s.label, s.windows) for s in spans_of(found)] == [
+    assert [
+        (s.start_ns / 1e9, s.end_ns / 1e9, s.label, s.windows) for s in merge_into_spans(found)
+    ] == [
         (0, 2.25, "low", 4),
         (2.25, 4, "high", 3),
         (10, 11, "high", 1),

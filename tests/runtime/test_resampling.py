@@ -5,7 +5,7 @@ import pytest
 from scipy import signal
 
 from cstool.recording import Recording, Track
-from cstool.runtime.windows import segments_of
+from cstool.runtime.windows import resample_recording
 from cstool.signals import SignalSpec
 from synthetic import IMU, IMU_SPEC, motion, nanoseconds, recording
 
@@ -14,7 +14,7 @@ ONE = SignalSpec(channels=("acc_x",), rate_hz=50, window=10, hop=5)
 
 def segments(times, values, spec=ONE):
     values = np.reshape(np.float64(values), (len(times), -1))
-    return segments_of(recording(times, values, spec.channels), spec)
+    return resample_recording(recording(times, values, spec.channels), spec)
 
 
 def jittered(rate_hz, seconds, seed):
@@ -47,7 +47,7 @@ def test_sensors_with_their_own_jittered_clocks_give_the_true_signal(acc_hz, gyr
         sensor: Track(channels=names, timestamps_ns=nanoseconds(t), values=np.float32(smooth(t)))
         for (sensor, t), names in zip(clocks.items(), (IMU[:3], IMU[3:]), strict=True)
     }
-    (segment,) = segments_of(Recording(source="two", tracks=tracks), IMU_SPEC)
+    (segment,) = resample_recording(Recording(source="two", tracks=tracks), IMU_SPEC)
     truth = smooth(segment.origin_ns / 1e9 + np.arange(len(segment.values)) / 50)
     assert len(truth) > 295
     assert np.abs(segment.values - np.hstack([truth, truth]))[2:-2].max() < 0.025
@@ -126,6 +126,6 @@ def test_one_wild_timestamp_in_one_sensor_costs_one_break_and_no_more(wild_ns):
     stamps = tracks["acc"].timestamps_ns.copy()
     stamps[250] = wild_ns
     tracks["acc"] = replace(tracks["acc"], timestamps_ns=stamps)
-    first, second = segments_of(Recording(source="wild", tracks=tracks), IMU_SPEC)
+    first, second = resample_recording(Recording(source="wild", tracks=tracks), IMU_SPEC)
     np.testing.assert_array_equal(first.values, np.float32(values[:250]))
     np.testing.assert_array_equal(second.values, np.float32(values[251:]))

@@ -12,10 +12,10 @@ import synthetic
 from cstool import CstoolError
 from cstool.recording import Recording, Track
 from cstool.runtime import Recognizer, intake
-from cstool.runtime.windows import segments_of
+from cstool.runtime.windows import resample_recording
 from cstool.signals import SignalSpec
 from cstool.train.data.windowset import cut_windows
-from cstool.train.evaluation.scoring import probabilities_of
+from cstool.train.evaluation.scoring import predict_probabilities
 from synthetic import IMU_SPEC, level_model
 
 RATES = st.sampled_from([20, 47, 50, 55, 56, 100, 400])
@@ -72,7 +72,7 @@ def test_any_chunking_gives_the_windows_of_training(sensors, window, hop, larges
     tracks = {n: faulty_track(f"{n}_x", *s, rng) for n, s in zip(names, sensors, strict=True)}
     whole, model = Recording(source="faulty", tracks=tracks), level_model(spec)
     streamed = stream(Recognizer(model, smoothing_s=0.3), tracks, largest, rng, offset_ns)
-    if not segments_of(whole, spec):
+    if not resample_recording(whole, spec):
         assert streamed == []
         assert any(faults for _, _, faults in sensors)
         return
@@ -93,7 +93,7 @@ def test_a_real_engine_streams_the_probabilities_that_evaluation_scores(
     recognizer = Recognizer.load(imu.bundle / name)
     whole = synthetic.recording(*synthetic.motion("walk", 9, rate_hz, seed))
     streamed = stream(recognizer, whole.tracks, largest, np.random.default_rng(seed))
-    scored = probabilities_of(recognizer.model.engine, cut_windows([whole], IMU_SPEC, []))
+    scored = predict_probabilities(recognizer.model.engine, cut_windows([whole], IMU_SPEC, []))
     np.testing.assert_array_equal([p.raw_probabilities for p in streamed], scored)
 
 

@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from cstool.errors import CstoolError
-from cstool.records import read_record, record_text
+from cstool.records import encode_record, read_record
 from cstool.signals import SignalSpec
 from cstool.train.artifacts.storage import check_target, checked_content, save_folder
 
@@ -76,7 +76,7 @@ class Encoder:
 
     @classmethod
     def save(cls, folder: Path, record: EncoderRecord, files: dict[str, bytes]) -> "Encoder":
-        save_folder(folder, "encoder", record_text(record, ENCODER_VERSION), files)
+        save_folder(folder, "encoder", encode_record(record, ENCODER_VERSION), files)
         return cls(folder=folder, record=record)
 
     def load_into(self, network: "Network") -> "dict[str, Tensor]":

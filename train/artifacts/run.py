@@ -13,8 +13,8 @@ from cstool.atomic import atomic_file
 from cstool.card import Smoothing, Training
 from cstool.errors import CstoolError, reading
 from cstool.extras import require
-from cstool.lda import Space
-from cstool.records import read_record, record_text
+from cstool.lda import LdaProjection
+from cstool.records import encode_record, read_record
 from cstool.runtime.model import Model
 from cstool.signals import SignalSpec
 from cstool.train.artifacts.storage import check_target, checked_content, save_folder
@@ -47,7 +47,7 @@ class RunRecord:
     sha256: dict[str, str]
     """By file name."""
     tools: dict[str, str]
-    space: Space | None = None
+    space: LdaProjection | None = None
 
 
 def is_run(path: Path) -> bool:
@@ -108,7 +108,7 @@ class Run:
 
     @classmethod
     def save(cls, folder: Path, record: RunRecord, files: dict[str, bytes]) -> "Run":
-        save_folder(folder, "run", record_text(record, RUN_VERSION), files)
+        save_folder(folder, "run", encode_record(record, RUN_VERSION), files)
         try:
             with atomic_file(_LATEST) as draft:
                 draft.write_bytes(os.fsencode(folder) + b"\n")

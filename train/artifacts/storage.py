@@ -8,7 +8,7 @@ from cstool.atomic import atomic_folder, check_replaceable
 from cstool.errors import CstoolError, reading
 
 
-def checksums(files: Mapping[str, bytes]) -> dict[str, str]:
+def compute_checksums(files: Mapping[str, bytes]) -> dict[str, str]:
     return {name: hashlib.sha256(content).hexdigest() for name, content in files.items()}
 
 

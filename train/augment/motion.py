@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import torch
 from torch import Generator, Tensor
 
-from cstool.signals import SignalSpec, kind_of, place_of
+from cstool.signals import SignalSpec, kind_of, position_of
 from cstool.train.augment.draws import normal, uniform
 
 
@@ -136,9 +136,9 @@ def motion_augmentations(
     yield Style(channels=spec.channels)
     if not spec.has_whole_sensors:
         return
-    widths, devices = Counter(map(place_of, spec.channels)), []
+    widths, devices = Counter(map(position_of, spec.channels)), []
     for place in widths:
-        first = list(map(place_of, spec.channels)).index(place)
+        first = list(map(position_of, spec.channels)).index(place)
         # In canonical order, acc comes first.
         has_gravity = kind_of(spec.channels[first]) == "acc"
         axis = find_limb_axis(windows[..., first : first + 3]) if has_gravity else None

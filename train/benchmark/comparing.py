@@ -11,11 +11,11 @@ from typing import Any
 import numpy as np
 
 from cstool.atomic import writing
-from cstool.comparison import Comparison, Trial, amount_text
+from cstool.comparison import Comparison, Trial, format_label_amount
 from cstool.errors import CstoolError
 from cstool.extras import require
 from cstool.recordings import Dataset
-from cstool.recordings.multi_device import worn_together
+from cstool.recordings.multi_device import join_devices
 from cstool.train.benchmark.protocol import PERSONAL, Protocol
 from cstool.train.data.synchronisation import anchored
 from cstool.train.data.windowing import labelled_windows
@@ -58,7 +58,7 @@ def compare(
         m == "features" or replace(settings, method=m).multi_label for m in methods
     ):
         raise CstoolError("features and claudia cannot be personalised.", "Use another method.")
-    dataset = worn_together(dataset, settings.positions)
+    dataset = join_devices(dataset, settings.positions)
     paired = any(replace(settings, method=method).needs_companions for method in methods)
     labels = dataset.labels
     windows = anchored(labelled_windows(dataset, settings), settings.anchor, paired=paired)
@@ -74,7 +74,7 @@ def compare(
     from cstool.train.benchmark.personal import personal_splits, personal_trials
     from cstool.train.benchmark.result_cache import Ledger
     from cstool.train.benchmark.statistics import spread_of, standings_of
-    from cstool.train.benchmark.trial import FEATURES, Arena
+    from cstool.train.benchmark.trial import FEATURES, Fold
     from cstool.train.fitting import model_name
     from cstool.train.methods import method_named
 
@@ -86,7 +86,7 @@ def compare(
         Path(trials_folder).mkdir(parents=True, exist_ok=True)
     ledger, work, shifts = Ledger(Path(trials_folder), windows, labels), {}, []
     for index, split in enumerate(splits):
-        arena = Arena(
+        arena = Fold(
             windows=windows, labels=labels, split=split, index=index, domain=protocol.fields
         )
         shifts.append(arena.mmd())
@@ -108,7 +108,12 @@ def compare(
         for trial in found:
             log.info(
                 "Split %d of %d, %s%s, %s: macro-F1 %.3f (%s).",
-                *(trial.split + 1, len(splits), amount_text(trial), " shots" * bool(trial.shots)),
+                *(
+                    trial.split + 1,
+                    len(splits),
+                    format_label_amount(trial),
+                    " shots" * bool(trial.shots),
+                ),
                 *(trial.method, trial.scores.macro_f1),
                 "from an earlier call" if earlier else f"{trial.seconds:.0f} s",
             )

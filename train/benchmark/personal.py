@@ -11,15 +11,15 @@ import torch
 from numpy.typing import NDArray
 
 from cstool.comparison import DomainSplit, Trial
-from cstool.errors import CstoolError, listed
+from cstool.errors import CstoolError, join_names
 from cstool.recording import Recording
 from cstool.recordings.dataset import natural_order
-from cstool.recordings.validation import aliases_of
-from cstool.runtime.personal import Lessons
-from cstool.train.benchmark.trial import Arena
+from cstool.recordings.validation import find_aliases
+from cstool.runtime.personal import CalibrationStatistics
+from cstool.train.benchmark.trial import Fold
 from cstool.train.calibration.tuning import space_of
 from cstool.train.data.windowset import UNLABELLED, WindowSet
-from cstool.train.evaluation.scoring import scores_of
+from cstool.train.evaluation.scoring import compute_scores
 from cstool.train.fitting import fit_network
 from cstool.train.settings import TrainSettings
 from cstool.train.trainer.task import apply_to
@@ -59,12 +59,15 @@ def personal_splits(
         tests = [tuple(part.tolist()) for part in np.array_split(np.array(wearers), count)]
     splits = []
     for test in tests:
-        if aliases := natural_order(aliases_of(test, recordings)):
-            log.warning("Not training on %s, who share recordings with a wearer.", listed(aliases))
+        if aliases := natural_order(find_aliases(test, recordings)):
+            log.warning(
+                "Not training on %s, who share recordings with a wearer.", join_names(aliases)
+            )
         kept_out = {*test, *aliases}
         if not (teachers := natural_order(set(everyone) - kept_out)):
             raise CstoolError(
-                f"{listed(aliases)} share recordings with {listed(test)}, so nobody can train.",
+                f"{join_names(aliases)} share recordings with {join_names(test)}, "
+                "so nobody can train.",
                 "Remove the copies, which `cstool inspect` lists.",
             )
         train = natural_order(set(windows.users.tolist()) - kept_out)
@@ -91,7 +94,7 @@ def first_seconds(windows: WindowSet, seconds: float) -> Iterator[int]:
         )
 
 
-def personal_trials(arena: Arena, settings: TrainSettings, seconds: Sequence[float]) -> list[Trial]:
+def personal_trials(arena: Fold, settings: TrainSettings, seconds: Sequence[float]) -> list[Trial]:
     """One general model, and a trial for each calibration time. 0 is the general model itself."""
     started, labels = time.perf_counter(), arena.labels
     general = arena.training(0, settings.seed, share=1)
@@ -110,7 +113,7 @@ def personal_trials(arena: Arena, settings: TrainSettings, seconds: Sequence[flo
     for amount in seconds:
         found, used = probabilities.copy(), 0
         for user in arena.split.test if amount else ():
-            lessons = Lessons(labels, space, test.spec)
+            lessons = CalibrationStatistics(labels, space, test.spec)
             for index, label in enumerate(labels):
                 rows = np.flatnonzero((offered.users == user) & (offered.labels == index))
                 for row in first_seconds(offered.select(rows), amount) if len(rows) else ():
@@ -125,7 +128,7 @@ def personal_trials(arena: Arena, settings: TrainSettings, seconds: Sequence[flo
             split=arena.index,
             labels_used=used + int(np.sum(general.labels != UNLABELLED)),
             seconds=time.perf_counter() - started,
-            scores=scores_of(found, test, labels),
+            scores=compute_scores(found, test, labels),
             points=(),
         )
         trials.append(trial)

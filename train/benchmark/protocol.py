@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from cstool.comparison import DomainSplit
-from cstool.errors import CstoolError, listed
+from cstool.errors import CstoolError, join_names
 from cstool.recordings.dataset import DOMAIN_FIELDS, natural_order
 
 VALIDATION_SHARE = 0.15
@@ -50,7 +50,8 @@ class Protocol:
             raise CstoolError(
                 f"There is no protocol {self.name!r}.",
                 "Use cross-user, cross-device, cross-position, a combination such as "
-                f"cross-user-position, cross-dataset, leave-one-domain-out, {listed(BY_PEOPLE)}.",
+                "cross-user-position, cross-dataset, leave-one-domain-out, "
+                f"{join_names(BY_PEOPLE)}.",
             )
         if not 0 < self.alpha < 1 - VALIDATION_SHARE or not 0 < self.beta <= 1:
             raise CstoolError(
@@ -107,7 +108,7 @@ class Protocol:
         if len(scored) < 2:
             raise CstoolError(
                 f"{self.name} needs two domains with labels, and the data has {len(scored)}.",
-                f"Give each recording its {listed(self.fields)} in a manifest, "
+                f"Give each recording its {join_names(self.fields)} in a manifest, "
                 "or for cross-dataset name several data sets.",
             )
         if self.name in BY_PEOPLE:

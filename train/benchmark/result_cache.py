@@ -8,7 +8,7 @@ from pathlib import Path
 from cstool.atomic import atomic_file
 from cstool.comparison import COMPARISON_VERSION, Trial
 from cstool.errors import CstoolError
-from cstool.records import read_record, record_text
+from cstool.records import encode_record, read_record
 from cstool.train.data.windowset import WindowSet
 from cstool.train.trainer.digest import digest_of
 
@@ -31,7 +31,7 @@ class Ledger:
         return ()
 
     def keep(self, identity: object, trials: Sequence[Trial]) -> None:
-        text = record_text(_Entry(tuple(trials)), COMPARISON_VERSION, indent=None)
+        text = encode_record(_Entry(tuple(trials)), COMPARISON_VERSION, indent=None)
         with atomic_file(self._path(identity)) as draft:
             draft.write_text(text, encoding="utf-8")
 

@@ -8,7 +8,7 @@ from scipy.spatial.distance import pdist, squareform
 from scipy.stats import wilcoxon
 from sklearn.manifold import TSNE
 
-from cstool.comparison import Spread, Standing, Trial, amount_text
+from cstool.comparison import Spread, SummaryRow, Trial, format_label_amount
 
 Array = NDArray[np.float64]
 
@@ -24,18 +24,18 @@ def paired_p_value(first: Sequence[float], second: Sequence[float]) -> float | N
     return 1.0 if list(first) == list(second) else float(wilcoxon(first, second).pvalue)
 
 
-def standings_of(trials: Sequence[Trial]) -> list[Standing]:
+def standings_of(trials: Sequence[Trial]) -> list[SummaryRow]:
     """One for each number of shots and method, in the order of their first trials."""
     standings = []
-    for amount in dict.fromkeys(map(amount_text, trials)):
+    for amount in dict.fromkeys(map(format_label_amount, trials)):
         by_method: dict[str, list[Trial]] = {}
-        alike = (t for t in trials if amount_text(t) == amount)
+        alike = (t for t in trials if format_label_amount(t) == amount)
         for trial in sorted(alike, key=lambda t: t.split):
             by_method.setdefault(trial.method, []).append(trial)
         f1 = {name: spread_of([t.scores.macro_f1 for t in own]) for name, own in by_method.items()}
         best = max(f1, key=lambda name: f1[name].mean)
         standings += [
-            Standing(
+            SummaryRow(
                 method=name,
                 shots=own[0].shots,
                 labels_used=float(np.mean([trial.labels_used for trial in own])),

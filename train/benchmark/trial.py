@@ -19,7 +19,7 @@ from cstool.train.data.multi_label import marked, single_labels
 from cstool.train.data.splits import keep_share, keep_shots
 from cstool.train.data.windowset import UNLABELLED, WindowSet
 from cstool.train.evaluation.heads import head_scores
-from cstool.train.evaluation.scoring import scores_of
+from cstool.train.evaluation.scoring import compute_scores
 from cstool.train.fitting import fit_network
 from cstool.train.settings import TrainSettings
 from cstool.train.trainer.task import apply_to
@@ -37,7 +37,7 @@ Reading = Callable[[WindowSet], NDArray[np.float64]]
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
-class Arena:
+class Fold:
     """The windows of one split. Scored windows do not overlap, as in the paper."""
 
     windows: WindowSet
@@ -94,7 +94,7 @@ def _within(windows: WindowSet, low: float, high: float) -> NDArray[np.bool_]:
 
 
 def run_trial(
-    arena: Arena, shots: int, settings: TrainSettings, validate: bool, share: float | None = None
+    arena: Fold, shots: int, settings: TrainSettings, validate: bool, share: float | None = None
 ) -> Trial:
     started, labels = time.perf_counter(), arena.labels
     windows, test = arena.training(shots, settings.seed, share), arena.scored(arena.split.test)
@@ -120,7 +120,7 @@ def run_trial(
         share=share,
         split=arena.index,
         labels_used=int(np.sum(windows.labels != UNLABELLED)) + len(validation or ()),
-        scores=scores_of(classify(test), test, labels),
+        scores=compute_scores(classify(test), test, labels),
         head_scores=head_scores(further, test, network.head_labels) if further else {},
         seconds=time.perf_counter() - started,
         points=() if arena.index else _points(arena, embed),
@@ -142,7 +142,7 @@ def _reading(function: Step, first: Step = torch.clone) -> Reading:
     return lambda w: apply_to(lambda batch: function(first(batch)), w, torch.device("cpu"))
 
 
-def _points(arena: Arena, embed: Reading) -> tuple[Point, ...]:
+def _points(arena: Fold, embed: Reading) -> tuple[Point, ...]:
     sides = arena.sides(_MAP_WINDOWS)
     starts = np.concatenate([side.starts for side in sides])
     shown = arena.windows.select(np.isin(arena.windows.starts, starts))

@@ -1,10 +1,10 @@
-"""Finds a network's `Space` from its embedding of the training windows."""
+"""Finds a network's `LdaProjection` from its embedding of the training windows."""
 
 import numpy as np
 from numpy.typing import NDArray
 from scipy.spatial.distance import pdist, squareform
 
-from cstool.lda import MAX_DIRECTIONS, Space, nearest
+from cstool.lda import MAX_DIRECTIONS, LdaProjection, nearest_distance
 
 Array = NDArray[np.float64]
 
@@ -23,7 +23,7 @@ def fit_space(
     wearers: NDArray[np.str_],
     recordings: NDArray[np.int64],
     limit: float | None = None,
-) -> Space:
+) -> LdaProjection:
     """embedding: (windows, size), with a window of every class. The others: (windows,)."""
     by_wearer = np.unique(wearers, return_inverse=True)[1] * (labels.max() + 1) + labels
     projection = _directions(embedding, by_wearer)
@@ -40,10 +40,12 @@ def fit_space(
     if people > 1e-9:
         spreads = (takes / people if takes > 1e-9 else spreads[0], of_recording / people)
     if limit is None:
-        limit = _STRANGER_FACTOR * float(np.quantile(nearest(points, means), FAMILIAR_SHARE))
+        limit = _STRANGER_FACTOR * float(
+            np.quantile(nearest_distance(points, means), FAMILIAR_SHARE)
+        )
     # However alike the training windows are, a class reaches a quarter of the way to the next.
     apart = squareform(pdist(means, "sqeuclidean")) + np.diag(np.full(len(means), np.inf))
-    return Space(
+    return LdaProjection(
         rows=tuple(row.tobytes().hex() for row in weights.T),
         scales=tuple(scales.tolist()),
         means=tuple(map(tuple, means.tolist())),

@@ -16,7 +16,7 @@ from scipy.optimize import minimize_scalar
 from scipy.special import log_softmax
 
 from cstool.card import Smoothing, Tuning
-from cstool.lda import Space, nearest
+from cstool.lda import LdaProjection, nearest_distance
 from cstool.train.calibration.lda import FAMILIAR_SHARE, fit_space
 from cstool.train.data.windowset import UNLABELLED, WEARING, WindowSet
 from cstool.train.evaluation.streams import Answers, Stream
@@ -43,7 +43,7 @@ class Tuned:
     limit: float
 
 
-def space_of(network: Network, windows: WindowSet, limit: float | None = None) -> Space:
+def space_of(network: Network, windows: WindowSet, limit: float | None = None) -> LdaProjection:
     """Windows without a label count as what the network takes them for."""
     most = max(_SPACE_VALUES // network.head.in_features // (network.head.out_features + 1), 16)
     groups = [np.flatnonzero(windows.labels == label) for label in np.unique(windows.labels)]
@@ -71,7 +71,7 @@ def tuned_on(
     space = space_of(network, windows.select(~left_out))
     distances = apply_to(
         lambda batch: torch.from_numpy(
-            nearest(space.points(network.embed(batch).numpy()), space.centres)
+            nearest_distance(space.points(network.embed(batch).numpy()), space.centres)
         ),
         validation,
         _CPU,
@@ -82,7 +82,9 @@ def tuned_on(
         with torch.no_grad():
             embedding = network.embed(torch.from_numpy(batch))
             probabilities = network.head(embedding).softmax(dim=1).numpy()
-        return probabilities, nearest(space.points(embedding.numpy()), space.centres) > limit
+        return probabilities, nearest_distance(
+            space.points(embedding.numpy()), space.centres
+        ) > limit
 
     answers = (apply_to(network.probabilities, validation, _CPU), distances > limit)
     return Tuned(

@@ -17,7 +17,7 @@ from cstool import array_store
 from cstool.atomic import atomic_file
 from cstool.cache import cache_folder, evict
 from cstool.recording import Recording
-from cstool.runtime.windows import segments_of
+from cstool.runtime.windows import resample_recording
 from cstool.signals import SignalSpec
 
 MAX_CACHE_BYTES = 16 * 2**30
@@ -63,7 +63,7 @@ def _resample(
     segments, irregular, affected = [], Counter[str](), []
     for index, recording in enumerate(recordings):
         before = irregular.total()
-        for segment in segments_of(recording, spec, irregular):
+        for segment in resample_recording(recording, spec, irregular):
             keep(segment.values)
             segments.append([index, int(segment.origin_ns), len(segment.values)])
         if irregular.total() > before:

@@ -3,7 +3,7 @@
 from collections import Counter
 from collections.abc import Sequence
 
-from cstool.errors import CstoolError, listed
+from cstool.errors import CstoolError, join_names
 from cstool.recordings import Dataset
 from cstool.signals import (
     MAX_RATE_HZ,
@@ -13,7 +13,7 @@ from cstool.signals import (
     in_order,
     kind_of,
     sensor_of,
-    unplaced,
+    strip_position,
 )
 from cstool.train.settings import TrainSettings
 
@@ -48,11 +48,11 @@ def _named(names: Sequence[str], available: Sequence[str], source: str) -> tuple
     """A name without a position stands for that sensor or channel at every position."""
     channels = list[str]()
     for name in names:
-        found = [c for c in available if name in (c, sensor_of(c), unplaced(c), kind_of(c))]
+        found = [c for c in available if name in (c, sensor_of(c), strip_position(c), kind_of(c))]
         if not found:
             raise CstoolError(
                 f"The recordings in {source} have no {name!r}.",
-                f"Choose from {listed(by_sensor(available))}, "
+                f"Choose from {join_names(by_sensor(available))}, "
                 f"or single channels such as {available[0]}.",
             )
         channels += found

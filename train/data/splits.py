@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from numpy.typing import NDArray
 
-from cstool.errors import CstoolError, listed
+from cstool.errors import CstoolError, join_names
 from cstool.recordings.dataset import natural_order
 from cstool.train.data.windowset import UNLABELLED, WindowSet
 from cstool.train.settings import TrainSettings
@@ -34,8 +34,8 @@ def people_to_leave_out(
     people = natural_order(windows.users[windows.labels != UNLABELLED].tolist())
     if unknown := [user for user in settings.test_users if user not in windows.users]:
         raise CstoolError(
-            f"Cannot leave out {listed(unknown)}: nobody of that name has a window.",
-            f"Choose from: {listed(natural_order(windows.users.tolist()), 24)}.",
+            f"Cannot leave out {join_names(unknown)}: nobody of that name has a window.",
+            f"Choose from: {join_names(natural_order(windows.users.tolist()), 24)}.",
         )
     if set(windows.users.tolist()) <= set(settings.test_users):
         raise CstoolError("That leaves out everybody.", "Name fewer people with --test-user.")
@@ -61,9 +61,9 @@ def people_to_validate_on(windows: WindowSet, settings: TrainSettings) -> tuple[
     rest = set[int]().union(*(classes for person, classes in did.items() if person not in named))
     if not set(named) <= set(did) or rest != set[int]().union(*did.values()):
         raise CstoolError(
-            f"Cannot validate on {listed(named)}: they have to be training people with labels, "
+            f"Cannot validate on {join_names(named)}: they have to be training people with labels, "
             "and the others have to have every class.",
-            f"Choose from: {listed(did, 24)}.",
+            f"Choose from: {join_names(did, 24)}.",
         )
     if named or not settings.tune or settings.shots or settings.multi_label:
         return natural_order(named)
@@ -91,16 +91,16 @@ def split_windows(
         train, test = _within_one_person(windows, labels, settings.test_share)
     if not test.any():
         raise CstoolError(
-            f"There is nothing to score: {listed(left_out)} gave no labels.",
+            f"There is nothing to score: {join_names(left_out)} gave no labels.",
             "Choose another --test-user.",
         )
     if missing := _absent(labels, windows, train):
         raise CstoolError(
-            f"Only people who are left out have examples of {listed(missing)}.",
+            f"Only people who are left out have examples of {join_names(missing)}.",
             "Record those for another person, or choose another --test-user.",
         )
     if missing := _absent(labels, windows, test):
-        log.warning("The score says nothing of %s: nobody left out did that.", listed(missing))
+        log.warning("The score says nothing of %s: nobody left out did that.", join_names(missing))
     training = windows.select(train).apart()
     if settings.shots is not None:
         training = keep_shots(training, labels, settings.shots, rng)

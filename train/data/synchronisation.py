@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 from numpy.typing import NDArray
 
-from cstool.errors import CstoolError, listed
+from cstool.errors import CstoolError, join_names
 from cstool.recordings.dataset import natural_order
 from cstool.train.data.windowset import WindowSet, spread_rows
 
@@ -34,7 +34,7 @@ def anchored(windows: WindowSet, anchor: str | None, *, paired: bool) -> WindowS
             "ColloSSL trains for one anchor device, and none is named."
             if anchor is None
             else f"No recording has the position or device {anchor!r}.",
-            f"Choose one with --anchor: {listed(names, 24)}."
+            f"Choose one with --anchor: {join_names(names, 24)}."
             if names
             else "Give each recording its position and session in a manifest, and add --anchor.",
         )

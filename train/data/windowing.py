@@ -1,6 +1,6 @@
 """Cuts a data set into windows, and makes sure that every class has some."""
 
-from cstool.errors import CstoolError, listed
+from cstool.errors import CstoolError, join_names
 from cstool.recordings import Dataset
 from cstool.recordings.validation import warn_of_problems
 from cstool.runtime.windows import no_window_error
@@ -13,12 +13,12 @@ def labelled_windows(dataset: Dataset, settings: TrainSettings) -> WindowSet:
     """Their labels are indices into `dataset.labels`."""
     if dataset.empty_labels:
         raise CstoolError(
-            f"{dataset.source} has no recording of the class {listed(dataset.empty_labels)}.",
+            f"{dataset.source} has no recording of the class {join_names(dataset.empty_labels)}.",
             "Record some, or delete the empty folder.",
         )
     if len(dataset.labels) < 2:
         raise CstoolError(
-            f"{dataset.source} has fewer than two classes: {listed(dataset.labels) or 'none'}.",
+            f"{dataset.source} has fewer than two classes: {join_names(dataset.labels) or 'none'}.",
             "Label recordings of at least two.",
         )
     spec = choose_spec(dataset, settings)

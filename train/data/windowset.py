@@ -9,7 +9,7 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 from numpy.typing import NDArray
 
-from cstool.errors import CstoolError, listed
+from cstool.errors import CstoolError, join_names
 from cstool.recording import Recording
 from cstool.recordings.dataset import DOMAIN_FIELDS
 from cstool.runtime.windows import no_window_error, warn_of_irregular, window_starts
@@ -156,7 +156,7 @@ def cut_windows(
             raise CstoolError(f"No recording gives a window. {reason.cause}", reason.remedy)
         log.warning("Skipped %d of %d recordings. %s", len(skipped), len(recordings), reason.cause)
     sources = (recordings[index].source for index in layout.irregular_recordings)
-    warn_of_irregular(listed(sources, 2), Counter(layout.irregular))
+    warn_of_irregular(join_names(sources, 2), Counter(layout.irregular))
     owner = np.concatenate(owners)
     classes = [UNLABELLED if r.label is None else labels.index(r.label) for r in recordings]
     return WindowSet(

@@ -11,17 +11,17 @@ import numpy as np
 from numpy.typing import NDArray
 
 from cstool.card import Smoothing
-from cstool.errors import CstoolError, listed
+from cstool.errors import CstoolError, join_names
 from cstool.recording import UNCERTAIN, Recording
 from cstool.recordings import Dataset, load_dataset
-from cstool.recordings.multi_device import worn_together
+from cstool.recordings.multi_device import join_devices
 from cstool.runtime import Bundle, Model, Recognizer
 from cstool.scores import Scores
 from cstool.train.artifacts.run import Run, is_run
 from cstool.train.data.multi_label import marked, parts_of
 from cstool.train.data.windowset import cut_windows
 from cstool.train.evaluation.heads import head_scores
-from cstool.train.evaluation.scoring import scores_of
+from cstool.train.evaluation.scoring import compute_scores
 from cstool.train.evaluation.streams import Answers, Stream, StreamScores, calibration_error
 
 log = logging.getLogger(__name__)
@@ -75,7 +75,7 @@ def evaluate(
         # Other data need not name its devices as the training data did.
         own = tuple(r for r in dataset.recordings if anchor in (r.position, r.device))
         dataset = replace(dataset, recordings=own or dataset.recordings)
-    dataset = worn_together(dataset, model.spec.places)
+    dataset = join_devices(dataset, model.spec.places)
     known = [
         label
         for label in dataset.labels
@@ -86,11 +86,11 @@ def evaluate(
     if not recordings:
         raise CstoolError(
             f"{dataset.source} has none of the model's classes; it has "
-            f"{listed(dataset.labels) or 'no labels'}.",
-            f"Label recordings as {listed(model.labels)}.",
+            f"{join_names(dataset.labels) or 'no labels'}.",
+            f"Label recordings as {join_names(model.labels)}.",
         )
     if unknown := [label for label in dataset.labels if label not in known]:
-        log.warning("Not scored, because the model has no such class: %s.", listed(unknown))
+        log.warning("Not scored, because the model has no such class: %s.", join_names(unknown))
     if held_out:
         recordings = [r for r in recordings if r.user not in familiar]
         if not recordings:
@@ -103,13 +103,13 @@ def evaluate(
     else:
         windows = cut_windows(recordings, model.spec, model.labels)
     outputs = _outputs(model, windows)
-    scores = scores_of(outputs["probabilities"], windows, model.labels)
+    scores = compute_scores(outputs["probabilities"], windows, model.labels)
     trained_on = tuple(user for user in scores.confusion_by_user if user in familiar)
     if trained_on:
         log.warning(
             "The model was trained on people named %s, so this score flatters it. "
             "--held-out scores only the others.",
-            listed(trained_on),
+            join_names(trained_on),
         )
     found = Evaluation(
         model=model.source,

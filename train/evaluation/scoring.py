@@ -12,12 +12,14 @@ from cstool.scores import Scores
 from cstool.train.data.windowset import WindowSet
 
 
-def probabilities_of(engine: Engine, windows: Iterable[NDArray[np.float32]]) -> NDArray[np.float32]:
+def predict_probabilities(
+    engine: Engine, windows: Iterable[NDArray[np.float32]]
+) -> NDArray[np.float32]:
     """(windows, classes)"""
     return np.concatenate([engine.run(window[None])["probabilities"] for window in windows])
 
 
-def outputs_of(
+def run_engine(
     engine: Engine, windows: Iterable[NDArray[np.float32]], names: Sequence[str]
 ) -> dict[str, NDArray[np.float32]]:
     """These outputs, each as (windows, size)."""
@@ -26,7 +28,7 @@ def outputs_of(
     return {name: np.array([row[index] for row in rows]) for index, name in enumerate(names)}
 
 
-def scores_of(
+def compute_scores(
     probabilities: NDArray[np.floating], windows: WindowSet, labels: Sequence[str]
 ) -> Scores:
     if windows.marks is None:

@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from cstool.card import Smoothing
-from cstool.runtime.smoothing import NO_CLASS, averaged, decided, kept_share
+from cstool.runtime.smoothing import NO_CLASS, compute_decay, decide_class, update_average
 from cstool.signals import SignalSpec
 from cstool.train.data.windowset import WEARING, WindowSet
 
@@ -85,16 +85,16 @@ class Stream:
         )
 
     def smoothed(self, time_constant_s: float) -> NDArray[np.float64]:
-        kept, result = kept_share(self.spec.hop_s, time_constant_s), self.raw.copy()
+        kept, result = compute_decay(self.spec.hop_s, time_constant_s), self.raw.copy()
         for row in np.flatnonzero(~self.opens).tolist() if kept else ():
-            result[row] = averaged(result[row - 1], result[row], kept)
+            result[row] = update_average(result[row - 1], result[row], kept)
         return result
 
     def scores(self, smoothing: Smoothing) -> StreamScores:
         return self.scores_at(self.smoothed(smoothing.time_constant_s), smoothing.min_confidence)
 
     def scores_at(self, smoothed: NDArray[np.float64], min_confidence: float) -> StreamScores:
-        said = decided(smoothed[:, :-1], smoothed[:, -1], min_confidence)
+        said = decide_class(smoothed[:, :-1], smoothed[:, -1], min_confidence)
         minutes, wearers = len(said) * self.spec.hop_s / 60, np.cumsum(self.opens)
         sure = np.flatnonzero(said != NO_CLASS)
         flips = sure[1:][(np.diff(said[sure]) != 0) & (np.diff(wearers[sure]) == 0)]

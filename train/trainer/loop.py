@@ -10,7 +10,7 @@ from rich.progress import Progress
 from torch import Tensor, nn
 
 from cstool.errors import CstoolError
-from cstool.train.evaluation.scoring import scores_of
+from cstool.train.evaluation.scoring import compute_scores
 from cstool.train.models.network import Network
 from cstool.train.trainer.task import Task, apply_to
 
@@ -56,7 +56,9 @@ def optimise(
             if validation is not None and (steps - 1 - step) % math.ceil(steps / _VALIDATIONS) == 0:
                 assert isinstance(module, Network)
                 found = apply_to(module.eval().probabilities, validation, task.device)
-                f1 = scores_of(found, validation, [str(c) for c in range(task.classes)]).macro_f1
+                f1 = compute_scores(
+                    found, validation, [str(c) for c in range(task.classes)]
+                ).macro_f1
                 if f1 >= best_f1:
                     best_f1, best_state = f1, copy.deepcopy(module.state_dict())
                 module.train()

@@ -15,7 +15,7 @@ from cstool.export.formats.c.planning import lay_out
 from cstool.export.formats.c.program import Layer
 from cstool.export.formats.c.tracing import trace
 from cstool.export.quantisation.plan import Plan
-from cstool.lda import Space
+from cstool.lda import LdaProjection
 from cstool.runtime import personal
 from cstool.runtime.interpolation import CELLS, TAPS
 from cstool.runtime.resampler import min_span_ns
@@ -67,9 +67,9 @@ def write(plan: Plan, target: Target) -> Contents:
     )
 
 
-def _no_space(classes: int, embedding: int) -> Space:
+def _no_space(classes: int, embedding: int) -> LdaProjection:
     """For a run without one: every window lies on every mean, and so is familiar."""
-    return Space(
+    return LdaProjection(
         rows=("00" * embedding,),
         scales=(0.0,),
         means=((0.0,),) * classes,

@@ -22,7 +22,7 @@ from cstool.export.verification.extremes import full_scale_windows, still_window
 from cstool.runtime import Bundle
 from cstool.train import Run
 from cstool.train.artifacts.run import WEIGHTS_NAME, WINDOWS_NAME
-from cstool.train.artifacts.storage import checksums
+from cstool.train.artifacts.storage import compute_checksums
 from synthetic import EMG_SPEC, IMU_SPEC
 
 
@@ -113,7 +113,7 @@ def test_export_recovers_by_itself_in_every_engine_and_says_how(emg, cli):
         WEIGHTS_NAME: save(lopsided(emg.run).state_dict()),
         WINDOWS_NAME: (emg.run.folder / WINDOWS_NAME).read_bytes(),
     }
-    Run.save(Path("run"), replace(emg.run.record, sha256=checksums(files)), files)
+    Run.save(Path("run"), replace(emg.run.record, sha256=compute_checksums(files)), files)
     result = cli("export", "--format", "onnx,tflite,executorch", "--precision", "int8")
     assert (result.status, result.out.count("verified, recovered")) == (0, 3)
     assert "To pass as int8, model.int8.pte: equalised" in result.err

@@ -9,7 +9,7 @@ import pytest
 import exports
 from cstool import CstoolError
 from cstool.recordings import ReadOptions, load_dataset, read_recording, read_stream
-from cstool.runtime.windows import segments_of
+from cstool.runtime.windows import resample_recording
 from exports import APPS, assert_is_the_movement, table
 from synthetic import EMG_SPEC, write
 
@@ -118,7 +118,7 @@ def test_every_row_of_a_myo_packet_is_a_sample():
     header = "timestamp," + ",".join(f"emg{n}" for n in range(1, 9))
     write(Path("a/emg-1430.csv"), table(header, list(map(str, stamps)), values, number="{:d}"))
     write(Path("a/gyro-1430.csv"), "timestamp,x,y,z\n1430000000000000,1,2,3\n")
-    (segment,) = segments_of(read_recording("a"), EMG_SPEC)
+    (segment,) = resample_recording(read_recording("a"), EMG_SPEC)
     np.testing.assert_array_equal(segment.values, values)
 
 

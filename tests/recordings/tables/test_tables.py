@@ -9,8 +9,8 @@ import pytest
 
 from cstool import CstoolError
 from cstool.recordings import ReadOptions, load_dataset, read_recording
-from cstool.recordings.options import pairs_of
-from cstool.runtime.windows import segments_of
+from cstool.recordings.options import parse_pairs
+from cstool.runtime.windows import resample_recording
 from exports import ACC, GYRO, START_NS, TIMES, G, assert_is_the_movement, counts, dates, table
 from synthetic import IMU, IMU_SPEC, write
 
@@ -18,7 +18,7 @@ SIX = ",".join(IMU)
 
 
 def read(text, name="a.csv", rate_hz=None, platform=None, **pairs):
-    given = {key: pairs_of([value]) for key, value in pairs.items()}
+    given = {key: parse_pairs([value]) for key, value in pairs.items()}
     return read_recording(
         write(Path(name), text), options=ReadOptions(rate_hz=rate_hz, platform=platform, **given)
     )
@@ -234,7 +234,7 @@ def test_one_wild_timestamp_allocates_nothing():
     times = np.where(np.arange(300) == 280, 3.2e7, TIMES * 2)
     recording = read(table(f"time,{SIX}", times, ACC, GYRO))
     tracemalloc.start()
-    segments = segments_of(recording, IMU_SPEC)
+    segments = resample_recording(recording, IMU_SPEC)
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
     assert [len(segment.values) for segment in segments] == [280]

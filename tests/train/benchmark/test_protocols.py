@@ -12,7 +12,7 @@ from cstool.api import benchmark
 from cstool.errors import CstoolError
 from cstool.train import TrainSettings
 from cstool.train.benchmark import Protocol, compare, personal
-from cstool.train.benchmark.trial import Arena
+from cstool.train.benchmark.trial import Fold
 from cstool.train.data.windowing import labelled_windows
 
 EIGHT = {f"p{number}": {"a", "b"} for number in range(1, 9)}
@@ -21,7 +21,7 @@ EIGHT = {f"p{number}": {"a", "b"} for number in range(1, 9)}
 def arena_of(data, protocol):
     windows = labelled_windows(data, TrainSettings())
     split = protocol.draw({user: set(data.labels) for user in data.users}, 0)[0]
-    return Arena(windows=windows, labels=data.labels, split=split, index=0, domain=("user",))
+    return Fold(windows=windows, labels=data.labels, split=split, index=0, domain=("user",))
 
 
 def test_cross_person_and_one_person_to_another_are_ccils():

@@ -8,7 +8,7 @@ import torch
 import synthetic
 from cstool import CstoolError
 from cstool.recordings import read_recording, write_recording
-from cstool.recordings.multi_device import worn_together
+from cstool.recordings.multi_device import join_devices
 from cstool.signals import SignalSpec, axes, in_order
 from cstool.train.methods.ccil import Ccil
 from cstool.train.models import build_network
@@ -60,7 +60,7 @@ def test_the_network_has_the_papers_size_on_45_channels():
 
 def test_devices_worn_together_become_one_recording_that_the_canonical_csv_holds():
     data = synthetic.worn_together()
-    joined = worn_together(data, ["hip", "Wrist"])
+    joined = join_devices(data, ["hip", "Wrist"])
     assert len(joined.recordings) == len(data.recordings) // 3
     write_recording(joined.recordings[0], "a.csv")
     tracks = read_recording("a.csv").tracks
@@ -72,12 +72,10 @@ def test_devices_worn_together_become_one_recording_that_the_canonical_csv_holds
 
 def test_a_set_that_lacks_a_device_is_skipped_and_an_ambiguous_one_refused(caplog):
     data = synthetic.worn_together()
-    assert (
-        len(worn_together(replace(data, recordings=data.recordings[1:]), ["all"]).recordings) == 8
-    )
+    assert len(join_devices(replace(data, recordings=data.recordings[1:]), ["all"]).recordings) == 8
     assert "for lack of a position" in caplog.text
     twice = replace(data, recordings=(*data.recordings, replace(data.recordings[0])))
     with pytest.raises(CstoolError, match="both wrist at the same time"):
-        worn_together(twice, ["all"])
+        join_devices(twice, ["all"])
     with pytest.raises(CstoolError, match="has the positions ankle, hip, wrist"):
-        worn_together(data, ["hip", "ear"])
+        join_devices(data, ["hip", "ear"])
