@@ -18,7 +18,9 @@ from cstool.recordings.datasets import (
     pamap2,
     realworld,
     shoaib,
+    sp_sw_har,
     usc_had,
+    wisdm,
 )
 from cstool.recordings.datasets.parts import Files
 
@@ -64,6 +66,10 @@ PUBLIC_DATASETS = {
     ),
     "Myo": _entry(myo, _MYO, f"{_MYO}/archive/refs/heads/master.zip", True),
     "DSADS": _at_uci(dsads, "256/daily+and+sports+activities", True),
+    "WISDM": _at_uci(
+        wisdm, "507/wisdm+smartphone+and+smartwatch+activity+and+biometrics+dataset", True
+    ),
+    "sp-sw-har": _entry(sp_sw_har, "https://github.com/GeoTecINIT/sp-sw-har-dataset", real=True),
     "HHAR": _at_uci(hhar, "344/heterogeneity+activity+recognition"),
     "Shoaib": _entry(shoaib, "https://www.utwente.nl/en/eemcs/ps/research/dataset/"),
     "HASC": _entry(hasc, "http://hasc.jp/"),

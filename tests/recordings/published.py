@@ -1,4 +1,4 @@
-"""The movement of `exports`, in the layouts of the data sets that the tests do not have."""
+"""The movement of `exports`, written in the layouts of the public data sets."""
 
 import io
 import zipfile
@@ -6,7 +6,7 @@ import zipfile
 import numpy as np
 from scipy.io import savemat
 
-from exports import ACC, GYRO, LINEAR, TIMES, G, counts, table
+from exports import ACC, GYRO, LINEAR, START_NS, TIMES, G, counts, table
 from synthetic import write
 
 ROWS = len(TIMES)
@@ -122,7 +122,34 @@ def opportunity(root):
     write(root / "OpportunityUCIDataset/dataset/S2-ADL3.dat", bare(values))
 
 
+def wisdm(root):
+    """The gyroscopes lack the second activity."""
+    for device, sign in (("phone", 1), ("watch", -1)):
+        for sensor, values in (("accel", sign * ACC), ("gyro", GYRO)):
+            text = bare(["1607,C"] * ROWS, counts(1), values, separator=",")
+            text += f"1607,S,{START_NS + 10**10},1,2,3\n" * (sensor == "accel")
+            write(
+                root / f"wisdm-dataset/raw/{device}/{sensor}/data_1607_{sensor}_{device}.txt",
+                text.replace("\n", ";\n"),
+            )
+
+
+def sp_sw_har(root):
+    header = "x_acc,y_acc,z_acc,x_gyro,y_gyro,z_gyro,timestamp,label"
+    labels = np.repeat(["SEATED", "STANDING_UP", "SEATED"], ROWS // 3).tolist()
+    for device in ("sp", "sw"):
+        write(
+            root / f"DATA/s04/s04_02_{device}.csv", table(header, ACC, GYRO, counts(10**6), labels)
+        )
+    write(
+        root / "DATA/executions_info.csv",
+        "execution_id,orientation,first_turn,second_turn\ns04_01,front,l,r\ns04_02,back_inv,r,r\n",
+    )
+
+
+ALSO_TESTED_ON_REAL_FILES = {"WISDM": wisdm, "sp-sw-har": sp_sw_har}
 LAYOUTS = {
+    **ALSO_TESTED_ON_REAL_FILES,
     "HHAR": hhar,
     "Shoaib": shoaib,
     "HASC": hasc,

@@ -82,6 +82,8 @@ def test_another_pickle_in_its_place_is_never_loaded(tmp_path, monkeypatch):
         ("motionsense", 24 * 15, 24, 6, "standing"),
         ("dsads", 8 * 19 * 5, 8, 19, "sitting"),
         ("myo", (22 + 18 * 3) * 28, 40, 7, None),
+        ("wisdm", (21 + 46) * 18 - 6, 50, 18, "sitting"),
+        ("sp-sw-har", 1764 + 1761, 23, 5, "seated"),
     ],
 )
 def test_the_real_data_sets_are_read_whole(real_data, name, recordings, users, labels, still):

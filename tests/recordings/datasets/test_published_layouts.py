@@ -8,16 +8,18 @@ import numpy as np
 import pytest
 
 import published
+from cstool import CstoolError
 from cstool.recordings import load_dataset
 from cstool.recordings.datasets import PUBLIC_DATASETS
-from exports import ACC, GYRO
-from synthetic import files_in
+from exports import ACC, GYRO, counts
+from synthetic import files_in, write
 
 
 @pytest.mark.parametrize(
     ("name", "user", "label", "position", "rate_hz"),
     [
         ("HHAR", "a", "upstairs", "waist", 100),
+        ("WISDM", "1607", "stairs", "pocket", 100),
         ("Shoaib", "8", "upstairs", "wrist", 50),
         ("HASC", "person0042", "upstairs", "waist", 100),
         ("PAMAP2", "105", "upstairs", "chest", 100),
@@ -50,11 +52,48 @@ def test_ninapro_is_cut_by_the_aligned_labels():
     np.testing.assert_allclose(recordings[1].tracks["emg"].values[:, :3], ACC[100:200], rtol=1e-6)
 
 
+def test_wisdm_keeps_each_sensors_own_clock_and_rate():
+    published.wisdm(Path("data"))
+    gyro_file = Path("data/wisdm-dataset/raw/watch/gyro/data_1607_gyro_watch.txt")
+    write(gyro_file, "".join(gyro_file.read_text().splitlines(keepends=True)[1::4]))
+    phone, watch = load_dataset("data").recordings
+    assert [(r.device, r.position) for r in (phone, watch)] == [
+        ("phone", "pocket"),
+        ("watch", "wrist"),
+    ]
+    acc, gyro = watch.tracks["acc"], watch.tracks["gyro"]
+    assert (acc.rate_hz, gyro.rate_hz) == pytest.approx((100, 25), rel=1e-4)
+    np.testing.assert_allclose(gyro.timestamps_ns - acc.timestamps_ns[1::4], 0, atol=2000)
+    gyro_file.unlink()
+    with pytest.raises(CstoolError, match="data_1607_gyro_watch"):
+        load_dataset("data")
+
+
+@pytest.mark.parametrize(("device", "position"), [("phone", "pocket_back_inv"), ("watch", "wrist")])
+def test_sp_sw_har_is_cut_by_label_and_keeps_its_clock(device, position):
+    published.sp_sw_har(Path("data"))
+    parts = load_dataset("data").where({"device": [device]}).recordings
+    assert [(r.user, r.session, r.position, r.label) for r in parts] == [
+        ("s04", "s04_02", position, label) for label in ("seated", "standing_up", "seated")
+    ]
+    for sensor, expected in (("acc", ACC), ("gyro", GYRO)):
+        tracks = [part.tracks[sensor] for part in parts]
+        np.testing.assert_allclose(np.vstack([t.values for t in tracks]), expected, atol=1e-5)
+        timestamps_ns = np.concatenate([t.timestamps_ns for t in tracks])
+        assert timestamps_ns.tolist() == [int(ms) * 10**6 for ms in counts(10**6)]
+
+
+def test_sp_sw_har_without_its_list_of_executions_has_no_orientation():
+    published.sp_sw_har(Path("data"))
+    Path("data/DATA/executions_info.csv").unlink()
+    assert {r.position for r in load_dataset("data").recordings} == {"pocket", "wrist"}
+
+
 def test_the_list_has_credit_and_says_what_never_met_the_real_files(cli):
     listed = json.loads(cli("datasets", "--json").out)
     assert {name for name, one in listed.items() if not one["run_on_real_files"]} == set(
         published.LAYOUTS
-    )
+    ) - set(published.ALSO_TESTED_ON_REAL_FILES)
     assert all(one.credit in cli("datasets").out for one in PUBLIC_DATASETS.values())
     assert "no stable address" in cli("datasets", "hasc").err
 
