@@ -4,12 +4,12 @@ UV := $(BIN)/uv
 # Compiled once now, the converters import in seconds instead of half a minute.
 PIP_INSTALL := $(UV) pip install --quiet --compile-bytecode --python $(BIN)/python
 
-.PHONY: demo test lint format install constraints
+.PHONY: demo test docs lint format install constraints
 
 demo: install
 	$(BIN)/cstool demo
 
-test: lint
+test: lint docs
 	OMP_NUM_THREADS=1 $(BIN)/pytest --numprocesses auto --maxprocesses 4 --dist loadfile
 
 lint: install
@@ -18,6 +18,9 @@ lint: install
 	$(BIN)/mypy -p cstool
 	$(BIN)/mypy benchmarks
 	$(BIN)/lint-imports
+
+docs: install
+	NO_MKDOCS_2_WARNING=1 $(BIN)/python -m mkdocs build --strict
 
 format: install
 	$(BIN)/ruff format .
