@@ -6,8 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from cstool.runtime.intake import Intake, Stretch
 from cstool.runtime.interpolation import SNAP, frames_ready, interpolate, samples_to_forget
+from cstool.runtime.sensor_buffer import Intake, Stretch
 from cstool.signals import SignalSpec
 
 

@@ -20,8 +20,8 @@ from cstool.errors import CstoolError
 from cstool.export.formats import FORMATS, Converter, Target, file_name
 from cstool.export.graph.recurrence import is_recurrent
 from cstool.export.graph.rewriting import deployable
+from cstool.export.quantisation.fallbacks import attempts
 from cstool.export.quantisation.plan import Plan, plain_int8
-from cstool.export.quantisation.recovery import attempts
 from cstool.export.quantisation.simulation import with_bounding_windows
 from cstool.export.verification.extremes import still_windows
 from cstool.export.verification.gates import missed_gate, verify

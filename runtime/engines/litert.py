@@ -5,7 +5,7 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import NDArray
 
-from cstool.runtime.engines.noise import native_stderr_muted
+from cstool.runtime.engines.native_logs import native_stderr_muted
 from cstool.runtime.model import KNOWN_OUTPUTS
 
 try:

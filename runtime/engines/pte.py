@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from cstool.card import HEAD_NAMES
 from cstool.extras import installed_versions
-from cstool.runtime.engines.noise import native_stderr_muted
+from cstool.runtime.engines.native_logs import native_stderr_muted
 from cstool.runtime.model import OUTPUTS
 
 with warnings.catch_warnings(), native_stderr_muted():

@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 import synthetic
 from cstool import CstoolError
 from cstool.recording import Recording, Track
-from cstool.runtime import Recognizer, intake
+from cstool.runtime import Recognizer, sensor_buffer
 from cstool.runtime.windows import resample_recording
 from cstool.signals import SignalSpec
 from cstool.train.data.windowset import cut_windows
@@ -149,7 +149,7 @@ def test_memory_is_bounded_while_one_sensor_is_silent_and_the_stream_resumes():
     used, count = memory_by_hour(recognizer, ["acc"], 4, 100)
     assert count == 0
     assert max(used) < 2_000_000
-    assert recognizer.irregularities["unmatched"] > 4 * 360_000 - 2 * intake.MAX_BACKLOG
+    assert recognizer.irregularities["unmatched"] > 4 * 360_000 - 2 * sensor_buffer.MAX_BACKLOG
     last_ns = (4 * 3600 - 10) * 10**9 + np.arange(250) * 20_000_000
     assert len(recognizer.push("gyro", last_ns, np.ones((250, 3)))) == 2
 
@@ -164,7 +164,7 @@ def test_a_very_fast_sensor_is_not_mistaken_for_a_backlog():
 def test_a_stuck_clock_holds_few_samples():
     recognizer = Recognizer(level_model(replace(IMU_SPEC, channels=("acc_x",))))
     recognizer.push("acc", np.zeros(1000, dtype=int), np.arange(1000))
-    assert recognizer.irregularities["repeated"] == 1000 - intake.MAX_SHARED_TIMESTAMP
+    assert recognizer.irregularities["repeated"] == 1000 - sensor_buffer.MAX_SHARED_TIMESTAMP
 
 
 def test_a_recording_without_a_window_says_why():

@@ -103,7 +103,7 @@ def _padded(layer: Layer) -> tuple[NDArray[np.float32], NDArray[np.float32]]:
 
 
 def _in_pairs(source: Source, layer: Layer, name: str) -> list[str]:
-    """The calls of a layer that goes through `kernels/pairs.h`."""
+    """The calls of a layer that goes through `kernels/winograd.h`."""
     if not layer.pairs:
         return []
     (given,), result, (parts, products) = layer.inputs(), layer.result, layer.pairs

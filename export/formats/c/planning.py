@@ -44,7 +44,7 @@ def _reusable(program: Program, hop: int) -> dict[Step, int]:
 
 
 def _pair_rows(program: Program) -> None:
-    """As in `kernels/pairs.h`. Not where rows are reused, which would then round differently."""
+    """As in `kernels/winograd.h`. Not where rows are reused, which would then round differently."""
     for step in () if program.exact else program.steps:
         if not isinstance(step, Layer) or step in program.reused:
             continue

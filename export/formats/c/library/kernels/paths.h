@@ -2,8 +2,8 @@
 #ifndef CS_PATHS_H
 #define CS_PATHS_H
 
-#include "pairs.h"
 #include "scalar.h"
+#include "winograd.h"
 
 #if defined(CS_X86)
 #include <cpuid.h>

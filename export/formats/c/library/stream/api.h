@@ -1,6 +1,6 @@
 /* The public functions of a stream. */
 
-#include "intake.h"
+#include "input.h"
 
 #include "interpolation.h"
 #include "recognizer.h"

@@ -9,7 +9,7 @@ from safetensors.torch import save
 
 from cstool.export import export
 from cstool.export.graph.rewriting import deployable
-from cstool.export.quantisation import recovery
+from cstool.export.quantisation import fallbacks
 from cstool.export.quantisation.plan import plain_int8
 from cstool.export.quantisation.simulation import (
     error_of,
@@ -73,7 +73,7 @@ def test_a_few_windows_give_the_same_ranges_as_all(imu):
 
 def test_equalising_keeps_the_float_function_and_mends_int8(emg):
     plan, windows, expected = plan_of(lopsided(emg.run), emg.run)
-    mended = recovery.equalised(plan)
+    mended = fallbacks.equalised(plan)
     torch.testing.assert_close(logits_of(mended.network, windows), expected, atol=1e-3, rtol=0)
     assert int8_error(mended, windows, expected) < int8_error(plan, windows, expected) / 5
 
@@ -83,15 +83,15 @@ def test_a_knock_among_the_calibration_windows_is_left_out(paper):
     plan, windows, _ = plan_of(run.network(), run)
     windows = torch.cat([windows, windows, windows[:1] * 300])
     plan = replace(plan, calibration=windows.numpy())
-    trimmed = recovery.trimmed(plan, windows[:-1], logits_of(plan.network, windows[:-1]))
+    trimmed = fallbacks.trimmed(plan, windows[:-1], logits_of(plan.network, windows[:-1]))
     assert np.abs(trimmed.calibration).max() <= float(windows[:-1].abs().max())
     assert "outlying windows" in trimmed.remedies[-1]
 
 
 def test_the_harmful_layer_is_left_in_float_unless_too_little_would_be_int8(emg):
     plan, windows, expected = plan_of(lopsided(emg.run), emg.run)
-    assert recovery.with_float_layers(plan, windows, expected, 0.9) is plan
-    spared = recovery.with_float_layers(plan, windows, expected, 0.55)
+    assert fallbacks.with_float_layers(plan, windows, expected, 0.9) is plan
+    spared = fallbacks.with_float_layers(plan, windows, expected, 0.55)
     assert spared.remedies == ("left blocks.0 in float",)
     assert 0.55 <= spared.int8_share < plan.int8_share
 
@@ -103,7 +103,7 @@ def test_fine_tuning_lowers_the_error_and_leaves_the_original_alone(emg):
         plan.network.network.blocks[0].bias[dead] = -1e3
         plan.network.network.blocks[3].weight[:, dead] = 8
     expected = logits_of(plan.network, windows)
-    tuned = recovery.fine_tuned(plan, plan)
+    tuned = fallbacks.fine_tuned(plan, plan)
     assert int8_error(tuned, windows, expected) < 0.8 * int8_error(plan, windows, expected)
     assert torch.equal(logits_of(plan.network, windows), expected)
 

@@ -7,8 +7,8 @@
        m3 = (D1 - D3) G2    m2 = (D2 - D1) (G0 - G1 + G2) / 2    second row = m1 - m2 - m3
 
    G2 has one tap only. These functions do the sums, and ordinary layers the four products. */
-#ifndef CS_PAIRS_H
-#define CS_PAIRS_H
+#ifndef CS_WINOGRAD_H
+#define CS_WINOGRAD_H
 
 #include "maths.h"
 
