@@ -41,10 +41,10 @@ class ArrayStore:
 
 class StoredArray:
     def __init__(
-        self, shelf: ArrayStore, offset: int, dtype: np.dtype[Any], shape: tuple[int, ...]
+        self, store: ArrayStore, offset: int, dtype: np.dtype[Any], shape: tuple[int, ...]
     ) -> None:
-        self._shelf, self._place = shelf, (offset, dtype, shape)
+        self._store, self._location = store, (offset, dtype, shape)
 
     def get(self) -> NDArray[Any]:
         """Mapped anew each time, so that its pages leave this process when the array does."""
-        return self._shelf.view(*self._place)
+        return self._store.view(*self._location)

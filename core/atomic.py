@@ -10,7 +10,7 @@ from pathlib import Path
 
 from cstool.errors import CstoolError, join_names
 
-DESKTOP_LITTER = {".DS_Store", "Thumbs.db", "desktop.ini"}
+OS_METADATA_FILES = {".DS_Store", "Thumbs.db", "desktop.ini"}
 
 
 @contextmanager
@@ -35,7 +35,7 @@ def atomic_file(target: Path) -> Iterator[Path]:
         if final.exists() and not final.is_file():  # Renaming over a device would destroy it.
             raise CstoolError(f"{target} is not an ordinary file.", "Give the name of a file.")
         final.parent.mkdir(parents=True, exist_ok=True)
-        draft = _beside(final, "partial")
+        draft = _name_sibling(final, "partial")
         try:
             yield draft
             _sync(draft)
@@ -50,7 +50,7 @@ def atomic_folder(target: Path) -> Iterator[Path]:
     with writing(target):
         final = target.resolve()
         final.parent.mkdir(parents=True, exist_ok=True)
-        draft, earlier = _beside(final, "partial"), _beside(final, "earlier")
+        draft, backup = _name_sibling(final, "partial"), _name_sibling(final, "earlier")
         try:
             draft.mkdir()
             yield draft
@@ -58,13 +58,13 @@ def atomic_folder(target: Path) -> Iterator[Path]:
                 if path.is_file() and not path.is_symlink():
                     _sync(path)
             if final.exists():
-                final.rename(earlier)
+                final.rename(backup)
             draft.rename(final)
         finally:
-            if earlier.exists() and not final.exists():
-                earlier.rename(final)
+            if backup.exists() and not final.exists():
+                backup.rename(final)
             shutil.rmtree(draft, ignore_errors=True)
-            shutil.rmtree(earlier, ignore_errors=True)
+            shutil.rmtree(backup, ignore_errors=True)
 
 
 def check_replaceable(target: Path, kind: str, own_names: Collection[str]) -> None:
@@ -82,14 +82,14 @@ def check_replaceable(target: Path, kind: str, own_names: Collection[str]) -> No
         if not os.access(final.parent if existing == final else existing, os.W_OK):
             raise PermissionError(errno.EACCES, os.strerror(errno.EACCES))
         names = {path.name for path in final.iterdir()} if existing == final else set()
-    if foreign := sorted(names - DESKTOP_LITTER - set(own_names)):
+    if foreign := sorted(names - OS_METADATA_FILES - set(own_names)):
         raise CstoolError(
             f"{target} holds files that are not part of a {kind}: {join_names(foreign, 3)}.",
             "Move them, or choose another folder with --out.",
         )
 
 
-def _beside(path: Path, state: str) -> Path:
+def _name_sibling(path: Path, state: str) -> Path:
     return path.with_name(f".{path.name[:100]}.{state}-{secrets.token_hex(4)}")
 
 

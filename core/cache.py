@@ -9,8 +9,8 @@ from cstool.errors import CstoolError
 
 def cache_folder(name: str) -> Path:
     """In `CSTOOL_CACHE`, or else in the user's own cache."""
-    usual = Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache", "cstool")
-    folder = Path(os.environ.get("CSTOOL_CACHE") or usual, name).absolute()
+    default = Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache", "cstool")
+    folder = Path(os.environ.get("CSTOOL_CACHE") or default, name).absolute()
     try:
         folder.mkdir(parents=True, exist_ok=True)
     except OSError as error:
@@ -21,7 +21,7 @@ def cache_folder(name: str) -> Path:
     return folder
 
 
-def evict(folder: Path, most_bytes: int) -> None:
+def evict(folder: Path, max_bytes: int) -> None:
     """Delete the files that were used longest ago, until the rest take no more than this."""
     with suppress(OSError):  # Another process is at it too.
         newest_first = sorted(
@@ -30,5 +30,5 @@ def evict(folder: Path, most_bytes: int) -> None:
         total = 0
         for status, path in newest_first:
             total += status.st_size
-            if total > most_bytes:
+            if total > max_bytes:
                 path.unlink()

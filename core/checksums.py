@@ -3,7 +3,7 @@
 import hashlib
 from pathlib import Path
 
-from cstool.atomic import DESKTOP_LITTER
+from cstool.atomic import OS_METADATA_FILES
 from cstool.errors import reading
 
 
@@ -26,5 +26,5 @@ def list_files(folder: Path) -> list[str]:
     with reading(folder):
         paths = [path for path in folder.rglob("*") if path.is_file()]
     # A copy made on a Mac has a `._` companion for each file.
-    paths = [p for p in paths if p.name not in DESKTOP_LITTER and not p.name.startswith("._")]
+    paths = [p for p in paths if p.name not in OS_METADATA_FILES and not p.name.startswith("._")]
     return sorted(path.relative_to(folder).as_posix() for path in paths)

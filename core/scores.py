@@ -63,10 +63,10 @@ class Scores:
     ) -> "Scores":
         """truth, predicted: (windows,) indices into `labels`. users: (windows,) names."""
         size, people = len(labels), np.asarray(users)
-        cells = np.asarray(truth) * size + np.asarray(predicted)
+        flat_indices = np.asarray(truth) * size + np.asarray(predicted)
         matrices = {}
         for user in dict.fromkeys(people.tolist()):
-            counts = np.bincount(cells[people == user], minlength=size * size)
+            counts = np.bincount(flat_indices[people == user], minlength=size * size)
             matrices[user] = tuple(map(tuple, counts.reshape(size, size).tolist()))
         return cls(labels=tuple(labels), confusion_by_user=matrices)
 
@@ -79,10 +79,16 @@ class Scores:
         users: ArrayLike,
     ) -> "Scores":
         """marks: (windows, labels), 1 for true, 0 for false and -1 for unknown."""
-        best, said, people = probabilities.argmax(axis=1), probabilities >= 0.5, np.asarray(users)
+        best, predicted, people = (
+            probabilities.argmax(axis=1),
+            probabilities >= 0.5,
+            np.asarray(users),
+        )
         truth = np.where(marks[np.arange(len(best)), best] == 1, best, marks.argmax(axis=1))
         true, false = marks == 1, marks == 0
-        cases = np.stack([true & said, false & said, true & ~said, false & ~said], axis=2)
+        cases = np.stack(
+            [true & predicted, false & predicted, true & ~predicted, false & ~predicted], axis=2
+        )
         scores = cls.count(labels, truth, best, people)
         decisions = {
             user: tuple(map(tuple, cases[people == user].sum(axis=0).tolist()))
@@ -117,8 +123,10 @@ class Scores:
     def per_class(self) -> dict[str, ClassScore]:
         if self.decisions_by_user is None:
             matrix = self.confusion
-            hits, true, said = matrix.diagonal(), matrix.sum(axis=1), matrix.sum(axis=0)
-            cases = np.stack([hits, said - hits, true - hits, matrix.sum() - true - said + hits], 1)
+            hits, true, predicted = matrix.diagonal(), matrix.sum(axis=1), matrix.sum(axis=0)
+            cases = np.stack(
+                [hits, predicted - hits, true - hits, matrix.sum() - true - predicted + hits], 1
+            )
         else:
             cases = np.sum(list(self.decisions_by_user.values()), axis=0)
         return {
@@ -148,13 +156,13 @@ class Scores:
     def summary(self) -> dict[str, Any]:
         """Every figure, ready for JSON."""
         return {
-            **self._headline(),
+            **self._summarise_briefly(),
             "mcc": self.mcc,
             "labels": list(self.labels),
             "confusion": self.confusion.tolist(),
             "per_class": {label: vars(score) for label, score in self.per_class.items()},
-            "per_user": {user: score._headline() for user, score in self.per_user.items()},
+            "per_user": {user: score._summarise_briefly() for user, score in self.per_user.items()},
         }
 
-    def _headline(self) -> dict[str, float]:
+    def _summarise_briefly(self) -> dict[str, float]:
         return {"macro_f1": self.macro_f1, "accuracy": self.accuracy, "windows": self.windows}

@@ -21,7 +21,7 @@ from cstool.train.artifacts.run import Run
 WEARER_HEADER = "personal.h"
 
 _MODEL_NAMES = [file_name(format, precision) for format in FORMATS for precision in PRECISIONS]
-OWN_NAMES = {
+BUNDLE_ENTRIES = {
     CARD_NAME,
     GOLDEN_NAME,
     PERSONAL_NAME,
@@ -30,13 +30,13 @@ OWN_NAMES = {
 }
 
 
-def default_folder(run: Run) -> Path:
+def choose_default_folder(run: Run) -> Path:
     """`bundles/<the run's name>`, numbered if something else is there already."""
     name = run.folder.resolve().name
     names = itertools.chain([name], (f"{name}-{number}" for number in itertools.count(2)))
     for folder in (Path("bundles", name) for name in names):
         try:
-            bundle_to_extend(folder, run, overwrite=False)
+            open_bundle_to_extend(folder, run, overwrite=False)
         except CstoolError:
             if not folder.exists():
                 raise
@@ -45,11 +45,11 @@ def default_folder(run: Run) -> Path:
     return folder
 
 
-def bundle_to_extend(folder: Path, run: Run, overwrite: bool) -> Bundle | None:
+def open_bundle_to_extend(folder: Path, run: Run, overwrite: bool) -> Bundle | None:
     """The bundle of this run that is in `folder`, or None if a new one may be written there."""
     occupied = (folder / CARD_NAME).exists()
     if overwrite or not occupied:
-        check_replaceable(folder, "bundle", OWN_NAMES if occupied else ())
+        check_replaceable(folder, "bundle", BUNDLE_ENTRIES if occupied else ())
         check_replaceable(folder / "c", "bundle", PRECISIONS)
         return None
     bundle = Bundle.open(folder)
@@ -72,7 +72,7 @@ def write_bundle(
     heads: tuple[Head, ...] = (),
 ) -> None:
     """Add the files that `passed`, which lie in `drafts`."""
-    earlier, spec = bundle_to_extend(folder, run, overwrite), run.record.spec
+    earlier, spec = open_bundle_to_extend(folder, run, overwrite), run.record.spec
     files = dict(earlier.card.files) if earlier else {}
     expected = dict(Golden.read(folder).expected) if earlier else {}
     with atomic_folder(folder) as draft:

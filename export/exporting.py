@@ -13,8 +13,8 @@ import numpy as np
 from cstool.atomic import atomic_file, writing
 from cstool.card import Head, ModelFile
 from cstool.errors import CstoolError, join_names
-from cstool.export.bundling import bundle_to_extend, default_folder, write_bundle
-from cstool.export.targets import cells_for, cells_of
+from cstool.export.bundling import choose_default_folder, open_bundle_to_extend, write_bundle
+from cstool.export.targets import keep_supported_targets, resolve_targets
 from cstool.export.verification.budgets import Budget
 from cstool.export.verification.golden import generate_golden
 from cstool.export.verification.reference import Reference
@@ -82,43 +82,46 @@ def export(
     that tells who of the training people is wearing the device.
     A file that fails is an outcome with a problem, not an exception: see `raise_if_failed`.
     """
-    cells = cells_of(formats, precisions)
+    targets = resolve_targets(formats, precisions)
     if prefix is not None and not _PREFIX.fullmatch(prefix):
         raise CstoolError(
             f"{prefix!r} cannot begin a C symbol.",
             "Use up to 32 letters, digits and underscores, with a letter first.",
         )
-    absent = {format: error for format in cells if (error := _absence(format))}
-    if len(absent) == len(cells):
+    absent = {format: error for format in targets if (error := _find_missing_extra(format))}
+    if len(absent) == len(targets):
         raise next(iter(absent.values()))
     run = run if isinstance(run, Run) else Run.open(run)
-    folder = default_folder(run) if out is None else Path(out)
-    earlier = bundle_to_extend(folder, run, overwrite)
-    heads = _heads(run, user_head, earlier)
-    cells = cells_for(run, cells, formats)
+    folder = choose_default_folder(run) if out is None else Path(out)
+    earlier = open_bundle_to_extend(folder, run, overwrite)
+    heads = _select_heads(run, user_head, earlier)
+    targets = keep_supported_targets(run, targets, formats)
     calibration, test = run.windows()
     golden = Golden.read(folder) if earlier else generate_golden(run.record.spec, calibration)
-    present = {format: own for format, own in cells.items() if format not in absent}
+    present = {format: own for format, own in targets.items() if format not in absent}
     log.info("Converting %s to %s, and verifying each file.", run.folder, join_names(present))
     with writing(folder), tempfile.TemporaryDirectory(prefix="cstool-") as temporary:
         drafts = Path(temporary)
-        Reference.of(run, golden, [head.name for head in heads]).save(drafts)
+        Reference.compute(run, golden, [head.name for head in heads]).save(drafts)
         converted, printed = convert(run.folder, drafts, present, prefix or "")
-        log_path = _keep_log(folder, printed)
+        log_path = _save_log(folder, printed)
         # Timed only now, when no converter competes for the processor.
         windows = test.spread(_TIMING_WINDOWS).values()
-        converted = [_timed(one, drafts, windows) for one in converted]
-        outcomes = [_judged(one, budget or Budget(), log_path) for one in converted]
+        converted = [_add_latency(converted_file, drafts, windows) for converted_file in converted]
+        outcomes = [
+            _decide_outcome(converted_file, budget or Budget(), log_path)
+            for converted_file in converted
+        ]
         if passed := [c for c, o in zip(converted, outcomes, strict=True) if not o.problem]:
             write_bundle(folder, run, golden, drafts, passed, overwrite, heads)
     for format, error in absent.items():
-        for precision in cells.get(format, ()):
+        for precision in targets.get(format, ()):
             row = Converted(format=format, precision=precision)
-            outcomes.append(_outcome(row, error.cause.rstrip("."), error.remedy))
+            outcomes.append(_make_outcome(row, error.cause.rstrip("."), error.remedy))
     return ExportResult(run=run, bundle=folder, outcomes=tuple(outcomes), log=log_path)
 
 
-def _heads(run: Run, user_head: bool, earlier: Bundle | None) -> tuple[Head, ...]:
+def _select_heads(run: Run, user_head: bool, earlier: Bundle | None) -> tuple[Head, ...]:
     heads = tuple(head for head in run.training.heads if user_head or head.name != "user")
     if user_head and "user" not in (head.name for head in heads):
         raise CstoolError(
@@ -133,7 +136,7 @@ def _heads(run: Run, user_head: bool, earlier: Bundle | None) -> tuple[Head, ...
     return heads
 
 
-def _absence(format: str) -> CstoolError | None:
+def _find_missing_extra(format: str) -> CstoolError | None:
     try:
         require(format, f"Exporting to {format}")
     except CstoolError as error:
@@ -141,7 +144,7 @@ def _absence(format: str) -> CstoolError | None:
     return None
 
 
-def _keep_log(bundle: Path, printed: bytes) -> Path | None:
+def _save_log(bundle: Path, printed: bytes) -> Path | None:
     """Beside the bundle and not in it, because it names this computer's folders."""
     path = bundle.with_name(f"{bundle.name}.export.log")
     try:
@@ -153,36 +156,52 @@ def _keep_log(bundle: Path, printed: bytes) -> Path | None:
     return path
 
 
-def _timed(one: Converted, drafts: Path, windows: np.typing.NDArray[np.float32]) -> Converted:
-    if one.file is None or not one.file.verification.executed:
-        return one
-    latencies = measure_latencies_us(load_engine(one.format, drafts / one.name), windows, _TIMING_S)
-    verification = replace(one.file.verification, latency_us=float(np.median(latencies)))
-    return replace(one, file=replace(one.file, verification=verification))
+def _add_latency(
+    converted_file: Converted, drafts: Path, windows: np.typing.NDArray[np.float32]
+) -> Converted:
+    if converted_file.file is None or not converted_file.file.verification.executed:
+        return converted_file
+    latencies = measure_latencies_us(
+        load_engine(converted_file.format, drafts / converted_file.name), windows, _TIMING_S
+    )
+    verification = replace(converted_file.file.verification, latency_us=float(np.median(latencies)))
+    return replace(converted_file, file=replace(converted_file.file, verification=verification))
 
 
-def _judged(one: Converted, budget: Budget, log_path: Path | None) -> Outcome:
-    if one.file is None or (one.problem and one.precision == "fp32"):
+def _decide_outcome(converted_file: Converted, budget: Budget, log_path: Path | None) -> Outcome:
+    if converted_file.file is None or (
+        converted_file.problem and converted_file.precision == "fp32"
+    ):
         see = f"See {log_path}, put that right" if log_path else "Put that right"
-        return _outcome(one, one.problem, f"{see} and export again; earlier results are intact.")
-    if one.problem:
+        return _make_outcome(
+            converted_file,
+            converted_file.problem,
+            f"{see} and export again; earlier results are intact.",
+        )
+    if converted_file.problem:
         remedy = "Ship fp32, or train on more data so that the model is surer of its answers."
-        return _outcome(one, one.problem, remedy)
-    if budget.max_latency_us and one.file.verification.latency_us is None:
-        log.warning("%s cannot run here, so the latency budget does not hold it.", one.name)
-    if miss := budget.missed_by(one.file):
-        return _outcome(one, miss, "Choose another precision or model, or ease the budget.")
-    if one.file.remedies:
-        log.info("To pass as int8, %s: %s.", one.name, "; ".join(one.file.remedies))
-    return _outcome(one, None, None)
+        return _make_outcome(converted_file, converted_file.problem, remedy)
+    if budget.max_latency_us and converted_file.file.verification.latency_us is None:
+        log.warning(
+            "%s cannot run here, so the latency budget does not hold it.", converted_file.name
+        )
+    if miss := budget.missed_by(converted_file.file):
+        return _make_outcome(
+            converted_file, miss, "Choose another precision or model, or ease the budget."
+        )
+    if converted_file.file.remedies:
+        log.info(
+            "To pass as int8, %s: %s.", converted_file.name, "; ".join(converted_file.file.remedies)
+        )
+    return _make_outcome(converted_file, None, None)
 
 
-def _outcome(one: Converted, problem: str | None, remedy: str | None) -> Outcome:
+def _make_outcome(converted_file: Converted, problem: str | None, remedy: str | None) -> Outcome:
     return Outcome(
-        name=one.name,
-        format=one.format,
-        precision=one.precision,
-        file=one.file,
+        name=converted_file.name,
+        format=converted_file.format,
+        precision=converted_file.precision,
+        file=converted_file.file,
         problem=problem,
         remedy=remedy,
     )

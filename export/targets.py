@@ -9,35 +9,37 @@ from cstool.train import Run
 
 log = logging.getLogger(__name__)
 
-Cells = dict[str, tuple[str, ...]]
+PrecisionsByFormat = dict[str, tuple[str, ...]]
 """Precisions by format."""
 
 
-def cells_of(formats: Sequence[str], precisions: Sequence[str] | None) -> Cells:
+def resolve_targets(formats: Sequence[str], precisions: Sequence[str] | None) -> PrecisionsByFormat:
     """Several formats and precisions give the pairs that exist, so long as each has a part."""
-    everything = "all" in _listed(formats)
-    names = list(FORMATS) if everything else _chosen(formats, list(FORMATS), "format")
+    everything = "all" in _to_list(formats)
+    names = list(FORMATS) if everything else _validate_names(formats, list(FORMATS), "format")
     if not precisions:
         return {name: FORMATS[name].defaults for name in names}
-    wanted = _chosen(precisions, PRECISIONS, "precision")
-    cells = {name: tuple(p for p in wanted if p in FORMATS[name].precisions) for name in names}
-    lacking = [(name, wanted[0]) for name, own in cells.items() if not own and not everything]
-    lacking += [(names[0], p) for p in wanted if not any(p in own for own in cells.values())]
+    wanted = _validate_names(precisions, PRECISIONS, "precision")
+    targets = {name: tuple(p for p in wanted if p in FORMATS[name].precisions) for name in names}
+    lacking = [(name, wanted[0]) for name, own in targets.items() if not own and not everything]
+    lacking += [(names[0], p) for p in wanted if not any(p in own for own in targets.values())]
     if lacking:
         name, precision = lacking[0]
         raise CstoolError(
             f"There is no {precision} for {name}: its engines compute in fp32 or int8 on a CPU.",
             f"Use --precision {join_names(FORMATS[name].precisions)}.",
         )
-    return {name: own for name, own in cells.items() if own}
+    return {name: own for name, own in targets.items() if own}
 
 
-def cells_for(run: Run, cells: Cells, formats: Sequence[str]) -> Cells:
+def keep_supported_targets(
+    run: Run, targets: PrecisionsByFormat, formats: Sequence[str]
+) -> PrecisionsByFormat:
     """Refuse a format that lacks one of the run's layers, or leave it out if `all` brought it."""
     network = run.network()
     layers = [m for m in network.modules() if not any(m.children()) and m is not network.heads]
     kinds, kept = dict.fromkeys(type(layer).__name__ for layer in layers), {}
-    for format, precisions in cells.items():
+    for format, precisions in targets.items():
         known = FORMATS[format].layers
         lacking = [] if known is None else [kind for kind in kinds if kind not in known]
         if known is not None and run.training.multi_label:
@@ -48,7 +50,7 @@ def cells_for(run: Run, cells: Cells, formats: Sequence[str]) -> Cells:
         )
         if not lacking:
             kept[format] = precisions
-        elif format in _listed(formats):
+        elif format in _to_list(formats):
             raise CstoolError(
                 cause, "Choose another format, or train without --model and --method."
             )
@@ -57,9 +59,9 @@ def cells_for(run: Run, cells: Cells, formats: Sequence[str]) -> Cells:
     return kept
 
 
-def _listed(names: Sequence[str]) -> Sequence[str]:
+def _to_list(names: Sequence[str]) -> Sequence[str]:
     return [names] if isinstance(names, str) else names or [""]
 
 
-def _chosen(names: Sequence[str], known: Sequence[str], kind: str) -> list[str]:
-    return list(dict.fromkeys(choose({k: k for k in known}, n, kind) for n in _listed(names)))
+def _validate_names(names: Sequence[str], known: Sequence[str], kind: str) -> list[str]:
+    return list(dict.fromkeys(choose({k: k for k in known}, n, kind) for n in _to_list(names)))

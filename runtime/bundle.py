@@ -9,7 +9,7 @@ from cstool.card import CARD_NAME, CARD_VERSION, ModelCard
 from cstool.checksums import compute_sha256
 from cstool.errors import CstoolError, choose, join_names
 from cstool.records import read_record
-from cstool.runtime.engines import ENGINES, load_engine, obstacle_to
+from cstool.runtime.engines import ENGINES, find_engine_problem, load_engine
 from cstool.runtime.golden import GOLDEN_NAME
 from cstool.runtime.model import Model
 from cstool.runtime.personal import PERSONAL_NAME, PERSONAL_VERSION, Wearer
@@ -20,10 +20,10 @@ _REMEDY = "Copy the bundle again, or export it again into a new folder."
 def is_bundle(path: Path) -> bool:
     """Whether `path` is a bundle, or a model file or the card in one."""
     named = path.exists() and (path.is_dir() or path.name.startswith("model."))
-    return named and (_home_of(path) / CARD_NAME).exists()
+    return named and (_find_bundle_folder(path) / CARD_NAME).exists()
 
 
-def _home_of(path: Path) -> Path:
+def _find_bundle_folder(path: Path) -> Path:
     """The bundle's folder, given that or anything in it that may stand for a model."""
     if (path / CARD_NAME).exists():
         return path
@@ -56,7 +56,7 @@ class Bundle:
         path = Path(path)
         if not path.exists():
             raise CstoolError(f"{path} does not exist.", "Check the path.")
-        folder = _home_of(path)
+        folder = _find_bundle_folder(path)
         if not (folder / CARD_NAME).is_file():
             raise CstoolError(
                 f"{path} is not a bundle or a file in one: there is no {folder / CARD_NAME}.",
@@ -101,7 +101,7 @@ class Bundle:
                 f"{self.folder / name} is C, which is compiled and run only on request.",
                 "If you trust the bundle, add --engine c, or name that folder.",
             )
-        return obstacle_to(format)
+        return find_engine_problem(format)
 
     def load(self, name: str | None = None) -> Model:
         """Load one file. The default is int8 before fp32, on the first engine that is installed."""

@@ -19,7 +19,7 @@ from cstool.errors import CstoolError
 from cstool.extras import installed_versions
 
 ZIG = (sys.executable, "-P", "-m", "ziglang", "cc", "-g0", "-fno-sanitize=undefined")
-STRICT = ("-std=c99", "-Wall", "-Wextra", "-Wshadow", "-Werror")
+STRICT_FLAGS = ("-std=c99", "-Wall", "-Wextra", "-Wshadow", "-Werror")
 _BARE = ("-ffreestanding", "-D__linux__", "-target")
 STATIC_LINUX = {
     "arm64-v8a": (*_BARE, "aarch64-freestanding", "-mcpu=generic"),
@@ -31,7 +31,7 @@ STATIC_LINUX = {
 Arguments = Sequence[str | Path]
 
 
-def host_compiler() -> list[str] | None:
+def find_host_compiler() -> list[str] | None:
     if named := os.environ.get("CC"):
         return shlex.split(named)
     if found := next(filter(None, map(shutil.which, ("cc", "gcc", "clang"))), None):
@@ -53,7 +53,7 @@ def compile_c(compiler: Sequence[str], arguments: Arguments, output: Path) -> No
     remedy = "Name a C99 compiler in CC, or unset CC and run: pip install ziglang"
     try:
         done = subprocess.run(
-            [*compiler, *STRICT, *arguments, "-o", output],
+            [*compiler, *STRICT_FLAGS, *arguments, "-o", output],
             stdin=subprocess.DEVNULL,
             capture_output=True,
             text=True,

@@ -18,7 +18,7 @@ Rows = tuple[tuple[float, ...], ...]
 
 
 @dataclass(frozen=True, kw_only=True)
-class Expected:
+class ExpectedOutputs:
     tolerance: float
     """The largest difference in a probability that another processor may cause."""
     probabilities: Rows
@@ -33,7 +33,7 @@ class Expected:
 class Golden:
     windows: Rows
     """(windows, time × channels), each frame's channels together."""
-    expected: dict[str, Expected]
+    expected: dict[str, ExpectedOutputs]
     """By file name."""
 
     @classmethod

@@ -8,47 +8,49 @@ out the same to the bit however much of the stream is at hand.
 import numpy as np
 from numpy.typing import NDArray
 
-SNAP = 1 / 32
+SNAP_TOLERANCE = 1 / 32
 """A sample this near a frame is that frame, which forgives timestamps rounded for a file."""
-RATE_STEPS = 16
+RATE_ESTIMATE_STEPS = 16
 """The steps between samples over which the sensor's rate is judged."""
-FAST_STEP = 0.9
+DOWNSAMPLING_STEP = 0.9
 """With a mean step below this, the sensor is faster than the model and has to be filtered."""
-REACH = 4
+FILTER_RADIUS = 4
 """The low-pass filter looks this many periods back and ahead."""
-CELLS = 8
+OVERSAMPLING = 8
 """Cells per period in which the signal is averaged before it is filtered."""
 
 _CUTOFF = 0.42  # Of the model's rate: flat to 0.2, and 50 dB down from 0.65.
 _KAISER_BETA = 5.0
-_BLOCK = 4096  # Frames at a time, to stay within the processor's cache.
+_BATCH_FRAMES = 4096  # Frames at a time, to stay within the processor's cache.
 
 
-def _low_pass() -> NDArray[np.float64]:
-    cells = 2 * REACH * CELLS
-    centres = (np.arange(cells) + 0.5) / CELLS - REACH
-    taps: NDArray[np.float64] = np.sinc(2 * _CUTOFF * centres) * np.kaiser(cells, _KAISER_BETA)
+def _design_low_pass() -> NDArray[np.float64]:
+    bins = 2 * FILTER_RADIUS * OVERSAMPLING
+    centres = (np.arange(bins) + 0.5) / OVERSAMPLING - FILTER_RADIUS
+    taps: NDArray[np.float64] = np.sinc(2 * _CUTOFF * centres) * np.kaiser(bins, _KAISER_BETA)
     return taps / float(taps.sum())
 
 
-TAPS = _low_pass()
+TAPS = _design_low_pass()
 
 
-def frames_ready(times: NDArray[np.float64], closed: bool) -> int:
+def count_ready_frames(times: NDArray[np.float64], closed: bool) -> int:
     """How many frames are settled, counting from frame 0, given samples at `times`."""
-    covered = int(np.floor(times[-1] + SNAP)) + 1
+    covered = int(np.floor(times[-1] + SNAP_TOLERANCE)) + 1
     if closed:
         return covered
-    if len(times) <= RATE_STEPS:
+    if len(times) <= RATE_ESTIMATE_STEPS:
         return 0
-    recent = np.arange(int(np.floor(times[-1])) - REACH + 1, covered)
-    waiting = recent[_is_fast(times, recent)]
+    recent = np.arange(int(np.floor(times[-1])) - FILTER_RADIUS + 1, covered)
+    waiting = recent[_needs_low_pass(times, recent)]
     return int(waiting[0]) if len(waiting) else covered
 
 
-def samples_to_forget(times: NDArray[np.float64], next_frame: int) -> int:
+def count_unneeded_samples(times: NDArray[np.float64], next_frame: int) -> int:
     """How many of the oldest samples no frame from `next_frame` on will look at."""
-    return max(int(np.searchsorted(times, next_frame - 2 * REACH)) - RATE_STEPS - 1, 0)
+    return max(
+        int(np.searchsorted(times, next_frame - 2 * FILTER_RADIUS)) - RATE_ESTIMATE_STEPS - 1, 0
+    )
 
 
 def interpolate(
@@ -56,62 +58,68 @@ def interpolate(
 ) -> NDArray[np.float32]:
     """Frames `start` up to `stop` from (samples, channels) values. Returns (frames, channels)."""
     result = np.empty((stop - start, values.shape[1]), dtype=np.float32)
-    for first in range(start, stop, _BLOCK):
-        frames = np.arange(first, min(first + _BLOCK, stop))
+    for first in range(start, stop, _BATCH_FRAMES):
+        frames = np.arange(first, min(first + _BATCH_FRAMES, stop))
         block = result[first - start : first - start + len(frames)]
-        low, high = np.searchsorted(times, [frames[0] - REACH, frames[-1] + REACH])
+        low, high = np.searchsorted(times, [frames[0] - FILTER_RADIUS, frames[-1] + FILTER_RADIUS])
         near = slice(max(low - 1, 0), high + 1)
-        fast = _is_fast(times, frames)
+        fast = _needs_low_pass(times, frames)
         if not fast.all():
-            block[:] = _linear(times[near], values[near], frames)
+            block[:] = _resample_linearly(times[near], values[near], frames)
         if fast.any():
-            block[fast] = _filtered(times[near], values[near], frames)[fast]
+            block[fast] = _resample_filtered(times[near], values[near], frames)[fast]
     return result
 
 
-def _is_fast(times: NDArray[np.float64], frames: NDArray[np.int64]) -> NDArray[np.bool_]:
+def _needs_low_pass(times: NDArray[np.float64], frames: NDArray[np.int64]) -> NDArray[np.bool_]:
     """Judge the rate from the steps that lead up to each frame, so that no frame waits for it."""
-    steps = min(RATE_STEPS, len(times) - 1)
-    last = np.clip(np.searchsorted(times, frames - SNAP), steps, len(times) - 1)
-    fast: NDArray[np.bool_] = times[last] - times[last - steps] < FAST_STEP * steps
+    steps = min(RATE_ESTIMATE_STEPS, len(times) - 1)
+    last = np.clip(np.searchsorted(times, frames - SNAP_TOLERANCE), steps, len(times) - 1)
+    fast: NDArray[np.bool_] = times[last] - times[last - steps] < DOWNSAMPLING_STEP * steps
     return fast
 
 
-def _lines(
+def _interpolate_linearly(
     times: NDArray[np.float64], values: NDArray[np.float32], at: NDArray[np.float64]
 ) -> NDArray[np.float64]:
     """Straight lines between samples, level beyond the ends. Returns (channels, len(at))."""
     return np.array([np.interp(at, times, channel) for channel in values.T])
 
 
-def _linear(
+def _resample_linearly(
     times: NDArray[np.float64], values: NDArray[np.float32], frames: NDArray[np.int64]
 ) -> NDArray[np.float64]:
-    result = _lines(times, values, frames.astype(np.float64)).T
-    nearest = np.minimum(np.searchsorted(times, frames - SNAP), len(times) - 1)
-    on_grid = np.abs(times[nearest] - frames) <= SNAP
+    result = _interpolate_linearly(times, values, frames.astype(np.float64)).T
+    nearest = np.minimum(np.searchsorted(times, frames - SNAP_TOLERANCE), len(times) - 1)
+    on_grid = np.abs(times[nearest] - frames) <= SNAP_TOLERANCE
     result[on_grid] = values[nearest[on_grid]]
     return result
 
 
-def _filtered(
+def _resample_filtered(
     times: NDArray[np.float64], values: NDArray[np.float32], frames: NDArray[np.int64]
 ) -> NDArray[np.float64]:
     """Average the lines between samples over small equal cells, then low-pass the cells.
 
     The averages turn any rate and any jitter into one fixed rate, where one fixed filter serves.
     """
-    edges = np.arange((frames[0] - REACH) * CELLS, (frames[-1] + REACH) * CELLS + 1) / CELLS
+    edges = (
+        np.arange(
+            (frames[0] - FILTER_RADIUS) * OVERSAMPLING,
+            (frames[-1] + FILTER_RADIUS) * OVERSAMPLING + 1,
+        )
+        / OVERSAMPLING
+    )
     inside = times[(times > edges[0]) & (times < edges[-1])]
-    corners = np.sort(np.concatenate([edges, inside]), kind="stable")
-    heights = _lines(times, values, corners)
-    areas = (heights[:, 1:] + heights[:, :-1]) * (np.diff(corners) * (CELLS / 2))
-    cell_of_area = np.searchsorted(edges[:-1], corners[:-1], side="right") - 1
-    cells = np.array([np.bincount(cell_of_area, weights=area) for area in areas])
+    knots = np.sort(np.concatenate([edges, inside]), kind="stable")
+    heights = _interpolate_linearly(times, values, knots)
+    areas = (heights[:, 1:] + heights[:, :-1]) * (np.diff(knots) * (OVERSAMPLING / 2))
+    bin_of_area = np.searchsorted(edges[:-1], knots[:-1], side="right") - 1
+    bins = np.array([np.bincount(bin_of_area, weights=area) for area in areas])
     # (channels, cells) -> (cell within its period, periods, channels)
-    cells = np.ascontiguousarray(cells.reshape(len(cells), -1, CELLS).transpose(2, 1, 0))
+    bins = np.ascontiguousarray(bins.reshape(len(bins), -1, OVERSAMPLING).transpose(2, 1, 0))
     result = np.zeros((len(frames), values.shape[1]))
     for index, tap in enumerate(TAPS):
-        period, cell = divmod(index, CELLS)
-        result += tap * cells[cell, period : period + len(frames)]
+        period, phase = divmod(index, OVERSAMPLING)
+        result += tap * bins[phase, period : period + len(frames)]
     return result

@@ -10,8 +10,8 @@ from cstool.runtime.model import Model
 from cstool.runtime.recognizer import Prediction
 from cstool.signals import SignalSpec
 
-_FAR = 3.0
-_SLOW_SHARE = 0.6  # Of the model's rate. Phones deliver a little less than they are asked for.
+_LEVEL_MARGIN = 3.0
+_MIN_RATE_RATIO = 0.6  # Of the model's rate. Phones deliver a little less than they are asked for.
 
 
 def measure_levels(spec: SignalSpec, windows: NDArray[np.float32]) -> dict[str, tuple[float, ...]]:
@@ -30,7 +30,7 @@ def find_mismatches(
 ) -> Iterator[str]:
     """Each reason to distrust the model's answers for this recording, as a sentence."""
     for sensor, track in recording.tracks_for(model.spec).items():
-        if (rate_hz := track.rate_hz) and rate_hz < _SLOW_SHARE * model.spec.rate_hz:
+        if (rate_hz := track.rate_hz) and rate_hz < _MIN_RATE_RATIO * model.spec.rate_hz:
             yield (
                 f"{sensor} is sampled at {rate_hz:.3g} Hz, too slowly for a model of "
                 f"{model.spec.rate_hz:g} Hz. Record faster, or train with --rate."
@@ -40,7 +40,7 @@ def find_mismatches(
             count = max(len(values) // model.spec.window, 1)
             parts = values[: count * model.spec.window].reshape(count, -1)
             level = float(np.median(np.sqrt((parts**2).mean(axis=1))))
-            if not trained[0] / _FAR <= level <= trained[1] * _FAR:
+            if not trained[0] / _LEVEL_MARGIN <= level <= trained[1] * _LEVEL_MARGIN:
                 yield (
                     f"{sensor} has a level of {level:.2g}, far outside the {trained[0]:.2g} to "
                     f"{trained[1]:.2g} that the model was trained on. Check its units."

@@ -22,7 +22,7 @@ MAX_NEW_CLASSES = 8
 
 PRIOR_WINDOWS = 75.0
 """The general covariance counts as so many windows that do not overlap."""
-EVIDENCE = 0.3
+LOGIT_SCALE = 0.3
 """The discriminant's logits are far too sure, so only this share is added to the model's."""
 MIN_PROBABILITY = 1e-6
 
@@ -87,9 +87,13 @@ class CalibrationStatistics:
     """Running sums of a wearer's labelled windows, which are taken to be the card's hop apart."""
 
     def __init__(self, labels: Sequence[str], space: LdaProjection, spec: SignalSpec) -> None:
-        self._labels, self._space, self._step = list(labels), space, min(spec.hop / spec.window, 1)
-        size, most = len(space.rows), len(labels) + MAX_NEW_CLASSES
-        self._counts, self._means = np.zeros(most, int), np.zeros((most, size))
+        self._labels, self._projection, self._hop_fraction = (
+            list(labels),
+            space,
+            min(spec.hop / spec.window, 1),
+        )
+        size, max_classes = len(space.rows), len(labels) + MAX_NEW_CLASSES
+        self._counts, self._means = np.zeros(max_classes, int), np.zeros((max_classes, size))
         self._scatter = np.zeros((size, size))
 
     def check(self, label: str) -> None:
@@ -103,32 +107,34 @@ class CalibrationStatistics:
 
     def add(self, label: str, embedding: NDArray[np.floating]) -> None:
         self.check(label)
-        point = self._space.points(embedding)
+        point = self._projection.points(embedding)
         if not np.isfinite(point).all():
             return
         if label not in self._labels:
             self._labels.append(label)
         index = self._labels.index(label)
         self._counts[index] += 1
-        count, step = self._counts[index], point - self._means[index]
-        self._means[index] += step / count
-        self._scatter += np.outer(step, step * (count - 1) / count)
+        count, delta = self._counts[index], point - self._means[index]
+        self._means[index] += delta / count
+        self._scatter += np.outer(delta, delta * (count - 1) / count)
 
     def fit(self) -> Wearer:
-        space, known = self._space, len(self._space.means)
+        space, known = self._projection, len(self._projection.means)
         counts, means = self._counts[: len(self._labels)], self._means[: len(self._labels)].copy()
         if not counts.any():
             raise CstoolError(
                 "There is no window to personalise on.", "Record a class for a window's length."
             )
-        apart = 1 + np.maximum(counts[:known] - 1, 0) * self._step
-        doubt = space.recording_spread + space.window_spread / apart
-        trust = (counts[:known] > 0) / (1 + doubt)
-        means[:known] = space.centres + trust[:, None] * (means[:known] - space.centres)
-        freedom = self._step * np.maximum(counts - 1, 0).sum()
+        effective_windows = 1 + np.maximum(counts[:known] - 1, 0) * self._hop_fraction
+        variance_ratio = space.recording_spread + space.window_spread / effective_windows
+        user_weight = (counts[:known] > 0) / (1 + variance_ratio)
+        means[:known] = space.centres + user_weight[:, None] * (means[:known] - space.centres)
+        degrees_of_freedom = self._hop_fraction * np.maximum(counts - 1, 0).sum()
         prior = PRIOR_WINDOWS * np.eye(len(self._scatter))
-        covariance = (self._step * self._scatter + prior) / (freedom + PRIOR_WINDOWS)
-        weights = EVIDENCE * np.linalg.solve(covariance, means.T).T
+        covariance = (self._hop_fraction * self._scatter + prior) / (
+            degrees_of_freedom + PRIOR_WINDOWS
+        )
+        weights = LOGIT_SCALE * np.linalg.solve(covariance, means.T).T
         return Wearer(
             labels=tuple(self._labels),
             windows=tuple(counts.tolist()),

@@ -71,9 +71,9 @@ class Recognizer:
             time_constant_s=default.time_constant_s if smoothing_s is None else smoothing_s,
             min_confidence=default.min_confidence if min_confidence is None else min_confidence,
         )
-        self._kept = compute_decay(self.spec.hop_s, self.smoothing.time_constant_s)
-        self._lessons: CalibrationStatistics | None = None
-        self._learning: str | None = None
+        self._decay = compute_decay(self.spec.hop_s, self.smoothing.time_constant_s)
+        self._statistics: CalibrationStatistics | None = None
+        self._calibration_label: str | None = None
         self._sensors = self.spec.sensors
         self.reset()
 
@@ -102,13 +102,13 @@ class Recognizer:
         timestamps_ns: (samples,) integers. values: (samples, channels) in canonical units.
         One sample may also be given as one integer and a (channels,) vector.
         """
-        return self._answer(
-            self._resampler.push(sensor, *self._checked(sensor, timestamps_ns, values))
+        return self._classify_frames(
+            self._resampler.push(sensor, *self._validate_samples(sensor, timestamps_ns, values))
         )
 
     def flush(self) -> list[Prediction]:
         """End the stream, and return a last window that was waiting for later samples."""
-        return self._answer(self._resampler.flush())
+        return self._classify_frames(self._resampler.flush())
 
     def reset(self) -> None:
         """Forget everything that was pushed."""
@@ -122,23 +122,27 @@ class Recognizer:
         None ends that. Either way the stream starts anew, so that no window has two labels.
         """
         if label is not None:
-            self._lessons = self._lessons or self.model.lessons()
-            self._lessons.check(label)
+            self._statistics = self._statistics or self.model.lessons()
+            self._statistics.check(label)
         self.flush()
-        self._learning = label
+        self._calibration_label = label
         self.reset()
 
     def personalize(self) -> Wearer:
         """Fit the wearer to all that was learnt, and answer for them from now on."""
         self.learn(None)
-        wearer = (self._lessons or self.model.lessons()).fit()
+        wearer = (self._statistics or self.model.lessons()).fit()
         self.model = self.model.fitted_to(wearer)
         self.labels = self.model.labels
         return wearer
 
     def forget(self) -> None:
         """Drop what was learnt, and go back to the general model."""
-        self._lessons, self._learning, self.model = None, None, self.model.fitted_to(None)
+        self._statistics, self._calibration_label, self.model = (
+            None,
+            None,
+            self.model.fitted_to(None),
+        )
         self.labels = self.model.labels
         self.reset()
 
@@ -153,7 +157,7 @@ class Recognizer:
             raise no_window_error(recording, self.spec)
         return predictions
 
-    def _checked(
+    def _validate_samples(
         self, sensor: str, timestamps_ns: ArrayLike, values: ArrayLike
     ) -> tuple[NDArray[np.int64], NDArray[np.float32]]:
         if sensor not in self._sensors:
@@ -189,19 +193,19 @@ class Recognizer:
             )
         return stamps.astype(np.int64, copy=False), rows
 
-    def _answer(self, pieces: list[Frames]) -> list[Prediction]:
+    def _classify_frames(self, pieces: list[Frames]) -> list[Prediction]:
         return [self._classify(w) for piece in pieces for w in self._windower.push(piece)]
 
     def _classify(self, window: Window) -> Prediction:
         model, outputs = self.model, self.model.run(window.values)
         embedding = outputs.pop("embedding")
-        if self._lessons is not None and self._learning is not None:
-            self._lessons.add(self._learning, embedding)
+        if self._statistics is not None and self._calibration_label is not None:
+            self._statistics.add(self._calibration_label, embedding)
         outputs["unfamiliar"] = model.unfamiliar(embedding).astype(np.float32)
         for name, new in outputs.items():
             before = new.astype(np.float64) if window.opens_segment else self._averages[name]
             self._averages[name] = update_average(
-                before, new, 0 if window.opens_segment else self._kept
+                before, new, 0 if window.opens_segment else self._decay
             )
         average, unfamiliar = self._averages["probabilities"], self._averages["unfamiliar"]
         best = int(decide_class(average, unfamiliar, self.smoothing.min_confidence))

@@ -6,8 +6,13 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from cstool.runtime.interpolation import SNAP, frames_ready, interpolate, samples_to_forget
-from cstool.runtime.sensor_buffer import Intake, Stretch
+from cstool.runtime.interpolation import (
+    SNAP_TOLERANCE,
+    count_ready_frames,
+    count_unneeded_samples,
+    interpolate,
+)
+from cstool.runtime.sensor_buffer import ContiguousBlock, SensorBuffer
 from cstool.signals import SignalSpec
 
 
@@ -23,9 +28,9 @@ class Frames:
     """(frames, channels)"""
 
 
-def min_span_ns(spec: SignalSpec) -> int:
+def compute_min_span_ns(spec: SignalSpec) -> int:
     """The least time from a first sample to a last one that holds a window."""
-    return int((spec.window - 1 - SNAP) * (1e9 / spec.rate_hz)) + 1
+    return int((spec.window - 1 - SNAP_TOLERANCE) * (1e9 / spec.rate_hz)) + 1
 
 
 class Resampler:
@@ -40,103 +45,109 @@ class Resampler:
         self._spec = spec
         self._period_ns = 1e9 / spec.rate_hz
         self._needed_ns = round((spec.window_s + spec.hop_s) * 1e9) + 4 * spec.max_gap_ns
-        self._intakes = {
-            sensor: Intake(spec.max_gap_ns, min_span_ns(spec), self.irregular)
+        self._buffers = {
+            sensor: SensorBuffer(spec.max_gap_ns, compute_min_span_ns(spec), self.irregular)
             for sensor in spec.sensors
         }
         self._origin_ns: int | None = None
-        self._done = 0
+        self._frame_count = 0
 
     def push(
         self, sensor: str, timestamps_ns: NDArray[np.int64], values: NDArray[np.float32]
     ) -> list[Frames]:
         """timestamps_ns: (samples,). values: (samples, that sensor's channels)."""
-        intake = self._intakes[sensor]
-        if intake.shed_backlog(self._needed_ns):
-            self._end_segment(self._time_of(self._done))
-        intake.push(timestamps_ns, values)
+        buffer = self._buffers[sensor]
+        if buffer.drop_backlog(self._needed_ns):
+            self._end_segment(self._frame_to_ns(self._frame_count))
+        buffer.push(timestamps_ns, values)
         return self._advance()
 
     def flush(self) -> list[Frames]:
         """End the stream. Whatever is pushed next starts a new one."""
-        for intake in self._intakes.values():
-            intake.close()
+        for buffer in self._buffers.values():
+            buffer.close()
         frames = self._advance()
-        for intake in self._intakes.values():
-            intake.stretches.clear()
+        for buffer in self._buffers.values():
+            buffer.blocks.clear()
         return frames
 
     def _advance(self) -> list[Frames]:
         result = []
-        while (origin_ns := self._current_origin()) is not None:
-            heads = [intake.stretches[0] for intake in self._intakes.values()]
+        while (origin_ns := self._find_origin()) is not None:
+            heads = [buffer.blocks[0] for buffer in self._buffers.values()]
             end_ns = min(head.end_ns for head in heads)
             ending = any(head.closed and head.end_ns == end_ns for head in heads)
-            covered = int(np.floor((end_ns - origin_ns) / self._period_ns + SNAP)) + 1
+            covered = int(np.floor((end_ns - origin_ns) / self._period_ns + SNAP_TOLERANCE)) + 1
             # Nothing is gained by computing frames before they complete a window.
             if not ending and covered < self._next_window_end():
                 break
             times = [(head.samples()[0] - origin_ns) / self._period_ns for head in heads]
-            ready = min(frames_ready(t, head.closed) for t, head in zip(times, heads, strict=True))
+            ready = min(
+                count_ready_frames(t, head.closed) for t, head in zip(times, heads, strict=True)
+            )
             ending = ending and ready >= covered
-            if ready >= (self._done + 1 if ending else self._next_window_end()):
-                result.append(self._take(origin_ns, heads, times, ready))
+            if ready >= (self._frame_count + 1 if ending else self._next_window_end()):
+                result.append(self._emit_frames(origin_ns, heads, times, ready))
             if not ending:
                 break
             self._end_segment(end_ns)
         return result
 
-    def _take(
-        self, origin_ns: int, heads: list[Stretch], times: list[NDArray[np.float64]], stop: int
+    def _emit_frames(
+        self,
+        origin_ns: int,
+        heads: list[ContiguousBlock],
+        times: list[NDArray[np.float64]],
+        stop: int,
     ) -> Frames:
         columns = []
         for head, time in zip(heads, times, strict=True):
-            columns.append(interpolate(time, head.samples()[1], self._done, stop))
-            head.forget(samples_to_forget(time, stop))
-        first, self._done = self._done, stop
+            columns.append(interpolate(time, head.samples()[1], self._frame_count, stop))
+            head.drop_oldest(count_unneeded_samples(time, stop))
+        first, self._frame_count = self._frame_count, stop
         return Frames(origin_ns=origin_ns, first=first, values=np.hstack(columns))
 
-    def _current_origin(self) -> int | None:
+    def _find_origin(self) -> int | None:
         """The open segment's origin. Opens one as soon as all sensors share a window of time."""
         while self._origin_ns is None:
-            intakes = self._intakes.values()
-            for intake in intakes:
-                queue = intake.stretches
-                while queue and intake.is_spent(queue[0], queue[0].start_ns):
+            buffers = self._buffers.values()
+            for buffer in buffers:
+                queue = buffer.blocks
+                while queue and buffer.is_too_short(queue[0], queue[0].start_ns):
                     queue.popleft()
             if any(
-                not i.stretches or i.is_spent(i.stretches[0], i.stretches[0].start_ns) is None
-                for i in intakes
+                not b.blocks or b.is_too_short(b.blocks[0], b.blocks[0].start_ns) is None
+                for b in buffers
             ):
                 return None
-            origin_ns = max(intake.stretches[0].start_ns for intake in intakes)
-            for intake in intakes:
-                spent = intake.is_spent(intake.stretches[0], origin_ns)
-                if spent is None:
+            origin_ns = max(buffer.blocks[0].start_ns for buffer in buffers)
+            for buffer in buffers:
+                too_short = buffer.is_too_short(buffer.blocks[0], origin_ns)
+                if too_short is None:
                     return None
-                if spent:
-                    intake.stretches.popleft()
+                if too_short:
+                    buffer.blocks.popleft()
                     break
             else:
                 self._open_segment(origin_ns)
         return self._origin_ns
 
     def _open_segment(self, origin_ns: int) -> None:
-        self._origin_ns, self._done = origin_ns, 0
-        for intake in self._intakes.values():
+        self._origin_ns, self._frame_count = origin_ns, 0
+        for buffer in self._buffers.values():
             # How much older history is left depends on the chunking, so none of it is used.
-            head = intake.stretches[0]
-            head.forget(int(np.searchsorted(head.samples()[0], origin_ns, side="right")) - 1)
+            head = buffer.blocks[0]
+            head.drop_oldest(int(np.searchsorted(head.samples()[0], origin_ns, side="right")) - 1)
 
     def _end_segment(self, end_ns: int) -> None:
         """What the sensors hold beyond `end_ns` may serve the next segment."""
         if self._origin_ns is not None:
             self._origin_ns = None
-            for intake in self._intakes.values():
-                intake.stretches[0].start_ns = max(intake.stretches[0].start_ns, end_ns)
+            for buffer in self._buffers.values():
+                buffer.blocks[0].start_ns = max(buffer.blocks[0].start_ns, end_ns)
 
     def _next_window_end(self) -> int:
-        return self._spec.next_window_start(self._done) + self._spec.window
+        return self._spec.next_window_start(self._frame_count) + self._spec.window
 
-    def _time_of(self, frame: int) -> int:
+    def _frame_to_ns(self, frame: int) -> int:
         return (self._origin_ns or 0) + round(frame * self._period_ns)

@@ -17,7 +17,7 @@ MAX_BACKLOG = 65_536
 _MAX_CHUNKS = 256  # An array of one sample weighs ten times its content.
 
 
-class Stretch:
+class ContiguousBlock:
     """Samples with strictly increasing timestamps and no gap. Open until a break ends it."""
 
     def __init__(self, start_ns: int) -> None:
@@ -42,7 +42,7 @@ class Stretch:
             self._chunks = deque([(np.concatenate(timestamps), np.concatenate(values))])
         return self._chunks[0]
 
-    def forget(self, count: int) -> None:
+    def drop_oldest(self, count: int) -> None:
         """Drop the oldest `count` samples, which must not be all of them."""
         self.size -= count
         while count > 0:
@@ -56,20 +56,20 @@ class Stretch:
         return int(self._chunks[0][0][0])
 
 
-class Intake:
+class SensorBuffer:
     """The queue of one sensor's stretches, oldest first.
 
     Every rule looks only at the order of the samples, never at where a chunk ended.
     """
 
     def __init__(self, max_gap_ns: int, min_span_ns: int, irregular: Counter[str]) -> None:
-        self.stretches: deque[Stretch] = deque()
+        self.blocks: deque[ContiguousBlock] = deque()
         self._max_gap_ns = max_gap_ns
         self._min_span_ns = min_span_ns
         self._irregular = irregular
-        self._open: Stretch | None = None
+        self._open: ContiguousBlock | None = None
         self._last_row: list[float] = []
-        self._held: list[list[float]] = []
+        self._pending: list[list[float]] = []
 
     def push(self, timestamps_ns: NDArray[np.int64], values: NDArray[np.float32]) -> None:
         """timestamps_ns: (samples,). values: (samples, channels). Both are copied."""
@@ -81,9 +81,9 @@ class Intake:
         if not len(values):
             return
         steps = timestamps_ns[1:] - timestamps_ns[:-1]
-        odd = np.flatnonzero((steps <= 0) | (steps > self._max_gap_ns)) + 1
+        breaks = np.flatnonzero((steps <= 0) | (steps > self._max_gap_ns)) + 1
         start = 0
-        for stop in (*odd.tolist(), len(values)):
+        for stop in (*breaks.tolist(), len(values)):
             self._push_regular(timestamps_ns[start:stop], values[start:stop])
             start = stop
 
@@ -91,29 +91,29 @@ class Intake:
         """End the open stretch. Samples still waiting for a later timestamp are dropped."""
         if self._open is not None:
             self._open.closed = True
-            self._open, self._held = None, []
+            self._open, self._pending = None, []
 
-    def shed_backlog(self, needed_ns: int) -> bool:
+    def drop_backlog(self, needed_ns: int) -> bool:
         """Drop the oldest samples beyond `MAX_BACKLOG`, and say whether there were any.
 
         Samples that span no more than `needed_ns` are one window in the making, not a backlog.
         """
-        excess = sum(stretch.size for stretch in self.stretches) - MAX_BACKLOG
-        if excess <= 0 or sum(s.end_ns - s.first_ns for s in self.stretches) <= needed_ns:
+        excess = sum(block.size for block in self.blocks) - MAX_BACKLOG
+        if excess <= 0 or sum(s.end_ns - s.first_ns for s in self.blocks) <= needed_ns:
             return False
         self._irregular["unmatched"] += excess
-        while excess >= self.stretches[0].size:
-            excess -= self.stretches.popleft().size
-        head = self.stretches[0]
-        head.forget(excess)
+        while excess >= self.blocks[0].size:
+            excess -= self.blocks.popleft().size
+        head = self.blocks[0]
+        head.drop_oldest(excess)
         head.start_ns = max(head.start_ns, head.first_ns)
         return True
 
-    def is_spent(self, stretch: Stretch, from_ns: int) -> bool | None:
+    def is_too_short(self, block: ContiguousBlock, from_ns: int) -> bool | None:
         """Whether `stretch` ends too soon after `from_ns` to hold a window; None if undecided."""
-        if stretch.end_ns - from_ns >= self._min_span_ns:
+        if block.end_ns - from_ns >= self._min_span_ns:
             return False
-        return True if stretch.closed else None
+        return True if block.closed else None
 
     def _push_regular(self, timestamps_ns: NDArray[np.int64], values: NDArray[np.float32]) -> None:
         """Take samples whose steps are all fine, apart perhaps from the step into them."""
@@ -122,7 +122,7 @@ class Intake:
             seen = int(np.searchsorted(timestamps_ns, self._open.end_ns, side="right"))
             shared = bool(timestamps_ns[seen - 1] == self._open.end_ns)
             if shared:
-                self._hold(values[seen - 1].tolist())
+                self._add_pending(values[seen - 1].tolist())
             if seen > shared:
                 self._irregular["late"] += seen - shared
             timestamps_ns, values = timestamps_ns[seen:], values[seen:]
@@ -132,33 +132,31 @@ class Intake:
             self._irregular["gaps" if step > 0 else "clock_resets"] += 1
             self.close()
         if self._open is None:
-            self._start(int(timestamps_ns[0]))
+            self._start_block(int(timestamps_ns[0]))
         assert self._open is not None
-        if self._held:
-            self._spread_held(self._open, int(timestamps_ns[0]))
+        if self._pending:
+            self._spread_pending(self._open, int(timestamps_ns[0]))
         self._open.append(timestamps_ns, values)
         self._last_row = values[-1].tolist()
 
-    def _start(self, start_ns: int) -> None:
+    def _start_block(self, start_ns: int) -> None:
         # A stretch behind the head that can hold no window need not wait for its turn.
-        if len(self.stretches) > 1 and self.is_spent(
-            self.stretches[-1], self.stretches[-1].start_ns
-        ):
-            self.stretches.pop()
-        self._open = Stretch(start_ns)
-        self.stretches.append(self._open)
+        if len(self.blocks) > 1 and self.is_too_short(self.blocks[-1], self.blocks[-1].start_ns):
+            self.blocks.pop()
+        self._open = ContiguousBlock(start_ns)
+        self.blocks.append(self._open)
 
-    def _hold(self, row: list[float]) -> None:
+    def _add_pending(self, row: list[float]) -> None:
         """Keep a sample that shares the last timestamp, as those of one Bluetooth packet do."""
-        if row == self._last_row or len(self._held) + 1 >= MAX_SHARED_TIMESTAMP:
+        if row == self._last_row or len(self._pending) + 1 >= MAX_SHARED_TIMESTAMP:
             self._irregular["repeated"] += 1
         else:
-            self._held.append(row)
+            self._pending.append(row)
             self._last_row = row
 
-    def _spread_held(self, stretch: Stretch, next_ns: int) -> None:
-        parts, span_ns = len(self._held) + 1, next_ns - stretch.end_ns
+    def _spread_pending(self, block: ContiguousBlock, next_ns: int) -> None:
+        parts, span_ns = len(self._pending) + 1, next_ns - block.end_ns
         if span_ns >= parts:
-            timestamps_ns = stretch.end_ns + np.arange(1, parts, dtype=np.int64) * span_ns // parts
-            stretch.append(timestamps_ns, np.array(self._held, dtype=np.float32))
-        self._held = []
+            timestamps_ns = block.end_ns + np.arange(1, parts, dtype=np.int64) * span_ns // parts
+            block.append(timestamps_ns, np.array(self._pending, dtype=np.float32))
+        self._pending = []

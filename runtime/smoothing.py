@@ -14,9 +14,9 @@ def compute_decay(hop_s: float, time_constant_s: float) -> float:
 
 
 def update_average(
-    before: NDArray[np.float64], new: NDArray[np.floating], kept: float
+    before: NDArray[np.float64], new: NDArray[np.floating], decay: float
 ) -> NDArray[np.float64]:
-    return kept * before + (1 - kept) * new.astype(np.float64)
+    return decay * before + (1 - decay) * new.astype(np.float64)
 
 
 def decide_class(
@@ -26,5 +26,5 @@ def decide_class(
 
     unfamiliar: (...,) the average of whether a window was.
     """
-    doubtful = (probabilities.max(axis=-1) < min_confidence) | (unfamiliar > 0.5)
-    return np.where(doubtful & (min_confidence > 0), NO_CLASS, probabilities.argmax(axis=-1))
+    rejected = (probabilities.max(axis=-1) < min_confidence) | (unfamiliar > 0.5)
+    return np.where(rejected & (min_confidence > 0), NO_CLASS, probabilities.argmax(axis=-1))

@@ -59,7 +59,7 @@ def packed(samples):
     return b"".join(struct.pack("<iiq", n, len(v), t) + v.tobytes() for n, t, v in samples)
 
 
-def digest(window):
+def compute_digest(window):
     """One number that any wrong frame changes."""
     values = np.arcsinh(window.ravel().astype(float))
     return float(values @ (1 + np.arange(len(values)) % 7))
@@ -70,7 +70,7 @@ def expected(model, samples, **settings):
     digests = []
 
     def run(batch):
-        digests.append(digest(batch))
+        digests.append(compute_digest(batch))
         return model.engine.run(batch)
 
     recognizer = Recognizer(replace(model, engine=SimpleNamespace(run=run)), **settings)

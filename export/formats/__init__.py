@@ -17,7 +17,7 @@ PRECISIONS = ("fp32", "fp16", "int8")
 
 
 @dataclass(frozen=True, kw_only=True)
-class Target:
+class ExportTarget:
     path: Path
     precision: str
     run: "Run"
@@ -38,7 +38,7 @@ class Contents:
 class Converter(Protocol):
     """A format whose engine does not run everywhere also has a `Simulator(path)` engine."""
 
-    def write(self, plan: "Plan", target: Target) -> Contents:
+    def write(self, plan: "Plan", target: ExportTarget) -> Contents:
         """Raises if a phone would not run the file's layers on its optimised kernels."""
 
 

@@ -17,9 +17,9 @@ from torch.overrides import TorchFunctionMode
 from torchao.quantization.pt2e import MinMaxObserver, PerChannelMinMaxObserver
 from torchao.quantization.pt2e.quantize_pt2e import convert_pt2e, prepare_pt2e
 
-from cstool.export.formats import Contents, Target
-from cstool.export.graph.recurrence import next_states, state_count, with_loops
-from cstool.export.graph.rewriting import weight_count
+from cstool.export.formats import Contents, ExportTarget
+from cstool.export.graph.recurrence import count_states, rewrite_as_loops, step_cell
+from cstool.export.graph.rewriting import count_weights
 from cstool.export.quantisation.plan import Plan
 from cstool.runtime.model import OUTPUTS
 
@@ -37,14 +37,14 @@ class _LayerQuantizer(XNNPACKQuantizer):  # type: ignore[misc]
     )
 
 
-def _gate_scan(driven: Tensor, weight: Tensor, bias: Tensor) -> Tensor:
+def _gate_scan(projected: Tensor, weight: Tensor, bias: Tensor) -> Tensor:
     def step(states: tuple[Tensor, ...], own: Tensor) -> tuple[tuple[Tensor, ...], Tensor]:
         recurrent = torch.nn.functional.linear(states[0], weight, bias)
-        states = next_states(states, own, recurrent, torch.sigmoid, torch.tanh)
+        states = step_cell(states, own, recurrent, torch.sigmoid, torch.tanh)
         return states, states[0].clone()
 
-    start = tuple(driven.new_zeros(1, weight.shape[1]) for _ in range(state_count(weight)))
-    outputs: Tensor = scan(step, start, driven)[1]
+    start = tuple(projected.new_zeros(1, weight.shape[1]) for _ in range(count_states(weight)))
+    outputs: Tensor = scan(step, start, projected)[1]
     return outputs
 
 
@@ -66,13 +66,13 @@ class _DelegableMeans(TorchFunctionMode):
         return func(*args, **kwargs or {})
 
 
-def write(plan: Plan, target: Target) -> Contents:
+def write(plan: Plan, target: ExportTarget) -> Contents:
     example = (plan.network.example(),)
     with torch.no_grad():
         with _DelegableMeans():
-            exported = torch.export.export(with_loops(plan.network, _gate_scan), example)
+            exported = torch.export.export(rewrite_as_loops(plan.network, _gate_scan), example)
         if plan.int8_layers:
-            exported = torch.export.export(_quantised(plan, exported.module()), example)
+            exported = torch.export.export(_quantise(plan, exported.module()), example)
     int8 = sum(
         t.numel() for t in exported.state_dict.values() if t.dtype == torch.int8 and t.dim() > 1
     )
@@ -87,13 +87,13 @@ def write(plan: Plan, target: Target) -> Contents:
         raise ValueError(f"XNNPACK does not take {', '.join(slow)}")
     target.path.write_bytes(program.buffer)
     return Contents(
-        int8_share=int8 / weight_count(plan.network),
+        int8_share=int8 / count_weights(plan.network),
         format_versions={"program": program.executorch_program.version},
         operators=dict.fromkeys(sorted(names | {delegate.id for delegate in method.delegates})),
     )
 
 
-def _quantised(plan: Plan, module: Any) -> Any:
+def _quantise(plan: Plan, module: Any) -> Any:
     config = get_symmetric_quantization_config(is_per_channel=True)
     activation, weight = (
         replace(spec, observer_or_fake_quant_ctr=observer.with_args(eps=_SMALLEST_SCALE))

@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 from onnxruntime import InferenceSession, SessionOptions
 from onnxruntime.quantization import QuantFormat, QuantType, quantize_static
 
-from cstool.export.formats import Contents, Target
+from cstool.export.formats import Contents, ExportTarget
 from cstool.export.quantisation.plan import Plan
 from cstool.runtime.model import INPUT
 from cstool.train.models.network import Deployed
@@ -25,7 +25,7 @@ _WEIGHTED = ("Conv", "Gemm", "MatMul")
 _FLOAT_KERNELS = (*_WEIGHTED, "FusedConv", "FusedGemm", "FusedMatMul")
 
 
-class _Windows:
+class _CalibrationReader:
     def __init__(self, windows: NDArray[np.float32]) -> None:
         self._feeds = ({INPUT: window[None]} for window in windows)
 
@@ -33,8 +33,8 @@ class _Windows:
         return next(self._feeds, None)
 
 
-def write(plan: Plan, target: Target) -> Contents:
-    target.path.write_bytes(_in_float(plan.network))
+def write(plan: Plan, target: ExportTarget) -> Contents:
+    target.path.write_bytes(_convert_to_float(plan.network))
     if plan.int8_layers:
         _quantise(plan, target.path)
     model = onnx.load(target.path)
@@ -43,14 +43,14 @@ def write(plan: Plan, target: Target) -> Contents:
         raise ValueError(f"it has operators outside the standard: {', '.join(sorted(custom))}")
     names = sorted({node.op_type for node in model.graph.node})
     return Contents(
-        int8_share=_int8_share(model.graph),
+        int8_share=_measure_int8_share(model.graph),
         format_versions={"opset": model.opset_import[0].version, "ir": model.ir_version},
         operators={name: onnx.defs.get_schema(name, OPSET).since_version for name in names},
     )
 
 
 @lru_cache(maxsize=1)
-def _in_float(network: Deployed) -> bytes:
+def _convert_to_float(network: Deployed) -> bytes:
     program = torch.onnx.export(
         network,
         (network.example(),),
@@ -60,39 +60,45 @@ def _in_float(network: Deployed) -> bytes:
         dynamo=True,
     )
     assert program is not None
-    return _serialised(program.model_proto)
+    return _serialise(program.model_proto)
 
 
 def _quantise(plan: Plan, path: Path) -> None:
     graph = onnx.load(path).graph
     chosen = {t.name for t in graph.initializer if plan.quantises(onnx.numpy_helper.to_array(t))}
-    spared = [n.name for n in graph.node if n.op_type in _WEIGHTED and n.input[1] not in chosen]
-    results = {n.output[0] for n in graph.node if n.op_type in _WEIGHTED and n.name not in spared}
+    float_layers = [
+        n.name for n in graph.node if n.op_type in _WEIGHTED and n.input[1] not in chosen
+    ]
+    results = {
+        n.output[0] for n in graph.node if n.op_type in _WEIGHTED and n.name not in float_layers
+    }
     unfused = [n.name for n in graph.node if n.op_type == "Relu" and n.input[0] not in results]
     quantised = path.with_suffix(".quantised.onnx")
     quantize_static(
         path,
         quantised,
-        _Windows(plan.calibration),
+        _CalibrationReader(plan.calibration),
         quant_format=QuantFormat.QDQ,
         op_types_to_quantize=[*_WEIGHTED, "Relu"],
-        nodes_to_exclude=spared + unfused,
+        nodes_to_exclude=float_layers + unfused,
         per_channel=True,
         # With signed activations, ONNX Runtime 1.32 on x86 leaves a layer in float when its
         # output is read twice, as the embedding is.
         activation_type=QuantType.QUInt8,
         weight_type=QuantType.QInt8,
     )
-    path.write_bytes(_serialised(onnx.load(quantised)))
+    path.write_bytes(_serialise(onnx.load(quantised)))
     # The engine fuses a layer with its quantisation only where it has an int8 kernel for it.
     options, fused = SessionOptions(), path.with_suffix(".fused.onnx")
     options.optimized_model_filepath = str(fused)
     InferenceSession(path, options, providers=["CPUExecutionProvider"])
-    if sum(node.op_type in _FLOAT_KERNELS for node in onnx.load(fused).graph.node) > len(spared):
+    if sum(node.op_type in _FLOAT_KERNELS for node in onnx.load(fused).graph.node) > len(
+        float_layers
+    ):
         raise ValueError("ONNX Runtime would run a quantised layer in float")
 
 
-def _int8_share(graph: onnx.GraphProto) -> float:
+def _measure_int8_share(graph: onnx.GraphProto) -> float:
     stored = {tensor.name: tensor for tensor in graph.initializer}
     source = {n.output[0]: n.input[0] for n in graph.node if n.op_type == "DequantizeLinear"}
     names = [source.get(n.input[1], n.input[1]) for n in graph.node if n.op_type in _WEIGHTED]
@@ -102,7 +108,7 @@ def _int8_share(graph: onnx.GraphProto) -> float:
     return sum(math.prod(t.dims) for t in int8) / sum(math.prod(t.dims) for t in weights)
 
 
-def _serialised(model: onnx.ModelProto) -> bytes:
+def _serialise(model: onnx.ModelProto) -> bytes:
     # The exporter's notes hold stack traces, with the paths of the computer that ran it.
     graph = model.graph
     values = (*graph.input, *graph.output, *graph.value_info, *graph.initializer)

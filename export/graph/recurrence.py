@@ -18,13 +18,13 @@ Scan = Callable[[Tensor, Tensor, Tensor], Tensor]
 its bias, to the (steps, 1, units) outputs. It starts from zeros. A GRU has 3 gates, an LSTM 4."""
 
 
-def state_count(weight: Any) -> int:
+def count_states(weight: Any) -> int:
     """An LSTM carries its cell besides its output."""
     return int(weight.shape[0] // weight.shape[1]) - 2
 
 
-def next_states(
-    states: Sequence[Any], driven: Any, recurrent: Any, sigmoid: Any, tanh: Any
+def step_cell(
+    states: Sequence[Any], projected: Any, recurrent: Any, sigmoid: Any, tanh: Any
 ) -> tuple[Any, ...]:
     """One step on the arrays of PyTorch or of JAX. Each state is (1, units), the output first.
 
@@ -32,19 +32,21 @@ def next_states(
     """
     units = states[0].shape[1]
     if len(states) == 1:
-        gates = sigmoid(driven[:, : 2 * units] + recurrent[:, : 2 * units])
-        candidate = tanh(driven[:, 2 * units :] + gates[:, :units] * recurrent[:, 2 * units :])
+        gates = sigmoid(projected[:, : 2 * units] + recurrent[:, : 2 * units])
+        candidate = tanh(projected[:, 2 * units :] + gates[:, :units] * recurrent[:, 2 * units :])
         return (candidate + gates[:, units:] * (states[0] - candidate),)
-    both = driven + recurrent
-    admit, keep, candidate, show = (both[:, k * units : (k + 1) * units] for k in range(4))
-    cell = sigmoid(keep) * states[1] + sigmoid(admit) * tanh(candidate)
-    return sigmoid(show) * tanh(cell), cell
+    both = projected + recurrent
+    input_gate, forget_gate, candidate, output_gate = (
+        both[:, k * units : (k + 1) * units] for k in range(4)
+    )
+    cell = sigmoid(forget_gate) * states[1] + sigmoid(input_gate) * tanh(candidate)
+    return sigmoid(output_gate) * tanh(cell), cell
 
 
-def scan_in_python(driven: Tensor, weight: Tensor, bias: Tensor) -> Tensor:
-    states, outputs = (driven.new_zeros(1, weight.shape[1]),) * state_count(weight), []
-    for step in driven:
-        states = next_states(states, step, states[0] @ weight.T + bias, torch.sigmoid, torch.tanh)
+def scan_in_python(projected: Tensor, weight: Tensor, bias: Tensor) -> Tensor:
+    states, outputs = (projected.new_zeros(1, weight.shape[1]),) * count_states(weight), []
+    for step in projected:
+        states = step_cell(states, step, states[0] @ weight.T + bias, torch.sigmoid, torch.tanh)
         outputs.append(states[0])
     return torch.stack(outputs)
 
@@ -52,7 +54,7 @@ def scan_in_python(driven: Tensor, weight: Tensor, bias: Tensor) -> Tensor:
 # To a converter this is one operator, which each format lowers to a loop of its own kind.
 scan_operator = torch.library.custom_op("cstool::gate_scan", scan_in_python, mutates_args=())
 scan_operator.register_fake(
-    lambda driven, weight, bias: driven.new_empty(len(driven), 1, weight.shape[1])
+    lambda projected, weight, bias: projected.new_empty(len(projected), 1, weight.shape[1])
 )
 
 
@@ -87,13 +89,13 @@ class _LoopedLayer(nn.Module):
     def forward(self, sequence: Tensor) -> Tensor:
         """(1, steps, width) to (1, steps, 2 × units)."""
         both_ways = torch.cat([sequence[0], sequence[0].flip(0)], dim=1)
-        driven = nn.functional.linear(both_ways, self.input_weight, self.input_bias)
-        states = self._scan(driven.unsqueeze(1), self.weight, self.bias).squeeze(1)
+        projected = nn.functional.linear(both_ways, self.input_weight, self.input_bias)
+        states = self._scan(projected.unsqueeze(1), self.weight, self.bias).squeeze(1)
         forward, backward = states[:, : self._units], states[:, self._units :]
         return torch.cat([forward, backward.flip(0)], dim=1).unsqueeze(0)
 
 
-class Looped(nn.Module):
+class LoopedRnn(nn.Module):
     """Stands in for a bidirectional GRU or LSTM, but returns no last state."""
 
     def __init__(self, source: nn.GRU | nn.LSTM, scan: Scan) -> None:
@@ -112,10 +114,10 @@ def is_recurrent(network: nn.Module) -> bool:
     return any(isinstance(module, nn.RNNBase) for module in network.modules())
 
 
-def with_loops(network: Deployed, scan: Scan = scan_operator) -> Deployed:
+def rewrite_as_loops(network: Deployed, scan: Scan = scan_operator) -> Deployed:
     """A copy with a loop for each recurrent layer."""
     network = copy.deepcopy(network)
     for name, module in list(network.named_modules()):
         if isinstance(module, nn.GRU | nn.LSTM):
-            network.set_submodule(name, Looped(module, scan))
+            network.set_submodule(name, LoopedRnn(module, scan))
     return network

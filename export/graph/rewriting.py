@@ -9,13 +9,13 @@ from torch.nn.utils.fusion import fuse_conv_bn_eval, fuse_linear_bn_eval
 
 from cstool.train.models.network import Deployed, Network
 
-Weighted = nn.Conv2d | nn.Linear
+WeightedLayer = nn.Conv2d | nn.Linear
 
 
-def deployable(network: Network) -> Deployed:
+def prepare_for_export(network: Network) -> Deployed:
     """A copy in which each batch normalisation is folded into the layer before it."""
     deployed = Deployed(copy.deepcopy(network))
-    for chain in chains(deployed):
+    for chain in find_sequentials(deployed):
         for index, (layer, norm) in enumerate(itertools.pairwise(list(chain))):
             if isinstance(layer, nn.Conv2d) and isinstance(norm, nn.BatchNorm2d):
                 chain[index] = fuse_conv_bn_eval(layer, norm)
@@ -34,14 +34,16 @@ def deployable(network: Network) -> Deployed:
     return deployed.eval()
 
 
-def chains(network: nn.Module) -> list[nn.Sequential]:
+def find_sequentials(network: nn.Module) -> list[nn.Sequential]:
     return [module for module in network.modules() if isinstance(module, nn.Sequential)]
 
 
-def weighted_layers(network: nn.Module) -> dict[str, Weighted]:
-    return {name: layer for name, layer in network.named_modules() if isinstance(layer, Weighted)}
+def find_weighted_layers(network: nn.Module) -> dict[str, WeightedLayer]:
+    return {
+        name: layer for name, layer in network.named_modules() if isinstance(layer, WeightedLayer)
+    }
 
 
-def weight_count(network: nn.Module) -> int:
+def count_weights(network: nn.Module) -> int:
     """The weights of all convolutions, linear and recurrent layers, without their biases."""
     return sum(parameter.numel() for parameter in network.parameters() if parameter.dim() > 1)

@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import NDArray
 
-from cstool.export.graph.rewriting import Weighted, weight_count, weighted_layers
+from cstool.export.graph.rewriting import WeightedLayer, count_weights, find_weighted_layers
 from cstool.train.models.network import Deployed
 
 INT8_MIN_SHARE = 0.5
@@ -20,50 +20,51 @@ class Plan:
     """(windows, time, channels). An activation's range is its least and greatest value on them."""
     int8_layers: tuple[str, ...] = ()
     """The convolutions and linear layers to quantise: statically, and per output channel."""
-    remedies: tuple[str, ...] = ()
+    fallbacks: tuple[str, ...] = ()
     """What was done beyond plain post-training quantisation, in words for the user."""
 
     @cached_property
-    def layers(self) -> dict[str, Weighted]:
-        layers = weighted_layers(self.network)
+    def layers(self) -> dict[str, WeightedLayer]:
+        layers = find_weighted_layers(self.network)
         return {name: layers[name] for name in self.int8_layers}
 
     @property
     def int8_share(self) -> float:
         int8 = sum(layer.weight.numel() for layer in self.layers.values())
-        return int8 / weight_count(self.network)
+        return int8 / count_weights(self.network)
 
     def quantises(self, weight: NDArray[np.floating]) -> bool:
         """Whether these values, in any order, are the weight of a layer to quantise.
 
         Converters rename and transpose weights, so their values are what is left to go by.
         """
-        magnitude = _magnitude(weight)
+        magnitude = _compute_l1_norm(weight)
         return any(
-            size == weight.size and math.isclose(own, magnitude, rel_tol=_SAME[weight.itemsize])
+            size == weight.size
+            and math.isclose(own, magnitude, rel_tol=_TOLERANCE_BY_ITEMSIZE[weight.itemsize])
             for size, own in self._fingerprints
         )
 
     @cached_property
     def _fingerprints(self) -> list[tuple[int, float]]:
         weights = (layer.weight.detach().numpy() for layer in self.layers.values())
-        return [(weight.size, _magnitude(weight)) for weight in weights]
+        return [(weight.size, _compute_l1_norm(weight)) for weight in weights]
 
 
-_SAME = {2: 1e-4, 4: 1e-7}  # By bytes: Core ML has rounded to fp16 by then.
+_TOLERANCE_BY_ITEMSIZE = {2: 1e-4, 4: 1e-7}  # By bytes: Core ML has rounded to fp16 by then.
 
 
-def _magnitude(weight: NDArray[np.floating]) -> float:
+def _compute_l1_norm(weight: NDArray[np.floating]) -> float:
     return float(np.abs(weight).sum(dtype=np.float64))
 
 
-def plain_int8(network: Deployed, calibration: NDArray[np.float32]) -> Plan:
+def plan_int8(network: Deployed, calibration: NDArray[np.float32]) -> Plan:
     """Scaling, features, attention, recurrence and the last layer stay float.
 
     They hold few weights, and int8 logits would tie or swap wherever two classes are close. Only
     last layers that hold most of a network's weights are quantised too.
     """
-    layers, inner = weighted_layers(network), network.network
+    layers, inner = find_weighted_layers(network), network.network
     last = [inner.head, *(list(head.children())[-1] for head in inner.heads.values())]
     names = tuple(name for name, layer in layers.items() if layer not in last)
     plan = Plan(network=network, calibration=calibration, int8_layers=names)

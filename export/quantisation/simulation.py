@@ -10,67 +10,67 @@ import numpy as np
 import torch
 from torch import Tensor, nn
 
-from cstool.export.graph.rewriting import chains, weighted_layers
+from cstool.export.graph.rewriting import find_sequentials, find_weighted_layers
 from cstool.export.quantisation.plan import Plan
 from cstool.train.models.network import Deployed
 
-BATCH = 32
+BATCH_SIZE = 32
 
 Range = tuple[float, float]
 Ranges = dict[str, tuple[Range, Range]]
 """By layer, of its input and of its output."""
 
 
-def batches(plan: Plan) -> tuple[Tensor, ...]:
-    return torch.split(torch.from_numpy(plan.calibration), BATCH)
+def split_calibration(plan: Plan) -> tuple[Tensor, ...]:
+    return torch.split(torch.from_numpy(plan.calibration), BATCH_SIZE)
 
 
-def affine(low: float, high: float) -> tuple[float, int]:
+def compute_affine_params(low: float, high: float) -> tuple[float, int]:
     """The scale and zero point with which 0 to 255 cover a range, and zero exactly."""
     low, high = min(low, 0.0), max(high, 0.0)
     scale = (high - low) / 255 or 1.0
     return scale, round(-low / scale)
 
 
-def weight_scales(weight: Tensor) -> Tensor:
+def compute_weight_scales(weight: Tensor) -> Tensor:
     """(outputs,) steps, with which −127 to 127 cover each output channel."""
     return weight.detach().flatten(1).abs().amax(dim=1).clamp(min=1e-12) / 127
 
 
-def watch(plan: Plan, note: Callable[[str, Tensor, Tensor], None]) -> None:
+def observe_layers(plan: Plan, observe: Callable[[str, Tensor, Tensor], None]) -> None:
     """Run the calibration windows, and show `note` each int8 layer's name, input and output.
 
     Engines fuse a ReLU into its layer, so the output is then the ReLU's.
     """
     rectified = set()
-    for chain in chains(plan.network):
+    for chain in find_sequentials(plan.network):
         acting = [module for module in chain if not isinstance(module, nn.Identity)]
         rectified |= {a for a, b in itertools.pairwise(acting) if isinstance(b, nn.ReLU)}
 
     def hook(name: str, layer: nn.Module, inputs: tuple[Tensor, ...], output: Tensor) -> None:
-        note(name, inputs[0], output.relu() if layer in rectified else output)
+        observe(name, inputs[0], output.relu() if layer in rectified else output)
 
     with ExitStack() as stack, torch.no_grad():
         for name, layer in plan.layers.items():
             stack.enter_context(layer.register_forward_hook(partial(hook, name)))
-        for batch in batches(plan):
+        for batch in split_calibration(plan):
             plan.network(batch)
 
 
-def window_ranges(plan: Plan) -> Tensor:
+def measure_window_ranges(plan: Plan) -> Tensor:
     """(windows, int8 layers, input and output, least and greatest)."""
     found: dict[str, list[Tensor]] = {name: [] for name in plan.int8_layers}
 
-    def note(name: str, *values: Tensor) -> None:
+    def observe(name: str, *values: Tensor) -> None:
         ends = [torch.stack(value.flatten(1).aminmax(dim=1), dim=1) for value in values]
         found[name].append(torch.stack(ends, dim=1))
 
-    watch(plan, note)
+    observe_layers(plan, observe)
     return torch.stack([torch.cat(pieces) for pieces in found.values()], dim=1)
 
 
-def ranges_of(plan: Plan, per_window: Tensor | None = None) -> Ranges:
-    per_window = window_ranges(plan) if per_window is None else per_window
+def measure_ranges(plan: Plan, per_window: Tensor | None = None) -> Ranges:
+    per_window = measure_window_ranges(plan) if per_window is None else per_window
     lows, highs = per_window[..., 0].amin(dim=0).tolist(), per_window[..., 1].amax(dim=0).tolist()
     return {
         name: ((low[0], high[0]), (low[1], high[1]))
@@ -78,30 +78,34 @@ def ranges_of(plan: Plan, per_window: Tensor | None = None) -> Ranges:
     }
 
 
-def with_bounding_windows(plan: Plan) -> Plan:
+def keep_bounding_windows(plan: Plan) -> Plan:
     """Keep only the windows that set a range: the vendors' quantisers are slow over each."""
     if not plan.int8_layers:
         return plan
-    per_window = window_ranges(plan)
+    per_window = measure_window_ranges(plan)
     rows = torch.cat([per_window[..., 0].argmin(dim=0), per_window[..., 1].argmax(dim=0)])
     return replace(plan, calibration=plan.calibration[np.unique(rows.numpy())])
 
 
 @contextmanager
-def rounding(network: Deployed, ranges: Ranges, names: Collection[str]) -> Iterator[None]:
+def fake_quantise(network: Deployed, ranges: Ranges, names: Collection[str]) -> Iterator[None]:
     """Within the block, these layers round as in int8. Gradients pass straight through."""
-    layers = weighted_layers(network)
+    layers = find_weighted_layers(network)
 
     def hook(name: str, layer: nn.Module, inputs: tuple[Tensor, ...], _: Tensor) -> Tensor:
         own = layers[name]
-        scales = weight_scales(own.weight)
+        scales = compute_weight_scales(own.weight)
         weight = torch.fake_quantize_per_channel_affine(
             own.weight, scales, torch.zeros_like(scales, dtype=torch.int32), 0, -127, 127
         )
-        given = _rounded(inputs[0], ranges[name][0])
+        given = _fake_quantise_activation(inputs[0], ranges[name][0])
         if isinstance(own, nn.Conv2d):
-            return _rounded(own._conv_forward(given, weight, own.bias), ranges[name][1])
-        return _rounded(nn.functional.linear(given, weight, own.bias), ranges[name][1])
+            return _fake_quantise_activation(
+                own._conv_forward(given, weight, own.bias), ranges[name][1]
+            )
+        return _fake_quantise_activation(
+            nn.functional.linear(given, weight, own.bias), ranges[name][1]
+        )
 
     with ExitStack() as stack:
         for name in names:
@@ -109,16 +113,16 @@ def rounding(network: Deployed, ranges: Ranges, names: Collection[str]) -> Itera
         yield
 
 
-def _rounded(values: Tensor, span: Range) -> Tensor:
-    return torch.fake_quantize_per_tensor_affine(values, *affine(*span), 0, 255)
+def _fake_quantise_activation(values: Tensor, span: Range) -> Tensor:
+    return torch.fake_quantize_per_tensor_affine(values, *compute_affine_params(*span), 0, 255)
 
 
-def logits_of(network: Deployed, windows: Tensor) -> Tensor:
+def compute_logits(network: Deployed, windows: Tensor) -> Tensor:
     with torch.no_grad():
-        return torch.cat([network.network(batch) for batch in torch.split(windows, BATCH)])
+        return torch.cat([network.network(batch) for batch in torch.split(windows, BATCH_SIZE)])
 
 
-def error_of(found: Tensor, expected: Tensor) -> Tensor:
+def compute_logit_error(found: Tensor, expected: Tensor) -> Tensor:
     """The mean absolute error of (windows, classes) logits, apart from a shift common to all.
 
     Probabilities would tell less: on the training people, most are 0 or 1 either way.

@@ -31,8 +31,8 @@ class Budget:
     def parse(cls, size: str | None, latency: str | None, min_f1: float | None) -> "Budget":
         """From text such as `64kB` and `0.5ms`. Bare numbers are bytes and microseconds."""
         return cls(
-            max_size_bytes=_quantity(size, _BYTES, "a size", "64kB or 1.5MB"),
-            max_latency_us=_quantity(latency, _MICROSECONDS, "a latency", "50us or 2ms"),
+            max_size_bytes=_parse_quantity(size, _BYTES, "a size", "64kB or 1.5MB"),
+            max_latency_us=_parse_quantity(latency, _MICROSECONDS, "a latency", "50us or 2ms"),
             min_f1=min_f1,
         )
 
@@ -48,7 +48,9 @@ class Budget:
         return ", and ".join(misses) or None
 
 
-def _quantity(text: str | None, units: Mapping[str, float], kind: str, like: str) -> float | None:
+def _parse_quantity(
+    text: str | None, units: Mapping[str, float], kind: str, like: str
+) -> float | None:
     if text is None:
         return None
     match = re.fullmatch(r"([0-9]+\.?[0-9]*|\.[0-9]+) *(\D*)", text.strip().casefold())

@@ -10,7 +10,7 @@ _FULL_SCALE = {"acc": 157.0, "linear_acc": 157.0, "gyro": 35.0}  # 16 g, and 200
 _HEADROOM = 4  # For sensors in the device's own units: times the largest value seen.
 
 
-def still_windows(spec: SignalSpec, calibration: NDArray[np.float32]) -> NDArray[np.float32]:
+def make_still_windows(spec: SignalSpec, calibration: NDArray[np.float32]) -> NDArray[np.float32]:
     """A device at rest, in postures from the recordings: no motion, and no muscle at work."""
     rows = np.linspace(0, len(calibration) - 1, _STILL_WINDOWS).astype(int)
     moving = np.array([kind_of(name) in ("gyro", "linear_acc") for name in spec.channels])
@@ -18,7 +18,9 @@ def still_windows(spec: SignalSpec, calibration: NDArray[np.float32]) -> NDArray
     return levels.repeat(spec.window, axis=1).astype(np.float32)
 
 
-def full_scale_windows(spec: SignalSpec, calibration: NDArray[np.float32]) -> NDArray[np.float32]:
+def make_full_scale_windows(
+    spec: SignalSpec, calibration: NDArray[np.float32]
+) -> NDArray[np.float32]:
     """Every channel at the end of its range: held at either, swinging, and at random."""
     seen = _HEADROOM * float(np.abs(calibration).max())
     limits = np.array([_FULL_SCALE.get(kind_of(name), seen) for name in spec.channels])

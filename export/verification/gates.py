@@ -5,7 +5,7 @@ from numpy.typing import NDArray
 
 from cstool.card import ModelFile, Verification
 from cstool.export.quantisation.plan import INT8_MIN_SHARE
-from cstool.export.verification.extremes import full_scale_windows, still_windows
+from cstool.export.verification.extremes import make_full_scale_windows, make_still_windows
 from cstool.export.verification.reference import Reference
 from cstool.runtime.model import Engine
 from cstool.train.artifacts.run import Run
@@ -14,36 +14,41 @@ from cstool.train.evaluation.scoring import compute_scores, predict_probabilitie
 FP32_MAX_DIFFERENCE = 1e-4
 MIN_AGREEMENT = 0.98
 MAX_F1_LOSS = 0.01
-SURE = 0.9
+CONFIDENT_PROBABILITY = 0.9
 """The probability from which PyTorch's answer to a still or full-scale window has to be kept."""
 
 
 def verify(
-    engine: Engine, run: Run, reference: Reference, *, executed: bool, most_windows: int
+    engine: Engine, run: Run, reference: Reference, *, executed: bool, max_windows: int
 ) -> Verification:
     calibration, test = run.windows()
-    test, wanted = reference.at_most(most_windows, test)
+    test, wanted = reference.subsample(max_windows, test)
     outputs = run_engine(engine, test, list(wanted))
     pairs = [
-        (_checked(outputs[name], wanted[name], "held-out windows"), wanted[name]) for name in wanted
+        (_check_output(outputs[name], wanted[name], "held-out windows"), wanted[name])
+        for name in wanted
     ]
     found, expected = pairs[0]
     # The weakest output counts. Where several labels can be true, so does each decision.
     agreements = [np.mean(one.argmax(axis=1) == other.argmax(axis=1)) for one, other in pairs]
     if run.training.multi_label:
-        agreements[0] = _shared_decisions(found >= 0.5, expected >= 0.5)
+        agreements[0] = _measure_label_agreement(found >= 0.5, expected >= 0.5)
 
-    def sure_agreement(
+    def measure_confident_agreement(
         windows: NDArray[np.float32], expected: NDArray[np.float32], kind: str
     ) -> float | None:
         try:
-            found = _checked(predict_probabilities(engine, windows), expected, kind)
+            found = _check_output(predict_probabilities(engine, windows), expected, kind)
         except OverflowError as error:
             raise OverflowError(f"{error} on {kind}") from error
         if run.training.multi_label:
-            same = ((found >= 0.5) == (expected >= 0.5))[np.maximum(expected, 1 - expected) >= SURE]
+            same = ((found >= 0.5) == (expected >= 0.5))[
+                np.maximum(expected, 1 - expected) >= CONFIDENT_PROBABILITY
+            ]
         else:
-            same = (found.argmax(axis=1) == expected.argmax(axis=1))[expected.max(axis=1) >= SURE]
+            same = (found.argmax(axis=1) == expected.argmax(axis=1))[
+                expected.max(axis=1) >= CONFIDENT_PROBABILITY
+            ]
         return float(same.mean()) if len(same) else None
 
     spec = run.record.spec
@@ -55,17 +60,17 @@ def verify(
         agreement=float(min(agreements)),
         macro_f1=compute_scores(found, test, run.labels).macro_f1,
         reference_macro_f1=compute_scores(expected, test, run.labels).macro_f1,
-        still_agreement=sure_agreement(
-            still_windows(spec, calibration), reference.still, "a still device"
+        still_agreement=measure_confident_agreement(
+            make_still_windows(spec, calibration), reference.still, "a still device"
         ),
-        full_scale_agreement=sure_agreement(
-            full_scale_windows(spec, calibration), reference.full_scale, "full-scale input"
+        full_scale_agreement=measure_confident_agreement(
+            make_full_scale_windows(spec, calibration), reference.full_scale, "full-scale input"
         ),
         latency_us=None,
     )
 
 
-def missed_gate(file: ModelFile) -> str | None:
+def find_failed_gate(file: ModelFile) -> str | None:
     found = file.verification
     if file.precision == "fp32" and found.max_difference > FP32_MAX_DIFFERENCE:
         return (
@@ -89,13 +94,13 @@ def missed_gate(file: ModelFile) -> str | None:
     return None
 
 
-def _shared_decisions(found: NDArray[np.bool_], expected: NDArray[np.bool_]) -> float:
+def _measure_label_agreement(found: NDArray[np.bool_], expected: NDArray[np.bool_]) -> float:
     """The F1 of one side's labels against the other's, so the many that both deny do not count."""
-    said = int(found.sum() + expected.sum())
-    return 2 * int((found & expected).sum()) / said if said else 1.0
+    positives = int(found.sum() + expected.sum())
+    return 2 * int((found & expected).sum()) / positives if positives else 1.0
 
 
-def _checked(
+def _check_output(
     found: NDArray[np.float32], expected: NDArray[np.float32], kind: str
 ) -> NDArray[np.float32]:
     if found.shape != expected.shape or not np.isfinite(found).all():

@@ -4,13 +4,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from cstool.card import HEAD_NAMES
-from cstool.runtime.golden import Expected, Golden
+from cstool.runtime.golden import ExpectedOutputs, Golden
 from cstool.runtime.model import Engine
 from cstool.signals import STANDARD_GRAVITY, SignalSpec, kind_of, sensor_of
 
 # Engines round differently from one processor to the next.
 _TOLERANCES = {"fp32": 1e-4, "fp16": 0.02, "int8": 0.05}
-_STRENGTHS = (0, 0.25, 0.5, 1, 1, 2, 4, 100)
+_AMPLITUDES = (0, 0.25, 0.5, 1, 1, 2, 4, 100)
 """Times the typical movement: from a device at rest to one at full scale."""
 
 
@@ -22,26 +22,28 @@ def generate_golden(spec: SignalSpec, calibration: NDArray[np.float32]) -> Golde
     typical = np.array([movement[sensors == sensor].mean() for sensor in sensors])
     phase = np.linspace(0, 2 * np.pi, spec.window)[:, None]
     windows = []
-    for strength in _STRENGTHS:
+    for amplitude in _AMPLITUDES:
         waves = np.sin(phase * rng.uniform(1, 10, count) + rng.uniform(0, 2 * np.pi, count))
         signal = (waves + rng.normal(0, 0.3, waves.shape)) * rng.uniform(0.3, 1.7, count)
         down = rng.normal(size=count) * [kind_of(channel) == "acc" for channel in spec.channels]
         lengths = np.array([np.linalg.norm(down[sensors == sensor]) or 1 for sensor in sensors])
         gravity = STANDARD_GRAVITY * down / lengths
-        window = strength * typical * signal + gravity
+        window = amplitude * typical * signal + gravity
         windows.append(tuple(float(f"{value:.4g}") for value in window.ravel()))
     return Golden(windows=tuple(windows), expected={})
 
 
-def expected_of(windows: NDArray[np.float32], engine: Engine, precision: str) -> Expected:
+def record_expected_outputs(
+    windows: NDArray[np.float32], engine: Engine, precision: str
+) -> ExpectedOutputs:
     outputs = [engine.run(window[None]) for window in windows]
 
-    def rows(name: str) -> tuple[tuple[float, ...], ...]:
+    def collect(name: str) -> tuple[tuple[float, ...], ...]:
         return tuple(tuple(float(str(value)) for value in output[name][0]) for output in outputs)
 
-    return Expected(
+    return ExpectedOutputs(
         tolerance=_TOLERANCES[precision],
-        probabilities=rows("probabilities"),
-        embedding=rows("embedding"),
-        heads={name: rows(name) for name in HEAD_NAMES if name in outputs[0]},
+        probabilities=collect("probabilities"),
+        embedding=collect("embedding"),
+        heads={name: collect(name) for name in HEAD_NAMES if name in outputs[0]},
     )

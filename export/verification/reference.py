@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import NDArray
 
-from cstool.export.verification.extremes import full_scale_windows, still_windows
+from cstool.export.verification.extremes import make_full_scale_windows, make_still_windows
 from cstool.runtime.golden import Golden
 from cstool.runtime.model import KNOWN_OUTPUTS
 from cstool.train.artifacts.run import Run
@@ -30,7 +30,7 @@ class Reference:
     """(windows, time, channels)"""
 
     @classmethod
-    def of(cls, run: Run, golden: Golden, heads: Sequence[str] = ()) -> "Reference":
+    def compute(cls, run: Run, golden: Golden, heads: Sequence[str] = ()) -> "Reference":
         import torch
 
         from cstool.export.graph.recurrence import is_recurrent
@@ -39,7 +39,7 @@ class Reference:
         network, spec = run.network(), run.record.spec
         calibration, test = run.windows()
 
-        def answers(windows: NDArray[np.float32]) -> dict[str, NDArray[np.float32]]:
+        def predict(windows: NDArray[np.float32]) -> dict[str, NDArray[np.float32]]:
             with torch.no_grad():
                 outputs = Deployed(network)(torch.from_numpy(windows))
             return {name: outputs[name].numpy() for name in ("probabilities", *heads)}
@@ -47,14 +47,14 @@ class Reference:
         rows = spread_rows(
             len(test), _MAX_RECURRENT_WINDOWS if is_recurrent(network) else len(test)
         )
-        batches = [answers(test.values(part)) for part in np.array_split(rows, len(rows) // 32 + 1)]
+        batches = [predict(test.values(part)) for part in np.array_split(rows, len(rows) // 32 + 1)]
         return cls(
             rows=rows,
             held_out={
                 name: np.concatenate([batch[name] for batch in batches]) for name in batches[0]
             },
-            still=answers(still_windows(spec, calibration))["probabilities"],
-            full_scale=answers(full_scale_windows(spec, calibration))["probabilities"],
+            still=predict(make_still_windows(spec, calibration))["probabilities"],
+            full_scale=predict(make_full_scale_windows(spec, calibration))["probabilities"],
             golden_windows=golden.arrays(spec),
         )
 
@@ -68,7 +68,7 @@ class Reference:
         arrays = dict(vars(self))
         np.savez(folder / _NAME, **arrays.pop("held_out"), **arrays)
 
-    def at_most(
+    def subsample(
         self, count: int, test: WindowSet
     ) -> tuple[WindowSet, dict[str, NDArray[np.float32]]]:
         """Held-out windows, and PyTorch's probabilities for them."""

@@ -11,7 +11,7 @@ from cstool.atomic import atomic_file
 from cstool.card import ModelFile
 from cstool.export.formats import file_name
 from cstool.records import encode_record, read_record
-from cstool.runtime.golden import Expected
+from cstool.runtime.golden import ExpectedOutputs
 
 WORKER = (sys.executable, "-u", "-P", "-m", "cstool.export.workers.worker")
 
@@ -22,7 +22,7 @@ class Converted:
     precision: str
     file: ModelFile | None = None
     """The measurements, if it came as far as those."""
-    expected: Expected | None = None
+    expected: ExpectedOutputs | None = None
     problem: str | None = None
     """Why it is not fit for the bundle."""
 
@@ -36,17 +36,17 @@ class Converted:
 
 
 def convert(
-    run: Path, folder: Path, cells: Mapping[str, Sequence[str]], prefix: str
+    run: Path, folder: Path, targets: Mapping[str, Sequence[str]], prefix: str
 ) -> tuple[list[Converted], bytes]:
     """Write each format in its precisions into `folder`. Also returns all that was printed."""
     # The converters' own temporary files go there too, and so are removed after a Ctrl-C.
     environment = os.environ | {"CUDA_VISIBLE_DEVICES": "", "TMPDIR": str(folder)}
     environment.setdefault(
-        "OMP_NUM_THREADS", str(max((os.cpu_count() or 1) // (len(cells) or 1), 1))
+        "OMP_NUM_THREADS", str(max((os.cpu_count() or 1) // (len(targets) or 1), 1))
     )
     children: dict[str, subprocess.Popen[bytes]] = {}
     try:
-        for format, precisions in cells.items():
+        for format, precisions in targets.items():
             with (folder / f"{format}.log").open("wb") as log:
                 children[format] = subprocess.Popen(
                     [*WORKER, str(run), str(folder), prefix, format, *precisions],
@@ -65,11 +65,11 @@ def convert(
     for format, child in children.items():
         own = (folder / f"{format}.log").read_bytes()
         printed += f"==== {format}: status {child.returncode} ====\n".encode() + own + b"\n"
-        for precision in cells[format]:
+        for precision in targets[format]:
             if (path := _record_path(folder, format, precision)).exists():
                 converted.append(read_record(path, Converted, 1, "Export again."))
             else:
-                problem = _cause_of_death(child.returncode, own)
+                problem = _describe_crash(child.returncode, own)
                 converted.append(Converted(format=format, precision=precision, problem=problem))
     return converted, printed
 
@@ -78,7 +78,7 @@ def _record_path(folder: Path, format: str, precision: str) -> Path:
     return folder / f"{format}-{precision}.json"
 
 
-def _cause_of_death(status: int, printed: bytes) -> str:
+def _describe_crash(status: int, printed: bytes) -> str:
     lines = printed.decode(errors="replace").strip().splitlines()
     if status < 0 or not lines:
         return f"the converter died with status {status}"

@@ -17,15 +17,15 @@ import numpy as np
 from cstool.card import ModelFile
 from cstool.checksums import compute_sha256, measure_size
 from cstool.errors import CstoolError
-from cstool.export.formats import FORMATS, Converter, Target, file_name
+from cstool.export.formats import FORMATS, Converter, ExportTarget, file_name
 from cstool.export.graph.recurrence import is_recurrent
-from cstool.export.graph.rewriting import deployable
-from cstool.export.quantisation.fallbacks import attempts
-from cstool.export.quantisation.plan import Plan, plain_int8
-from cstool.export.quantisation.simulation import with_bounding_windows
-from cstool.export.verification.extremes import still_windows
-from cstool.export.verification.gates import missed_gate, verify
-from cstool.export.verification.golden import expected_of
+from cstool.export.graph.rewriting import prepare_for_export
+from cstool.export.quantisation.fallbacks import generate_attempts
+from cstool.export.quantisation.plan import Plan, plan_int8
+from cstool.export.quantisation.simulation import keep_bounding_windows
+from cstool.export.verification.extremes import make_still_windows
+from cstool.export.verification.gates import find_failed_gate, verify
+from cstool.export.verification.golden import record_expected_outputs
 from cstool.export.verification.reference import Reference
 from cstool.export.workers.conversion import Converted
 from cstool.extras import installed_versions
@@ -44,10 +44,10 @@ def main(run_folder: str, folder: str, prefix: str, format: str, *precisions: st
     trained, (calibration, _) = run.network(), run.windows()
     for name in set(trained.heads) - set(reference.held_out):
         trained.drop_head(name)
-    network = deployable(trained)
-    calibration = np.concatenate([calibration, still_windows(run.record.spec, calibration)])
+    network = prepare_for_export(trained)
+    calibration = np.concatenate([calibration, make_still_windows(run.record.spec, calibration)])
     for precision in precisions:
-        target = Target(
+        target = ExportTarget(
             path=Path(folder, file_name(format, precision)),
             precision=precision,
             run=run,
@@ -55,11 +55,11 @@ def main(run_folder: str, folder: str, prefix: str, format: str, *precisions: st
         )
         plans: Iterable[Plan] = [Plan(network=network, calibration=calibration)]
         if precision == "int8":
-            plans = attempts(plain_int8(network, calibration))
+            plans = generate_attempts(plan_int8(network, calibration))
         try:
             for plan in plans:
-                result = _attempt(format, plan, target, reference)
-                print(f"cstool: {precision} {list(plan.remedies)}: {result.problem or 'passed'}")
+                result = _convert_and_verify(format, plan, target, reference)
+                print(f"cstool: {precision} {list(plan.fallbacks)}: {result.problem or 'passed'}")
                 if result.problem is None:
                     break
         except Exception as error:  # Whatever a converter or an engine raises is one failed row.
@@ -71,27 +71,33 @@ def main(run_folder: str, folder: str, prefix: str, format: str, *precisions: st
     gc.freeze()
 
 
-def _attempt(format: str, plan: Plan, target: Target, reference: Reference) -> Converted:
+def _convert_and_verify(
+    format: str, plan: Plan, target: ExportTarget, reference: Reference
+) -> Converted:
     converter = import_module(f"cstool.export.formats.{format}")
-    contents = cast(Converter, converter).write(with_bounding_windows(plan), target)
+    contents = cast(Converter, converter).write(keep_bounding_windows(plan), target)
     if executed := ENGINES[format].runs_here:
-        engine, most = load_engine(format, target.path), len(reference.rows)
+        engine, max_windows = load_engine(format, target.path), len(reference.rows)
     else:
         engine = converter.Simulator(target.path)
-        most = _SIMULATED_RECURRENT_WINDOWS if is_recurrent(plan.network) else _SIMULATED_WINDOWS
+        max_windows = (
+            _SIMULATED_RECURRENT_WINDOWS if is_recurrent(plan.network) else _SIMULATED_WINDOWS
+        )
     file = ModelFile(
         format=format,
         precision=target.precision,
         sha256=compute_sha256(target.path),
         size_bytes=measure_size(target.path),
-        verification=verify(engine, target.run, reference, executed=executed, most_windows=most),
-        remedies=plan.remedies,
+        verification=verify(
+            engine, target.run, reference, executed=executed, max_windows=max_windows
+        ),
+        remedies=plan.fallbacks,
         tools=installed_versions(["cstool", "torch", *FORMATS[format].tools]),
         **vars(contents),
     )
     result = Converted(format=format, precision=target.precision, file=file)
-    expected = expected_of(reference.golden_windows, engine, target.precision)
-    return replace(result, expected=expected, problem=missed_gate(file))
+    expected = record_expected_outputs(reference.golden_windows, engine, target.precision)
+    return replace(result, expected=expected, problem=find_failed_gate(file))
 
 
 if __name__ == "__main__":

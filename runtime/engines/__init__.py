@@ -8,7 +8,7 @@ from importlib.util import find_spec
 from pathlib import Path
 
 from cstool.errors import CstoolError, choose
-from cstool.runtime.compiler import host_compiler
+from cstool.runtime.compiler import find_host_compiler
 from cstool.runtime.model import Engine
 
 
@@ -26,7 +26,7 @@ class EngineKind:
     @property
     def installed(self) -> bool:
         if self.compiled:
-            return host_compiler() is not None
+            return find_host_compiler() is not None
         return any(find_spec(library) is not None for library in self.libraries)
 
     @property
@@ -48,7 +48,7 @@ ENGINES = {
 """By format, the preferred one first."""
 
 
-def obstacle_to(format: str) -> CstoolError | None:
+def find_engine_problem(format: str) -> CstoolError | None:
     """Why files of this format cannot run on this computer."""
     if format not in ENGINES:
         return CstoolError(f"This cstool has no engine for {format} files.", "Upgrade cstool.")
@@ -64,8 +64,8 @@ def obstacle_to(format: str) -> CstoolError | None:
 
 def import_engine(format: str) -> Callable[[Path], Engine]:
     kind = choose(ENGINES, format, "engine for the format")
-    if obstacle := obstacle_to(format):
-        raise obstacle
+    if problem := find_engine_problem(format):
+        raise problem
     load: Callable[[Path], Engine] = import_module(f"{__name__}.{kind.module}").load
     return load
 

@@ -5,7 +5,7 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import NDArray
 
-from cstool.runtime.engines.native_logs import native_stderr_muted
+from cstool.runtime.engines.native_logs import mute_native_stderr
 from cstool.runtime.model import KNOWN_OUTPUTS
 
 try:
@@ -22,7 +22,7 @@ except ImportError:
 
 class LiteRtEngine:
     def __init__(self, path: Path) -> None:
-        with native_stderr_muted():
+        with mute_native_stderr():
             self._interpreter = Interpreter(model_content=path.read_bytes(), num_threads=1)
             self._interpreter.allocate_tensors()
         # The signature gives the names. Running through it would allocate on every call.

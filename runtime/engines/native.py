@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from cstool.runtime.compiler import compile_cached, host_compiler, model_source
+from cstool.runtime.compiler import compile_cached, find_host_compiler, model_source
 
 _FLAGS = ("-O3", "-shared", "-fPIC", "-Wno-error")  # The user's compiler may know new warnings.
 _LIBRARY = "model.dll" if sys.platform == "win32" else "model.so"
@@ -16,7 +16,7 @@ _LIBRARY = "model.dll" if sys.platform == "win32" else "model.so"
 
 class NativeEngine:
     def __init__(self, path: Path) -> None:
-        source, compiler = model_source(path), host_compiler()
+        source, compiler = model_source(path), find_host_compiler()
         assert compiler is not None
         # PyDLL holds on to the interpreter's lock: letting go would take as long as an EMG window.
         library = ctypes.PyDLL(str(compile_cached(compiler, [*_FLAGS, source], [path], _LIBRARY)))
@@ -30,15 +30,15 @@ class NativeEngine:
         self._embedding = np.zeros((1, embedding), np.float32)
         arrays = (self._arena, self._window, self._probabilities, self._embedding)
         self._pointers = [ctypes.byref(ctypes.c_char.from_buffer(array.data)) for array in arrays]
-        self._run = self._function("run")
+        self._run = self._get_function("run")
         self._run.restype = None
-        self._function("init")(self._pointers[0])
-        self.name = self._described()
+        self._get_function("init")(self._pointers[0])
+        self.name = self._describe()
 
     def use_path(self, name: str) -> bool:
         """Leave the fastest path for another, if this processor has it."""
-        found = bool(self._function("use_path")(self._pointers[0], name.encode()))
-        self.name = self._described()
+        found = bool(self._get_function("use_path")(self._pointers[0], name.encode()))
+        self.name = self._describe()
         return found
 
     def run(self, batch: NDArray[np.float32]) -> dict[str, NDArray[np.float32]]:
@@ -46,11 +46,11 @@ class NativeEngine:
         self._run(*self._pointers)
         return {"probabilities": self._probabilities.copy(), "embedding": self._embedding.copy()}
 
-    def _function(self, name: str) -> Any:
+    def _get_function(self, name: str) -> Any:
         return self._library[f"{self._prefix}_{name}"]
 
-    def _described(self) -> str:
-        path = self._function("path")
+    def _describe(self) -> str:
+        path = self._get_function("path")
         path.restype = ctypes.c_char_p
         return f"cstool C, {path(self._pointers[0]).decode()}"
 

@@ -7,7 +7,7 @@ from contextlib import contextmanager
 
 
 @contextmanager
-def native_stderr_muted() -> Iterator[None]:
+def mute_native_stderr() -> Iterator[None]:
     """LiteRT 2.3 and ExecuTorch 1.5 log as they load, and have no setting against it."""
     if sys.stderr is None:
         yield

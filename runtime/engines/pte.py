@@ -10,10 +10,10 @@ from numpy.typing import NDArray
 
 from cstool.card import HEAD_NAMES
 from cstool.extras import installed_versions
-from cstool.runtime.engines.native_logs import native_stderr_muted
+from cstool.runtime.engines.native_logs import mute_native_stderr
 from cstool.runtime.model import OUTPUTS
 
-with warnings.catch_warnings(), native_stderr_muted():
+with warnings.catch_warnings(), mute_native_stderr():
     warnings.simplefilter("ignore")  # It calls itself experimental on every import.
     from executorch.extension.pybindings import portable_lib
 
@@ -28,7 +28,7 @@ def _has_method(program: Any, name: str) -> bool:
 class ExecuTorchEngine:
     def __init__(self, path: Path) -> None:
         self._content = path.read_bytes()  # The program points into it.
-        with native_stderr_muted():
+        with mute_native_stderr():
             if portable_lib._threadpool_get_thread_count() != 1:
                 portable_lib._unsafe_reset_threadpool(1)
             self._program = portable_lib._load_program_from_buffer(

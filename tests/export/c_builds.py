@@ -16,7 +16,7 @@ SANITIZED = (
 )
 
 
-def driver(folder, compiler=SANITIZED, main="driver.c"):
+def build_driver(folder, compiler=SANITIZED, main="driver.c"):
     source, main = model_source(folder), Path(__file__).with_name(main)
     flags = [
         f"-DNAME={source.stem}",
@@ -34,7 +34,7 @@ def call(command, given):
     return None if done.returncode else done.stdout
 
 
-def outputs(command, windows, *path):
+def run_windows(command, windows, *path):
     """The path taken and (windows, classes + embedding); None where there is no such path."""
     if (printed := call([*command, "windows", *path], windows.tobytes())) is None:
         return None
@@ -42,7 +42,7 @@ def outputs(command, windows, *path):
     return name.decode(), np.frombuffer(values, np.float32).reshape(len(windows), -1)
 
 
-def streamed(command, model, given, samples, hop, smoothing_s):
+def run_stream(command, model, given, samples, hop, smoothing_s):
     """Rows and irregularities as `vectors.expected` gives them; None for refused settings."""
     printed = call([*command, "stream", samples, hop, round(1000 * smoothing_s)], given)
     if printed is None:
@@ -50,7 +50,7 @@ def streamed(command, model, given, samples, hop, smoothing_s):
     values = model.spec.window * len(model.spec.channels)
     layout = np.dtype(f"(3,)i8,({1 + len(model.labels)},)f8,({values},)f4")
     rows = [
-        [*whole.tolist(), vectors.digest(frames), *shares]
+        [*whole.tolist(), vectors.compute_digest(frames), *shares]
         for whole, shares, frames in np.frombuffer(printed[:-24], layout)
     ]
     return rows, np.frombuffer(printed[-24:], np.uint32).tolist()

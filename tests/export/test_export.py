@@ -18,8 +18,8 @@ from ai_edge_litert.tools import flatbuffer_utils
 import synthetic
 from cstool import CstoolError, extras
 from cstool.export import export
-from cstool.export.targets import cells_of
-from cstool.export.verification.gates import missed_gate
+from cstool.export.targets import resolve_targets
+from cstool.export.verification.gates import find_failed_gate
 from cstool.export.workers import conversion
 from cstool.runtime import Bundle
 from cstool.runtime.golden import Golden
@@ -155,7 +155,7 @@ def test_the_gates(imu, name, found, share, message):
     file = Bundle.open(imu.bundle).card.files[name]
     verification = replace(file.verification, reference_macro_f1=0.9, **found)
     file = replace(file, int8_share=share, verification=verification)
-    problem = missed_gate(file)
+    problem = find_failed_gate(file)
     assert problem is None if message is None else problem.startswith(message)
 
 
@@ -235,9 +235,9 @@ def test_a_converter_that_is_not_installed_costs_its_own_rows_only(imu, monkeypa
         (["onnx"], ["fp16", "int8"], None),
     ],
 )
-def test_a_cell_that_does_not_exist_is_refused_before_any_work(formats, precisions, expected):
+def test_a_target_that_does_not_exist_is_refused_before_any_work(formats, precisions, expected):
     if expected:
-        assert cells_of(formats, precisions) == expected
+        assert resolve_targets(formats, precisions) == expected
     else:
         with pytest.raises(CstoolError, match=r"no fp16 for onnx.*--precision fp32, int8"):
             export("no such run", formats=formats, precisions=precisions)

@@ -3,8 +3,8 @@ import pytest
 import torch
 
 from cstool.export import export
-from cstool.export.graph.recurrence import Looped, scan_in_python, with_loops
-from cstool.export.graph.rewriting import deployable
+from cstool.export.graph.recurrence import LoopedRnn, rewrite_as_loops, scan_in_python
+from cstool.export.graph.rewriting import prepare_for_export
 from cstool.runtime import Bundle
 from cstool.train import TrainSettings, evaluate, train
 from cstool.train.models import MODELS, build_network
@@ -20,7 +20,7 @@ def test_a_looped_layer_equals_pytorchs(steps, kind, layers):
     torch.manual_seed(steps)
     layer = kind(5, 8, layers, batch_first=True, bidirectional=True).double()
     sequence = 3 * torch.randn(1, steps, 5, dtype=torch.float64)
-    found = Looped(layer, scan_in_python)(sequence)[0]
+    found = LoopedRnn(layer, scan_in_python)(sequence)[0]
     torch.testing.assert_close(found, layer(sequence)[0], atol=1e-12, rtol=0)
 
 
@@ -32,11 +32,13 @@ def test_a_rewritten_network_equals_the_trained_one(name):
     with torch.no_grad():
         network(windows)  # Moves the batch statistics off 0 and 1.
         expected = Deployed(network)(windows[:1])
-        torch.testing.assert_close(with_loops(deployable(network))(windows[:1]), expected)
+        torch.testing.assert_close(
+            rewrite_as_loops(prepare_for_export(network))(windows[:1]), expected
+        )
 
 
 @pytest.mark.parametrize("name", PAPER)
-def test_every_cell_passes_at_no_more_than_twice_the_weights(paper, name):
+def test_every_target_passes_at_no_more_than_twice_the_weights(paper, name):
     shipped = paper[name]
     assert [outcome.problem for outcome in shipped.export.outcomes] == [None] * 8
     for outcome in shipped.export.outcomes:

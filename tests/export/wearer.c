@@ -19,7 +19,7 @@ static OF(NAME, wearer) fitted;
 static const OF(NAME, wearer) stored = CSTOOL_WEARER;
 static int learning = -1, failed;
 
-static void answer(const OF(NAME, prediction) *found, void *context) {
+static void on_prediction(const OF(NAME, prediction) *found, void *context) {
     (void)context;
     if (learning >= 0) {
         failed |= !OF(NAME, learn)(&lessons, learning, found->embedding);
@@ -39,7 +39,7 @@ int main(void) {
     } head;
     float values[OF(UPPER, CHANNELS)];
     OF(NAME, forget)(&lessons);
-    failed = !OF(NAME, open)(&stream, samples, 8000, answer, NULL) ||
+    failed = !OF(NAME, open)(&stream, samples, 8000, on_prediction, NULL) ||
              OF(NAME, fit)(&lessons, &fitted) || OF(NAME, wear)(&stream, &fitted);
     while (fread(&head, sizeof head, 1, stdin) && fread(values, 4, (size_t)head.count, stdin)) {
         if (head.sensor >= 0) {

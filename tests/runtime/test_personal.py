@@ -17,13 +17,13 @@ from cstool.train import evaluate
 from synthetic import EMG, EMG_SPEC, GESTURES, csv_text, files_in, muscle, write
 
 
-def turned(label, seed, seconds=3.0):
+def rotate_electrodes(label, seed, seconds=3.0):
     """A wearer whose ring sits two electrodes on. `wave` is a gesture of their own."""
     times, values = muscle("fist" if label == "wave" else label, seconds, seed)
     return times, np.roll(values, 2, axis=1) * ([0.1, 5] * 4 if label == "wave" else 1)
 
 
-def wearer(labels, seed, seconds=3.0, make=turned):
+def make_user_data(labels, seed, seconds=3.0, make=rotate_electrodes):
     recordings = (
         synthetic.recording(
             *make(label, seed=seed + n, seconds=seconds), EMG, user="zed", label=label
@@ -34,14 +34,14 @@ def wearer(labels, seed, seconds=3.0, make=turned):
 
 
 def score(bundle, labels=GESTURES, **options):
-    return evaluate(bundle, wearer(labels, 500, **options)).scores.macro_f1
+    return evaluate(bundle, make_user_data(labels, 500, **options)).scores.macro_f1
 
 
 def test_the_fit_is_the_discriminant_that_its_formulas_give():
     rng = np.random.default_rng(0)
     rows = tuple(row.tobytes().hex() for row in np.eye(3, dtype=np.int8))
     general = np.array([[0, 0, 0], [3.0, 1, 0]])
-    space = LdaProjection(
+    projection = LdaProjection(
         rows=rows,
         scales=(1, 1, 1),
         means=tuple(map(tuple, general)),
@@ -49,30 +49,30 @@ def test_the_fit_is_the_discriminant_that_its_formulas_give():
         recording_spread=0.1,
         window_spread=0.6,
     )
-    lessons, known, new = (
-        personal.CalibrationStatistics("ab", space, EMG_SPEC),
+    statistics, known, new = (
+        personal.CalibrationStatistics("ab", projection, EMG_SPEC),
         rng.normal(1, 2, (9, 3)),
         rng.normal(5, 1, (5, 3)),
     )
     for label, points in (("b", known), ("c", new)):
         for point in points:
-            lessons.add(label, point)
-    trust = 1 / (1 + 0.1 + 0.6 / (1 + 8 / 4))
+            statistics.add(label, point)
+    user_weight = 1 / (1 + 0.1 + 0.6 / (1 + 8 / 4))
     means = np.array(
-        [general[0], general[1] + trust * (known.mean(axis=0) - general[1]), new.mean(axis=0)]
+        [general[0], general[1] + user_weight * (known.mean(axis=0) - general[1]), new.mean(axis=0)]
     )
     covariance = ((8 * np.cov(known.T) + 4 * np.cov(new.T)) / 4 + 75 * np.eye(3)) / (12 / 4 + 75)
     point = np.array([2.0, 2, 1])
     distances = np.array([(point - m) @ np.linalg.inv(covariance) @ (point - m) for m in means])
     odds = np.array([0.3, 0.7, 0.7]) * np.exp(-0.3 * distances / 2)
     np.testing.assert_allclose(
-        lessons.fit().adapted(np.array([0.3, 0.7]), point), odds / odds.sum()
+        statistics.fit().adapted(np.array([0.3, 0.7]), point), odds / odds.sum()
     )
 
 
 def test_it_rescues_a_wearer_on_every_engine_and_leaves_the_original(emg):
     before = files_in(emg.bundle)
-    mine = personalize(emg.bundle, wearer(GESTURES, 0), "mine")
+    mine = personalize(emg.bundle, make_user_data(GESTURES, 0), "mine")
     assert score(emg.bundle) < 0.7
     for name in ("model.fp32.onnx", "model.int8.tflite", "model.int8.pte", "c/int8"):
         assert score(mine.folder / name) > 0.95
@@ -86,17 +86,17 @@ def test_it_rescues_a_wearer_on_every_engine_and_leaves_the_original(emg):
 
 @pytest.mark.parametrize(("labels", "seconds"), [(GESTURES, 0.26), (["open"], 3), (["fist"], 0.26)])
 def test_one_window_or_only_some_classes_do_no_harm(emg, labels, seconds):
-    for number, make in enumerate((muscle, turned)):
-        mine = personalize(emg.bundle, wearer(labels, 0, seconds, make), f"mine{number}")
+    for number, make in enumerate((muscle, rotate_electrodes)):
+        mine = personalize(emg.bundle, make_user_data(labels, 0, seconds, make), f"mine{number}")
         assert score(mine.folder, make=make) >= score(emg.bundle, make=make)
 
 
 def test_a_new_class_is_added_and_is_no_longer_unfamiliar(emg):
     labels = [*GESTURES, "wave"]
-    mine = personalize(emg.bundle, wearer(labels, 0), "mine")
+    mine = personalize(emg.bundle, make_user_data(labels, 0), "mine")
     assert mine.labels == (*mine.card.labels, "wave")
     assert score("mine", labels) > 0.95
-    (wave,) = wearer(["wave"], 77).recordings
+    (wave,) = make_user_data(["wave"], 77).recordings
     assert [Recognizer.load(b).predict(wave)[-1].label for b in (emg.bundle, "mine")] == [
         "uncertain",
         "wave",
@@ -104,7 +104,7 @@ def test_a_new_class_is_added_and_is_no_longer_unfamiliar(emg):
 
 
 def test_a_recognizer_learns_from_its_stream_what_the_command_learns(emg):
-    data, recognizer = wearer(["open", "wave"], 0), Recognizer.load(emg.bundle)
+    data, recognizer = make_user_data(["open", "wave"], 0), Recognizer.load(emg.bundle)
     for recording in data.recordings:
         recognizer.learn(recording.label)
         recognizer.push(
@@ -122,7 +122,7 @@ def test_a_recognizer_learns_from_its_stream_what_the_command_learns(emg):
 
 def test_the_command_takes_one_persons_folder_and_loads_no_torch(emg):
     for seed, label in enumerate(["fist", "wave"]):
-        write(Path("me", label, "1.csv"), csv_text(*turned(label, seed), EMG))
+        write(Path("me", label, "1.csv"), csv_text(*rotate_electrodes(label, seed), EMG))
     script = (
         "import sys; from cstool.cli.main import run; sys.exit(run() or 'torch' in sys.modules)"
     )
@@ -143,9 +143,9 @@ def test_the_command_takes_one_persons_folder_and_loads_no_torch(emg):
 
 
 def test_mistakes_are_refused_and_nothing_is_written(emg):
-    data = wearer(GESTURES, 0)
+    data = make_user_data(GESTURES, 0)
 
-    def relabelled(*labels):
+    def relabel(*labels):
         return replace(data, recordings=tuple(replace(data.recordings[0], label=n) for n in labels))
 
     for model, own, out, message in (
@@ -153,10 +153,10 @@ def test_mistakes_are_refused_and_nothing_is_written(emg):
         (emg.bundle, data, emg.bundle, "the bundle itself"),
         (emg.bundle, data, emg.run.folder, "not part of a bundle"),
         (emg.bundle, emg.data, "mine", "several people.*--where user"),
-        (emg.bundle, relabelled("Fist"), "mine", "the model has 'fist'"),
-        (emg.bundle, relabelled(None), "mine", "no labelled recording"),
-        (emg.bundle, relabelled(*"abcdefghi"), "mine", "more than 8 new classes"),
-        (emg.bundle, wearer(["fist"], 0, 0.1), "mine", "shorter than one window"),
+        (emg.bundle, relabel("Fist"), "mine", "the model has 'fist'"),
+        (emg.bundle, relabel(None), "mine", "no labelled recording"),
+        (emg.bundle, relabel(*"abcdefghi"), "mine", "more than 8 new classes"),
+        (emg.bundle, make_user_data(["fist"], 0, 0.1), "mine", "shorter than one window"),
     ):
         with pytest.raises(CstoolError, match=message):
             personalize(model, own, out)

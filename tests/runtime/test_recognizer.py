@@ -12,7 +12,7 @@ from synthetic import level_model
 SECONDS = SignalSpec(channels=("acc_x",), rate_hz=20, window=20, hop=20)
 
 
-def levels(recognizer, *values, start_s=0):
+def push_levels(recognizer, *values, start_s=0):
     """Push one second at each level."""
     samples = np.repeat(values, 20)
     return recognizer.push("acc", start_s * 10**9 + np.arange(len(samples)) * 50_000_000, samples)
@@ -37,26 +37,26 @@ def test_the_caller_may_reuse_its_buffers():
 
 
 def test_the_hop_can_be_changed():
-    found = levels(Recognizer(level_model(SECONDS), hop=5), 0, 0)
+    found = push_levels(Recognizer(level_model(SECONDS), hop=5), 0, 0)
     assert [p.start_ns / 1e9 for p in found] == [0, 0.25, 0.5, 0.75, 1]
 
 
 def test_smoothing_is_an_exponential_average_that_a_gap_resets():
     recognizer = Recognizer(level_model(SECONDS), smoothing_s=1 / math.log(2))
-    found = levels(recognizer, 0, 1, 1, 1) + levels(recognizer, 0.25, start_s=10)
+    found = push_levels(recognizer, 0, 1, 1, 1) + push_levels(recognizer, 0.25, start_s=10)
     assert [p.probabilities[1] for p in found] == pytest.approx([0, 0.5, 0.75, 0.875, 0.25])
     assert [p.raw_probabilities[1] for p in found] == [0, 1, 1, 1, 0.25]
     assert recognizer.irregularities == {"gaps": 1}
 
 
 def test_low_confidence_is_uncertain():
-    found = levels(Recognizer(level_model(SECONDS), min_confidence=0.75), 0.1, 0.6, 0.75)
+    found = push_levels(Recognizer(level_model(SECONDS), min_confidence=0.75), 0.1, 0.6, 0.75)
     assert [p.label for p in found] == ["low", "uncertain", "high"]
 
 
 def test_spans_meet_between_overlapping_windows_and_stop_at_gaps():
     recognizer = Recognizer(level_model(SECONDS), hop=10)
-    found = levels(recognizer, 0, 0, 0.9, 0.9) + levels(recognizer, 1, start_s=10)
+    found = push_levels(recognizer, 0, 0, 0.9, 0.9) + push_levels(recognizer, 1, start_s=10)
     assert [
         (s.start_ns / 1e9, s.end_ns / 1e9, s.label, s.windows) for s in merge_into_spans(found)
     ] == [

@@ -22,7 +22,7 @@ RATES = st.sampled_from([20, 47, 50, 55, 56, 100, 400])
 FAULTS = st.lists(st.sampled_from(["gap", "nan", "late", "packets", "reset", "wild"]), max_size=4)
 
 
-def faulty_track(channel, rate_hz, jitter, faults, rng):
+def make_faulty_track(channel, rate_hz, jitter, faults, rng):
     count = 4 * rate_hz
     times = (np.arange(count) + rng.uniform(-jitter, jitter, count)) / rate_hz
     values = rng.uniform(0, 1, (count, 1))
@@ -69,7 +69,7 @@ def stream(recognizer, tracks, largest, rng, offset_ns=0):
 def test_any_chunking_gives_the_windows_of_training(sensors, window, hop, largest, offset_ns, seed):
     rng, names = np.random.default_rng(seed), ("acc", "gyro", "mag")[: len(sensors)]
     spec = SignalSpec(channels=tuple(f"{n}_x" for n in names), rate_hz=50, window=window, hop=hop)
-    tracks = {n: faulty_track(f"{n}_x", *s, rng) for n, s in zip(names, sensors, strict=True)}
+    tracks = {n: make_faulty_track(f"{n}_x", *s, rng) for n, s in zip(names, sensors, strict=True)}
     whole, model = Recording(source="faulty", tracks=tracks), level_model(spec)
     streamed = stream(Recognizer(model, smoothing_s=0.3), tracks, largest, rng, offset_ns)
     if not resample_recording(whole, spec):
@@ -122,7 +122,7 @@ def test_hostile_samples_neither_crash_nor_spoil_what_follows_a_flush(pushes):
     assert [p.label for p in found] == ["high"] * 19
 
 
-def memory_by_hour(recognizer, sensors, hours, rate_hz):
+def measure_hourly_memory(recognizer, sensors, hours, rate_hz):
     minute_ns, values = np.arange(60 * rate_hz) * (10**9 // rate_hz), np.ones((60 * rate_hz, 3))
     used, count = [], 0
     tracemalloc.start()
@@ -139,14 +139,14 @@ def memory_by_hour(recognizer, sensors, hours, rate_hz):
 
 def test_memory_is_constant_over_24_hours():
     recognizer = Recognizer(level_model(keep=False), hop=200)
-    used, count = memory_by_hour(recognizer, ["acc", "gyro"], 24, 100)
+    used, count = measure_hourly_memory(recognizer, ["acc", "gyro"], 24, 100)
     assert count + len(recognizer.flush()) == 24 * 3600 // 4
     assert max(used) < used[0] + 100_000
 
 
 def test_memory_is_bounded_while_one_sensor_is_silent_and_the_stream_resumes():
     recognizer = Recognizer(level_model(keep=False))
-    used, count = memory_by_hour(recognizer, ["acc"], 4, 100)
+    used, count = measure_hourly_memory(recognizer, ["acc"], 4, 100)
     assert count == 0
     assert max(used) < 2_000_000
     assert recognizer.irregularities["unmatched"] > 4 * 360_000 - 2 * sensor_buffer.MAX_BACKLOG

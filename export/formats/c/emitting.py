@@ -6,43 +6,43 @@ from dataclasses import dataclass, field
 import numpy as np
 from numpy.typing import NDArray
 
-from cstool.export.formats.c.literals import float_literal
-from cstool.export.formats.c.program import Formula, Layer, Matrix, Mean, Program, Step, Store
+from cstool.export.formats.c.literals import format_float
+from cstool.export.formats.c.program import Expression, Layer, Matrix, Mean, Program, Step, Store
 
-_VECTOR = 32  # Values. Narrow rows are taken so many at a time.
+_VECTOR_LENGTH = 32  # Values. Narrow rows are taken so many at a time.
 _PARTIAL_SUMS = 4  # So that a sum over time need not wait for each addition.
 _MAX_BIAS = 2**24
-_MAX_LEVEL = 2**30
+_MAX_ACCUMULATOR = 2**30
 
 
 @dataclass(frozen=True)
-class Table:
+class ConstantArray:
     type: str
     name: str
     values: list[str]
 
 
 @dataclass
-class Source:
-    tables: list[Table] = field(default_factory=list)
+class GeneratedCode:
+    arrays: list[ConstantArray] = field(default_factory=list)
     layers: list[str] = field(default_factory=list)
     functions: list[str] = field(default_factory=list)
     body: list[str] = field(default_factory=list)
     """Of the macro that makes one path's forward function."""
 
 
-def emit(program: Program) -> Source:
-    source, names = Source(), {step: f"step{i}" for i, step in enumerate(program.steps)}
+def emit(program: Program) -> GeneratedCode:
+    code, names = GeneratedCode(), {step: f"step{i}" for i, step in enumerate(program.steps)}
     calls: dict[Step, str] = {}
     for step, name in names.items():
-        if isinstance(step, Layer) and step.pairs:
+        if isinstance(step, Layer) and step.winograd:
             continue
         if isinstance(step, Layer):
-            kind = "q8" if step.result.levels else "f32"
-            _define_layer(source, step, name, kind)
+            kind = "q8" if step.result.quantisation else "f32"
+            _define_layer(code, step, name, kind)
             calls[step] = f"cs_{kind}_##path(&{name}, "
         elif isinstance(step, Store | Mean):
-            source.functions.append(_Loop(source, step, name).function())
+            code.functions.append(_LoopEmitter(code, step, name).emit())
             calls[step] = f"{name}("
         else:
             calls[step] = "cs_softmax("
@@ -50,143 +50,161 @@ def emit(program: Program) -> Source:
     def call(step: Step, first: int = 0) -> str:
         """From row `first` of its result on."""
         stride = step.stride if isinstance(step, Layer) else 1
-        places = [
-            *(_address(m, first * stride) for m in step.inputs()),
-            _address(step.result, first),
+        addresses = [
+            *(_format_address(m, first * stride) for m in step.inputs()),
+            _format_address(step.result, first),
         ]
         count = (
             step.result.rows - first
             if isinstance(step, Layer | Store | Mean)
             else step.source.columns
         )
-        return f"{calls[step]}{', '.join(places)}, {count});"
+        return f"{calls[step]}{', '.join(addresses)}, {count});"
 
     if program.reused:
         last, shift = list(program.reused.items())[-1]
-        kept, first, again = last.result, last.result.rows - shift, []
+        kept, first, new_row_calls = last.result, last.result.rows - shift, []
         for step in reversed(program.reused):
-            again.append(call(step, first))
+            new_row_calls.append(call(step, first))
             first *= step.stride if isinstance(step, Layer) else 1
         moved = f"{kept.offset}, {shift * kept.row_bytes}, {(kept.rows - shift) * kept.row_bytes}"
-        source.body += ["if (resume) {", f"    cs_move_up(memory + {moved});"]
-        source.body += [*(f"    {line}" for line in reversed(again)), "} else {"]
-        source.body += [*(f"    {call(step)}" for step in program.reused), "}"]
+        code.body += ["if (resume) {", f"    cs_shift_rows(memory + {moved});"]
+        code.body += [*(f"    {line}" for line in reversed(new_row_calls)), "} else {"]
+        code.body += [*(f"    {call(step)}" for step in program.reused), "}"]
     else:
-        source.body.append("(void)resume;")
+        code.body.append("(void)resume;")
     for step in program.steps[len(program.reused) :]:
-        paired = isinstance(step, Layer) and _in_pairs(source, step, names[step])
-        source.body += paired or [call(step)]
-    return source
+        winograd_calls = isinstance(step, Layer) and _emit_winograd(code, step, names[step])
+        code.body += winograd_calls or [call(step)]
+    return code
 
 
-def _type_of(matrix: Matrix) -> str:
-    return "cs_q8" if matrix.levels else "float"
+def _format_type(matrix: Matrix) -> str:
+    return "cs_q8" if matrix.quantisation else "float"
 
 
-def _address(matrix: Matrix, row: int) -> str:
+def _format_address(matrix: Matrix, row: int) -> str:
     if matrix.offset is None:
         return f"window + {row * matrix.pitch}"
-    return f"({_type_of(matrix)} *)(void *)(memory + {matrix.offset + row * matrix.row_bytes})"
+    return f"({_format_type(matrix)} *)(void *)(memory + {matrix.offset + row * matrix.row_bytes})"
 
 
-def _floats(source: Source, name: str, values: NDArray[np.floating]) -> str:
-    source.tables.append(Table("float", name, [float_literal(value) for value in values.ravel()]))
+def _define_floats(code: GeneratedCode, name: str, values: NDArray[np.floating]) -> str:
+    code.arrays.append(
+        ConstantArray("float", name, [format_float(value) for value in values.ravel()])
+    )
     return name
 
 
-def _padded(layer: Layer) -> tuple[NDArray[np.float32], NDArray[np.float32]]:
+def _pad_weights(layer: Layer) -> tuple[NDArray[np.float32], NDArray[np.float32]]:
     """(depth, columns) weights and their biases, with zeros where the matrices have padding."""
     (given,), result = layer.inputs(), layer.result
-    spare = result.pitch - result.columns
-    weights = np.pad(layer.weights, [(0, 0), (0, given.pitch - given.columns), (0, spare)])
-    return weights.reshape(-1, result.pitch), np.pad(layer.biases, (0, spare))
+    padding = result.pitch - result.columns
+    weights = np.pad(layer.weights, [(0, 0), (0, given.pitch - given.columns), (0, padding)])
+    return weights.reshape(-1, result.pitch), np.pad(layer.biases, (0, padding))
 
 
-def _in_pairs(source: Source, layer: Layer, name: str) -> list[str]:
+def _emit_winograd(code: GeneratedCode, layer: Layer, name: str) -> list[str]:
     """The calls of a layer that goes through `kernels/winograd.h`."""
-    if not layer.pairs:
+    if not layer.winograd:
         return []
-    (given,), result, (parts, products) = layer.inputs(), layer.result, layer.pairs
-    (weights, biases), width = _padded(layer), given.pitch
+    (given,), result, (parts, products) = layer.inputs(), layer.result, layer.winograd
+    (weights, biases), width = _pad_weights(layer), given.pitch
     g0, g1, g2 = np.split(np.pad(weights.astype(np.float64), [(0, width), (0, 0)]), 3)
-    lines = [f"cs_split_pairs({_address(given, 0)}, {_address(parts, 0)}, {width}, {result.rows});"]
+    transformed = _format_address(parts, 0)
+    addresses = f"{_format_address(given, 0)}, {transformed}"
+    lines = [f"cs_winograd_input({addresses}, {width}, {result.rows});"]
     for index, factor in enumerate((g0, (g0 + g1 + g2) / 2, (g0 - g1 + g2) / 2, g2[:width])):
         own = f"{name}_m{index}"
         # Both rows add m1, so it takes the bias.
-        tables = [
-            _floats(source, f"{own}_weights", factor),
-            _floats(source, f"{own}_biases", biases * (index == 1)),
+        arrays = [
+            _define_floats(code, f"{own}_weights", factor),
+            _define_floats(code, f"{own}_biases", biases * (index == 1)),
         ]
-        fields = f"{len(factor)}, {parts.pitch}, {result.pitch}, 0, {', '.join(tables)}"
-        source.layers.append(f"static const cs_f32_layer {own} = {{{fields}}};")
-        places = (
-            f"{_address(parts, 0)} + {2 * index * width}, {_address(products, index * parts.rows)}"
-        )
-        lines.append(f"cs_f32_##path(&{own}, {places}, {parts.rows});")
-    places = f"{_address(products, 0)}, {_address(result, 0)}"
-    return [*lines, f"cs_join_pairs({places}, {result.pitch}, {int(layer.relu)}, {result.rows});"]
+        fields = f"{len(factor)}, {parts.pitch}, {result.pitch}, 0, {', '.join(arrays)}"
+        code.layers.append(f"static const cs_f32_layer {own} = {{{fields}}};")
+        product = _format_address(products, index * parts.rows)
+        addresses = f"{transformed} + {2 * index * width}, {product}"
+        lines.append(f"cs_f32_##path(&{own}, {addresses}, {parts.rows});")
+    addresses = f"{_format_address(products, 0)}, {_format_address(result, 0)}"
+    return [
+        *lines,
+        f"cs_winograd_output({addresses}, {result.pitch}, {int(layer.relu)}, {result.rows});",
+    ]
 
 
-def _define_layer(source: Source, layer: Layer, name: str, kind: str) -> None:
-    (given,), result, (weights, biases) = layer.inputs(), layer.result, _padded(layer)
+def _define_layer(code: GeneratedCode, layer: Layer, name: str, kind: str) -> None:
+    (given,), result, (weights, biases) = layer.inputs(), layer.result, _pad_weights(layer)
     shape = f"{layer.stride * given.pitch}, {result.pitch}"
-    if not (given.levels and result.levels):
-        tables = (
-            _floats(source, f"{name}_weights", weights),
-            _floats(source, f"{name}_biases", biases),
+    if not (given.quantisation and result.quantisation):
+        arrays = (
+            _define_floats(code, f"{name}_weights", weights),
+            _define_floats(code, f"{name}_biases", biases),
         )
-        fields = f"{len(weights)}, {shape}, {int(layer.relu)}, {', '.join(tables)}"
+        fields = f"{len(weights)}, {shape}, {int(layer.relu)}, {', '.join(arrays)}"
     else:
-        (scale, zero), (result_scale, result_zero) = given.levels, result.levels
+        (scale, zero), (result_scale, result_zero) = given.quantisation, result.quantisation
         # A dead channel has next to no weights, and its bias must still fit into a sum.
-        steps = np.maximum(np.abs(weights).max(axis=0) / 127, np.abs(biases) / (scale * _MAX_BIAS))
-        steps = steps.clip(min=1e-12).astype(np.float64)
-        levels = np.pad(np.rint(weights / steps).astype(int), [(0, -len(weights) % 4), (0, 0)])
-        sums, factors = levels.sum(axis=0), scale * steps / result_scale
-        offsets = np.rint(biases / (scale * steps)).astype(int) - zero * sums
-        largest = np.abs(offsets) + 255 * np.abs(levels).sum(axis=0)
-        if (largest * np.maximum(factors, 1)).max() > _MAX_LEVEL:
+        weight_scales = np.maximum(
+            np.abs(weights).max(axis=0) / 127, np.abs(biases) / (scale * _MAX_BIAS)
+        )
+        weight_scales = weight_scales.clip(min=1e-12).astype(np.float64)
+        integers = np.pad(
+            np.rint(weights / weight_scales).astype(int), [(0, -len(weights) % 4), (0, 0)]
+        )
+        sums, factors = integers.sum(axis=0), scale * weight_scales / result_scale
+        offsets = np.rint(biases / (scale * weight_scales)).astype(int) - zero * sums
+        largest = np.abs(offsets) + 255 * np.abs(integers).sum(axis=0)
+        if (largest * np.maximum(factors, 1)).max() > _MAX_ACCUMULATOR:
             raise ValueError("a layer's sums could overflow 32 bits")
         # (depth, columns) -> (groups, columns, 4)
-        grouped = levels.reshape(-1, 4, result.pitch).transpose(0, 2, 1)
-        pairs = zip(offsets, sums, strict=True)
-        source.tables += [
-            Table("int8_t", f"{name}_weights", [str(level) for level in grouped.ravel()]),
-            Table(
-                "int32_t", f"{name}_biases", [f"CS_BIAS({bias},{total})" for bias, total in pairs]
+        grouped = integers.reshape(-1, 4, result.pitch).transpose(0, 2, 1)
+        terms = zip(offsets, sums, strict=True)
+        code.arrays += [
+            ConstantArray("int8_t", f"{name}_weights", [str(value) for value in grouped.ravel()]),
+            ConstantArray(
+                "int32_t", f"{name}_biases", [f"CS_BIAS({bias},{total})" for bias, total in terms]
             ),
         ]
-        scales = _floats(source, f"{name}_scales", factors)
+        scales = _define_floats(code, f"{name}_scales", factors)
         fields = f"{len(grouped)}, {shape}, {result_zero}, {name}_weights, {name}_biases, {scales}"
-    source.layers.append(f"static const cs_{kind}_layer {name} = {{{fields}}};")
+    code.layers.append(f"static const cs_{kind}_layer {name} = {{{fields}}};")
 
 
-class _Loop:
+class _LoopEmitter:
     """A function for one `Store` or `Mean`, in which `r` is the row and `c` the column."""
 
-    def __init__(self, source: Source, step: Store | Mean, name: str) -> None:
-        self._source, self._step, self._name = source, step, name
-        self._inputs, self._constants = step.inputs(), dict[Formula, str]()
+    def __init__(self, code: GeneratedCode, step: Store | Mean, name: str) -> None:
+        self._code, self._step, self._name = code, step, name
+        self._inputs, self._constants = step.inputs(), dict[Expression, str]()
         columns = step.source.columns
-        unbroken = step.result.pitch == columns and all(
+        contiguous = step.result.pitch == columns and all(
             leaf.constant is not None
             or (leaf.rows > 1 and leaf.matrix and leaf.matrix.pitch == columns)
             for leaf in step.source.leaves()
         )
-        self._together = (
-            _VECTOR // math.gcd(_VECTOR, columns) if isinstance(step, Store) and unbroken else 1
+        self._rows_per_pass = (
+            _VECTOR_LENGTH // math.gcd(_VECTOR_LENGTH, columns)
+            if isinstance(step, Store) and contiguous
+            else 1
         )
 
-    def function(self) -> str:
+    def emit(self) -> str:
         step = self._step
-        inputs = [f"const {_type_of(m)} *restrict in{i}" for i, m in enumerate(self._inputs)]
-        head = f"{self._name}({', '.join(inputs)}, {_type_of(step.result)} *restrict out, int rows)"
-        lines = self._store(step) if isinstance(step, Store) else self._mean(step)
+        inputs = [f"const {_format_type(m)} *restrict in{i}" for i, m in enumerate(self._inputs)]
+        output = f"{_format_type(step.result)} *restrict out"
+        head = f"{self._name}({', '.join(inputs)}, {output}, int rows)"
+        lines = self._emit_store(step) if isinstance(step, Store) else self._emit_mean(step)
         return "\n".join([f"CS_INLINE void {head} {{", *(f"    {line}" for line in lines), "}"])
 
-    def _store(self, step: Store) -> list[str]:
-        columns, rows, levels = step.source.columns, self._together, step.result.levels
-        value = self._quantised(step.source, *levels) if levels else self._value(step.source)
+    def _emit_store(self, step: Store) -> list[str]:
+        columns, rows = step.source.columns, self._rows_per_pass
+        quantisation = step.result.quantisation
+        value = (
+            self._emit_quantised(step.source, *quantisation)
+            if quantisation
+            else self._emit_expression(step.source)
+        )
         statement = f"    out[r * {step.result.pitch} + {step.first_column} + c] = {value};"
         lines = ["int r = 0;", f"CS_ROLLED for (; r + {rows} <= rows; r += {rows})"]
         lines += [f"    CS_ROLLED for (int c = 0; c < {rows * columns}; c++)", f"    {statement}"]
@@ -194,29 +212,30 @@ class _Loop:
             lines += [f"CS_ROLLED for (int c = 0; c < rows % {rows} * {columns}; c++)", statement]
         return lines
 
-    def _quantised(self, formula: Formula, scale: float, zero: int) -> str:
+    def _emit_quantised(self, expression: Expression, scale: float, zero: int) -> str:
         """A clamp of the network's own is merged with the one to int8's range."""
         ends = np.array([-zero, 255 - zero], float)
         bounds = [
-            o.constant[0] for o in formula.operands if o.constant is not None and o.columns == 1
+            o.constant[0] for o in expression.operands if o.constant is not None and o.columns == 1
         ]
-        if formula.pattern.startswith("cs_clamp") and len(bounds) == 2:
-            formula, ends = formula.operands[0], np.clip(np.divide(bounds, scale), *ends)
-        levels = f"{self._value(formula)} * {float_literal(1 / scale)}"
-        return f"cs_quantise(cs_clamp({levels}, {', '.join(map(float_literal, ends))}), {zero})"
+        if expression.pattern.startswith("cs_clamp") and len(bounds) == 2:
+            expression, ends = expression.operands[0], np.clip(np.divide(bounds, scale), *ends)
+        scaled = f"{self._emit_expression(expression)} * {format_float(1 / scale)}"
+        return f"cs_quantise(cs_clamp({scaled}, {', '.join(map(format_float, ends))}), {zero})"
 
-    def _mean(self, step: Mean) -> list[str]:
-        value, columns, count = self._value(step.source), step.source.columns, step.source.rows
+    def _emit_mean(self, step: Mean) -> list[str]:
+        value = self._emit_expression(step.source)
+        columns, count = step.source.columns, step.source.rows
         if not step.over_time:
             return [
                 "for (int r = 0; r < rows; r++) {",
                 "    float sum = 0.0f;",
                 f"    for (int c = 0; c < {columns}; c++) sum += {value};",
-                f"    out[r] = sum * {float_literal(1 / columns)};",
+                f"    out[r] = sum * {format_float(1 / columns)};",
                 "}",
             ]
         parts, each = (
-            _PARTIAL_SUMS if columns < _VECTOR else 1,
+            _PARTIAL_SUMS if columns < _VECTOR_LENGTH else 1,
             f"CS_ROLLED for (int c = 0; c < {columns}; c++)",
         )
         total = " + ".join(f"sums[{part}][c]" for part in range(parts))
@@ -228,26 +247,27 @@ class _Loop:
             f"        {each} sums[part][c] += {value};",
             f"for (int r = {count - count % parts}; r < {count}; r++)",
             f"    {each} sums[0][c] += {value};",
-            f"{each} out[c] = ({total}) * {float_literal(1 / count)};",
+            f"{each} out[c] = ({total}) * {format_float(1 / count)};",
         ]
 
-    def _value(self, formula: Formula) -> str:
-        if formula.operands:
-            return formula.pattern.format(*map(self._value, formula.operands))
-        if formula.constant is not None:
-            if formula.columns == 1:
-                return float_literal(formula.constant[0])
-            if formula not in self._constants:
+    def _emit_expression(self, expression: Expression) -> str:
+        if expression.operands:
+            return expression.pattern.format(*map(self._emit_expression, expression.operands))
+        if expression.constant is not None:
+            if expression.columns == 1:
+                return format_float(expression.constant[0])
+            if expression not in self._constants:
                 name = f"{self._name}_constant{len(self._constants)}"
-                values = np.tile(formula.constant, self._together)
-                self._constants[formula] = _floats(self._source, name, values)
-            return f"{self._constants[formula]}[c]"
-        matrix = formula.matrix
+                values = np.tile(expression.constant, self._rows_per_pass)
+                self._constants[expression] = _define_floats(self._code, name, values)
+            return f"{self._constants[expression]}[c]"
+        matrix = expression.matrix
         assert matrix is not None
-        terms = [f"r * {matrix.pitch}"] * (formula.rows > 1)
-        terms += ["c"] * (formula.columns > 1 or self._together > 1)
-        index = " + ".join([*terms, str(formula.first_row * matrix.pitch)]).removesuffix(" + 0")
+        terms = [f"r * {matrix.pitch}"] * (expression.rows > 1)
+        terms += ["c"] * (expression.columns > 1 or self._rows_per_pass > 1)
+        index = " + ".join([*terms, str(expression.first_row * matrix.pitch)]).removesuffix(" + 0")
         value = f"in{self._inputs.index(matrix)}[{index}]"
-        if matrix.levels:
-            return f"cs_dequantise({value}, {matrix.levels[1]}, {float_literal(matrix.levels[0])})"
+        if matrix.quantisation:
+            scale, zero = matrix.quantisation
+            return f"cs_dequantise({value}, {zero}, {format_float(scale)})"
         return value

@@ -17,7 +17,7 @@ CORTEX_M4 = ("-target", "thumb-freestanding-eabihf", "-mcpu=cortex_m4+vfp4d16sp"
 _SUPPORT_STACK = 128  # For the compiler's double arithmetic, which comes without frame sizes.
 
 
-def footprint(model: Path, firmware_source: str) -> Footprint:
+def measure_footprint(model: Path, firmware_source: str) -> Footprint:
     with tempfile.TemporaryDirectory() as folder:
         main, firmware = Path(folder, "firmware.c"), Path(folder, "firmware.elf")
         main.write_text(firmware_source, encoding="ascii")
@@ -39,11 +39,11 @@ def footprint(model: Path, firmware_source: str) -> Footprint:
                 static_bytes=sum(
                     s["sh_size"] for s in loaded if s["sh_flags"] & SH_FLAGS.SHF_WRITE
                 ),
-                stack_bytes=_sum_of_frames(frames.data()) + _SUPPORT_STACK,
+                stack_bytes=_sum_stack_frames(frames.data()) + _SUPPORT_STACK,
             )
 
 
-def _sum_of_frames(section: bytes) -> int:
+def _sum_stack_frames(section: bytes) -> int:
     """Nothing recurses, so no stack is deeper. An entry is an address and a ULEB128 size."""
     total, stream = 0, io.BytesIO(section)
     while stream.read(4):

@@ -6,24 +6,24 @@ from collections.abc import Iterable
 import numpy as np
 
 
-def float_literal(value: float) -> str:
+def format_float(value: float) -> str:
     if not np.isfinite(value):
         raise ValueError("it has a weight that is not finite")
     return f"{np.float32(value)!s}f"
 
 
-def double_literal(value: float) -> str:
+def format_double(value: float) -> str:
     return repr(float(value))
 
 
-def string_literal(text: str) -> str:
+def format_string(text: str) -> str:
     """Octal escapes end after three digits, and leave no quote, comment or trigraph to misread."""
     plain = (byte < 128 and (chr(byte).isalnum() or chr(byte) in " _-.") for byte in text.encode())
     pairs = zip(text.encode(), plain, strict=True)
     return '"' + "".join(chr(byte) if kept else f"\\{byte:03o}" for byte, kept in pairs) + '"'
 
 
-def rows(literals: Iterable[str]) -> str:
+def format_rows(literals: Iterable[str]) -> str:
     indent = "    "
     text = ", ".join(literals)
     return textwrap.fill(

@@ -3,16 +3,16 @@
 from cstool.export.formats.c.program import Layer, Matrix, Program, Step, Store
 
 _ALIGNMENT = 64
-_MIN_PAIRED_ROWS = 8  # With fewer, loading the larger weights takes longer than is saved.
+_MIN_WINOGRAD_ROWS = 8  # With fewer, loading the larger weights takes longer than is saved.
 _OVERREAD = 16  # Kernels load whole vectors, and multiply what lies past a row by zero.
 
 
-def lay_out(program: Program, hop: int) -> int:
+def plan_memory(program: Program, hop: int) -> int:
     """Returns the bytes of an arena, which may start at any address."""
     _drop_unread_rows(program)
-    program.reused = _reusable(program, hop)
-    _pair_rows(program)
-    return _place(program) + _OVERREAD + _ALIGNMENT
+    program.reused = _find_reusable_steps(program, hop)
+    _select_winograd_layers(program)
+    return _allocate(program) + _OVERREAD + _ALIGNMENT
 
 
 def _drop_unread_rows(program: Program) -> None:
@@ -22,11 +22,11 @@ def _drop_unread_rows(program: Program) -> None:
         step.result.rows = needed.get(step.result, step.result.rows)
         for leaf in step.source.leaves():
             if leaf.matrix:
-                rows = leaf.first_row + min(step.source_rows(step.result.rows), leaf.rows)
+                rows = leaf.first_row + min(step.count_source_rows(step.result.rows), leaf.rows)
                 needed[leaf.matrix] = max(needed.get(leaf.matrix, 0), rows)
 
 
-def _reusable(program: Program, hop: int) -> dict[Step, int]:
+def _find_reusable_steps(program: Program, hop: int) -> dict[Step, int]:
     """The steps up to the last layer whose rows a hop merely moves up."""
     shifts: dict[Step, int] = {}
     reused, current, shift = {}, program.window, hop
@@ -43,40 +43,44 @@ def _reusable(program: Program, hop: int) -> dict[Step, int]:
     return reused
 
 
-def _pair_rows(program: Program) -> None:
+def _select_winograd_layers(program: Program) -> None:
     """As in `kernels/winograd.h`. Not where rows are reused, which would then round differently."""
-    for step in () if program.exact else program.steps:
+    for step in () if program.bit_exact else program.steps:
         if not isinstance(step, Layer) or step in program.reused:
             continue
-        if (len(step.weights), step.stride) == (5, 2) and step.result.rows >= _MIN_PAIRED_ROWS:
-            pairs, width = (step.result.rows + 1) // 2, 7 * step.inputs()[0].pitch
-            step.pairs = (
-                Matrix(rows=pairs, columns=width, pitch=width),
-                Matrix(rows=4 * pairs, columns=step.result.pitch, pitch=step.result.pitch),
+        if (len(step.weights), step.stride) == (5, 2) and step.result.rows >= _MIN_WINOGRAD_ROWS:
+            tiles, width = (step.result.rows + 1) // 2, 7 * step.inputs()[0].pitch
+            step.winograd = (
+                Matrix(rows=tiles, columns=width, pitch=width),
+                Matrix(rows=4 * tiles, columns=step.result.pitch, pitch=step.result.pitch),
             )
 
 
-def _place(program: Program) -> int:
+def _allocate(program: Program) -> int:
     """Each matrix, the largest first, goes to the lowest place that is free while it lives."""
-    lives: dict[Matrix, range] = {}
+    lifetimes: dict[Matrix, range] = {}
     for index, step in enumerate(program.steps):
-        scratch = step.pairs or () if isinstance(step, Layer) else ()
+        scratch = step.winograd or () if isinstance(step, Layer) else ()
         for matrix in (*step.inputs(), *scratch, step.result):
-            lives[matrix] = range(lives[matrix].start if matrix in lives else index, index + 1)
-    del lives[program.window]
+            lifetimes[matrix] = range(
+                lifetimes[matrix].start if matrix in lifetimes else index, index + 1
+            )
+    del lifetimes[program.window]
     for output in (program.probabilities, program.embedding):
-        lives[output] = range(lives[output].start, len(program.steps))
+        lifetimes[output] = range(lifetimes[output].start, len(program.steps))
     for step in list(program.reused)[-1:]:
-        lives[step.result] = range(len(program.steps))
+        lifetimes[step.result] = range(len(program.steps))
     spans: dict[Matrix, range] = {}
-    for matrix in sorted(lives, key=lambda m: -m.rows * m.row_bytes):
+    for matrix in sorted(lifetimes, key=lambda m: -m.rows * m.row_bytes):
         size = -(-matrix.rows * matrix.row_bytes // _ALIGNMENT) * _ALIGNMENT
-        taken = [span for other, span in spans.items() if _meet(lives[other], lives[matrix])]
-        places = (range(start, start + size) for start in sorted({0, *(s.stop for s in taken)}))
-        spans[matrix] = next(p for p in places if not any(_meet(p, span) for span in taken))
+        taken = [
+            span for other, span in spans.items() if _overlap(lifetimes[other], lifetimes[matrix])
+        ]
+        candidates = (range(start, start + size) for start in sorted({0, *(s.stop for s in taken)}))
+        spans[matrix] = next(p for p in candidates if not any(_overlap(p, span) for span in taken))
         matrix.offset = spans[matrix].start
     return max(span.stop for span in spans.values())
 
 
-def _meet(a: range, b: range) -> bool:
+def _overlap(a: range, b: range) -> bool:
     return a.start < b.stop and b.start < a.stop

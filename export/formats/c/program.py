@@ -13,35 +13,35 @@ class Matrix:
     columns: int
     pitch: int
     """Values from one row to the next."""
-    levels: tuple[float, int] | None = None
+    quantisation: tuple[float, int] | None = None
     """The scale and zero point of one in int8."""
     offset: int | None = None
     """Its place in the arena, in bytes. The window has none."""
 
     @property
     def row_bytes(self) -> int:
-        return self.pitch * (1 if self.levels else 4)
+        return self.pitch * (1 if self.quantisation else 4)
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
-class Formula:
+class Expression:
     """Values that are worked out where they are used. One row or one column stands for all."""
 
     rows: int
     columns: int
     pattern: str = "{}"
     """C, with a place for each operand."""
-    operands: tuple["Formula", ...] = ()
+    operands: tuple["Expression", ...] = ()
     matrix: Matrix | None = None
     first_row: int = 0
     constant: NDArray[np.float32] | None = None
     """(columns,)"""
 
     @classmethod
-    def of(cls, matrix: Matrix) -> "Formula":
+    def from_matrix(cls, matrix: Matrix) -> "Expression":
         return cls(rows=matrix.rows, columns=matrix.columns, matrix=matrix)
 
-    def leaves(self) -> Iterator["Formula"]:
+    def leaves(self) -> Iterator["Expression"]:
         if not self.operands:
             yield self
         for operand in self.operands:
@@ -50,13 +50,13 @@ class Formula:
 
 @dataclass(kw_only=True, eq=False)
 class Step:
-    source: Formula
+    source: Expression
     result: Matrix
 
     def inputs(self) -> list[Matrix]:
         return list(dict.fromkeys(leaf.matrix for leaf in self.source.leaves() if leaf.matrix))
 
-    def source_rows(self, result_rows: int) -> int:
+    def count_source_rows(self, result_rows: int) -> int:
         """How many rows of the source the first rows of the result take."""
         return self.source.rows
 
@@ -67,7 +67,7 @@ class Store(Step):
 
     first_column: int = 0
 
-    def source_rows(self, result_rows: int) -> int:
+    def count_source_rows(self, result_rows: int) -> int:
         return result_rows
 
 
@@ -90,10 +90,10 @@ class Layer(Step):
     biases: NDArray[np.float32]
     stride: int
     relu: bool
-    pairs: tuple[Matrix, Matrix] | None = None
+    winograd: tuple[Matrix, Matrix] | None = None
     """The inputs and results of its products, if it works out two rows at a time."""
 
-    def source_rows(self, result_rows: int) -> int:
+    def count_source_rows(self, result_rows: int) -> int:
         return (result_rows - 1) * self.stride + len(self.weights)
 
 
@@ -103,7 +103,7 @@ class Program:
     steps: list[Step]
     probabilities: Matrix
     embedding: Matrix
-    exact: bool
+    bit_exact: bool
     """Whether float layers have to round alike on every path, as those of an int8 model do."""
     reused: dict[Step, int] = field(default_factory=dict)
     """The first steps, each with the rows by which its result moves from one hop to the next."""

@@ -7,29 +7,31 @@ from pathlib import Path
 import jinja2
 import numpy as np
 
-from cstool.export.formats import Contents, Target
+from cstool.export.formats import Contents, ExportTarget
 from cstool.export.formats.c import literals
 from cstool.export.formats.c.emitting import emit
-from cstool.export.formats.c.footprint import footprint
-from cstool.export.formats.c.planning import lay_out
+from cstool.export.formats.c.footprint import measure_footprint
+from cstool.export.formats.c.planning import plan_memory
 from cstool.export.formats.c.program import Layer
 from cstool.export.formats.c.tracing import trace
 from cstool.export.quantisation.plan import Plan
 from cstool.lda import LdaProjection
 from cstool.runtime import personal
-from cstool.runtime.interpolation import CELLS, TAPS
-from cstool.runtime.resampler import min_span_ns
+from cstool.runtime.interpolation import OVERSAMPLING, TAPS
+from cstool.runtime.resampler import compute_min_span_ns
 
 _LIBRARY = Path(__file__).with_name("library")
 _MIN_QUEUE = 24
 
 
-def write(plan: Plan, target: Target) -> Contents:
+def write(plan: Plan, target: ExportTarget) -> Contents:
     record, program = target.run.record, trace(plan)
-    spec, arena_bytes = record.spec, lay_out(program, record.spec.hop)
+    spec, arena_bytes = record.spec, plan_memory(program, record.spec.hop)
     name = f"{target.prefix or spec.modality}_{target.precision}"
     widths = [len(channels) for channels in spec.sensors.values()]
     step_response = np.concatenate([[0], np.cumsum(TAPS)])
+    classes, embedding = len(target.run.labels), program.embedding.columns
+    projection = record.space or _make_null_projection(classes, embedding)
     values = {
         "name": name,
         "NAME": name.upper(),
@@ -39,17 +41,17 @@ def write(plan: Plan, target: Target) -> Contents:
         "spec": spec,
         "units": dict(zip(spec.channels, spec.units, strict=True)),
         "smoothing": record.smoothing,
-        "has_space": record.space is not None,
-        "space": record.space or _no_space(len(target.run.labels), program.embedding.columns),
+        "has_projection": record.space is not None,
+        "projection": projection,
         "personal": personal,
         "program": program,
         "arena_bytes": arena_bytes,
         "widest_sensor": max(widths),
         "first_channels": [0, *accumulate(widths)],
         "min_queue": _MIN_QUEUE,
-        "min_span_ns": min_span_ns(spec),
+        "min_span_ns": compute_min_span_ns(spec),
         "step_response": step_response.tolist(),
-        "ramp_response": [0, *np.cumsum(step_response[:-1] + TAPS / 2) / CELLS],
+        "ramp_response": [0, *np.cumsum(step_response[:-1] + TAPS / 2) / OVERSAMPLING],
         **vars(emit(program)),
     }
     shutil.rmtree(target.path, ignore_errors=True)
@@ -58,16 +60,16 @@ def write(plan: Plan, target: Target) -> Contents:
         path = target.path / template.replace("model", name)
         path.write_text(_render(template, values), encoding="ascii", newline="\n")
     layers = [step for step in program.steps if isinstance(step, Layer)]
-    int8 = sum(layer.weights.size for layer in layers if layer.result.levels)
+    int8 = sum(layer.weights.size for layer in layers if layer.result.quantisation)
     return Contents(
         int8_share=int8 / sum(layer.weights.size for layer in layers),
         format_versions={"c": 99},
         operators={},
-        footprint=footprint(target.path / f"{name}.c", _render("footprint.c", values)),
+        footprint=measure_footprint(target.path / f"{name}.c", _render("footprint.c", values)),
     )
 
 
-def _no_space(classes: int, embedding: int) -> LdaProjection:
+def _make_null_projection(classes: int, embedding: int) -> LdaProjection:
     """For a run without one: every window lies on every mean, and so is familiar."""
     return LdaProjection(
         rows=("00" * embedding,),
@@ -87,9 +89,9 @@ def _render(template: str, values: dict[str, object]) -> str:
         keep_trailing_newline=True,
     )
     environment.filters.update(
-        double=literals.double_literal,
-        float_literal=literals.float_literal,
-        rows=literals.rows,
-        string_literal=literals.string_literal,
+        double=literals.format_double,
+        float_literal=literals.format_float,
+        rows=literals.format_rows,
+        string_literal=literals.format_string,
     )
     return environment.get_template(f"{template}.j2").render(values)

@@ -8,7 +8,7 @@ import torch
 from torch import fx
 
 from cstool.export.formats.c.program import (
-    Formula,
+    Expression,
     Layer,
     Matrix,
     Mean,
@@ -18,7 +18,7 @@ from cstool.export.formats.c.program import (
     Store,
 )
 from cstool.export.quantisation.plan import Plan
-from cstool.export.quantisation.simulation import affine, ranges_of
+from cstool.export.quantisation.simulation import compute_affine_params, measure_ranges
 
 _PATTERNS = {
     "abs": "cs_abs({})",
@@ -36,95 +36,112 @@ _PATTERNS = {
 class _Value:
     """A tensor of the graph. Apart from time and channel, all its axes have size 1."""
 
-    formula: Formula
+    expression: Expression
     axes: str
     """For each axis: `t` for time, `c` for channel, or `-`."""
 
 
 def trace(plan: Plan) -> Program:
     module = torch.export.export(plan.network, (plan.network.example(),)).module()
-    return _Tracer(plan, module).program()
+    return _Tracer(plan, module).trace()
 
 
-def _name_of(node: fx.Node) -> str:
+def _get_operator_name(node: fx.Node) -> str:
     return getattr(node.target, "__name__", str(node.target)).partition(".")[0]
 
 
-def _refuse(node: fx.Node, how: str = "") -> ValueError:
-    return ValueError(f"the C engine has no {_name_of(node)}{how}")
+def _make_unsupported_error(node: fx.Node, how: str = "") -> ValueError:
+    return ValueError(f"the C engine has no {_get_operator_name(node)}{how}")
 
 
 class _Tracer:
     def __init__(self, plan: Plan, module: Any) -> None:
-        self._module, self._ranges = module, ranges_of(plan) if plan.int8_layers else {}
+        self._module, self._ranges = module, measure_ranges(plan) if plan.int8_layers else {}
         self._steps: list[Step] = []
         self._values: dict[fx.Node, _Value] = {}
 
-    def program(self) -> Program:
+    def trace(self) -> Program:
         (first,) = self._module.graph.find_nodes(op="placeholder")
         _, rows, columns = first.meta["val"].shape
         window = Matrix(rows=rows, columns=columns, pitch=columns)
-        self._values[first] = _Value(Formula.of(window), "-tc")
+        self._values[first] = _Value(Expression.from_matrix(window), "-tc")
         for node in self._module.graph.nodes:
             if node.op == "call_function" and node not in self._values:
                 value = self._evaluate(node)
-                if len(node.users) > 1 and value.formula.operands and value.formula.rows == 1:
-                    value = replace(value, formula=Formula.of(self._stored(value.formula)))
+                if len(node.users) > 1 and value.expression.operands and value.expression.rows == 1:
+                    value = replace(
+                        value,
+                        expression=Expression.from_matrix(self._materialise(value.expression)),
+                    )
                 self._values[node] = value
         outputs = self._module.graph.output_node().args[0]
-        probabilities, embedding = (self._stored(self._values[out].formula) for out in outputs)
+        probabilities, embedding = (
+            self._materialise(self._values[out].expression) for out in outputs
+        )
         return Program(
             window=window,
             steps=self._steps,
             probabilities=probabilities,
             embedding=embedding,
-            exact=bool(self._ranges),
+            bit_exact=bool(self._ranges),
         )
 
     def _evaluate(self, node: fx.Node) -> _Value:
-        name = _name_of(node)
+        name = _get_operator_name(node)
         if name in _PATTERNS:
             return self._elementwise(node)
         handler = getattr(self, f"_{name}_node", None)
         if handler is None:
-            raise _refuse(node)
-        value: _Value = handler(node, *fx.node.map_arg(node.args, self._argument), **node.kwargs)
+            raise _make_unsupported_error(node)
+        value: _Value = handler(
+            node, *fx.node.map_arg(node.args, self._resolve_argument), **node.kwargs
+        )
         return value
 
-    def _argument(self, node: fx.Node) -> Any:
+    def _resolve_argument(self, node: fx.Node) -> Any:
         if node.op != "get_attr":
             return self._values[node]
         owner, _, name = str(node.target).rpartition(".")
         return getattr(self._module.get_submodule(owner), name).detach().numpy()
 
-    def _stored(self, formula: Formula, levels: tuple[float, int] | None = None) -> Matrix:
-        whole = formula.matrix and not formula.first_row and formula.rows == formula.matrix.rows
-        if whole and formula.matrix and formula.matrix.levels == levels:
-            return formula.matrix
-        result = _matrix(formula.rows, formula.columns, levels)
-        self._steps.append(Store(source=formula, result=result))
+    def _materialise(
+        self, expression: Expression, quantisation: tuple[float, int] | None = None
+    ) -> Matrix:
+        whole = (
+            expression.matrix
+            and not expression.first_row
+            and expression.rows == expression.matrix.rows
+        )
+        if whole and expression.matrix and expression.matrix.quantisation == quantisation:
+            return expression.matrix
+        result = _make_matrix(expression.rows, expression.columns, quantisation)
+        self._steps.append(Store(source=expression, result=result))
         return result
 
     def _elementwise(self, node: fx.Node) -> _Value:
-        given: Any = fx.node.map_arg(node.args, self._argument)
+        given: Any = fx.node.map_arg(node.args, self._resolve_argument)
         values = [one for one in given if isinstance(one, _Value)]
         axes = max((value.axes for value in values), key=lambda own: -own.count("-"))
-        operands, pattern = [], _PATTERNS[_name_of(node)]
+        operands, pattern = [], _PATTERNS[_get_operator_name(node)]
         if node.kwargs or len(given) != pattern.count("{}") or any(one is None for one in given):
-            raise _refuse(node, " with these arguments")
+            raise _make_unsupported_error(node, " with these arguments")
         for one in given:
             if isinstance(one, _Value):
                 if any(a not in ("-", b) for a, b in zip(one.axes[::-1], axes[::-1], strict=False)):
-                    raise _refuse(node, " of time with channels")
-                operands.append(one.formula)
+                    raise _make_unsupported_error(node, " of time with channels")
+                operands.append(one.expression)
             else:
                 constant = np.asarray(one, np.float32)
                 if constant.size > 1 and (constant.ndim > 1 or axes[-1] != "c"):
-                    raise _refuse(node, " with a constant that is not one for each channel")
-                operands.append(Formula(rows=1, columns=constant.size, constant=constant.ravel()))
+                    raise _make_unsupported_error(
+                        node, " with a constant that is not one for each channel"
+                    )
+                operands.append(
+                    Expression(rows=1, columns=constant.size, constant=constant.ravel())
+                )
         rows, columns = (max(getattr(o, size) for o in operands) for size in ("rows", "columns"))
         return _Value(
-            Formula(rows=rows, columns=columns, pattern=pattern, operands=tuple(operands)), axes
+            Expression(rows=rows, columns=columns, pattern=pattern, operands=tuple(operands)), axes
         )
 
     def _dropout_node(self, node: fx.Node, value: _Value, *_: Any) -> _Value:
@@ -143,45 +160,62 @@ class _Tracer:
         if value.axes[dim] == "-":
             return value
         if value.axes[dim] != "t" or step != 1:
-            raise _refuse(node, " other than a span of time")
-        span, formula = range(value.formula.rows)[start:end], value.formula
-        formula = formula if formula.matrix else Formula.of(self._stored(formula))
-        part = replace(formula, rows=len(span), first_row=formula.first_row + span.start)
-        return replace(value, formula=part)
+            raise _make_unsupported_error(node, " other than a span of time")
+        span, expression = range(value.expression.rows)[start:end], value.expression
+        expression = (
+            expression
+            if expression.matrix
+            else Expression.from_matrix(self._materialise(expression))
+        )
+        part = replace(expression, rows=len(span), first_row=expression.first_row + span.start)
+        return replace(value, expression=part)
 
     def _mean_node(
         self, node: fx.Node, value: _Value, dims: Any = (), keepdim: bool = False
     ) -> _Value:
         dims = [dim % len(value.axes) for dim in dims] or range(len(value.axes))
-        formula = value.formula
+        expression = value.expression
         for kind in sorted({value.axes[dim] for dim in dims} - {"-"}, reverse=True):
-            result = _matrix(1, formula.columns) if kind == "t" else _matrix(formula.rows, 1)
-            self._steps.append(Mean(source=formula, result=result, over_time=kind == "t"))
-            formula = Formula.of(result)
+            result = (
+                _make_matrix(1, expression.columns)
+                if kind == "t"
+                else _make_matrix(expression.rows, 1)
+            )
+            self._steps.append(Mean(source=expression, result=result, over_time=kind == "t"))
+            expression = Expression.from_matrix(result)
         gone = "-" if keepdim else ""
-        return _Value(formula, "".join(gone if d in dims else a for d, a in enumerate(value.axes)))
+        return _Value(
+            expression, "".join(gone if d in dims else a for d, a in enumerate(value.axes))
+        )
 
     def _cat_node(self, node: fx.Node, values: list[_Value], dim: int = 0) -> _Value:
         axes = max((value.axes for value in values), key=lambda own: own[dim] == "c")
         if axes[dim] != "c":
-            raise _refuse(node, " other than of channels")
-        result, column = _matrix(values[0].formula.rows, sum(v.formula.columns for v in values)), 0
+            raise _make_unsupported_error(node, " other than of channels")
+        result, column = (
+            _make_matrix(values[0].expression.rows, sum(v.expression.columns for v in values)),
+            0,
+        )
         for value in values:
-            self._steps.append(Store(source=value.formula, result=result, first_column=column))
-            column += value.formula.columns
-        return _Value(Formula.of(result), axes)
+            self._steps.append(Store(source=value.expression, result=result, first_column=column))
+            column += value.expression.columns
+        return _Value(Expression.from_matrix(result), axes)
 
     def _softmax_node(self, node: fx.Node, value: _Value, dim: int) -> _Value:
-        if value.axes[dim] != "c" or value.formula.rows > 1:
-            raise _refuse(node, " over or along time")
-        result = _matrix(1, value.formula.columns)
-        self._steps.append(Softmax(source=Formula.of(self._stored(value.formula)), result=result))
-        return replace(value, formula=Formula.of(result))
+        if value.axes[dim] != "c" or value.expression.rows > 1:
+            raise _make_unsupported_error(node, " over or along time")
+        result = _make_matrix(1, value.expression.columns)
+        self._steps.append(
+            Softmax(
+                source=Expression.from_matrix(self._materialise(value.expression)), result=result
+            )
+        )
+        return replace(value, expression=Expression.from_matrix(result))
 
     def _linear_node(self, node: fx.Node, value: _Value, weight: Any, bias: Any = None) -> _Value:
         if value.axes[-1] != "c":
-            raise _refuse(node, " across time")
-        return self._layer(node, value, weight.T[None], bias, 1)
+            raise _make_unsupported_error(node, " across time")
+        return self._add_layer(node, value, weight.T[None], bias, 1)
 
     def _conv2d_node(
         self,
@@ -194,35 +228,43 @@ class _Tracer:
     ) -> _Value:
         plain = list(more) == [[0, 0], [1, 1], 1][: len(more)]
         if value.axes != "-c-t" or weight.shape[2] != 1 or not plain:
-            raise _refuse(node, " that is padded, dilated, grouped or not over time alone")
-        return self._layer(node, value, weight[:, :, 0].transpose(2, 1, 0), bias, stride[1])
+            raise _make_unsupported_error(
+                node, " that is padded, dilated, grouped or not over time alone"
+            )
+        return self._add_layer(node, value, weight[:, :, 0].transpose(2, 1, 0), bias, stride[1])
 
-    def _layer(self, node: fx.Node, value: _Value, weights: Any, bias: Any, stride: int) -> _Value:
+    def _add_layer(
+        self, node: fx.Node, value: _Value, weights: Any, bias: Any, stride: int
+    ) -> _Value:
         kernel, _, outputs = weights.shape
         ranges = self._ranges.get(str(node.all_input_nodes[1].target).removesuffix(".weight"))
-        source, given = value.formula, None
+        source, given = value.expression, None
         if ranges:  # One int8 layer's output is the next one's input as it is.
-            given = (source.matrix and source.matrix.levels) or affine(*ranges[0])
-        result = _matrix(
-            (source.rows - kernel) // stride + 1, outputs, ranges and affine(*ranges[1])
+            given = (source.matrix and source.matrix.quantisation) or compute_affine_params(
+                *ranges[0]
+            )
+        result = _make_matrix(
+            (source.rows - kernel) // stride + 1,
+            outputs,
+            ranges and compute_affine_params(*ranges[1]),
         )
         result.pitch = -(-outputs // 8) * 8
-        followers = [_name_of(user) for user in node.users]
+        consumers = [_get_operator_name(user) for user in node.users]
         self._steps.append(
             Layer(
-                source=Formula.of(self._stored(source, given)),
+                source=Expression.from_matrix(self._materialise(source, given)),
                 result=result,
                 weights=weights,
                 biases=np.zeros(outputs, np.float32) if bias is None else bias,
                 stride=stride,
-                relu=followers == ["relu"],
+                relu=consumers == ["relu"],
             )
         )
-        value = replace(value, formula=Formula.of(result))
-        if followers == ["relu"]:
+        value = replace(value, expression=Expression.from_matrix(result))
+        if consumers == ["relu"]:
             self._values[next(iter(node.users))] = value
         return value
 
 
-def _matrix(rows: int, columns: int, levels: tuple[float, int] | None = None) -> Matrix:
-    return Matrix(rows=rows, columns=columns, pitch=columns, levels=levels)
+def _make_matrix(rows: int, columns: int, quantisation: tuple[float, int] | None = None) -> Matrix:
+    return Matrix(rows=rows, columns=columns, pitch=columns, quantisation=quantisation)

@@ -22,19 +22,19 @@ from cstool.runtime.model import INPUT, KNOWN_OUTPUTS
 Array = NDArray[Any]
 
 
-def program_of(model: Any) -> Any:
+def load_program(model: Any) -> Any:
     description = model.get_spec()
     return load(description, description.specificationVersion, model.weights_dir)
 
 
-def operations_of(block: Any) -> Iterator[Any]:
+def walk_operations(block: Any) -> Iterator[Any]:
     for operation in block.operations:
         yield operation
         for inner in operation.blocks:
-            yield from operations_of(inner)
+            yield from walk_operations(inner)
 
 
-def _padded(x: Array, pad_type: str, pad: Array, value: float) -> torch.Tensor:
+def _pad(x: Array, pad_type: str, pad: Array, value: float) -> torch.Tensor:
     if pad_type not in ("valid", "custom"):
         raise NotImplementedError(f"{pad_type} padding cannot be simulated")
     sides = pad.reshape(-1, 2)[::-1].ravel().tolist() if pad_type == "custom" else [0, 0]
@@ -43,7 +43,7 @@ def _padded(x: Array, pad_type: str, pad: Array, value: float) -> torch.Tensor:
 
 def _conv(x: Array, weight: Array, pad_type: str, pad: Array, bias: Any = None, **op: Any) -> Array:
     return torch.conv2d(
-        _padded(x, pad_type, pad, 0),
+        _pad(x, pad_type, pad, 0),
         torch.from_numpy(weight),
         None if bias is None else torch.from_numpy(bias),
         op["strides"].tolist(),
@@ -54,7 +54,7 @@ def _conv(x: Array, weight: Array, pad_type: str, pad: Array, bias: Any = None, 
 
 def _max_pool(x: Array, pad_type: str, pad: Array, ceil_mode: bool, **op: Any) -> Array:
     sizes, strides = op["kernel_sizes"].tolist(), op["strides"].tolist()
-    padded = _padded(x, pad_type, pad, -np.inf)
+    padded = _pad(x, pad_type, pad, -np.inf)
     return torch.max_pool2d(padded, sizes, strides, ceil_mode=bool(ceil_mode)).numpy()
 
 
@@ -157,7 +157,7 @@ class Simulator:
     """An engine that raises `OverflowError` where a value would not fit into fp16."""
 
     def __init__(self, path: Path) -> None:
-        self._main = program_of(MLModel(str(path), skip_model_load=True)).functions["main"]
+        self._main = load_program(MLModel(str(path), skip_model_load=True)).functions["main"]
         self.input_shape = tuple(self._main.inputs[INPUT].shape)
         self.name = f"cstool's simulator on coremltools {__version__}, not Core ML"
         self._constants: dict[Any, Any] = {}
@@ -213,13 +213,16 @@ class Simulator:
         results = results if isinstance(results, list) else [results]
         for output, result in zip(operation.outputs, results, strict=True):
             if output.dtype is types.fp16:
-                if not _largest_term(operation.op_type, arguments, result) <= _FP16_MAX:
+                if (
+                    not _find_largest_intermediate(operation.op_type, arguments, result)
+                    <= _FP16_MAX
+                ):
                     raise OverflowError(f"{operation.op_type} overflows fp16")
                 result = torch.tensor(np.ascontiguousarray(result)).half().float().numpy()
             values[output] = result
 
 
-def _largest_term(kind: str, arguments: dict[str, Any], result: Array) -> float:
+def _find_largest_intermediate(kind: str, arguments: dict[str, Any], result: Array) -> float:
     """The Neural Engine sums in fp16 too, so a sum can overflow on the way to a small result."""
     if kind == "reduce_mean":
         result = np.abs(arguments["x"]).sum(tuple(arguments["axes"]))

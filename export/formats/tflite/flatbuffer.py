@@ -13,7 +13,7 @@ from ai_edge_litert.tools import flatbuffer_utils
 from ai_edge_quantizer import qtyping, quantizer, recipe_manager
 from numpy.typing import NDArray
 
-from cstool.export.formats import Contents, Target
+from cstool.export.formats import Contents, ExportTarget
 from cstool.export.formats.tflite.loops import convert
 from cstool.export.quantisation.plan import Plan
 from cstool.runtime.model import INPUT
@@ -24,12 +24,12 @@ _NAMES: dict[int, str] = {
 }
 
 
-_in_float = lru_cache(maxsize=1)(convert)
+_convert_to_float = lru_cache(maxsize=1)(convert)
 
 
-def write(plan: Plan, target: Target) -> Contents:
-    content = _in_float(plan.network)
-    model = _quantised(plan, content) if plan.int8_layers else _parsed(content)
+def write(plan: Plan, target: ExportTarget) -> Contents:
+    content = _convert_to_float(plan.network)
+    model = _quantise(plan, content) if plan.int8_layers else _parse(content)
     # The converter's names, which only the recipe needed, are a tenth of an int8 file.
     for number, graph in enumerate(model.subgraphs):
         for index, tensor in enumerate(graph.tensors):
@@ -37,7 +37,7 @@ def write(plan: Plan, target: Target) -> Contents:
                 tensor.name = f"t{number}.{index}" if number else f"t{index}"
     target.path.write_bytes(flatbuffer_utils.convert_object_to_bytearray(model))
     check(target.path)
-    weights = [model.subgraphs[0].tensors[op.inputs[1]] for op in _weighted(model)]
+    weights = [model.subgraphs[0].tensors[op.inputs[1]] for op in _find_weighted_operators(model)]
     int8 = [tensor for tensor in weights if tensor.type == schema.TensorType.INT8]
     versions = sorted((_NAMES[code.builtinCode], code.version) for code in model.operatorCodes)
     return Contents(
@@ -49,7 +49,7 @@ def write(plan: Plan, target: Target) -> Contents:
 
 def check(path: Path) -> None:
     """XNNPACK must take the whole graph; or, as it has no loops, all layers around them."""
-    model = _parsed(path.read_bytes())
+    model = _parse(path.read_bytes())
     names = {_NAMES[code.builtinCode] for code in model.operatorCodes}
     if unwanted := sorted(n for n in names if n.startswith(("CUSTOM", "STABLEHLO", "VAR_HANDLE"))):
         raise ValueError(f"it has operators that are not stateless builtins: {', '.join(unwanted)}")
@@ -60,7 +60,7 @@ def check(path: Path) -> None:
     taken = {index for delegate in delegates for index in delegate["inputs"]}
     graph = model.subgraphs[0]
     if "WHILE" in names:
-        if not taken.issuperset(operator.inputs[1] for operator in _weighted(model)):
+        if not taken.issuperset(operator.inputs[1] for operator in _find_weighted_operators(model)):
             raise ValueError("XNNPACK does not take every convolution and linear layer")
     elif not (
         len(delegates) == 1
@@ -70,12 +70,12 @@ def check(path: Path) -> None:
         raise ValueError("XNNPACK does not take the whole graph")
 
 
-def _quantised(plan: Plan, content: bytes) -> Any:
-    original = _parsed(content)
+def _quantise(plan: Plan, content: bytes) -> Any:
+    original = _parse(content)
     tensors, recipe = original.subgraphs[0].tensors, recipe_manager.RecipeManager()
     chosen = [
         operator
-        for operator in _weighted(original)
+        for operator in _find_weighted_operators(original)
         if plan.quantises(
             original.buffers[tensors[operator.inputs[1]].buffer].data.view(np.float32)
         )
@@ -83,17 +83,17 @@ def _quantised(plan: Plan, content: bytes) -> Any:
     for operator in chosen:
         recipe.add_static_config(
             f"^{re.escape(tensors[operator.outputs[0]].name.decode())};$",
-            qtyping.TFLOperationName(_name_of(original, operator)),
+            qtyping.TFLOperationName(_get_operator_name(original, operator)),
             activation_num_bits=8,
             weight_num_bits=8,
         )
     edges = {index for operator in chosen for index in (operator.inputs[0], operator.outputs[0])}
-    ranges = _ranges(content, plan.calibration, edges)
+    ranges = _measure_ranges(content, plan.calibration, edges)
     result = quantizer.Quantizer(bytearray(content), recipe.get_quantization_recipe()).quantize(
         {tensors[index].name.decode(): span for index, span in ranges.items()},
         enable_progress_report=False,
     )
-    model = _parsed(result.quantized_model)
+    model = _parse(result.quantized_model)
     # Where ai-edge-quantizer 0.10 appends a DEQUANTIZE to an output, it leaves the signature on
     # the int8 tensor before it.
     now_at = dict(zip(original.subgraphs[0].outputs, model.subgraphs[0].outputs, strict=True))
@@ -102,7 +102,9 @@ def _quantised(plan: Plan, content: bytes) -> Any:
     return model
 
 
-def _ranges(content: bytes, windows: NDArray[np.float32], tensors: set[int]) -> dict[int, Any]:
+def _measure_ranges(
+    content: bytes, windows: NDArray[np.float32], tensors: set[int]
+) -> dict[int, Any]:
     """The least and greatest value of these tensors.
 
     ai-edge-quantizer 0.10's own calibrator fails on a loop, and by default takes a moving average
@@ -119,11 +121,11 @@ def _ranges(content: bytes, windows: NDArray[np.float32], tensors: set[int]) -> 
     return {i: {"min": np.array([min(v)]), "max": np.array([max(v)])} for i, v in seen.items()}
 
 
-def _parsed(content: bytes) -> Any:
+def _parse(content: bytes) -> Any:
     return flatbuffer_utils.read_model_from_bytearray(bytearray(content))
 
 
-def _name_of(model: Any, operator: Any) -> str:
+def _get_operator_name(model: Any, operator: Any) -> str:
     return _NAMES[model.operatorCodes[operator.opcodeIndex].builtinCode]
 
 
@@ -131,9 +133,10 @@ def _is_constant(model: Any, index: int) -> bool:
     return model.buffers[model.subgraphs[0].tensors[index].buffer].data is not None
 
 
-def _weighted(model: Any) -> list[Any]:
+def _find_weighted_operators(model: Any) -> list[Any]:
     return [
         operator
         for operator in model.subgraphs[0].operators
-        if _name_of(model, operator) in _WEIGHTED and _is_constant(model, operator.inputs[1])
+        if _get_operator_name(model, operator) in _WEIGHTED
+        and _is_constant(model, operator.inputs[1])
     ]

@@ -13,13 +13,15 @@ from litert_converter.mlir import ir
 from litert_converter.mlir.dialects import func
 from litert_torch.backend import jax_bridge, lowerings
 
-from cstool.export.graph.recurrence import next_states, state_count, with_loops
+from cstool.export.graph.recurrence import count_states, rewrite_as_loops, step_cell
 from cstool.runtime.model import INPUT
 from cstool.train.models.network import Deployed
 
 
 def convert(network: Deployed) -> bytes:
-    converted = litert_torch.convert(with_loops(network), sample_kwargs={INPUT: network.example()})
+    converted = litert_torch.convert(
+        rewrite_as_loops(network), sample_kwargs={INPUT: network.example()}
+    )
     module = converted._exporter.module
     with module.context, ir.Location.unknown():
         (main,) = module.body.operations
@@ -29,19 +31,19 @@ def convert(network: Deployed) -> bytes:
     return bytes(converted.model_content())
 
 
-def _gate_scan(driven: Any, weight: Any, bias: Any) -> Any:
+def _gate_scan(projected: Any, weight: Any, bias: Any) -> Any:
     def step(carried: tuple[Any, ...]) -> tuple[Any, ...]:
         index, outputs, *before = carried
         plain: dict[str, Any] = {"axis": 0, "allow_negative_indices": False}
-        own = jax.lax.dynamic_index_in_dim(driven, index, keepdims=False, **plain)
+        own = jax.lax.dynamic_index_in_dim(projected, index, keepdims=False, **plain)
         recurrent = before[0] @ weight.T + bias
-        states = next_states(before, own, recurrent, jax.nn.sigmoid, jax.numpy.tanh)
+        states = step_cell(before, own, recurrent, jax.nn.sigmoid, jax.numpy.tanh)
         outputs = jax.lax.dynamic_update_index_in_dim(outputs, states[0], index, **plain)
         return index + 1, outputs, *states
 
-    outputs = jax.numpy.zeros((len(driven), 1, weight.shape[1]), driven.dtype)
-    start = (jax.numpy.int32(0), outputs, *[outputs[0]] * state_count(weight))
-    return jax.lax.while_loop(lambda carried: carried[0] < len(driven), step, start)[1]
+    outputs = jax.numpy.zeros((len(projected), 1, weight.shape[1]), projected.dtype)
+    start = (jax.numpy.int32(0), outputs, *[outputs[0]] * count_states(weight))
+    return jax.lax.while_loop(lambda carried: carried[0] < len(projected), step, start)[1]
 
 
 lowerings.registry.lower(torch.ops.cstool.gate_scan)(jax_bridge.wrap(_gate_scan))

@@ -9,16 +9,16 @@ import pytest
 import torch
 from torch import nn
 
-from c_builds import driver, outputs
+from c_builds import build_driver, run_windows
 from cstool import CstoolError
 from cstool.export import export
-from cstool.export.formats import Target
+from cstool.export.formats import ExportTarget
 from cstool.export.formats.c import write
-from cstool.export.formats.c.literals import string_literal
+from cstool.export.formats.c.literals import format_string
 from cstool.export.formats.c.tracing import trace
-from cstool.export.graph.rewriting import deployable
-from cstool.export.quantisation.plan import Plan, plain_int8
-from cstool.export.quantisation.simulation import ranges_of, rounding
+from cstool.export.graph.rewriting import prepare_for_export
+from cstool.export.quantisation.plan import Plan, plan_int8
+from cstool.export.quantisation.simulation import fake_quantise, measure_ranges
 from cstool.runtime import Bundle, Recognizer, compiler
 from cstool.runtime.compiler import STATIC_LINUX, ZIG, compile_c
 from cstool.runtime.engines.native import NativeEngine
@@ -29,7 +29,7 @@ from cstool.train.models.network import Network
 from synthetic import EMG, IMU, IMU_SPEC, csv_text, motion
 
 
-def windows_for(shipped, hostile):
+def make_windows(shipped, hostile):
     golden = Golden.read(shipped.bundle).arrays(shipped.run.record.spec)
     windows = np.concatenate([golden, shipped.run.windows()[0][::8]])
     if hostile:
@@ -38,7 +38,7 @@ def windows_for(shipped, hostile):
     return windows
 
 
-def reference(shipped, precision, windows):
+def run_scalar(shipped, precision, windows):
     engine = NativeEngine(shipped.bundle / "c" / precision)
     assert engine.use_path("scalar")
     return np.array([np.hstack([*engine.run(window[None]).values()])[0] for window in windows])
@@ -57,12 +57,15 @@ def test_all_host_paths_agree_and_survive_hostile_values_under_sanitizers(
     request, model, precision
 ):
     shipped = request.getfixturevalue(model)
-    program, windows = driver(shipped.bundle / "c" / precision), windows_for(shipped, hostile=True)
+    program, windows = (
+        build_driver(shipped.bundle / "c" / precision),
+        make_windows(shipped, hostile=True),
+    )
     expected, compared = (
-        reference(shipped, precision, windows),
+        run_scalar(shipped, precision, windows),
         slice(None if precision == "int8" else -3),
     )
-    paths = [outputs([program], windows, path) for path in ("scalar", "avx2", "avx512", "neon")]
+    paths = [run_windows([program], windows, path) for path in ("scalar", "avx2", "avx512", "neon")]
     assert len([path for path in paths if path]) >= 2
     for _, found in filter(None, paths):
         assert_same(found[compared], expected[compared], precision)
@@ -81,36 +84,44 @@ def test_each_arm_processor_takes_its_path_and_agrees(
     request, tool, model, precision, abi, qemu, paths
 ):
     shipped = request.getfixturevalue(model)
-    program = driver(shipped.bundle / "c" / precision, [*ZIG, *STATIC_LINUX[abi], "-O3"])
-    windows = windows_for(shipped, hostile=precision == "int8")
+    program = build_driver(shipped.bundle / "c" / precision, [*ZIG, *STATIC_LINUX[abi], "-O3"])
+    windows = make_windows(shipped, hostile=precision == "int8")
     for cpu, path in paths.items():
-        taken, found = outputs([tool(qemu), "-cpu", cpu, program], windows)
+        taken, found = run_windows([tool(qemu), "-cpu", cpu, program], windows)
         assert taken == (path if precision == "int8" else "neon")
-        assert_same(found, reference(shipped, precision, windows), precision)
+        assert_same(found, run_scalar(shipped, precision, windows), precision)
 
 
 def test_an_int8_model_with_float_layers_is_the_same_to_the_bit_everywhere(imu, tool):
-    plan, folder = plain_int8(deployable(imu.run.network()), imu.run.windows()[0]), Path.cwd() / "c"
+    plan, folder = (
+        plan_int8(prepare_for_export(imu.run.network()), imu.run.windows()[0]),
+        Path.cwd() / "c",
+    )
     plan = replace(plan, int8_layers=plan.int8_layers[1::2])
-    write(plan, Target(path=folder, precision="int8", run=imu.run))
-    host, windows = driver(folder, ["cc", "-O2"]), windows_for(imu, hostile=True)
-    runs = [outputs([host], windows, path) for path in ("scalar", "avx2", "avx512")]
+    write(plan, ExportTarget(path=folder, precision="int8", run=imu.run))
+    host, windows = build_driver(folder, ["cc", "-O2"]), make_windows(imu, hostile=True)
+    runs = [run_windows([host], windows, path) for path in ("scalar", "avx2", "avx512")]
     for abi, qemu in (("arm64-v8a", "qemu-aarch64"), ("armeabi-v7a", "qemu-arm")):
         runs.append(
-            outputs([tool(qemu), driver(folder, [*ZIG, *STATIC_LINUX[abi], "-O3"])], windows)
+            run_windows(
+                [tool(qemu), build_driver(folder, [*ZIG, *STATIC_LINUX[abi], "-O3"])], windows
+            )
         )
     assert len({found.tobytes() for _, found in filter(None, runs)}) == 1
 
 
 def test_an_x86_processor_without_avx_takes_the_scalar_path(imu, tool):
-    program, windows = driver(imu.bundle / "c" / "int8", ["cc", "-O2"]), windows_for(imu, False)
+    program, windows = (
+        build_driver(imu.bundle / "c" / "int8", ["cc", "-O2"]),
+        make_windows(imu, False),
+    )
     for cpu, path in (("Nehalem", "scalar"), ("Haswell", "avx2")):
-        taken, found = outputs([tool("qemu-x86_64"), "-cpu", cpu, program], windows)
+        taken, found = run_windows([tool("qemu-x86_64"), "-cpu", cpu, program], windows)
         assert taken == path
-        assert_same(found, reference(imu, "int8", windows), "int8")
+        assert_same(found, run_scalar(imu, "int8", windows), "int8")
 
 
-class Other(Network):
+class CustomNetwork(Network):
     """Nothing like the built-in models: odd widths, a kernel of 1, and a layer without ReLU."""
 
     def __init__(self, middle=None):
@@ -136,15 +147,18 @@ class Other(Network):
 @pytest.mark.parametrize("precision", ["fp32", "int8"])
 def test_another_architecture_is_followed_from_its_graph(imu, precision):
     torch.manual_seed(0)
-    network, calibration = deployable(Other()), imu.run.windows()[0]
-    plan = plain_int8(network, calibration)
+    network, calibration = prepare_for_export(CustomNetwork()), imu.run.windows()[0]
+    plan = plan_int8(network, calibration)
     plan = plan if precision == "int8" else Plan(network=network, calibration=calibration)
-    write(plan, Target(path=Path("other"), precision=precision, run=imu.run))
-    with torch.no_grad(), rounding(network, plan.int8_layers and ranges_of(plan), plan.int8_layers):
+    write(plan, ExportTarget(path=Path("other"), precision=precision, run=imu.run))
+    with (
+        torch.no_grad(),
+        fake_quantise(network, plan.int8_layers and measure_ranges(plan), plan.int8_layers),
+    ):
         expected = torch.cat([*network(torch.tensor(calibration)).values()], dim=1)
-    program = driver(Path("other").absolute())
+    program = build_driver(Path("other").absolute())
     for path in ("scalar", "avx2", "avx512"):
-        if found := outputs([program], calibration, path):
+        if found := run_windows([program], calibration, path):
             np.testing.assert_allclose(found[1], expected, atol=2e-3 if plan.int8_layers else 1e-5)
 
 
@@ -167,14 +181,15 @@ def test_the_compact_models_at_odd_shapes(imu, channels, window, hop, classes):
     network(windows)
     record = replace(imu.run.record, spec=spec, space=None)
     run = SimpleNamespace(record=record, training=record.training, labels=["a"] * classes)
-    plan = plain_int8(deployable(network), windows.numpy())
+    plan = plan_int8(prepare_for_export(network), windows.numpy())
     with torch.no_grad():
         expected = torch.cat([*plan.network(windows).values()], dim=1)
     for precision, layers, tolerance in (("fp32", (), 1e-5), ("int8", plan.int8_layers, 0.02)):
         write(
-            replace(plan, int8_layers=layers), Target(path=Path("c"), precision=precision, run=run)
+            replace(plan, int8_layers=layers),
+            ExportTarget(path=Path("c"), precision=precision, run=run),
         )
-        _, found = outputs([driver(Path("c").absolute(), ["cc", "-O2"])], windows.numpy())
+        _, found = run_windows([build_driver(Path("c").absolute(), ["cc", "-O2"])], windows.numpy())
         np.testing.assert_allclose(found, expected, atol=tolerance)
 
 
@@ -184,7 +199,7 @@ def test_the_compact_models_at_odd_shapes(imu, channels, window, hop, classes):
 )
 def test_an_unsupported_layer_is_refused_by_name(middle, message):
     with pytest.raises(ValueError, match=message):
-        trace(Plan(network=deployable(Other(middle)), calibration=np.zeros(0)))
+        trace(Plan(network=prepare_for_export(CustomNetwork(middle)), calibration=np.zeros(0)))
 
 
 def test_the_papers_network_is_refused_before_any_conversion(paper):
@@ -201,7 +216,7 @@ def test_the_int8_imu_model_fits_a_wristband(imu):
 
 def test_labels_stay_text():
     labels = ['a"; int x; /*', "??/", "*/ \\", "%s\n7", "握る1", "\x01" + "1"]
-    lines = "".join(f"fputs({string_literal(label)}, stdout); putchar(0);" for label in labels)
+    lines = "".join(f"fputs({format_string(label)}, stdout); putchar(0);" for label in labels)
     Path("labels.c").write_text(f"#include <stdio.h>\nint main(void) {{ {lines} }}\n")
     compile_c(["cc"], ["labels.c"], Path("labels"))
     assert subprocess.check_output("./labels").decode().split("\0")[:-1] == labels

@@ -30,8 +30,8 @@ static const float *cs_infer(CS_NAME(arena) *arena, const float *window, int res
     unsigned char *memory = (unsigned char *)arena->memory;
     memory += (0 - (uintptr_t)memory) % 64;
     cs_paths[arena->path].forward(window, memory, resume);
-    *embedding = (const float *)(void *)(memory + CS_EMBEDDING_AT);
-    return (const float *)(void *)(memory + CS_PROBABILITIES_AT);
+    *embedding = (const float *)(void *)(memory + CS_EMBEDDING_OFFSET);
+    return (const float *)(void *)(memory + CS_PROBABILITIES_OFFSET);
 }
 
 void CS_NAME(run)(CS_NAME(arena) *arena, const float *window, float *restrict probabilities,

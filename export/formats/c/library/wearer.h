@@ -2,33 +2,33 @@
 
 #define CS_EACH_DIRECTION(d) for (int d = 0; d < CS_DIRECTIONS; d++)
 
-static void cs_point(const float *embedding, float *point) {
+static void cs_project(const float *embedding, float *point) {
     CS_EACH_DIRECTION(d) {
         float sum = 0.0f;
         for (int i = 0; i < CS_EMBEDDING; i++)
-            sum += (float)cs_space_rows[d * CS_EMBEDDING + i] * embedding[i];
-        point[d] = sum * cs_space_scales[d];
+            sum += (float)cs_lda_weights[d * CS_EMBEDDING + i] * embedding[i];
+        point[d] = sum * cs_lda_scales[d];
     }
 }
 
 static int cs_is_near(const float *point, const float *mean) {
     float sum = 0.0f;
     CS_EACH_DIRECTION(d) sum += (point[d] - mean[d]) * (point[d] - mean[d]);
-    return sum <= CS_FAMILIAR_LIMIT;
+    return sum <= CS_NOVELTY_THRESHOLD;
 }
 
 static int cs_is_familiar(const float *point, const CS_NAME(wearer) *wearer) {
     for (int c = 0; c < CS_CLASSES; c++)
-        if (cs_is_near(point, cs_space_means + c * CS_DIRECTIONS)) return 1;
+        if (cs_is_near(point, cs_prototypes + c * CS_DIRECTIONS)) return 1;
     for (int c = 0; wearer && c < wearer->classes; c++)
         if (cs_is_near(point, wearer->means[c])) return 1;
     return 0;
 }
 
 /* The general model cannot speak against a new class, which starts level with its favourite. */
-static void cs_adapt_at(const CS_NAME(wearer) *wearer, const float *probabilities,
+static void cs_adapt_projected(const CS_NAME(wearer) *wearer, const float *probabilities,
                         const float *point, float *adapted) {
-    float logits[CS_MAX_CLASSES], favourite = CS_MIN_PROBABILITY, largest = 0.0f, sum = 0.0f;
+    float logits[CS_MAX_CLASSES], top_general = CS_MIN_PROBABILITY, largest = 0.0f, sum = 0.0f;
     for (int c = 0; c < wearer->classes; c++) {
         double logit = (double)wearer->biases[c];
         CS_EACH_DIRECTION(d) logit += (double)wearer->weights[c][d] * (double)point[d];
@@ -37,8 +37,8 @@ static void cs_adapt_at(const CS_NAME(wearer) *wearer, const float *probabilitie
     }
     for (int c = 0; c < wearer->classes; c++) {
         const float general =
-            c < CS_CLASSES ? cs_clamp(probabilities[c], CS_MIN_PROBABILITY, 1.0f) : favourite;
-        if (general > favourite) favourite = general;
+            c < CS_CLASSES ? cs_clamp(probabilities[c], CS_MIN_PROBABILITY, 1.0f) : top_general;
+        if (general > top_general) top_general = general;
         sum += adapted[c] = general * cs_exp(logits[c] - largest);
     }
     for (int c = 0; c < wearer->classes; c++) adapted[c] /= sum;
@@ -47,41 +47,42 @@ static void cs_adapt_at(const CS_NAME(wearer) *wearer, const float *probabilitie
 void CS_NAME(adapt)(const CS_NAME(wearer) *wearer, const float *probabilities,
                     const float *embedding, float *adapted) {
     float point[CS_DIRECTIONS];
-    cs_point(embedding, point);
-    cs_adapt_at(wearer, probabilities, point, adapted);
+    cs_project(embedding, point);
+    cs_adapt_projected(wearer, probabilities, point, adapted);
 }
 
-void CS_NAME(forget)(CS_NAME(lessons) *lessons) {
+void CS_NAME(forget)(CS_NAME(lessons) *statistics) {
     for (int c = 0; c < CS_MAX_CLASSES; c++) {
-        lessons->counts[c] = 0;
-        CS_EACH_DIRECTION(d) lessons->means[c][d] = 0;
+        statistics->counts[c] = 0;
+        CS_EACH_DIRECTION(d) statistics->means[c][d] = 0;
     }
-    CS_EACH_DIRECTION(row) CS_EACH_DIRECTION(column) lessons->scatter[row][column] = 0;
+    CS_EACH_DIRECTION(row) CS_EACH_DIRECTION(column) statistics->scatter[row][column] = 0;
 }
 
 /* Only the scatter's diagonal and what lies above it are kept. `fit` works below it. */
-int CS_NAME(learn)(CS_NAME(lessons) *lessons, int label, const float *embedding) {
+int CS_NAME(learn)(CS_NAME(lessons) *statistics, int label, const float *embedding) {
     float point[CS_DIRECTIONS];
     double step[CS_DIRECTIONS];
-    if (!CS_HAS_SPACE || label < 0 || label >= CS_MAX_CLASSES) return 0;
-    if ((label > CS_CLASSES && !lessons->counts[label - 1]) || lessons->counts[label] == INT32_MAX)
+    if (!CS_HAS_PROJECTION || label < 0 || label >= CS_MAX_CLASSES) return 0;
+    if ((label > CS_CLASSES && !statistics->counts[label - 1]) ||
+        statistics->counts[label] == INT32_MAX)
         return 0;
-    cs_point(embedding, point);
+    cs_project(embedding, point);
     CS_EACH_DIRECTION(d) if (!(cs_abs(point[d]) < 1e30f)) return 0;
-    const double count = ++lessons->counts[label];
+    const double count = ++statistics->counts[label];
     CS_EACH_DIRECTION(d) {
-        step[d] = (double)point[d] - lessons->means[label][d];
-        lessons->means[label][d] += step[d] / count;
+        step[d] = (double)point[d] - statistics->means[label][d];
+        statistics->means[label][d] += step[d] / count;
     }
     CS_EACH_DIRECTION(row)
         for (int column = row; column < CS_DIRECTIONS; column++)
-            lessons->scatter[row][column] += step[row] * step[column] * (count - 1) / count;
+            statistics->scatter[row][column] += step[row] * step[column] * (count - 1) / count;
     return 1;
 }
 
 /* Factors share * scatter + the prior into L D L', with L below the scatter's diagonal. */
-static void cs_factor(CS_NAME(lessons) *lessons, double share, double *diagonal) {
-    double(*m)[CS_DIRECTIONS] = lessons->scatter;
+static void cs_factor(CS_NAME(lessons) *statistics, double share, double *diagonal) {
+    double(*m)[CS_DIRECTIONS] = statistics->scatter;
     CS_EACH_DIRECTION(row)
         for (int column = 0; column <= row; column++) {
             double rest = share * m[column][row] + (column == row ? CS_PRIOR_WINDOWS : 0);
@@ -91,35 +92,38 @@ static void cs_factor(CS_NAME(lessons) *lessons, double share, double *diagonal)
         }
 }
 
-static void cs_solve(const CS_NAME(lessons) *lessons, const double *diagonal, double *x) {
-    CS_EACH_DIRECTION(row) for (int k = 0; k < row; k++) x[row] -= lessons->scatter[row][k] * x[k];
+static void cs_solve(const CS_NAME(lessons) *statistics, const double *diagonal, double *x) {
+    CS_EACH_DIRECTION(row)
+        for (int k = 0; k < row; k++) x[row] -= statistics->scatter[row][k] * x[k];
     for (int row = CS_DIRECTIONS - 1; row >= 0; row--) {
         x[row] /= diagonal[row];
-        for (int k = row + 1; k < CS_DIRECTIONS; k++) x[row] -= lessons->scatter[k][row] * x[k];
+        for (int k = row + 1; k < CS_DIRECTIONS; k++) x[row] -= statistics->scatter[k][row] * x[k];
     }
 }
 
-int CS_NAME(fit)(CS_NAME(lessons) *lessons, CS_NAME(wearer) *wearer) {
+int CS_NAME(fit)(CS_NAME(lessons) *statistics, CS_NAME(wearer) *wearer) {
     const double step = CS_HOP < CS_WINDOW ? (double)CS_HOP / CS_WINDOW : 1;
-    double diagonal[CS_DIRECTIONS], mean[CS_DIRECTIONS], x[CS_DIRECTIONS], freedom = 0;
+    double diagonal[CS_DIRECTIONS], mean[CS_DIRECTIONS], x[CS_DIRECTIONS], degrees = 0;
     int classes = 0;
     for (int c = 0; c < CS_MAX_CLASSES; c++)
-        if (lessons->counts[c]) classes = c + 1, freedom += step * (lessons->counts[c] - 1);
+        if (statistics->counts[c]) classes = c + 1, degrees += step * (statistics->counts[c] - 1);
     if (!classes) return 0;
     wearer->classes = classes > CS_CLASSES ? classes : CS_CLASSES;
-    cs_factor(lessons, step, diagonal);
+    cs_factor(statistics, step, diagonal);
     for (int c = 0; c < wearer->classes; c++) {
-        const int32_t count = lessons->counts[c];
-        const double doubt = count ? CS_RECORDING_DOUBT + CS_WINDOW_DOUBT / (1 + (count - 1) * step) : 0;
-        const double trust = c >= CS_CLASSES ? 1 : count ? 1 / (1 + doubt) : 0;
+        const int32_t count = statistics->counts[c];
+        const double variance_ratio =
+            count ? CS_RECORDING_VARIANCE + CS_WINDOW_VARIANCE / (1 + (count - 1) * step) : 0;
+        const double user_weight = c >= CS_CLASSES ? 1 : count ? 1 / (1 + variance_ratio) : 0;
         double bias = 0;
         CS_EACH_DIRECTION(d) {
-            const double general = c < CS_CLASSES ? (double)cs_space_means[c * CS_DIRECTIONS + d] : 0;
-            x[d] = mean[d] = general + trust * (lessons->means[c][d] - general);
+            const double general =
+                c < CS_CLASSES ? (double)cs_prototypes[c * CS_DIRECTIONS + d] : 0;
+            x[d] = mean[d] = general + user_weight * (statistics->means[c][d] - general);
         }
-        cs_solve(lessons, diagonal, x);
+        cs_solve(statistics, diagonal, x);
         CS_EACH_DIRECTION(d) {
-            const double weight = CS_EVIDENCE * (freedom + CS_PRIOR_WINDOWS) * x[d];
+            const double weight = CS_LOGIT_SCALE * (degrees + CS_PRIOR_WINDOWS) * x[d];
             wearer->means[c][d] = (float)mean[d];
             wearer->weights[c][d] = (float)weight;
             bias -= weight * mean[d] / 2;

@@ -53,7 +53,7 @@ CS_INLINE int32_t cs_group_at(const cs_q8 *in) {
     return group;
 }
 
-CS_INLINE CS_AVX2 __m256i cs_levels_avx2(const cs_q8_layer *layer, __m256i sums, int column) {
+CS_INLINE CS_AVX2 __m256i cs_requantise_avx2(const cs_q8_layer *layer, __m256i sums, int column) {
     const __m256 scales = _mm256_loadu_ps(layer->scales + column);
     const __m256i levels = _mm256_cvtps_epi32(_mm256_mul_ps(_mm256_cvtepi32_ps(sums), scales));
     return _mm256_add_epi32(levels, _mm256_set1_epi32(layer->zero));
@@ -94,7 +94,7 @@ CS_INLINE CS_AVX2 void cs_q8_tile_avx2(const cs_q8_layer *layer, const cs_q8 *in
     }
     CS_EACH(r, height, 8) CS_EACH(v, vectors, 2)
         cs_store_q8_avx2(out + r * layer->columns + 8 * v,
-                         cs_levels_avx2(layer, sums[r][v], column + 8 * v));
+                         cs_requantise_avx2(layer, sums[r][v], column + 8 * v));
 }
 
 CS_INLINE int cs_q8_tallest_avx2(int width) { return 64 / width; }

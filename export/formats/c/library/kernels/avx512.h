@@ -52,7 +52,8 @@ CS_INLINE CS_AVX512 void cs_f32_avx512(const cs_f32_layer *layer, const float *i
     CS_TILED(cs_f32_tile_avx512, 64, cs_tallest_avx512);
 }
 
-CS_INLINE CS_AVX512 __m512i cs_levels_avx512(const cs_q8_layer *layer, __m512i sums, int column) {
+CS_INLINE CS_AVX512 __m512i cs_requantise_avx512(const cs_q8_layer *layer, __m512i sums,
+                                                 int column) {
     const __m512 scales = _mm512_loadu_ps(layer->scales + column);
     const __m512i levels = _mm512_cvtps_epi32(_mm512_mul_ps(_mm512_cvtepi32_ps(sums), scales));
     return _mm512_add_epi32(levels, _mm512_set1_epi32(layer->zero));
@@ -93,10 +94,10 @@ CS_INLINE CS_AVX512 void cs_q8_tile_avx512(const cs_q8_layer *layer, const cs_q8
     }
     CS_EACH(r, height, 12) {
         __m512i levels[4];
-        CS_EACH(v, vectors, 4) levels[v] = cs_levels_avx512(layer, sums[r][v], column + 16 * v);
+        CS_EACH(v, vectors, 4) levels[v] = cs_requantise_avx512(layer, sums[r][v], column + 16 * v);
         if (rest)
             levels[vectors & 3] =
-                _mm512_zextsi256_si512(cs_levels_avx2(layer, halves[r], column + last));
+                _mm512_zextsi256_si512(cs_requantise_avx2(layer, halves[r], column + last));
         cs_store_q8_avx512(out + r * layer->columns, levels, width);
     }
 }

@@ -8,7 +8,7 @@
 
 #if defined(__aarch64__)
 #define CS_REGISTERS 32
-#define CS_AGAIN vget_high_s8 /* Of equal halves, the one that pairs with an upper half for free. */
+#define CS_SAME_HALF vget_high_s8 /* Of equal halves, the one that pairs with an upper half for free. */
 #if defined(CS_INT8) /* An int8 model's float layers round twice, as the scalar ones do. */
 #define CS_ADD_PRODUCT(sum, w, x, lane) vaddq_f32(sum, vmulq_laneq_f32(w, x, lane))
 #else
@@ -16,7 +16,7 @@
 #endif
 #else
 #define CS_REGISTERS 16
-#define CS_AGAIN vget_low_s8
+#define CS_SAME_HALF vget_low_s8
 #define CS_ADD_PRODUCT(sum, w, x, lane)                                                            \
     vmlaq_lane_f32(sum, w, (lane) < 2 ? vget_low_f32(x) : vget_high_f32(x), (lane) & 1)
 #endif
@@ -63,7 +63,7 @@ CS_INLINE void cs_f32_neon(const cs_f32_layer *layer, const float *in, float *ou
 #endif
 }
 
-CS_INLINE int16x4_t cs_levels_neon(const cs_q8_layer *layer, int32x4_t sums, int column) {
+CS_INLINE int16x4_t cs_requantise_neon(const cs_q8_layer *layer, int32x4_t sums, int column) {
     const float32x4_t levels = vmulq_f32(vcvtq_f32_s32(sums), vld1q_f32(layer->scales + column));
 #if defined(__aarch64__)
     return vqmovn_s32(vcvtnq_s32_f32(levels));
@@ -76,8 +76,8 @@ CS_INLINE int16x4_t cs_levels_neon(const cs_q8_layer *layer, int32x4_t sums, int
 
 CS_INLINE void cs_store_q8_neon(const cs_q8_layer *layer, cs_q8 *out, int32x4_t low, int32x4_t high,
                                 int column) {
-    const int16x8_t levels =
-        vcombine_s16(cs_levels_neon(layer, low, column), cs_levels_neon(layer, high, column + 4));
+    const int16x8_t levels = vcombine_s16(cs_requantise_neon(layer, low, column),
+                                          cs_requantise_neon(layer, high, column + 4));
     vst1_s8(out, vqmovn_s16(vqaddq_s16(levels, vdupq_n_s16((int16_t)(layer->zero + CS_LOWEST)))));
 }
 
@@ -115,11 +115,11 @@ CS_INLINE void cs_q8_tile_neon(const cs_q8_layer *layer, const cs_q8 *in, cs_q8 
             const int8x16_t y = vreinterpretq_s8_s32(vdupq_lane_s32(both, 1));
             CS_EACH(v, 2, 2) {
                 const int16x8_t low = vmull_s8(vget_low_s8(w[v]), vget_low_s8(x));
-                const int16x8_t high = vmull_s8(vget_high_s8(w[v]), CS_AGAIN(x));
-                sums[r][2 * v] =
-                    vpadalq_s16(sums[r][2 * v], vmlal_s8(low, vget_low_s8(next[v]), vget_low_s8(y)));
-                sums[r][2 * v + 1] =
-                    vpadalq_s16(sums[r][2 * v + 1], vmlal_s8(high, vget_high_s8(next[v]), CS_AGAIN(y)));
+                const int16x8_t high = vmull_s8(vget_high_s8(w[v]), CS_SAME_HALF(x));
+                sums[r][2 * v] = vpadalq_s16(
+                    sums[r][2 * v], vmlal_s8(low, vget_low_s8(next[v]), vget_low_s8(y)));
+                sums[r][2 * v + 1] = vpadalq_s16(
+                    sums[r][2 * v + 1], vmlal_s8(high, vget_high_s8(next[v]), CS_SAME_HALF(y)));
             }
         }
     }

@@ -41,7 +41,7 @@ CS_INLINE void cs_q8_scalar(const cs_q8_layer *layer, const cs_q8 *restrict in, 
 }
 
 /* Moves `size` bytes up to `start`, from `distance` further on. */
-CS_INLINE void cs_move_up(unsigned char *start, int distance, int size) {
+CS_INLINE void cs_shift_rows(unsigned char *start, int distance, int size) {
     for (int i = 0; i < size; i++) start[i] = start[i + distance];
 }
 

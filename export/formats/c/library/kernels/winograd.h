@@ -13,28 +13,29 @@
 #include "maths.h"
 
 /* With `lone`, the second row does not exist, and neither do its last two frames. */
-CS_INLINE void cs_split_pair(const float *restrict in, float *restrict out, int width, int lone) {
+CS_INLINE void cs_winograd_input_tile(const float *restrict in, float *restrict out,
+                                      int width, int one_row) {
     for (int half = 0; half < 2; half++) {
         CS_ROLLED for (int c = half * width; c < (half + 1) * width; c++) {
-            const float d1 = in[2 * width + c], d2 = lone && half ? 0.0f : in[4 * width + c];
+            const float d1 = in[2 * width + c], d2 = one_row && half ? 0.0f : in[4 * width + c];
             out[c] = in[c] - d2;
             out[2 * width + c] = d1 + d2;
             out[4 * width + c] = d2 - d1;
         }
     }
     CS_ROLLED for (int c = 0; c < width; c++)
-        out[6 * width + c] = in[2 * width + c] - (lone ? 0.0f : in[6 * width + c]);
+        out[6 * width + c] = in[2 * width + c] - (one_row ? 0.0f : in[6 * width + c]);
 }
 
-CS_INLINE void cs_split_pairs(const float *in, float *out, int width, int rows) {
+CS_INLINE void cs_winograd_input(const float *in, float *out, int width, int rows) {
     CS_ROLLED for (int pair = 0; pair < rows / 2; pair++, in += 4 * width, out += 7 * width)
-        cs_split_pair(in, out, width, 0);
-    if (rows % 2) cs_split_pair(in, out, width, 1);
+        cs_winograd_input_tile(in, out, width, 0);
+    if (rows % 2) cs_winograd_input_tile(in, out, width, 1);
 }
 
 /* in: [4 products][pairs][width] */
-CS_INLINE void cs_join_pairs(const float *restrict in, float *restrict out, int width, int relu,
-                             int rows) {
+CS_INLINE void cs_winograd_output(const float *restrict in, float *restrict out, int width,
+                                  int relu, int rows) {
     const int size = (rows + 1) / 2 * width;
     CS_ROLLED for (int row = 0; row < rows; row += 2, in += width, out += 2 * width) {
         CS_ROLLED for (int c = 0; c < width; c++) {

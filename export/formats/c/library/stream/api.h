@@ -6,20 +6,20 @@
 #include "recognizer.h"
 #include "segments.h"
 
-static void cs_empty(cs_stream *stream) {
+static void cs_clear(cs_stream *stream) {
     CS_EACH_QUEUE(queue) {
-        queue->oldest = queue->count = queue->head_count = queue->needed = 0;
+        queue->oldest = queue->count = queue->head_count = queue->first_needed = 0;
         queue->start_ns = 0;
         cs_close(queue);
     }
     stream->segment = CS_NO_SEGMENT;
-    stream->origin_ns = stream->done = stream->window_start = 0;
+    stream->origin_ns = stream->frame_count = stream->window_start = 0;
 }
 
 void CS_NAME(reset)(cs_stream *stream) {
     const CS_NAME(irregularities) none = {0, 0, 0, 0, 0, 0};
     stream->irregular = none;
-    cs_empty(stream);
+    cs_clear(stream);
 }
 
 int CS_NAME(configure)(cs_stream *stream, int32_t hop, double smoothing_s, double min_confidence) {
@@ -27,7 +27,7 @@ int CS_NAME(configure)(cs_stream *stream, int32_t hop, double smoothing_s, doubl
           min_confidence >= 0 && min_confidence <= 1))
         return 0;
     stream->hop = hop;
-    stream->kept = smoothing_s > 0 ? cs_decay(hop * (CS_PERIOD_NS / 1e9) / smoothing_s) : 0;
+    stream->decay = smoothing_s > 0 ? cs_exp_negative(hop * (CS_PERIOD_NS / 1e9) / smoothing_s) : 0;
     stream->min_confidence = min_confidence;
     CS_NAME(reset)(stream);
     return 1;
@@ -40,16 +40,16 @@ int CS_NAME(wear)(cs_stream *stream, const CS_NAME(wearer) *wearer) {
     return 1;
 }
 
-int CS_NAME(open)(cs_stream *stream, cs_sample *samples, size_t count, CS_NAME(callback) *answer,
+int CS_NAME(open)(cs_stream *stream, cs_sample *samples, size_t count, CS_NAME(callback) *callback,
                   void *context) {
     const size_t most = (size_t)INT32_MAX / 2;
     const size_t each = count / CS_SENSORS < most ? count / CS_SENSORS : most;
-    if (!samples || !answer || each < CS_MIN_QUEUE) return 0;
+    if (!samples || !callback || each < CS_MIN_QUEUE) return 0;
     for (size_t s = 0; s < CS_SENSORS; s++) {
         stream->queues[s].samples = samples + s * each;
         stream->queues[s].capacity = (int32_t)each;
     }
-    stream->answer = answer;
+    stream->callback = callback;
     stream->context = context;
     stream->wearer = NULL;
     CS_NAME(init)(&stream->arena);
@@ -61,12 +61,12 @@ void CS_NAME(push)(cs_stream *stream, int sensor, int64_t timestamp_ns, const fl
         stream->irregular.invalid++;
         return;
     }
-    cs_take_in(stream, sensor, timestamp_ns, values);
+    cs_accept_sample(stream, sensor, timestamp_ns, values);
     cs_advance(stream);
 }
 
 void CS_NAME(flush)(cs_stream *stream) {
     CS_EACH_QUEUE(queue) cs_close(queue);
     cs_advance(stream);
-    cs_empty(stream);
+    cs_clear(stream);
 }

@@ -1,7 +1,7 @@
 /* Cuts frames into windows, runs them, and smooths the answers. */
 
 /* On the samples' clock. Ties round to even, as in Python. */
-static int64_t cs_time_of(const cs_stream *stream, int64_t frame) {
+static int64_t cs_frame_to_ns(const cs_stream *stream, int64_t frame) {
     const double exact = (double)frame * CS_PERIOD_NS;
     const int64_t whole = (int64_t)exact;
     const double rest = exact - (double)whole;
@@ -9,44 +9,44 @@ static int64_t cs_time_of(const cs_stream *stream, int64_t frame) {
 }
 
 static void cs_classify(cs_stream *stream) {
-    CS_NAME(prediction) answer;
+    CS_NAME(prediction) prediction;
     const int64_t start = stream->window_start;
-    const double kept = start ? stream->kept : 0;
+    const double decay = start ? stream->decay : 0;
     float point[CS_DIRECTIONS], adapted[CS_MAX_CLASSES];
     int best = 0;
-    answer.raw_probabilities = cs_infer(&stream->arena, stream->frames,
-                                        start && stream->hop == CS_HOP, &answer.embedding);
-    cs_point(answer.embedding, point);
-    answer.classes = stream->wearer ? stream->wearer->classes : CS_CLASSES;
+    prediction.raw_probabilities = cs_infer(&stream->arena, stream->frames,
+                                        start && stream->hop == CS_HOP, &prediction.embedding);
+    cs_project(prediction.embedding, point);
+    prediction.classes = stream->wearer ? stream->wearer->classes : CS_CLASSES;
     if (stream->wearer) {
-        cs_adapt_at(stream->wearer, answer.raw_probabilities, point, adapted);
-        answer.raw_probabilities = adapted;
+        cs_adapt_projected(stream->wearer, prediction.raw_probabilities, point, adapted);
+        prediction.raw_probabilities = adapted;
     }
-    stream->unfamiliar = (start ? kept * stream->unfamiliar : 0) +
-                         (1 - kept) * !cs_is_familiar(point, stream->wearer);
-    answer.unfamiliar = stream->unfamiliar > 0.5;
-    for (int i = 0; i < answer.classes; i++) {
+    stream->unfamiliar = (start ? decay * stream->unfamiliar : 0) +
+                         (1 - decay) * !cs_is_familiar(point, stream->wearer);
+    prediction.unfamiliar = stream->unfamiliar > 0.5;
+    for (int i = 0; i < prediction.classes; i++) {
         const double before = start ? stream->average[i] : 0;
-        stream->average[i] = kept * before + (1 - kept) * (double)answer.raw_probabilities[i];
+        stream->average[i] = decay * before + (1 - decay) * (double)prediction.raw_probabilities[i];
         if (stream->average[i] > stream->average[best]) best = i;
     }
-    answer.start_ns = cs_time_of(stream, start);
-    answer.end_ns = cs_time_of(stream, start + CS_WINDOW);
-    answer.confidence = stream->average[best];
-    const int doubtful = answer.confidence < stream->min_confidence || answer.unfamiliar;
-    answer.label = doubtful && stream->min_confidence > 0 ? -1 : best;
-    answer.probabilities = stream->average;
-    stream->answer(&answer, stream->context);
+    prediction.start_ns = cs_frame_to_ns(stream, start);
+    prediction.end_ns = cs_frame_to_ns(stream, start + CS_WINDOW);
+    prediction.confidence = stream->average[best];
+    const int rejected = prediction.confidence < stream->min_confidence || prediction.unfamiliar;
+    prediction.label = rejected && stream->min_confidence > 0 ? -1 : best;
+    prediction.probabilities = stream->average;
+    stream->callback(&prediction, stream->context);
 }
 
 /* Where the next frame goes. With a hop longer than the window, some are in no window. */
 static float *cs_next_frame(cs_stream *stream) {
-    const int64_t place = stream->done - stream->window_start;
+    const int64_t place = stream->frame_count - stream->window_start;
     return stream->frames + (place > 0 ? place : 0) * CS_CHANNELS;
 }
 
 static void cs_count_frame(cs_stream *stream) {
-    if (++stream->done < stream->window_start + CS_WINDOW) return;
+    if (++stream->frame_count < stream->window_start + CS_WINDOW) return;
     cs_classify(stream);
     stream->window_start += stream->hop;
     for (int32_t i = 0; i < (CS_WINDOW - stream->hop) * CS_CHANNELS; i++)
@@ -54,7 +54,7 @@ static void cs_count_frame(cs_stream *stream) {
 }
 
 /* e^-x for x >= 0: a short series for a small part of x, squared until it is the whole. */
-static double cs_decay(double x) {
+static double cs_exp_negative(double x) {
     int halvings = 0;
     double sum = 1;
     if (x > 700) return 0;
