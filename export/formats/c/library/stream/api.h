@@ -1,8 +1,7 @@
 /* The public functions of a stream. */
 
 #include "input.h"
-
-#include "interpolation.h"
+#include "queue.h"
 #include "recognizer.h"
 #include "segments.h"
 

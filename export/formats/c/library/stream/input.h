@@ -1,51 +1,12 @@
 /* Sorts one sensor's samples into stretches: strictly increasing timestamps, and no gap. */
+#ifndef CS_INPUT_H
+#define CS_INPUT_H
+
+#include "queue.h"
+#include "segments.h"
 
 #define CS_MAX_MAGNITUDE 1e9f
-#define CS_MAX_TIMESTAMP_NS ((int64_t)1 << 62)
 #define CS_MAX_SHARED_TIMESTAMP 64
-
-typedef CS_NAME(stream) cs_stream;
-typedef CS_NAME(queue) cs_queue;
-typedef CS_NAME(sample) cs_sample;
-
-static void cs_make_room(cs_stream *stream, cs_queue *queue);
-
-/* Counted from the oldest. */
-static cs_sample *cs_at(const cs_queue *queue, int32_t index) {
-    index += queue->oldest;
-    return queue->samples + (index < queue->capacity ? index : index - queue->capacity);
-}
-
-/* The head is the oldest stretch. */
-static int64_t cs_head_end_ns(const cs_queue *queue) {
-    return cs_at(queue, queue->head_count - 1)->timestamp_ns;
-}
-
-static int cs_head_is_closed(const cs_queue *queue) {
-    return queue->head_count < queue->count || !queue->open;
-}
-
-/* Drop samples of the head. If that is all of them, the next stretch takes its place. */
-static void cs_drop_oldest(cs_queue *queue, int32_t count) {
-    queue->oldest = (int32_t)(cs_at(queue, count) - queue->samples);
-    queue->count -= count;
-    queue->head_count -= count;
-    queue->first_needed = queue->first_needed > count ? queue->first_needed - count : 0;
-    if (queue->head_count || !queue->count) return;
-    queue->start_ns = cs_at(queue, 0)->timestamp_ns;
-    do queue->head_count++;
-    while (queue->head_count < queue->count && !cs_at(queue, queue->head_count)->starts_block);
-}
-
-/* The sample that already lies after the last one becomes part of a stretch. */
-static void cs_commit(cs_queue *queue, int64_t timestamp_ns, int starts_block) {
-    cs_sample *sample = cs_at(queue, queue->count);
-    sample->timestamp_ns = timestamp_ns;
-    sample->starts_block = starts_block;
-    if (!queue->count) queue->start_ns = timestamp_ns;
-    if (!queue->count || (queue->head_count == queue->count && !starts_block)) queue->head_count++;
-    queue->count++;
-}
 
 static void cs_store(cs_stream *stream, cs_queue *queue, const float *values, int channels) {
     if (queue->count + queue->pending == queue->capacity) cs_make_room(stream, queue);
@@ -66,8 +27,6 @@ static void cs_add_pending(cs_stream *stream, cs_queue *queue, const float *valu
         queue->pending++;
     }
 }
-
-static void cs_close(cs_queue *queue) { queue->open = queue->pending = 0; }
 
 static void cs_accept_sample(cs_stream *stream, int sensor, int64_t timestamp_ns,
                              const float *values) {
@@ -101,3 +60,5 @@ static void cs_accept_sample(cs_stream *stream, int sensor, int64_t timestamp_ns
     cs_commit(queue, timestamp_ns, !queue->open);
     queue->open = 1;
 }
+
+#endif

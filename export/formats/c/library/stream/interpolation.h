@@ -1,5 +1,9 @@
 /* One sensor's values at a point of the model's grid. Time is in periods of the model's rate,
    counted from the segment's origin, so frame k lies at time k. */
+#ifndef CS_INTERPOLATION_H
+#define CS_INTERPOLATION_H
+
+#include "queue.h"
 
 #define CS_SNAP_TOLERANCE (1.0 / 32) /* A sample this near a frame is that frame. */
 #define CS_RATE_ESTIMATE_STEPS 16   /* The steps over which the sensor's rate is judged. */
@@ -92,3 +96,5 @@ static void cs_interpolate(const cs_stream *stream, cs_queue *queue, double fram
         reached < nearest - CS_RATE_ESTIMATE_STEPS ? reached : nearest - CS_RATE_ESTIMATE_STEPS;
     if (keep > queue->first_needed) queue->first_needed = keep;
 }
+
+#endif

@@ -1,4 +1,8 @@
 /* Cuts frames into windows, runs them, and smooths the answers. */
+#ifndef CS_RECOGNIZER_H
+#define CS_RECOGNIZER_H
+
+#include "queue.h"
 
 /* On the samples' clock. Ties round to even, as in Python. */
 static int64_t cs_frame_to_ns(const cs_stream *stream, int64_t frame) {
@@ -63,3 +67,5 @@ static double cs_exp_negative(double x) {
     while (halvings--) sum *= sum;
     return sum;
 }
+
+#endif

@@ -3,11 +3,14 @@
    A segment counts only once it holds a window. Its frames are made from the first sample on,
    before that is known, so that the queues need not hold a window of samples. If it turns out too
    short, it is begun anew from the samples that are still there. */
+#ifndef CS_SEGMENTS_H
+#define CS_SEGMENTS_H
+
+#include "interpolation.h"
+#include "queue.h"
+#include "recognizer.h"
 
 enum { CS_NO_SEGMENT, CS_TENTATIVE, CS_CONFIRMED };
-
-#define CS_EACH_QUEUE(queue)                                                                       \
-    for (cs_queue *queue = stream->queues; queue < stream->queues + CS_SENSORS; queue++)
 
 /* What the sensors hold beyond `end_ns` may serve the next segment. */
 static void cs_end_segment(cs_stream *stream, int64_t end_ns) {
@@ -100,3 +103,5 @@ static void cs_advance(cs_stream *stream) {
         cs_count_frame(stream);
     }
 }
+
+#endif
