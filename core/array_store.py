@@ -1,4 +1,4 @@
-"""Arrays that are too large to hold, in files that are mapped into memory as they are read."""
+"""Memory-mapped storage for arrays that are too large to keep in memory."""
 
 import tempfile
 import weakref
@@ -11,13 +11,13 @@ from cstool.atomic import writing
 from cstool.cache import cache_folder
 
 HELD_BYTES = 64 * 2**20
-"""Up to so much of a data set, and of its windows, simply stays in memory."""
+"""A data set, or its windows, stays in memory up to this size."""
 
 
 class ArrayStore:
-    """A file without a name, which goes when this object or its process does.
+    """An anonymous temporary file of arrays, deleted when this object or its process ends.
 
-    It lies in the cache and not in /tmp, which is often memory itself.
+    It is in the cache folder and not in /tmp, which is often backed by memory.
     """
 
     def __init__(self) -> None:
@@ -27,6 +27,7 @@ class ArrayStore:
         weakref.finalize(self, self._file.close)
 
     def put(self, array: NDArray[Any]) -> "StoredArray":
+        """Append an array to the file, and return a handle to it."""
         with writing(self._folder):
             offset = self._file.seek(0, 2)
             self._file.write(np.ascontiguousarray(array).reshape(-1).view(np.uint8).data)
@@ -34,17 +35,20 @@ class ArrayStore:
         return StoredArray(self, offset, array.dtype, array.shape)
 
     def view(self, offset: int, dtype: np.dtype[Any], shape: tuple[int, ...]) -> NDArray[Any]:
+        """Map the array at a byte offset into memory, copy-on-write."""
         if not all(shape):
             return np.empty(shape, dtype)
         return np.asarray(np.memmap(self._file, dtype, "c", offset, shape))
 
 
 class StoredArray:
+    """A handle to one array in an `ArrayStore`."""
+
     def __init__(
         self, store: ArrayStore, offset: int, dtype: np.dtype[Any], shape: tuple[int, ...]
     ) -> None:
         self._store, self._location = store, (offset, dtype, shape)
 
     def get(self) -> NDArray[Any]:
-        """Mapped anew each time, so that its pages leave this process when the array does."""
+        """Return a new mapping of the array, whose pages are released when the array is."""
         return self._store.view(*self._location)

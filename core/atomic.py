@@ -1,4 +1,4 @@
-"""Writes that happen whole or not at all, so that earlier results survive any failure."""
+"""Atomic writes of files and folders, so that earlier results survive any failure."""
 
 import errno
 import os
@@ -90,11 +90,12 @@ def check_replaceable(target: Path, kind: str, own_names: Collection[str]) -> No
 
 
 def _name_sibling(path: Path, state: str) -> Path:
+    """Return a unique hidden path in the same folder, from which a rename is atomic."""
     return path.with_name(f".{path.name[:100]}.{state}-{secrets.token_hex(4)}")
 
 
 def _sync(path: Path) -> None:
-    """A full disk may show only now, and the rename must not reach the disk before the data."""
+    """Flush a file to disk before it is renamed. A full disk may only be reported here."""
     # Windows syncs only writable files; elsewhere a copied file may well be read-only.
     with path.open("r+b" if os.name == "nt" else "rb") as file:
         os.fsync(file.fileno())

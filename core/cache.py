@@ -1,4 +1,4 @@
-"""Where cstool keeps what it has fetched or built, and can fetch or build again."""
+"""The cache for downloads and builds, all of which cstool can fetch or build again."""
 
 import os
 from contextlib import suppress
@@ -8,7 +8,7 @@ from cstool.errors import CstoolError
 
 
 def cache_folder(name: str) -> Path:
-    """In `CSTOOL_CACHE`, or else in the user's own cache."""
+    """Create and return a subfolder of `CSTOOL_CACHE`, or else of the user's cache folder."""
     default = Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache", "cstool")
     folder = Path(os.environ.get("CSTOOL_CACHE") or default, name).absolute()
     try:
@@ -22,8 +22,8 @@ def cache_folder(name: str) -> Path:
 
 
 def evict(folder: Path, max_bytes: int) -> None:
-    """Delete the files that were used longest ago, until the rest take no more than this."""
-    with suppress(OSError):  # Another process is at it too.
+    """Delete the least recently used files until the rest fit into `max_bytes`."""
+    with suppress(OSError):  # Another process may be evicting at the same time.
         newest_first = sorted(
             ((p.stat(), p) for p in folder.iterdir()), key=lambda f: -f[0].st_mtime
         )

@@ -12,19 +12,19 @@ from cstool.signals import SignalSpec
 CARD_NAME = "model.json"
 CARD_VERSION = 1
 HEAD_NAMES = ("placement", "user")
-"""In the order in which a model returns those that it has."""
+"""The names of the auxiliary heads, in the order in which a model returns those that it has."""
 
 _FILE_NAME = re.compile(r"model\.[a-z0-9]+\.[a-z]+|c/[a-z0-9]+")
 
 
 @dataclass(frozen=True, kw_only=True)
 class Smoothing:
-    """How the probabilities of single windows become answers."""
+    """The settings that turn per-window probabilities into predictions."""
 
     time_constant_s: float
-    """Of the exponential average over windows; 0 turns it off."""
+    """The time constant of the exponential moving average over windows. 0 turns it off."""
     min_confidence: float
-    """Below this smoothed probability the answer is `uncertain`; 0 turns that off."""
+    """Below this smoothed probability the prediction is `uncertain`. 0 turns that off."""
 
     def __post_init__(self) -> None:
         if not 0 <= self.time_constant_s <= 3600:
@@ -39,11 +39,12 @@ class Smoothing:
 
 @dataclass(frozen=True, kw_only=True)
 class Head:
-    """An output beyond `probabilities` and `embedding`, with a probability for each label."""
+    """An auxiliary output beside `probabilities` and `embedding`, with a probability per label."""
 
     name: str
-    """`placement` or `user`."""
+    """The output's name is `placement` or `user`."""
     labels: tuple[str, ...]
+    """The head's classes, in the order of its probabilities."""
 
     def __post_init__(self) -> None:
         if self.name not in HEAD_NAMES or not self.labels:
@@ -54,45 +55,52 @@ class Head:
 
 @dataclass(frozen=True, kw_only=True)
 class Tuning:
-    """What was learnt from a second network, which trained without the validation people."""
+    """The calibration measured on validation users, with a second network trained without them."""
 
     users: tuple[str, ...]
-    """They are among the training people, and their labels are counted there."""
+    """The validation users. They are among the training users, and their labels count there."""
     windows: int
+    """The number of validation windows."""
     temperature: float
-    """The logits were divided by it. It is part of the weights."""
+    """The divisor of the logits in temperature scaling. It is already folded into the weights."""
 
 
 @dataclass(frozen=True, kw_only=True)
 class Training:
-    """Where the weights came from, and how they scored in PyTorch."""
+    """How the weights were trained, and how they scored in PyTorch."""
 
     run_id: str
     """A digest of the run's weights, windows and labels."""
     method: str
+    """The name of the training method."""
     model: str
+    """The name of the network architecture."""
     parameters: int
+    """The number of parameters in the network."""
     multiply_adds: int
-    """Per window."""
+    """The number of multiply-add operations for one window."""
     train_users: tuple[str, ...]
+    """The users whose recordings were trained on."""
     test_users: tuple[str, ...]
+    """The users whose held-out windows were scored."""
     pretrain_users: tuple[str, ...]
-    """Whose recordings a separately pretrained encoder saw."""
+    """The users whose recordings a separately pretrained encoder saw."""
     labelled_windows: int
-    """All that training saw. No further labels chose a checkpoint."""
+    """The number of labelled windows used. No further labels were used to choose a checkpoint."""
     unlabelled_windows: int
-    """The training people's other windows, which a method may use."""
+    """The number of other windows of the training users, which a method may use without labels."""
     scores: Scores
-    """On the held-out windows."""
+    """The scores on the held-out windows."""
     heads: tuple[Head, ...] = ()
-    """Those that were trained. A bundle may leave some out."""
+    """The auxiliary heads that were trained. A bundle may leave some out."""
     head_scores: dict[str, Scores] = field(default_factory=dict)
-    """By name, where held-out windows have one of the head's labels."""
+    """The scores of each head by name, where held-out windows have one of its labels."""
     anchor: str | None = None
-    """The position or device that it was trained for, if the data had others."""
+    """The position or device that the model was trained for, if the data had others too."""
     tuning: Tuning | None = None
+    """The calibration on validation users, or None if there was none."""
     levels: dict[str, tuple[float, ...]] = field(default_factory=dict)
-    """By sensor, the root mean square of a quiet and of a loud training window."""
+    """The RMS amplitude of each sensor at the 1st and 99th percentile of the training windows."""
 
     @property
     def multi_label(self) -> bool:
@@ -101,6 +109,7 @@ class Training:
 
     @property
     def caveat(self) -> str | None:
+        """A warning if the scores may not hold for unseen users, and otherwise None."""
         if not set(self.test_users).isdisjoint(self.train_users):
             return (
                 "Only one person has labels, so the score comes from held-back data of that same "
@@ -116,87 +125,121 @@ class Training:
 
 @dataclass(frozen=True, kw_only=True)
 class Verification:
-    """One written file on its own engine, at batch 1, against PyTorch on held-out windows."""
+    """The comparison of an exported file with PyTorch on held-out windows.
+
+    The file is run by its own engine, at batch size 1.
+    """
 
     engine: str
+    """The name and version of the engine that ran the file."""
     windows: int
+    """The number of held-out windows that were compared."""
     max_difference: float
     """The largest absolute difference in any probability."""
     agreement: float
     """The share of windows with the same top class."""
     macro_f1: float
+    """The file's macro-F1 on those windows, from 0 to 1."""
     latency_us: float | None
-    """The median on the exporting computer, on one thread. Not a phone's."""
+    """The median latency on one thread of the exporting computer, or None if it was not run."""
     executed: bool = True
-    """False where the engine does not exist on that computer, and the file was only simulated."""
+    """This is False if the exporting computer lacks the engine, so the file was only simulated."""
     reference_macro_f1: float | None = None
-    """PyTorch's, on the same windows."""
+    """PyTorch's macro-F1 on the same windows."""
     still_agreement: float | None = None
-    """For a device at rest, the share of PyTorch's sure answers that it keeps, if there are any."""
+    """The share of PyTorch's confident predictions that the file keeps for a device at rest.
+
+    It is None if PyTorch makes no confident prediction there.
+    """
     full_scale_agreement: float | None = None
-    """The same, with every channel at the end of its range."""
+    """The same share for windows with every channel at the end of its range."""
 
 
 @dataclass(frozen=True, kw_only=True)
 class Footprint:
-    """A C export with its streaming code, linked for a Cortex-M4."""
+    """The memory use of a C export with its streaming code, linked for a Cortex-M4."""
 
     flash_bytes: int
+    """The size of the code and constants."""
     static_bytes: int
+    """The size of the statically allocated RAM."""
     stack_bytes: int
-    """An upper bound."""
+    """An upper bound on the size of the stack."""
 
     @property
     def ram_bytes(self) -> int:
+        """The static RAM and the stack together."""
         return self.static_bytes + self.stack_bytes
 
 
 @dataclass(frozen=True, kw_only=True)
 class ModelFile:
+    """The card's entry for one exported model, which is a file or a folder."""
+
     format: str
+    """The format is `onnx`, `tflite`, `executorch`, `coreml` or `c`."""
     precision: str
+    """The precision is `fp32`, `fp16` or `int8`."""
     sha256: str
+    """The SHA-256 of the file, or of the `sha256sum` listing of a folder."""
     size_bytes: int
+    """The size on disk."""
     int8_share: float
     """The share of its layers' weights, biases aside, that the file stores as int8."""
     verification: Verification
+    """The result of comparing the file with PyTorch."""
     tools: dict[str, str]
-    """The versions of what converted and verified it."""
+    """The versions of the packages that converted and verified the file."""
     format_versions: dict[str, int] = field(default_factory=dict)
-    """What a runtime must know to load it, such as ONNX's `opset` and `ir`."""
+    """The format versions that a runtime must support, such as ONNX's `opset` and `ir`."""
     operators: dict[str, int | None] = field(default_factory=dict)
-    """Each kind that it uses, with its version where the format has those."""
+    """The operators that the file uses, each with its version if the format has versions."""
     remedies: tuple[str, ...] = ()
-    """What it took, beyond plain quantisation, to pass as int8."""
+    """The quantisation fallbacks that were needed for the int8 file to pass verification."""
     footprint: Footprint | None = None
+    """The memory use on a microcontroller. Only a C export has it."""
 
     @property
     def deployed_bytes(self) -> int:
-        """What it adds to an app. For C that is its flash, not the length of its source."""
+        """The size that the model adds to an app. For C this is its flash, not its source."""
         return self.footprint.flash_bytes if self.footprint else self.size_bytes
 
 
 @dataclass(frozen=True, kw_only=True)
 class ModelCard:
+    """The content of a bundle's `model.json`: its input, outputs, files and provenance."""
+
     labels: tuple[str, ...]
-    """In the order of the `probabilities` output."""
+    """The class names, in the order of the `probabilities` output."""
     channels: tuple[str, ...]
+    """The canonical names of the input channels, in the order of a window's columns."""
     units: tuple[str, ...]
+    """The unit of each channel."""
     rate_hz: float
+    """The sampling rate of the model's input."""
     window: int
+    """The number of samples in a window."""
     hop: int
+    """The number of samples from the start of one window to the start of the next."""
     smoothing: Smoothing
+    """The default smoothing and confidence threshold."""
     training: Training
+    """How the model was trained, and how it scored."""
     files: dict[str, ModelFile]
-    """By file name."""
+    """The exported models, by file name."""
     golden_sha256: str
+    """The SHA-256 of `golden.json`, which holds test windows and their expected outputs."""
     multi_label: bool = False
-    """Each label has a probability of its own, and they need not add up to 1."""
+    """Whether each label has an independent probability, so that they need not add up to 1."""
     heads: tuple[Head, ...] = ()
-    """The further outputs of every file."""
+    """The auxiliary outputs that every file has."""
     space: LdaProjection | None = None
+    """The LDA projection of the embedding, with the class prototypes and the novelty threshold.
+
+    A model without one cannot be personalised, and does not detect novel movement.
+    """
     personal_sha256: str | None = None
-    """Of `personal.json`, in a bundle that is fitted to one wearer."""
+    """The SHA-256 of `personal.json` in a personalised bundle, and otherwise None."""
 
     def __post_init__(self) -> None:
         if self.units != self.spec.units:
@@ -214,12 +257,13 @@ class ModelCard:
                 "It must list files, each named model.<precision>.<ext> or c/<precision>.",
                 "Restore the list.",
             )
-        # Otherwise code could be built and run under the name of a model, or the other way round.
+        # Otherwise C code could be compiled and run under a model file's name, or the reverse.
         if any((file.format == "c") != name.startswith("c/") for name, file in self.files.items()):
             raise CstoolError("A file's format does not fit its name.", "Restore the list.")
 
     @property
     def spec(self) -> SignalSpec:
+        """The channels, rate, window and hop as a `SignalSpec`."""
         return SignalSpec(
             channels=self.channels, rate_hz=self.rate_hz, window=self.window, hop=self.hop
         )

@@ -8,7 +8,7 @@ from cstool.errors import reading
 
 
 def compute_sha256(path: Path) -> str:
-    """Of a folder, that of the listing which `sha256sum` prints for its files in order."""
+    """Hash a file, or for a folder the listing that `sha256sum` prints for its sorted files."""
     if path.is_dir():
         listing = "".join(f"{compute_sha256(path / name)}  {name}\n" for name in list_files(path))
         return hashlib.sha256(listing.encode(errors="surrogateescape")).hexdigest()
@@ -22,9 +22,9 @@ def measure_size(path: Path) -> int:
 
 
 def list_files(folder: Path) -> list[str]:
-    """Relative names, with forward slashes."""
+    """Return the sorted relative paths of a folder's files, with forward slashes."""
     with reading(folder):
         paths = [path for path in folder.rglob("*") if path.is_file()]
-    # A copy made on a Mac has a `._` companion for each file.
+    # A copy made on a Mac has an AppleDouble `._` file beside each file.
     paths = [p for p in paths if p.name not in OS_METADATA_FILES and not p.name.startswith("._")]
     return sorted(path.relative_to(folder).as_posix() for path in paths)

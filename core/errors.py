@@ -8,12 +8,19 @@ T = TypeVar("T")
 
 
 class CstoolError(Exception):
-    """Something that the user can put right. Its text is the cause, then the remedy."""
+    """A problem that the user can fix. Its text is the cause followed by the remedy.
+
+    Args:
+        cause: A sentence that says what is wrong.
+        remedy: A sentence that says what to do about it.
+    """
 
     def __init__(self, cause: str, remedy: str) -> None:
         super().__init__(cause, remedy)
         self.cause = cause
+        """The sentence that says what is wrong."""
         self.remedy = remedy
+        """The sentence that says what to do about it."""
 
     def __str__(self) -> str:
         return f"{self.cause} {self.remedy}"
@@ -32,7 +39,7 @@ def reading(path: object) -> Iterator[None]:
 
 
 def choose(table: Mapping[str, T], name: str, kind: str) -> T:
-    """Look `name` up among the methods, models, formats or the like."""
+    """Look up `name` in a table of methods, models or the like, or raise with the choices."""
     if name not in table:
         raise CstoolError(f"There is no {kind} {name!r}.", f"Choose from: {', '.join(table)}.")
     return table[name]

@@ -24,7 +24,7 @@ _MODULES = {
 
 
 def require(extra: str, purpose: str) -> None:
-    """Refuse `purpose` unless `extra` is installed. Imports nothing."""
+    """Raise unless the packages of `extra` are installed, without importing any of them."""
     missing = [module for module in _MODULES[extra] if find_spec(module) is None]
     if missing:
         raise CstoolError(
@@ -34,7 +34,7 @@ def require(extra: str, purpose: str) -> None:
 
 
 def installed_versions(packages: Iterable[str]) -> dict[str, str]:
-    """The version of each of these distributions that is installed."""
+    """Return the version of each of these distributions that is installed."""
     versions = {}
     for package in packages:
         try:

@@ -1,4 +1,4 @@
-"""Where a model's classes lie in its embedding: to tell unknown motion, and to personalise."""
+"""The LDA projection of a model's embedding, for novelty detection and personalisation."""
 
 import re
 from dataclasses import dataclass
@@ -14,20 +14,27 @@ MAX_DIRECTIONS = 32
 
 @dataclass(frozen=True, kw_only=True)
 class LdaProjection:
-    """Directions in which one person's windows of one class spread by about 1."""
+    """A linear discriminant analysis (LDA) projection, with a prototype for each class.
+
+    This is the card's `space`. The projection whitens the embedding, so that one user's windows of
+    one class have a variance of about 1 in each direction.
+    """
 
     rows: tuple[str, ...]
-    """For each direction, an int8 weight for each value of the embedding, in hexadecimal."""
+    """The rows of the int8 projection matrix, one for each direction, in hexadecimal."""
     scales: tuple[float, ...]
-    """What each row's weights are multiplied by."""
+    """The dequantisation scale of each row."""
     means: tuple[tuple[float, ...], ...]
-    """(classes, directions)"""
+    """The class prototypes, which are the projected class means, as (classes, directions)."""
     limit: float
-    """A window whose squared distance from every mean is larger is unfamiliar."""
+    """The novelty threshold, as a squared distance.
+
+    A window that is farther than this from every prototype is novel, or `unfamiliar`.
+    """
     recording_spread: float
-    """How far one person's recordings of a class differ, as a share of how far people do."""
+    """The variance between one user's recordings of a class, relative to that between users."""
     window_spread: float
-    """The same for the windows of one recording."""
+    """The variance between the windows of one recording, relative to that between users."""
 
     def __post_init__(self) -> None:
         size = len(self.rows)
@@ -44,11 +51,12 @@ class LdaProjection:
 
     @cached_property
     def weights(self) -> NDArray[np.int8]:
-        """(directions, embedding)"""
+        """The int8 projection matrix, as (directions, embedding)."""
         return np.frombuffer(bytes.fromhex("".join(self.rows)), np.int8).reshape(len(self.rows), -1)
 
     @cached_property
     def centres(self) -> NDArray[np.float64]:
+        """The class prototypes as a (classes, directions) array."""
         return np.array(self.means)
 
     @cached_property
@@ -56,7 +64,17 @@ class LdaProjection:
         return np.asarray(self.weights.T * np.array(self.scales))
 
     def points(self, embedding: NDArray[np.floating]) -> NDArray[np.float64]:
-        """(..., embedding) to (..., directions)."""
+        """Project embeddings onto the LDA directions.
+
+        Args:
+            embedding: The model's `embedding` output, as (..., embedding).
+
+        Returns:
+            The projected points, as (..., directions).
+
+        Raises:
+            CstoolError: The embedding has another size than the projection takes.
+        """
         if embedding.shape[-1] != len(self._projection):
             raise CstoolError(
                 "The card's space does not fit the model's embedding.", "Export the bundle again."
@@ -67,6 +85,6 @@ class LdaProjection:
 def nearest_distance(
     points: NDArray[np.float64], means: NDArray[np.float64]
 ) -> NDArray[np.float64]:
-    """The squared distance of each (..., directions) point from the nearest of the means."""
+    """Return the squared distance of each (..., directions) point from the nearest mean."""
     to_means = ((means**2).sum(axis=1) - 2 * points @ means.T).min(axis=-1)
     return np.asarray(to_means + (points**2).sum(axis=-1))

@@ -10,9 +10,9 @@ from cstool.errors import CstoolError, join_names
 from cstool.signals import SignalSpec, by_sensor, in_order
 
 UNCERTAIN = "uncertain"
-"""The answer when no class is likely enough, and therefore never the name of a class."""
+"""The prediction when no class is likely enough. No class may have this name."""
 GAP_IN_STEPS = 10
-"""Where there is no model to go by, a step this many times the usual one is a gap."""
+"""Without a model's rate to go by, an interval this many times the median one is a gap."""
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -20,12 +20,21 @@ class Track:
     """The samples of one sensor, in the order recorded."""
 
     channels: tuple[str, ...]
+    """The canonical names of the columns of `values`."""
     timestamps_ns: NDArray[np.int64]
-    """(samples,)"""
+    """The time of each sample, as (samples,)."""
     values: NDArray[np.float32]
-    """(samples, channels)"""
+    """The readings in canonical units, as (samples, channels)."""
 
     def rows(self, which: NDArray[np.bool_]) -> "Track":
+        """Select samples with a mask.
+
+        Args:
+            which: A (samples,) array that is True for each sample to keep.
+
+        Returns:
+            A track with only those samples.
+        """
         return replace(self, timestamps_ns=self.timestamps_ns[which], values=self.values[which])
 
     @property
@@ -43,7 +52,10 @@ class Track:
 
     @property
     def rate_hz(self) -> float | None:
-        """Samples per second outside gaps, counting those that share a timestamp."""
+        """The samples per second outside gaps, or None if time never advances.
+
+        Samples that share a timestamp all count.
+        """
         if (usual_s := self.typical_step_s) is None:
             return None
         steps_s = np.diff(self.timestamps_ns) / 1e9
@@ -52,20 +64,26 @@ class Track:
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Recording:
-    """The sensors of one device over one stretch of time."""
+    """The sensor data of one device over one period of time."""
 
     source: str
-    """Where it came from, as messages should name it."""
+    """The file or other origin, as messages should name it."""
     tracks: Mapping[str, Track]
-    """By sensor: `acc`, `gyro`, `emg` and so on."""
+    """The samples by sensor, such as `acc`, `gyro` or `emg`."""
     user: str = ""
+    """The name of the person who was recorded."""
     label: str | None = None
+    """The class of the whole recording, or None if it is unlabelled."""
     device: str = ""
+    """The name of the device, if it is known."""
     position: str = ""
+    """The position of the device on the body, if it is known."""
     session: str = ""
+    """The name of the recording session, if it is known."""
     dataset: str = ""
+    """The name of the data set that the recording belongs to, if any."""
     read_as: str = ""
-    """The app or kind of file, and whatever had to be inferred."""
+    """A description of the app or file type, and of whatever the reader had to infer."""
 
     @classmethod
     def from_columns(
@@ -75,7 +93,19 @@ class Recording:
         timestamps_ns: NDArray[np.int64],
         values: NDArray[np.floating],
     ) -> "Recording":
-        """Sort a (samples, channels) table into sensors. An all-NaN row is no sample of theirs."""
+        """Build a recording from one table that holds the channels of all sensors.
+
+        A row in which all of a sensor's channels are NaN is not a sample of that sensor.
+
+        Args:
+            source: The name that messages use for the recording.
+            channels: The canonical name of each column.
+            timestamps_ns: The time of each row, as (samples,).
+            values: The readings in canonical units, as (samples, channels).
+
+        Returns:
+            A recording with one track for each sensor.
+        """
         tracks = {}
         for sensor, names in by_sensor(in_order(channels)).items():
             with np.errstate(over="ignore"):
@@ -87,22 +117,34 @@ class Recording:
 
     @property
     def channels(self) -> tuple[str, ...]:
+        """The channels of all tracks, in canonical order."""
         return in_order(name for track in self.tracks.values() for name in track.channels)
 
     @property
     def duration_s(self) -> float:
-        """From the earliest sample to the latest."""
+        """The time from the earliest sample to the latest."""
         first, last = self.span_ns
         return (last - first) / 1e9
 
     @property
     def span_ns(self) -> tuple[int, int]:
+        """The earliest and the latest timestamp, or (0, 0) if there are no samples."""
         stamps = [t.timestamps_ns for t in self.tracks.values() if len(t.timestamps_ns)]
         ends = [int(end) for own in stamps for end in (own.min(), own.max())] or [0]
         return min(ends), max(ends)
 
     def tracks_for(self, spec: SignalSpec) -> dict[str, Track]:
-        """Exactly the channels that `spec` names, by sensor."""
+        """Select the channels that a model takes.
+
+        Args:
+            spec: The model's input.
+
+        Returns:
+            The tracks by sensor, with exactly the channels of `spec`.
+
+        Raises:
+            CstoolError: The recording lacks one of the channels.
+        """
         missing = [channel for channel in spec.channels if channel not in self.channels]
         if "acc" in by_sensor(missing) and "acc" not in self.tracks and "linear_acc" in self.tracks:
             raise CstoolError(
@@ -123,5 +165,5 @@ class Recording:
 
 
 def regular_timestamps(samples: int, rate_hz: float, first: int = 0) -> NDArray[np.int64]:
-    """The clock of a file that has a known rate and no time column."""
+    """Generate evenly spaced timestamps, for a file with a known rate and no time column."""
     return np.round(np.arange(first, first + samples) * (1e9 / rate_hz)).astype(np.int64)

@@ -20,7 +20,10 @@ def encode_record(record: Any, version: int, indent: int | None = 1) -> str:
 
 
 def read_record(path: Path, kind: type[T], version: int, remedy: str) -> T:
-    """Read a `kind` whose format is `version` or older. `remedy` says how to make it anew."""
+    """Read a dataclass of type `kind`, whose format is `version` or older.
+
+    `remedy` tells the user how to recreate the file if it is damaged.
+    """
     with reading(path), path.open("rb") as file:
         data = file.read(MAX_RECORD_BYTES + 1)
     try:
@@ -42,7 +45,7 @@ def read_record(path: Path, kind: type[T], version: int, remedy: str) -> T:
 
 
 def decode(kind: type[T], content: object) -> T:
-    """Parsed JSON as a `kind`. Raises ValueError if it is none."""
+    """Convert parsed JSON to the type `kind`, or raise ValueError if it does not fit."""
     return cast(T, _decode(kind, content, ""))
 
 

@@ -1,4 +1,4 @@
-"""Scores, kept as one confusion matrix per person so that every figure follows from them."""
+"""Classification scores, stored as one confusion matrix per user, from which all are derived."""
 
 import math
 from collections.abc import Sequence
@@ -13,12 +13,18 @@ from cstool.errors import CstoolError
 
 @dataclass(frozen=True, kw_only=True)
 class ClassScore:
+    """The scores of one class against all the others."""
+
     precision: float
+    """The share of the predictions of this class that are right."""
     recall: float
+    """The share of the windows of this class that are found."""
     f1: float
+    """The harmonic mean of precision and recall."""
     windows: int
+    """The number of windows that belong to the class, also called its support."""
     mcc: float = 0.0
-    """Matthews's correlation, from -1 to 1, of saying this class with its being true."""
+    """The Matthews correlation coefficient, from -1 to 1."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -26,14 +32,18 @@ class Scores:
     """Per-window scores from 0 to 1, before any smoothing."""
 
     labels: tuple[str, ...]
+    """The class names, in the order of the confusion matrices."""
     confusion_by_user: dict[str, tuple[tuple[int, ...], ...]]
-    """Counts of windows: a row per true class, a column per predicted class.
+    """The window counts of each user, with a row per true and a column per predicted class.
 
-    Where several labels can be true, a window is on the diagonal if its likeliest label is true.
+    For a multi-label model, a window is on the diagonal if its most probable label is true.
     """
     decisions_by_user: dict[str, tuple[tuple[int, ...], ...]] | None = None
-    """Where several labels can be true, each one's true and false positives and false and true
-    negatives at a probability of 0.5."""
+    """The per-label counts of each user for a multi-label model, and otherwise None.
+
+    Each label has its true positives, false positives, false negatives and true negatives, at a
+    threshold of 0.5.
+    """
 
     def __post_init__(self) -> None:
         size = len(self.labels)
@@ -61,7 +71,20 @@ class Scores:
     def count(
         cls, labels: Sequence[str], truth: ArrayLike, predicted: ArrayLike, users: ArrayLike
     ) -> "Scores":
-        """truth, predicted: (windows,) indices into `labels`. users: (windows,) names."""
+        """Score single-label predictions.
+
+        Args:
+            labels: The class names.
+            truth: The true class of each window, as (windows,) indices into `labels`.
+            predicted: The predicted class of each window, in the same form.
+            users: The name of each window's user, as (windows,).
+
+        Returns:
+            The scores, with a confusion matrix for each user.
+
+        Raises:
+            CstoolError: There are no windows.
+        """
         size, people = len(labels), np.asarray(users)
         flat_indices = np.asarray(truth) * size + np.asarray(predicted)
         matrices = {}
@@ -78,7 +101,20 @@ class Scores:
         probabilities: NDArray[np.floating],
         users: ArrayLike,
     ) -> "Scores":
-        """marks: (windows, labels), 1 for true, 0 for false and -1 for unknown."""
+        """Score multi-label predictions at a threshold of 0.5.
+
+        Args:
+            labels: The class names.
+            marks: The multi-hot labels as (windows, labels): 1 is true, 0 false and -1 unknown.
+            probabilities: The predicted probabilities, as (windows, labels).
+            users: The name of each window's user, as (windows,).
+
+        Returns:
+            The scores, with `decisions_by_user` filled in.
+
+        Raises:
+            CstoolError: There are no windows, or none has a true label.
+        """
         best, predicted, people = (
             probabilities.argmax(axis=1),
             probabilities >= 0.5,
@@ -98,15 +134,18 @@ class Scores:
 
     @property
     def confusion(self) -> NDArray[np.int64]:
+        """The (classes, classes) confusion matrix of all users together."""
         pooled: NDArray[np.int64] = np.sum(list(self.confusion_by_user.values()), axis=0)
         return pooled
 
     @property
     def windows(self) -> int:
+        """The number of windows that were scored."""
         return int(self.confusion.sum())
 
     @property
     def accuracy(self) -> float:
+        """The share of windows whose most probable class is true."""
         return float(np.trace(self.confusion)) / self.windows
 
     @property
@@ -116,11 +155,12 @@ class Scores:
 
     @property
     def mcc(self) -> float:
-        """The mean over the classes that occur."""
+        """The mean Matthews correlation coefficient of the classes that occur."""
         return float(np.mean([score.mcc for score in self.per_class.values() if score.windows]))
 
     @property
     def per_class(self) -> dict[str, ClassScore]:
+        """The scores of each class, by label."""
         if self.decisions_by_user is None:
             matrix = self.confusion
             hits, true, predicted = matrix.diagonal(), matrix.sum(axis=1), matrix.sum(axis=0)
@@ -143,6 +183,7 @@ class Scores:
 
     @property
     def per_user(self) -> dict[str, "Scores"]:
+        """The scores of each user alone, by name."""
         decisions = self.decisions_by_user
         return {
             user: Scores(
@@ -154,7 +195,12 @@ class Scores:
         }
 
     def summary(self) -> dict[str, Any]:
-        """Every figure, ready for JSON."""
+        """Collect every score in a form that can be written as JSON.
+
+        Returns:
+            A dictionary with `macro_f1`, `accuracy`, `windows`, `mcc`, `labels`, `confusion`,
+            `per_class` and `per_user`.
+        """
         return {
             **self._summarise_briefly(),
             "mcc": self.mcc,

@@ -32,12 +32,12 @@ def is_channel(name: str) -> bool:
 
 
 def sensor_of(channel: str) -> str:
-    """`acc` for `acc_x`. Where one input joins several devices, `torso:acc` for `torso:acc_x`."""
+    """Return a channel's sensor: `acc` for `acc_x`, and `torso:acc` for `torso:acc_x`."""
     return channel.rpartition("_")[0]
 
 
 def position_of(name: str) -> str:
-    """The position in the name of a channel or sensor, or nothing."""
+    """Return the body position that prefixes a channel or sensor name, or an empty string."""
     return name.rpartition(":")[0]
 
 
@@ -46,17 +46,17 @@ def strip_position(name: str) -> str:
 
 
 def kind_of(channel: str) -> str:
-    """One of `SENSOR_UNITS`."""
+    """Return a channel's sensor type without its position, which is a key of `SENSOR_UNITS`."""
     return strip_position(sensor_of(channel))
 
 
 def axes(sensor: str) -> tuple[str, ...]:
-    """The three channels of a motion sensor."""
+    """Return the three channel names of a motion sensor."""
     return tuple(f"{sensor}_{axis}" for axis in "xyz")
 
 
 def in_order(channels: Iterable[str]) -> tuple[str, ...]:
-    """Canonical order: by place, by sensor as in `SENSOR_UNITS`, then by axis or electrode."""
+    """Sort channels canonically: by position, by sensor type, then by axis or electrode."""
     kinds = list(SENSOR_UNITS)
     return tuple(
         sorted(set(channels), key=lambda c: (position_of(c), kinds.index(kind_of(c)), len(c), c))
@@ -64,6 +64,7 @@ def in_order(channels: Iterable[str]) -> tuple[str, ...]:
 
 
 def by_sensor(channels: Iterable[str]) -> dict[str, tuple[str, ...]]:
+    """Group channel names by their sensor, keeping their order."""
     groups: dict[str, tuple[str, ...]] = {}
     for channel in channels:
         groups[sensor_of(channel)] = (*groups.get(sensor_of(channel), ()), channel)
@@ -75,12 +76,13 @@ class SignalSpec:
     """How a stream is cut into the (window, channels) arrays that a model takes."""
 
     channels: tuple[str, ...]
-    """Canonical names, in canonical order."""
+    """The canonical channel names, in canonical order."""
     rate_hz: float
+    """The rate to which every sensor is resampled."""
     window: int
-    """Samples in a window."""
+    """The number of samples in a window."""
     hop: int
-    """Samples from the start of one window to the start of the next."""
+    """The number of samples from the start of one window to the start of the next."""
 
     def __post_init__(self) -> None:
         known = all(is_channel(channel) for channel in self.channels)
@@ -100,41 +102,56 @@ class SignalSpec:
 
     @property
     def sensors(self) -> dict[str, tuple[str, ...]]:
+        """The channel names, grouped by sensor."""
         return by_sensor(self.channels)
 
     @property
     def modality(self) -> str:
+        """The modality is `emg` if all channels are EMG, and otherwise `imu`."""
         return "emg" if set(map(kind_of, self.channels)) == {"emg"} else "imu"
 
     @property
     def places(self) -> tuple[str, ...]:
-        """The positions of the devices that it joins; none for a single device."""
+        """The body positions of a multi-device input. It is empty for a single device."""
         return tuple(dict.fromkeys(filter(None, map(position_of, self.channels))))
 
     @property
     def has_whole_sensors(self) -> bool:
-        """Whether every sensor is there with its x, y and z, and so can be rotated."""
+        """Whether every sensor has its x, y and z channels, and so can be rotated."""
         return all(names == axes(sensor) for sensor, names in self.sensors.items())
 
     @property
     def units(self) -> tuple[str, ...]:
+        """The unit of each channel."""
         return tuple(SENSOR_UNITS[kind_of(channel)] for channel in self.channels)
 
     @property
     def window_s(self) -> float:
+        """The length of a window in seconds."""
         return self.window / self.rate_hz
 
     @property
     def hop_s(self) -> float:
+        """The length of a hop in seconds."""
         return self.hop / self.rate_hz
 
     @property
     def max_gap_ns(self) -> int:
-        """The longest silence that is interpolated. The floor lets Bluetooth packets through."""
+        """The longest interval between samples that is interpolated and is not a gap.
+
+        It is 10 sampling periods, but at least 50 ms to allow for Bluetooth packets.
+        """
         return round(max(10 / self.rate_hz, 0.05) * 1e9)
 
     def next_window_start(self, done: int) -> int:
-        """Where the first window starts that does not fit within the first `done` frames."""
+        """Find the first window that is not yet complete.
+
+        Args:
+            done: The number of resampled frames so far.
+
+        Returns:
+            The index of that window's first frame.
+        """
         return max((done - self.window) // self.hop + 1, 0) * self.hop
 
     def __str__(self) -> str:

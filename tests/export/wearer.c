@@ -1,5 +1,6 @@
-/* Learns and fits as `vectors.lessons` orders, and prints a JSON row for each window after that.
-   Built like driver.c. With -DSTORED it wears the bundle's personal.h in place of its own fit. */
+/* Calibrates and fits on the commands of `vectors.lessons`, then prints a JSON row for each window.
+   It is built like driver.c. With -DSTORED it uses the bundle's personal.h in place of its own
+   fit. */
 #include HEADER
 #include <stdio.h>
 
@@ -48,7 +49,7 @@ int main(void) {
         }
         OF(NAME, flush)(&stream);
         learning = (int)head.timestamp_ns;
-        /* A fit at every turn shows that learning can go on after one. */
+        /* Fitting at every command shows that calibration can go on after a fit. */
         if (OF(NAME, fit)(&lessons, &fitted) && learning < 0)
             failed |= !OF(NAME, wear)(&stream, stored.classes ? &stored : &fitted);
     }

@@ -1,7 +1,7 @@
-"""Plain C: generated weights and layer calls, over the hand-written kernels in `library/`.
+"""The C export: generated weights and layer calls, over the hand-written kernels in `library/`.
 
-`tracing` reads the exported graph into a `program`, `planning` lays it out in memory, `emitting`
-writes its steps as C, and `project` puts the folder together.
+`tracing` turns the exported graph into the intermediate representation of `program`, `planning`
+plans its memory, `emitting` generates its C code, and `project` writes the folder.
 """
 
 from cstool.export.formats.c.project import write

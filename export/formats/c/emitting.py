@@ -1,4 +1,4 @@
-"""Writes a program's steps as C. The loops are plain, for the compiler to vectorise."""
+"""Generates the C code of a program, in simple loops that the compiler can vectorise."""
 
 import math
 from dataclasses import dataclass, field
@@ -9,14 +9,16 @@ from numpy.typing import NDArray
 from cstool.export.formats.c.literals import format_float
 from cstool.export.formats.c.program import Expression, Layer, Matrix, Mean, Program, Step, Store
 
-_VECTOR_LENGTH = 32  # Values. Narrow rows are taken so many at a time.
-_PARTIAL_SUMS = 4  # So that a sum over time need not wait for each addition.
+_VECTOR_LENGTH = 32  # In values. Narrow rows are processed in multiples of this.
+_PARTIAL_SUMS = 4  # Independent accumulators hide the latency of addition in a sum over time.
 _MAX_BIAS = 2**24
 _MAX_ACCUMULATOR = 2**30
 
 
 @dataclass(frozen=True)
 class ConstantArray:
+    """A `static const` array in `weights.h`."""
+
     type: str
     name: str
     values: list[str]
@@ -24,14 +26,19 @@ class ConstantArray:
 
 @dataclass
 class GeneratedCode:
+    """The pieces of C that the templates insert."""
+
     arrays: list[ConstantArray] = field(default_factory=list)
     layers: list[str] = field(default_factory=list)
+    """The definitions of the structs that describe each layer to its kernel."""
     functions: list[str] = field(default_factory=list)
+    """The functions of the `Store` and `Mean` steps."""
     body: list[str] = field(default_factory=list)
-    """Of the macro that makes one path's forward function."""
+    """The lines of the `CS_FORWARD` macro, which defines a forward pass per instruction set."""
 
 
 def emit(program: Program) -> GeneratedCode:
+    """Generate the code of a program whose memory has been planned."""
     code, names = GeneratedCode(), {step: f"step{i}" for i, step in enumerate(program.steps)}
     calls: dict[Step, str] = {}
     for step, name in names.items():
@@ -48,7 +55,7 @@ def emit(program: Program) -> GeneratedCode:
             calls[step] = "cs_softmax("
 
     def call(step: Step, first: int = 0) -> str:
-        """From row `first` of its result on."""
+        """Return the call that computes the step's result from row `first` on."""
         stride = step.stride if isinstance(step, Layer) else 1
         addresses = [
             *(_format_address(m, first * stride) for m in step.inputs()),
@@ -90,6 +97,7 @@ def _format_address(matrix: Matrix, row: int) -> str:
 
 
 def _define_floats(code: GeneratedCode, name: str, values: NDArray[np.floating]) -> str:
+    """Add a constant float array to `code`, and return its name."""
     code.arrays.append(
         ConstantArray("float", name, [format_float(value) for value in values.ravel()])
     )
@@ -97,7 +105,7 @@ def _define_floats(code: GeneratedCode, name: str, values: NDArray[np.floating])
 
 
 def _pad_weights(layer: Layer) -> tuple[NDArray[np.float32], NDArray[np.float32]]:
-    """(depth, columns) weights and their biases, with zeros where the matrices have padding."""
+    """Return (depth, columns) weights and their biases, zero-padded to the matrices' pitch."""
     (given,), result = layer.inputs(), layer.result
     padding = result.pitch - result.columns
     weights = np.pad(layer.weights, [(0, 0), (0, given.pitch - given.columns), (0, padding)])
@@ -105,7 +113,7 @@ def _pad_weights(layer: Layer) -> tuple[NDArray[np.float32], NDArray[np.float32]
 
 
 def _emit_winograd(code: GeneratedCode, layer: Layer, name: str) -> list[str]:
-    """The calls of a layer that goes through `kernels/winograd.h`."""
+    """Return the calls of a Winograd layer (see `kernels/winograd.h`), or none for other layers."""
     if not layer.winograd:
         return []
     (given,), result, (parts, products) = layer.inputs(), layer.result, layer.winograd
@@ -134,6 +142,7 @@ def _emit_winograd(code: GeneratedCode, layer: Layer, name: str) -> list[str]:
 
 
 def _define_layer(code: GeneratedCode, layer: Layer, name: str, kind: str) -> None:
+    """Add a layer's struct and constants. int8 weights are quantised per output channel."""
     (given,), result, (weights, biases) = layer.inputs(), layer.result, _pad_weights(layer)
     shape = f"{layer.stride * given.pitch}, {result.pitch}"
     if not (given.quantisation and result.quantisation):
@@ -144,7 +153,7 @@ def _define_layer(code: GeneratedCode, layer: Layer, name: str, kind: str) -> No
         fields = f"{len(weights)}, {shape}, {int(layer.relu)}, {', '.join(arrays)}"
     else:
         (scale, zero), (result_scale, result_zero) = given.quantisation, result.quantisation
-        # A dead channel has next to no weights, and its bias must still fit into a sum.
+        # A dead channel has tiny weights, and its bias must still fit into the accumulator.
         weight_scales = np.maximum(
             np.abs(weights).max(axis=0) / 127, np.abs(biases) / (scale * _MAX_BIAS)
         )
@@ -172,7 +181,7 @@ def _define_layer(code: GeneratedCode, layer: Layer, name: str, kind: str) -> No
 
 
 class _LoopEmitter:
-    """A function for one `Store` or `Mean`, in which `r` is the row and `c` the column."""
+    """Generates the function of one `Store` or `Mean`, with `r` as the row and `c` the column."""
 
     def __init__(self, code: GeneratedCode, step: Store | Mean, name: str) -> None:
         self._code, self._step, self._name = code, step, name
@@ -213,7 +222,7 @@ class _LoopEmitter:
         return lines
 
     def _emit_quantised(self, expression: Expression, scale: float, zero: int) -> str:
-        """A clamp of the network's own is merged with the one to int8's range."""
+        """Quantise an expression. If it ends in a clamp, fuse that with the clamp to int8."""
         ends = np.array([-zero, 255 - zero], float)
         bounds = [
             o.constant[0] for o in expression.operands if o.constant is not None and o.columns == 1

@@ -14,10 +14,11 @@ from cstool.runtime.compiler import ZIG, compile_c
 
 CORTEX_M4 = ("-target", "thumb-freestanding-eabihf", "-mcpu=cortex_m4+vfp4d16sp", "-Os")
 
-_SUPPORT_STACK = 128  # For the compiler's double arithmetic, which comes without frame sizes.
+_SUPPORT_STACK = 128  # The compiler's soft-float double routines report no frame sizes.
 
 
 def measure_footprint(model: Path, firmware_source: str) -> Footprint:
+    """Link `model` with a minimal firmware, and read the sizes from the ELF file."""
     with tempfile.TemporaryDirectory() as folder:
         main, firmware = Path(folder, "firmware.c"), Path(folder, "firmware.elf")
         main.write_text(firmware_source, encoding="ascii")
@@ -44,7 +45,10 @@ def measure_footprint(model: Path, firmware_source: str) -> Footprint:
 
 
 def _sum_stack_frames(section: bytes) -> int:
-    """Nothing recurses, so no stack is deeper. An entry is an address and a ULEB128 size."""
+    """Add up all stack frames, which bounds the stack because nothing recurses.
+
+    Each entry of the `.stack_sizes` section is a 4-byte address and a ULEB128 size.
+    """
     total, stream = 0, io.BytesIO(section)
     while stream.read(4):
         total += struct_parse(ULEB128(""), stream)

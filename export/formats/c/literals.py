@@ -1,4 +1,4 @@
-"""Values as C source."""
+"""Formats values as C literals."""
 
 import textwrap
 from collections.abc import Iterable
@@ -17,13 +17,17 @@ def format_double(value: float) -> str:
 
 
 def format_string(text: str) -> str:
-    """Octal escapes end after three digits, and leave no quote, comment or trigraph to misread."""
+    """Quote text, with octal escapes for all but a few safe characters.
+
+    An octal escape ends after three digits, and leaves no quote, comment or trigraph to misread.
+    """
     plain = (byte < 128 and (chr(byte).isalnum() or chr(byte) in " _-.") for byte in text.encode())
     pairs = zip(text.encode(), plain, strict=True)
     return '"' + "".join(chr(byte) if kept else f"\\{byte:03o}" for byte, kept in pairs) + '"'
 
 
 def format_rows(literals: Iterable[str]) -> str:
+    """Join literals into the indented, wrapped lines of an array initialiser."""
     indent = "    "
     text = ", ".join(literals)
     return textwrap.fill(

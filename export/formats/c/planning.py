@@ -1,14 +1,17 @@
-"""Decides which rows are worked out, which are kept for the next window, and where all lie."""
+"""Plans which rows are computed, which are reused by the next window, and where each is stored."""
 
 from cstool.export.formats.c.program import Layer, Matrix, Program, Step, Store
 
 _ALIGNMENT = 64
-_MIN_WINOGRAD_ROWS = 8  # With fewer, loading the larger weights takes longer than is saved.
+_MIN_WINOGRAD_ROWS = 8  # With fewer rows, loading the larger weights costs more than is saved.
 _OVERREAD = 16  # Kernels load whole vectors, and multiply what lies past a row by zero.
 
 
 def plan_memory(program: Program, hop: int) -> int:
-    """Returns the bytes of an arena, which may start at any address."""
+    """Optimise the program in place, assign its offsets, and return the arena's size in bytes.
+
+    The size includes room for alignment, so the arena may start at any address.
+    """
     _drop_unread_rows(program)
     program.reused = _find_reusable_steps(program, hop)
     _select_winograd_layers(program)
@@ -16,7 +19,7 @@ def plan_memory(program: Program, hop: int) -> int:
 
 
 def _drop_unread_rows(program: Program) -> None:
-    """A stride seldom comes out even, which leaves the last rows before it unread."""
+    """Remove the last rows of a result if the stride of the next layer never reaches them."""
     needed = {program.probabilities: 1, program.embedding: 1}
     for step in reversed(program.steps):
         step.result.rows = needed.get(step.result, step.result.rows)
@@ -27,7 +30,10 @@ def _drop_unread_rows(program: Program) -> None:
 
 
 def _find_reusable_steps(program: Program, hop: int) -> dict[Step, int]:
-    """The steps up to the last layer whose rows a hop merely moves up."""
+    """Find the leading steps whose output only shifts by whole rows from one hop to the next.
+
+    They end with a layer. Each is returned with its shift in rows.
+    """
     shifts: dict[Step, int] = {}
     reused, current, shift = {}, program.window, hop
     for step in program.steps:
@@ -44,7 +50,10 @@ def _find_reusable_steps(program: Program, hop: int) -> dict[Step, int]:
 
 
 def _select_winograd_layers(program: Program) -> None:
-    """As in `kernels/winograd.h`. Not where rows are reused, which would then round differently."""
+    """Use Winograd convolution (see `kernels/winograd.h`) for the float layers that it suits.
+
+    Layers with reused rows are left out, because their rounding would then depend on the reuse.
+    """
     for step in () if program.bit_exact else program.steps:
         if not isinstance(step, Layer) or step in program.reused:
             continue
@@ -57,7 +66,10 @@ def _select_winograd_layers(program: Program) -> None:
 
 
 def _allocate(program: Program) -> int:
-    """Each matrix, the largest first, goes to the lowest place that is free while it lives."""
+    """Assign arena offsets greedily by size, and return the bytes used.
+
+    Each matrix, the largest first, gets the lowest offset that is free throughout its lifetime.
+    """
     lifetimes: dict[Matrix, range] = {}
     for index, step in enumerate(program.steps):
         scratch = step.winograd or () if isinstance(step, Layer) else ()

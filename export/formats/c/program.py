@@ -1,4 +1,4 @@
-"""A network as the C engine runs it: a few kinds of step over matrices of time by channel."""
+"""The intermediate representation of the C export: steps over (time, channel) matrices."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass, field
@@ -9,14 +9,16 @@ from numpy.typing import NDArray
 
 @dataclass(kw_only=True, eq=False)
 class Matrix:
+    """A (time, channel) buffer of float or int8 values."""
+
     rows: int
     columns: int
     pitch: int
-    """Values from one row to the next."""
+    """The number of values from one row to the next, padding included."""
     quantisation: tuple[float, int] | None = None
-    """The scale and zero point of one in int8."""
+    """The scale and zero point of an int8 matrix, or None for a float one."""
     offset: int | None = None
-    """Its place in the arena, in bytes. The window has none."""
+    """The position in the arena, in bytes. The input window is outside the arena and has none."""
 
     @property
     def row_bytes(self) -> int:
@@ -25,17 +27,20 @@ class Matrix:
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Expression:
-    """Values that are worked out where they are used. One row or one column stands for all."""
+    """An elementwise expression, which is fused into the step that uses it.
+
+    A leaf is a matrix or a constant. A single row or column is broadcast.
+    """
 
     rows: int
     columns: int
     pattern: str = "{}"
-    """C, with a place for each operand."""
+    """The C code, with `{}` for each operand."""
     operands: tuple["Expression", ...] = ()
     matrix: Matrix | None = None
     first_row: int = 0
     constant: NDArray[np.float32] | None = None
-    """(columns,)"""
+    """The values of a constant leaf, as (columns,)."""
 
     @classmethod
     def from_matrix(cls, matrix: Matrix) -> "Expression":
@@ -50,6 +55,8 @@ class Expression:
 
 @dataclass(kw_only=True, eq=False)
 class Step:
+    """One operation, which reads an expression and writes a matrix."""
+
     source: Expression
     result: Matrix
 
@@ -57,13 +64,13 @@ class Step:
         return list(dict.fromkeys(leaf.matrix for leaf in self.source.leaves() if leaf.matrix))
 
     def count_source_rows(self, result_rows: int) -> int:
-        """How many rows of the source the first rows of the result take."""
+        """Return how many rows of the source the first `result_rows` rows depend on."""
         return self.source.rows
 
 
 @dataclass(kw_only=True, eq=False)
 class Store(Step):
-    """Writes a formula out, quantising it if the result is int8."""
+    """Writes an expression to memory, and quantises it if the result is int8."""
 
     first_column: int = 0
 
@@ -73,6 +80,8 @@ class Store(Step):
 
 @dataclass(kw_only=True, eq=False)
 class Mean(Step):
+    """Averages over time, or else over the channels."""
+
     over_time: bool
 
 
@@ -86,12 +95,12 @@ class Layer(Step):
     """A convolution over time. A linear layer is one with a kernel of 1."""
 
     weights: NDArray[np.float32]
-    """(kernel, inputs, outputs)"""
+    """The weights, as (kernel, inputs, outputs)."""
     biases: NDArray[np.float32]
     stride: int
     relu: bool
     winograd: tuple[Matrix, Matrix] | None = None
-    """The inputs and results of its products, if it works out two rows at a time."""
+    """The scratch matrices for the transformed inputs and the products of a Winograd layer."""
 
     def count_source_rows(self, result_rows: int) -> int:
         return (result_rows - 1) * self.stride + len(self.weights)
@@ -99,11 +108,13 @@ class Layer(Step):
 
 @dataclass(kw_only=True)
 class Program:
+    """The steps of a network in order, with its input and outputs."""
+
     window: Matrix
     steps: list[Step]
     probabilities: Matrix
     embedding: Matrix
     bit_exact: bool
-    """Whether float layers have to round alike on every path, as those of an int8 model do."""
+    """Whether float layers must round alike on every instruction set, as in an int8 model."""
     reused: dict[Step, int] = field(default_factory=dict)
-    """The first steps, each with the rows by which its result moves from one hop to the next."""
+    """The leading steps whose rows the next window reuses, each with its shift in rows per hop."""

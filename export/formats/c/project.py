@@ -25,6 +25,7 @@ _MIN_QUEUE = 24
 
 
 def write(plan: Plan, target: ExportTarget) -> Contents:
+    """Write the C export to the folder `target.path`, replacing what is there."""
     record, program = target.run.record, trace(plan)
     spec, arena_bytes = record.spec, plan_memory(program, record.spec.hop)
     name = f"{target.prefix or spec.modality}_{target.precision}"
@@ -70,7 +71,7 @@ def write(plan: Plan, target: ExportTarget) -> Contents:
 
 
 def _make_null_projection(classes: int, embedding: int) -> LdaProjection:
-    """For a run without one: every window lies on every mean, and so is familiar."""
+    """Make a stand-in for a run without an LDA projection, under which no window is novel."""
     return LdaProjection(
         rows=("00" * embedding,),
         scales=(0.0,),

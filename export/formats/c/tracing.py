@@ -1,4 +1,4 @@
-"""Reads PyTorch's exported graph into a program, and refuses by name what it cannot."""
+"""Turns PyTorch's exported graph into a `Program`, and names any operator that it cannot take."""
 
 from dataclasses import dataclass, replace
 from typing import Any
@@ -38,7 +38,7 @@ class _Value:
 
     expression: Expression
     axes: str
-    """For each axis: `t` for time, `c` for channel, or `-`."""
+    """One letter for each axis: `t` for time, `c` for channel, or `-` for neither."""
 
 
 def trace(plan: Plan) -> Program:
@@ -55,6 +55,8 @@ def _make_unsupported_error(node: fx.Node, how: str = "") -> ValueError:
 
 
 class _Tracer:
+    """Walks the graph. Each operator is in `_PATTERNS`, or has a `_<operator>_node` method."""
+
     def __init__(self, plan: Plan, module: Any) -> None:
         self._module, self._ranges = module, measure_ranges(plan) if plan.int8_layers else {}
         self._steps: list[Step] = []
@@ -107,6 +109,7 @@ class _Tracer:
     def _materialise(
         self, expression: Expression, quantisation: tuple[float, int] | None = None
     ) -> Matrix:
+        """Return a matrix with the expression's values, adding a `Store` step if none exists."""
         whole = (
             expression.matrix
             and not expression.first_row
@@ -239,7 +242,7 @@ class _Tracer:
         kernel, _, outputs = weights.shape
         ranges = self._ranges.get(str(node.all_input_nodes[1].target).removesuffix(".weight"))
         source, given = value.expression, None
-        if ranges:  # One int8 layer's output is the next one's input as it is.
+        if ranges:  # The output of one int8 layer feeds the next without requantisation.
             given = (source.matrix and source.matrix.quantisation) or compute_affine_params(
                 *ranges[0]
             )

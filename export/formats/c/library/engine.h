@@ -1,4 +1,5 @@
-/* Runs one window on the chosen path. Included once, after `CS_FORWARD` has been defined. */
+/* Runs one window on the chosen path, which is the set of kernels for one instruction set. Include
+   it once, after `CS_FORWARD` has been defined. */
 
 typedef void cs_forward(const float *window, unsigned char *memory, int resume);
 
@@ -24,7 +25,8 @@ int CS_NAME(use_path)(CS_NAME(arena) *arena, const char *name) {
     return 0;
 }
 
-/* With `resume`, the arena still holds the work on the window one hop before this one. */
+/* Returns the probabilities, which like the embedding point into the arena. With `resume`, the
+   arena still holds the activations of the window one hop earlier, and they are reused. */
 static const float *cs_infer(CS_NAME(arena) *arena, const float *window, int resume,
                              const float **embedding) {
     unsigned char *memory = (unsigned char *)arena->memory;

@@ -1,4 +1,5 @@
-/* Tells unfamiliar windows, and fits one wearer, with the sums of Python's `runtime.personal`. */
+/* Novelty detection and personalisation, with the arithmetic of Python's `runtime.personal`. The
+   generated header explains the public functions, and its `lessons` and `wearer` types. */
 
 #define CS_EACH_DIRECTION(d) for (int d = 0; d < CS_DIRECTIONS; d++)
 
@@ -25,7 +26,8 @@ static int cs_is_familiar(const float *point, const CS_NAME(wearer) *wearer) {
     return 0;
 }
 
-/* The general model cannot speak against a new class, which starts level with its favourite. */
+/* Multiplies the general probabilities by the likelihoods of the user's discriminant. The general
+   model has no probability for a new class, which gets the highest one. */
 static void cs_adapt_projected(const CS_NAME(wearer) *wearer, const float *probabilities,
                         const float *point, float *adapted) {
     float logits[CS_MAX_CLASSES], top_general = CS_MIN_PROBABILITY, largest = 0.0f, sum = 0.0f;
@@ -59,7 +61,8 @@ void CS_NAME(forget)(CS_NAME(lessons) *statistics) {
     CS_EACH_DIRECTION(row) CS_EACH_DIRECTION(column) statistics->scatter[row][column] = 0;
 }
 
-/* Only the scatter's diagonal and what lies above it are kept. `fit` works below it. */
+/* Welford's online update. It fills only the diagonal and the upper triangle of the scatter matrix,
+   because `fit` uses the lower triangle as scratch space. */
 int CS_NAME(learn)(CS_NAME(lessons) *statistics, int label, const float *embedding) {
     float point[CS_DIRECTIONS];
     double step[CS_DIRECTIONS];
@@ -80,7 +83,8 @@ int CS_NAME(learn)(CS_NAME(lessons) *statistics, int label, const float *embeddi
     return 1;
 }
 
-/* Factors share * scatter + the prior into L D L', with L below the scatter's diagonal. */
+/* Computes the L D L' decomposition of share * scatter + the prior. L goes into the lower triangle
+   of the scatter matrix. */
 static void cs_factor(CS_NAME(lessons) *statistics, double share, double *diagonal) {
     double(*m)[CS_DIRECTIONS] = statistics->scatter;
     CS_EACH_DIRECTION(row)

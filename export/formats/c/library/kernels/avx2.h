@@ -8,7 +8,7 @@
 
 #define CS_AVX2 __attribute__((target("avx2,fma")))
 
-/* An int8 model's float layers round twice, as the scalar ones do. */
+/* An int8 model's float layers avoid fused multiply-add, to round as the scalar ones do. */
 #if defined(CS_INT8)
 #define CS_MULTIPLY_ADD(bits, x, w, sum) _mm##bits##_add_ps(sum, _mm##bits##_mul_ps(x, w))
 #else
@@ -65,7 +65,7 @@ CS_INLINE CS_AVX2 void cs_store_q8_avx2(cs_q8 *out, __m256i levels) {
     _mm_storel_epi64((__m128i *)(void *)out, _mm_packus_epi16(words, words));
 }
 
-/* Around the intrinsic, GCC 12 copies every sum to another register and back. */
+/* This is assembly because GCC 12 copies every accumulator to and fro around the intrinsic. */
 #define CS_ADD_SUMS(sum, more) __asm__("vpaddd %1, %0, %0" : "+x"(sum) : "x"(more))
 
 /* vpmaddubsw would saturate, so the even and the odd bytes are multiplied as 16 bits. */

@@ -12,7 +12,7 @@
 #define CS_AVX512 __attribute__((target(CS_AVX512_SET ",prefer-vector-width=512")))
 #endif
 
-/* Around the intrinsic, GCC 12 copies every sum to another register and back. */
+/* This is assembly because GCC 12 copies every accumulator to and fro around the intrinsic. */
 #define CS_ADD_DOT(sum, x, w) __asm__("vpdpbusd %2, %1, %0" : "+v"(sum) : "v"(x), "v"(w))
 
 CS_INLINE int cs_tallest_avx512(int width) { return width <= 32 ? 12 : width <= 48 ? 9 : 6; }

@@ -11,9 +11,9 @@
 #pragma STDC FP_CONTRACT OFF
 #elif defined(__GNUC__)
 #pragma GCC optimize("fp-contract=off")
-/* Without these, a clamp does not vectorise, or turns into a maze of masks. */
+/* Without these, a clamp does not vectorise, or compiles to many mask operations. */
 #pragma GCC optimize("no-trapping-math", "no-thread-jumps", "no-tree-pre")
-/* This one keeps a tile's inputs out of the registers that its sums need. */
+/* This stops GCC from caching a tile's inputs in the registers that its accumulators need. */
 #pragma GCC optimize("no-predictive-commoning")
 #endif
 #if defined(__FAST_MATH__)
@@ -28,8 +28,8 @@
 #endif
 #endif
 
-/* Every shape is a constant, so a kernel that is inlined into its caller is built for that shape.
-   Without vector paths, flash counts for more. */
+/* Every shape is a constant, so inlining a kernel specialises it for that shape. A build without
+   SIMD does not force inlining, because flash size matters more there. */
 #if defined(CS_X86) || defined(CS_NEON)
 #define CS_INLINE static inline __attribute__((always_inline, unused))
 #define CS_ALIGNED __attribute__((aligned(64)))
@@ -50,8 +50,8 @@
 #define CS_ROLLED
 #endif
 
-/* An activation is one of 256 levels. x86 multiplies unsigned by signed bytes, and ARM signed by
-   signed. The shift between the two goes into each bias, so that the sums are the same. */
+/* A quantised activation has 256 levels. x86 multiplies unsigned by signed bytes, and ARM signed by
+   signed. The offset between the two is folded into each bias, so that the sums are the same. */
 #if defined(CS_X86)
 typedef uint8_t cs_q8;
 #define CS_LOWEST 0
@@ -61,8 +61,8 @@ typedef int8_t cs_q8;
 #endif
 #define CS_BIAS(bias, sum_of_weights) ((bias) - CS_LOWEST * (sum_of_weights))
 
-/* A convolution over time, or a linear layer. Frames lie one after the other, so an output row is
-   the product of the weights with `depth` consecutive inputs, `step` further on for each row. */
+/* A convolution over time, or a linear layer. Frames are contiguous, so an output row is the
+   product of the weights with `depth` consecutive inputs, which advance by `step` for each row. */
 typedef struct {
     int depth, step;
     int columns; /* A multiple of 8. */
@@ -74,14 +74,15 @@ typedef struct {
 typedef struct {
     int groups, step; /* Groups of 4 inputs. The last may reach past the row, with weights of 0. */
     int columns;
-    int zero; /* The output's level for 0. After a ReLU it is the lowest, so clipping is the ReLU. */
+    /* The output's zero point. After a ReLU it is the lowest level, so clipping does the ReLU. */
+    int zero;
     const int8_t *weights; /* [groups][columns][4], from -127 to 127 */
     const int32_t *biases;
-    const float *scales; /* From a sum to levels of the output. */
+    const float *scales; /* The requantisation factors, from accumulator to output. */
 } cs_q8_layer;
 
-/* Calls tile(layer, in, out, column, height, width) over all of a layer's output. The rows
-   are shared out evenly: a last tile of one row would leave the multipliers waiting. */
+/* Calls tile(layer, in, out, column, height, width) over all of a layer's output. The rows are
+   divided evenly, because a last tile of one row would leave the multipliers idle. */
 #define CS_TILED(tile, widest, tallest_for)                                                        \
     do {                                                                                           \
         int column = 0;                                                                            \
@@ -104,8 +105,9 @@ typedef struct {
                  height, width);                                                                   \
     } while (0)
 
-/* A loop that unrolls, so that its arrays become registers. GCC decides that before it knows
-   `count`; clang knows it, and would take minutes over every step up to `most`. */
+/* An unrolled loop, whose arrays become registers. GCC decides on unrolling before it knows
+   `count`, so it needs the bound `most`. clang knows `count`, and would take minutes to unroll to
+   `most`. */
 #if defined(__clang__)
 #define CS_EACH(index, count, most) CS_UNROLLED for (int index = 0; index < (count); index++)
 #else

@@ -1,4 +1,4 @@
-/* Functions of single values. libm's would differ in the last bit between systems. */
+/* Scalar maths functions. Those of libm differ in the last bit between systems. */
 #ifndef CS_MATHS_H
 #define CS_MATHS_H
 
@@ -24,14 +24,15 @@ CS_INLINE float cs_abs(float x) {
     return pun.value;
 }
 
-/* To the nearest integer, ties to even, for |x| < 2^22: the sum has no bits left for a fraction. */
+/* Rounds to the nearest integer, ties to even, for |x| < 2^22. Adding 1.5 * 2^23 leaves no bits for
+   a fraction. */
 CS_INLINE int32_t cs_round(float x) {
     cs_pun pun;
     pun.value = x + 12582912.0f;
     return (int32_t)(pun.bits & 0x7fffffu) - 0x400000;
 }
 
-/* `levels` counts from the level that stands for 0, and lies from -zero to 255 - zero. */
+/* `levels` is the value divided by its scale, and lies from -zero to 255 - zero. */
 CS_INLINE cs_q8 cs_quantise(float levels, int zero) {
     return (cs_q8)(cs_round(levels) + zero + CS_LOWEST);
 }

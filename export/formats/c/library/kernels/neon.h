@@ -8,8 +8,9 @@
 
 #if defined(__aarch64__)
 #define CS_REGISTERS 32
-#define CS_SAME_HALF vget_high_s8 /* Of equal halves, the one that pairs with an upper half for free. */
-#if defined(CS_INT8) /* An int8 model's float layers round twice, as the scalar ones do. */
+/* Picks, from a vector with equal halves, the one that pairs with an upper half without a move. */
+#define CS_SAME_HALF vget_high_s8
+#if defined(CS_INT8) /* No fused multiply-add, to round as the scalar layers do. */
 #define CS_ADD_PRODUCT(sum, w, x, lane) vaddq_f32(sum, vmulq_laneq_f32(w, x, lane))
 #else
 #define CS_ADD_PRODUCT(sum, w, x, lane) vfmaq_laneq_f32(sum, w, x, lane)
@@ -53,7 +54,7 @@ CS_INLINE void cs_f32_tile_neon(const cs_f32_layer *layer, const float *in, floa
 CS_INLINE int cs_f32_tallest_neon(int width) { return width > 16 ? 1 : 2 * CS_REGISTERS / width; }
 
 CS_INLINE void cs_f32_neon(const cs_f32_layer *layer, const float *in, float *out, int rows) {
-#if defined(CS_INT8) && !defined(__aarch64__) /* 32-bit NEON takes the smallest floats for 0. */
+#if defined(CS_INT8) && !defined(__aarch64__) /* 32-bit NEON flushes subnormal floats to 0. */
     cs_f32_scalar(layer, in, out, rows);
 #else
     if (rows == 1)
@@ -67,7 +68,7 @@ CS_INLINE int16x4_t cs_requantise_neon(const cs_q8_layer *layer, int32x4_t sums,
     const float32x4_t levels = vmulq_f32(vcvtq_f32_s32(sums), vld1q_f32(layer->scales + column));
 #if defined(__aarch64__)
     return vqmovn_s32(vcvtnq_s32_f32(levels));
-#else /* There is no conversion that rounds to nearest: as in cs_round. */
+#else /* No conversion rounds to nearest here, so this does as cs_round does. */
     const float32x4_t shift = vdupq_n_f32(12582912.0f);
     const float32x4_t sum = vaddq_f32(vmaxq_f32(levels, vdupq_n_f32(-256.0f)), shift);
     return vqmovn_s32(vsubq_s32(vreinterpretq_s32_f32(sum), vreinterpretq_s32_f32(shift)));
@@ -130,10 +131,10 @@ CS_INLINE void cs_q8_tile_neon(const cs_q8_layer *layer, const cs_q8 *in, cs_q8 
             CS_EACH(v, 4, 4)
                 sums[r][v] = vpadalq_s16(sums[r][v], vmull_s8(vld1_s8(weights + 8 * v), x));
         }
-        cs_store_q8_neon(layer, out + r * layer->columns,
-                         vaddq_s32(cs_pair_sums_neon(sums[r][0], sums[r][1]), vld1q_s32(biases)),
-                         vaddq_s32(cs_pair_sums_neon(sums[r][2], sums[r][3]), vld1q_s32(biases + 4)),
-                         column);
+        cs_store_q8_neon(
+            layer, out + r * layer->columns,
+            vaddq_s32(cs_pair_sums_neon(sums[r][0], sums[r][1]), vld1q_s32(biases)),
+            vaddq_s32(cs_pair_sums_neon(sums[r][2], sums[r][3]), vld1q_s32(biases + 4)), column);
     }
 }
 

@@ -1,4 +1,5 @@
-/* The paths that this build has, and which of them the processor can take. */
+/* Run-time dispatch. A path is the set of kernels for one instruction set. CS_PATHS lists those in
+   this build, and cs_best_path returns the fastest that the processor supports. */
 #ifndef CS_PATHS_H
 #define CS_PATHS_H
 
@@ -17,7 +18,7 @@ static int cs_best_path(void) {
     const unsigned basic = bit_FMA | bit_OSXSAVE | bit_AVX;
     const unsigned wide = bit_AVX512F | bit_AVX512BW | bit_AVX512DQ | bit_AVX512VL;
     if (!__get_cpuid(1, &a, &b, &c, &d) || (c & basic) != basic) return 0;
-    /* The system has to save the wider registers too. */
+    /* The operating system must also save the wider registers. */
     __asm__ volatile("xgetbv" : "=a"(saved), "=d"(d) : "c"(0));
     if (!__get_cpuid_count(7, 0, &a, &b, &c, &d) || !(b & bit_AVX2) || (saved & 6) != 6) return 0;
     return (b & wide) == wide && (c & bit_AVX512VNNI) && (saved & 0xe0) == 0xe0 ? 2 : 1;

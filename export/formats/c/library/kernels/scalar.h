@@ -1,4 +1,5 @@
-/* Layers in portable C. They define the int8 results, which every other path gives to the bit. */
+/* Layers in portable C. They define the int8 results, which every other path matches bit for
+   bit. */
 #ifndef CS_SCALAR_H
 #define CS_SCALAR_H
 
@@ -40,7 +41,7 @@ CS_INLINE void cs_q8_scalar(const cs_q8_layer *layer, const cs_q8 *restrict in, 
     }
 }
 
-/* Moves `size` bytes up to `start`, from `distance` further on. */
+/* Copies `size` bytes from `start + distance` to `start`. The ranges may overlap. */
 CS_INLINE void cs_shift_rows(unsigned char *start, int distance, int size) {
     for (int i = 0; i < size; i++) start[i] = start[i + distance];
 }

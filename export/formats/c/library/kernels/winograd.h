@@ -12,7 +12,7 @@
 
 #include "maths.h"
 
-/* With `lone`, the second row does not exist, and neither do its last two frames. */
+/* With `one_row`, the tile has no second output row, and its last two input frames do not exist. */
 CS_INLINE void cs_winograd_input_tile(const float *restrict in, float *restrict out,
                                       int width, int one_row) {
     for (int half = 0; half < 2; half++) {

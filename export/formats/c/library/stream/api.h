@@ -1,4 +1,5 @@
-/* The public functions of a stream. */
+/* The public functions of a stream. The headers below it include each other in one direction:
+   input, segments, then recognizer and interpolation, and last queue. */
 
 #include "input.h"
 #include "queue.h"

@@ -1,4 +1,5 @@
-/* Sorts one sensor's samples into stretches: strictly increasing timestamps, and no gap. */
+/* Validates each incoming sample and adds it to its sensor's queue. A gap or a clock reset starts a
+   new block. This is the port of Python's `runtime.sensor_buffer`. */
 #ifndef CS_INPUT_H
 #define CS_INPUT_H
 
@@ -14,7 +15,8 @@ static void cs_store(cs_stream *stream, cs_queue *queue, const float *values, in
         cs_at(queue, queue->count + queue->pending)->values[c] = values[c];
 }
 
-/* Keep a sample that shares the last timestamp, as those of one Bluetooth packet do. */
+/* Keeps a sample that shares the last timestamp, as those of one Bluetooth packet do. Pending
+   samples are spread out evenly when the next timestamp arrives. */
 static void cs_add_pending(cs_stream *stream, cs_queue *queue, const float *values, int channels) {
     const float *last = cs_at(queue, queue->count + queue->pending - 1)->values;
     int same = 1;

@@ -1,15 +1,16 @@
-/* One sensor's values at a point of the model's grid. Time is in periods of the model's rate,
-   counted from the segment's origin, so frame k lies at time k. */
+/* Resamples one sensor onto the model's time grid, as Python's `runtime.interpolation` does. Time
+   is in sampling periods of the model, counted from the segment's origin, so frame k is at time
+   k. */
 #ifndef CS_INTERPOLATION_H
 #define CS_INTERPOLATION_H
 
 #include "queue.h"
 
-#define CS_SNAP_TOLERANCE (1.0 / 32) /* A sample this near a frame is that frame. */
-#define CS_RATE_ESTIMATE_STEPS 16   /* The steps over which the sensor's rate is judged. */
-#define CS_DOWNSAMPLING_STEP 0.9   /* With a mean step below this, the sensor has to be filtered. */
-#define CS_FILTER_RADIUS 4         /* The low-pass filter looks this far back and ahead. */
-#define CS_OVERSAMPLING 8         /* Its taps in each period. */
+#define CS_SNAP_TOLERANCE (1.0 / 32) /* A sample this close to a frame is used unchanged. */
+#define CS_RATE_ESTIMATE_STEPS 16    /* The intervals over which the sensor's rate is estimated. */
+#define CS_DOWNSAMPLING_STEP 0.9     /* A mean interval below this needs anti-aliasing. */
+#define CS_FILTER_RADIUS 4           /* The periods that the filter reaches back and ahead. */
+#define CS_OVERSAMPLING 8            /* The filter's taps in each period. */
 
 static double cs_ns_to_periods(const cs_stream *stream, int64_t timestamp_ns) {
     return (double)(timestamp_ns - stream->origin_ns) / CS_PERIOD_NS;
@@ -19,14 +20,14 @@ static double cs_time(const cs_stream *stream, const cs_queue *queue, int32_t in
     return cs_ns_to_periods(stream, cs_at(queue, index)->timestamp_ns);
 }
 
-/* The first sample in use that is not before `time`, or else the head's last. */
+/* Returns the first needed sample that is not before `time`, or else the head's last. */
 static int32_t cs_find_sample(const cs_stream *stream, const cs_queue *queue, double time) {
     int32_t index = queue->first_needed;
     while (index < queue->head_count - 1 && cs_time(stream, queue, index) < time) index++;
     return index;
 }
 
-/* Judged by the steps that lead up to the frame, so that no frame waits for it. */
+/* Estimates the rate from the intervals before the frame, so that the estimate adds no latency. */
 static int cs_needs_low_pass(const cs_stream *stream, const cs_queue *queue, int32_t nearest) {
     int32_t steps = queue->head_count - 1 - queue->first_needed;
     steps = steps < CS_RATE_ESTIMATE_STEPS ? steps : CS_RATE_ESTIMATE_STEPS;
@@ -36,7 +37,7 @@ static int cs_needs_low_pass(const cs_stream *stream, const cs_queue *queue, int
            CS_DOWNSAMPLING_STEP * steps;
 }
 
-/* Whether no sample still to come can change a frame that the head covers. */
+/* Returns whether a frame that the head covers is final, so that no later sample can change it. */
 static int cs_is_ready(const cs_stream *stream, const cs_queue *queue, double frame) {
     if (cs_head_is_closed(queue)) return 1;
     if (queue->head_count - queue->first_needed <= CS_RATE_ESTIMATE_STEPS) return 0;
@@ -45,17 +46,19 @@ static int cs_is_ready(const cs_stream *stream, const cs_queue *queue, double fr
                               cs_find_sample(stream, queue, frame - CS_SNAP_TOLERANCE));
 }
 
-/* The filter, integrated twice up to `time` from the frame. */
+/* Returns the filter's ramp response, which is its second integral, at `time` from the frame. */
 static double cs_ramp_response(double time) {
     const double bins = (time + CS_FILTER_RADIUS) * CS_OVERSAMPLING;
     if (bins <= 0) return 0;
-    if (bins >= 2 * CS_FILTER_RADIUS * CS_OVERSAMPLING) return time; /* It is symmetric, and its sum is 1. */
+    /* The filter is symmetric, and its taps add up to 1. */
+    if (bins >= 2 * CS_FILTER_RADIUS * CS_OVERSAMPLING) return time;
     const int bin = (int)bins;
     const double part = bins - bin, tap = cs_step_response[bin + 1] - cs_step_response[bin];
     return cs_ramp_table[bin] + part * (cs_step_response[bin] + part * tap / 2) / CS_OVERSAMPLING;
 }
 
-/* The lines between samples are a sum of ramps, so the filter's answer is a sum over samples. */
+/* The linearly interpolated signal is a sum of ramps, so the filter's output is a sum of ramp
+   responses, one for each sample. */
 static void cs_filter(const cs_stream *stream, const cs_queue *queue, double frame, int32_t index,
                       int channels, float *out) {
     double sums[CS_MAX_SENSOR_CHANNELS];
@@ -72,7 +75,7 @@ static void cs_filter(const cs_stream *stream, const cs_queue *queue, double fra
     for (int c = 0; c < channels; c++) out[c] = (float)sums[c];
 }
 
-/* Also notes which samples later frames can do without. */
+/* Computes one frame, and advances `first_needed` past the samples that no later frame uses. */
 static void cs_interpolate(const cs_stream *stream, cs_queue *queue, double frame, int channels,
                            float *out) {
     const int32_t nearest = cs_find_sample(stream, queue, frame - CS_SNAP_TOLERANCE);

@@ -14,13 +14,13 @@ typedef CS_NAME(sample) cs_sample;
 #define CS_EACH_QUEUE(queue)                                                                       \
     for (cs_queue *queue = stream->queues; queue < stream->queues + CS_SENSORS; queue++)
 
-/* Counted from the oldest. */
+/* Returns the sample at `index`, counted from the oldest. */
 static cs_sample *cs_at(const cs_queue *queue, int32_t index) {
     index += queue->oldest;
     return queue->samples + (index < queue->capacity ? index : index - queue->capacity);
 }
 
-/* The head is the oldest stretch. */
+/* Returns the last timestamp of the head, which must not be empty. */
 static int64_t cs_head_end_ns(const cs_queue *queue) {
     return cs_at(queue, queue->head_count - 1)->timestamp_ns;
 }
@@ -29,7 +29,7 @@ static int cs_head_is_closed(const cs_queue *queue) {
     return queue->head_count < queue->count || !queue->open;
 }
 
-/* Drop samples of the head. If that is all of them, the next stretch takes its place. */
+/* Drops the oldest samples of the head. If none is left, the next block becomes the head. */
 static void cs_drop_oldest(cs_queue *queue, int32_t count) {
     queue->oldest = (int32_t)(cs_at(queue, count) - queue->samples);
     queue->count -= count;
@@ -41,7 +41,7 @@ static void cs_drop_oldest(cs_queue *queue, int32_t count) {
     while (queue->head_count < queue->count && !cs_at(queue, queue->head_count)->starts_block);
 }
 
-/* The sample that already lies after the last one becomes part of a stretch. */
+/* Adds the sample that is already stored after the last one to a block, with this timestamp. */
 static void cs_commit(cs_queue *queue, int64_t timestamp_ns, int starts_block) {
     cs_sample *sample = cs_at(queue, queue->count);
     sample->timestamp_ns = timestamp_ns;

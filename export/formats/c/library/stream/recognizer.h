@@ -1,10 +1,10 @@
-/* Cuts frames into windows, runs them, and smooths the answers. */
+/* Cuts frames into windows, runs the model on them, and smooths the predictions. */
 #ifndef CS_RECOGNIZER_H
 #define CS_RECOGNIZER_H
 
 #include "queue.h"
 
-/* On the samples' clock. Ties round to even, as in Python. */
+/* Returns a frame's time on the samples' clock. Ties round to even, as in Python. */
 static int64_t cs_frame_to_ns(const cs_stream *stream, int64_t frame) {
     const double exact = (double)frame * CS_PERIOD_NS;
     const int64_t whole = (int64_t)exact;
@@ -43,7 +43,8 @@ static void cs_classify(cs_stream *stream) {
     stream->callback(&prediction, stream->context);
 }
 
-/* Where the next frame goes. With a hop longer than the window, some are in no window. */
+/* Returns where to write the next frame. If the hop is longer than the window, the frames between
+   windows are written to the first slot and overwritten. */
 static float *cs_next_frame(cs_stream *stream) {
     const int64_t place = stream->frame_count - stream->window_start;
     return stream->frames + (place > 0 ? place : 0) * CS_CHANNELS;
@@ -57,7 +58,7 @@ static void cs_count_frame(cs_stream *stream) {
         stream->frames[i] = stream->frames[i + stream->hop * CS_CHANNELS];
 }
 
-/* e^-x for x >= 0: a short series for a small part of x, squared until it is the whole. */
+/* Returns e^-x for x >= 0, by scaling and squaring with a Taylor series. */
 static double cs_exp_negative(double x) {
     int halvings = 0;
     double sum = 1;

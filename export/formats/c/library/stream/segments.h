@@ -1,8 +1,8 @@
-/* Finds the segments in which every sensor is there without a break, and drives their frames.
+/* Finds segments, the periods in which every sensor has data without a gap, and resamples them.
 
-   A segment counts only once it holds a window. Its frames are made from the first sample on,
-   before that is known, so that the queues need not hold a window of samples. If it turns out too
-   short, it is begun anew from the samples that are still there. */
+   A segment is confirmed once it is as long as a window. Until then it is tentative, but its frames
+   are already computed, so that the queues need not hold a whole window of samples. If it turns out
+   too short, a new one starts from the samples that are still queued. */
 #ifndef CS_SEGMENTS_H
 #define CS_SEGMENTS_H
 
@@ -12,7 +12,7 @@
 
 enum { CS_NO_SEGMENT, CS_TENTATIVE, CS_CONFIRMED };
 
-/* What the sensors hold beyond `end_ns` may serve the next segment. */
+/* Samples after `end_ns` stay queued for the next segment. */
 static void cs_end_segment(cs_stream *stream, int64_t end_ns) {
     CS_EACH_QUEUE(queue) {
         if (stream->segment == CS_CONFIRMED && queue->start_ns < end_ns) queue->start_ns = end_ns;
@@ -21,6 +21,7 @@ static void cs_end_segment(cs_stream *stream, int64_t end_ns) {
     stream->segment = CS_NO_SEGMENT;
 }
 
+/* Frees one slot of a full queue. Dropping a sample that is still needed ends the segment. */
 static void cs_make_room(cs_stream *stream, cs_queue *queue) {
     if (!queue->first_needed) {
         stream->irregular.unmatched++;
@@ -51,7 +52,7 @@ static void cs_begin_segment(cs_stream *stream) {
     stream->frame_count = stream->window_start = 0;
 }
 
-/* Whether there is a segment to work on. */
+/* Returns whether there is a tentative or confirmed segment, and starts one if it can. */
 static int cs_find_segment(cs_stream *stream) {
     while (stream->segment != CS_CONFIRMED) {
         int present = 1, decided = 1;
@@ -79,6 +80,7 @@ static int cs_find_segment(cs_stream *stream) {
     return 1;
 }
 
+/* Computes every frame that the queued samples allow. */
 static void cs_advance(cs_stream *stream) {
     while (cs_find_segment(stream)) {
         const double frame = (double)stream->frame_count;
