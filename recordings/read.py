@@ -12,18 +12,18 @@ from cstool.errors import CstoolError, join_names, reading
 from cstool.recording import Recording
 from cstool.recordings.apps import myo_capture, sensor_logger
 from cstool.recordings.apps.documents import read_document
-from cstool.recordings.apps.names import groups_of, sensor_in
 from cstool.recordings.dataset import clean_name, label_named, natural_order
 from cstool.recordings.datasets import dsads, myo
 from cstool.recordings.io.archive import is_archive, unpacked
+from cstool.recordings.io.file_names import groups_of, sensor_in
 from cstool.recordings.io.text import file_blocks, line_blocks
+from cstool.recordings.layouts.ranges import RANGES_SUFFIX, labelled_parts, ranges_beside
 from cstool.recordings.multi_device import as_one
 from cstool.recordings.options import ReadOptions
-from cstool.recordings.ranges import RANGES_SUFFIX, labelled_parts, ranges_beside
 from cstool.recordings.sheets import head_of, known_columns, read_described, read_sheets
 from cstool.recordings.tables.samples import checked_columns, finished, pieces_of, table_of
+from cstool.recordings.tables.sensor_inference import named_columns
 from cstool.recordings.tables.table import Table
-from cstool.recordings.unnamed import named_columns
 
 SUFFIXES = {".csv", ".tsv", ".txt", ".dat", ".json", ".parquet", ".pq"}
 

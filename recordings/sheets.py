@@ -9,15 +9,15 @@ import numpy as np
 
 from cstool.errors import CstoolError, join_names, reading
 from cstool.recording import Recording, Track
-from cstool.recordings import unnamed
 from cstool.recordings.apps import myo_capture, phyphox, sensor_logger
 from cstool.recordings.dataset import clean_name, label_named
 from cstool.recordings.datasets import motionsense
 from cstool.recordings.io.text import LegacyText, file_blocks
 from cstool.recordings.options import ReadOptions
-from cstool.recordings.ranges import rows_by_field
+from cstool.recordings.tables import sensor_inference
 from cstool.recordings.tables.columns import columns_of, is_signal
 from cstool.recordings.tables.parquet import ParquetSheet
+from cstool.recordings.tables.runs import rows_by_field
 from cstool.recordings.tables.samples import Rows, all_rows, checked_columns, finished, table_of
 from cstool.recordings.tables.table import Sheet, Table
 
@@ -89,7 +89,7 @@ def read_described(path: Path, options: ReadOptions) -> list[Recording]:
         if "label" not in columns:
             return []
         rows = all_rows(
-            sheet, options, unnamed.named_columns(columns, path, options)[0], fields=True
+            sheet, options, sensor_inference.named_columns(columns, path, options)[0], fields=True
         )
     decoded, fields, parts = LegacyText(str(path)), {}, []
     for field, cells in rows.fields.items():
@@ -111,13 +111,15 @@ def read_described(path: Path, options: ReadOptions) -> list[Recording]:
 
 
 def _tracks_of(sheet: Sheet, path: Path, options: ReadOptions) -> tuple[dict[str, Track], Rows]:
-    columns, by_values = unnamed.named_columns(checked_columns(sheet, options), path, options)
+    columns, by_values = sensor_inference.named_columns(
+        checked_columns(sheet, options), path, options
+    )
     if phyphox.is_header(sheet.headers) and (path.parent / "meta" / "device.csv").is_file():
         options = replace(options, platform=None)  # It has turned iOS's signs already.
     rows = all_rows(sheet, options, columns)
     tracks = rows.tracks()
     if by_values:
-        tracks = unnamed.by_values(tracks["acc"], str(path))
+        tracks = sensor_inference.by_values(tracks["acc"], str(path))
     if myo_capture.is_header(sheet.headers):
         tracks["emg"], rows = (
             myo_capture.evenly_timed(tracks["emg"]),
@@ -125,5 +127,5 @@ def _tracks_of(sheet: Sheet, path: Path, options: ReadOptions) -> tuple[dict[str
         )
     # In a canonical file, whatever is odd is left to the checks and to the resampler.
     if any(column.rank != -1 for column in columns.values() if is_signal(column.meaning)):
-        unnamed.check_possible(tracks, str(path))
+        sensor_inference.check_possible(tracks, str(path))
     return tracks, rows

@@ -10,7 +10,7 @@ import numpy as np
 
 from cstool.errors import CstoolError
 from cstool.recording import Recording, Track
-from cstool.recordings.apps.names import sensor_in
+from cstool.recordings.io.file_names import sensor_in
 from cstool.recordings.io.text import file_blocks
 from cstool.recordings.options import ReadOptions
 from cstool.recordings.tables.clocks import TextClock

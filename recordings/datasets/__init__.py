@@ -22,7 +22,7 @@ from cstool.recordings.datasets import (
     usc_had,
     wisdm,
 )
-from cstool.recordings.datasets.parts import Files
+from cstool.recordings.datasets.parsing import Files
 
 _UCI = "https://archive.ics.uci.edu"
 

@@ -7,7 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from cstool.recording import Recording, regular_timestamps
-from cstool.recordings.datasets.parts import SIX_AXES, Files, labelled_runs, matrix_of
+from cstool.recordings.datasets.parsing import SIX_AXES, Files, labelled_runs, matrix_of
 from cstool.signals import STANDARD_GRAVITY
 
 CREDIT = "UCI HAPT: Reyes-Ortiz et al., Neurocomputing 2016. CC BY 4.0."

@@ -7,7 +7,7 @@ from pathlib import Path
 
 from cstool.recording import Recording, Track
 from cstool.recordings.dataset import clean_name
-from cstool.recordings.datasets.parts import Files, clock_of, matrix_of
+from cstool.recordings.datasets.parsing import Files, clock_of, matrix_of
 from cstool.recordings.io.text import file_blocks
 from cstool.signals import STANDARD_GRAVITY, axes
 

@@ -10,9 +10,9 @@ from numpy.typing import NDArray
 
 from cstool.recording import Recording, Track
 from cstool.recordings.dataset import clean_name
-from cstool.recordings.datasets.parts import Files
+from cstool.recordings.datasets.parsing import Files
 from cstool.recordings.io.text import file_blocks
-from cstool.recordings.ranges import runs_of
+from cstool.recordings.tables.runs import runs_of
 from cstool.recordings.tables.table import Table
 from cstool.signals import axes
 

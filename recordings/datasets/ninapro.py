@@ -8,7 +8,7 @@ import numpy as np
 
 from cstool.errors import CstoolError
 from cstool.recording import Recording, regular_timestamps
-from cstool.recordings.datasets.parts import Files, labelled_runs, matlab_arrays
+from cstool.recordings.datasets.parsing import Files, labelled_runs, matlab_arrays
 
 CREDIT = (
     "NinaPro DB4 and DB5: Pizzolato et al., PLOS ONE 2017. See its authors' page for the terms."

@@ -7,7 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from cstool.recording import Recording
-from cstool.recordings.datasets.parts import NINE_AXES, Files, clock_of, labelled_runs, matrix_of
+from cstool.recordings.datasets.parsing import NINE_AXES, Files, clock_of, labelled_runs, matrix_of
 
 CREDIT = "Opportunity: Roggen et al., INSS 2010. CC BY 4.0."
 PATTERN = re.compile(r"/(S[1-4])-(ADL[1-5]|Drill)\.dat$")

@@ -7,7 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from cstool.recording import Recording
-from cstool.recordings.datasets.parts import NINE_AXES, Files, clock_of, labelled_runs, matrix_of
+from cstool.recordings.datasets.parsing import NINE_AXES, Files, clock_of, labelled_runs, matrix_of
 
 CREDIT = "PAMAP2: Reiss and Stricker, ISWC 2012. CC BY 4.0."
 PATTERN = re.compile(r"/(Protocol|Optional)/subject(1[0-9]{2})\.dat$")

@@ -7,7 +7,7 @@ from dataclasses import replace
 from pathlib import Path
 
 from cstool.recording import Recording, Track
-from cstool.recordings.datasets.parts import Files, clock_of
+from cstool.recordings.datasets.parsing import Files, clock_of
 from cstool.recordings.io.archive import unpack_inner, unpacked
 from cstool.recordings.io.text import file_blocks
 from cstool.recordings.tables.table import Table

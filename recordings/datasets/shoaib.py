@@ -9,7 +9,7 @@ import numpy as np
 
 from cstool.errors import CstoolError
 from cstool.recording import Recording, regular_timestamps
-from cstool.recordings.datasets.parts import Files, labelled_runs
+from cstool.recordings.datasets.parsing import Files, labelled_runs
 from cstool.recordings.io.text import file_blocks
 from cstool.recordings.tables.table import Table
 from cstool.signals import axes

@@ -14,7 +14,7 @@ import numpy as np
 
 from cstool.errors import CstoolError
 from cstool.recording import Recording
-from cstool.recordings.datasets.parts import SIX_AXES, Files, labelled_runs
+from cstool.recordings.datasets.parsing import SIX_AXES, Files, labelled_runs
 from cstool.recordings.io.text import file_blocks
 from cstool.recordings.tables.clocks import from_numbers
 from cstool.recordings.tables.table import Table

@@ -8,7 +8,7 @@ import numpy as np
 
 from cstool.errors import CstoolError
 from cstool.recording import Recording, regular_timestamps
-from cstool.recordings.datasets.parts import SIX_AXES, Files, matlab_arrays
+from cstool.recordings.datasets.parsing import SIX_AXES, Files, matlab_arrays
 from cstool.signals import STANDARD_GRAVITY
 
 CREDIT = "USC-HAD: Zhang and Sawchuk, UbiComp 2012. See its authors' page for the terms."

@@ -13,7 +13,7 @@ import numpy as np
 
 from cstool.errors import CstoolError
 from cstool.recording import Recording, Track
-from cstool.recordings.datasets.parts import Files
+from cstool.recordings.datasets.parsing import Files
 from cstool.recordings.io.text import file_blocks
 from cstool.recordings.tables.clocks import from_numbers
 from cstool.recordings.tables.table import Table, is_first_row

@@ -10,8 +10,8 @@ from cstool.recording import Recording
 from cstool.recordings.dataset import Dataset, clean_name, label_named, natural_order
 from cstool.recordings.io.archive import is_archive
 from cstool.recordings.io.memory_mapping import kept
+from cstool.recordings.layouts.ranges import ranges_beside
 from cstool.recordings.options import ReadOptions
-from cstool.recordings.ranges import ranges_beside
 from cstool.recordings.read import (
     NotOneRecording,
     brings_labels,

@@ -1,37 +1,18 @@
 """Cuts recordings by their labels: in a column, or as ranges of time."""
 
-import itertools
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from contextlib import closing
 from dataclasses import replace
 from pathlib import Path
-
-import numpy as np
-from numpy.typing import NDArray
 
 from cstool.errors import CstoolError
 from cstool.recording import Recording
 from cstool.recordings.dataset import label_named
 from cstool.recordings.io.text import file_blocks
-from cstool.recordings.listing import Listing
+from cstool.recordings.layouts.listing import Listing
 
 RANGES_SUFFIX = ".labels.csv"
-
-
-def runs_of(*columns: NDArray[np.generic]) -> Iterator[slice]:
-    """The stretches of rows in which none of the (rows,) columns changes."""
-    changes = np.flatnonzero(np.any([column[1:] != column[:-1] for column in columns], axis=0)) + 1
-    edges = [0, *changes.tolist(), len(columns[0])]
-    return (slice(*pair) for pair in itertools.pairwise(edges) if pair[1])
-
-
-def rows_by_field(fields: Mapping[str, NDArray[np.str_]]) -> Iterator[NDArray[np.int64]]:
-    """Each run of one label, for each person, session and device, whose rows may take turns."""
-    rows = np.arange(len(next(iter(fields.values()))))
-    if others := [values for name, values in fields.items() if name != "label"]:
-        rows = np.lexsort(others)
-    return (rows[run] for run in runs_of(*(values[rows] for values in fields.values())))
 
 
 def part_of(whole: Recording, start_s: float, end_s: float, where: str) -> Recording:

@@ -14,8 +14,8 @@ from cstool.errors import CstoolError
 from cstool.extras import require
 from cstool.recording import Recording
 from cstool.recordings.io.text import file_blocks
-from cstool.recordings.ranges import runs_of
 from cstool.recordings.tables.clocks import from_numbers
+from cstool.recordings.tables.runs import runs_of
 from cstool.recordings.tables.table import Table, is_first_row
 from cstool.signals import axes
 

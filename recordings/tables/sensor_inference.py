@@ -7,7 +7,7 @@ import numpy as np
 
 from cstool.errors import CstoolError
 from cstool.recording import Track
-from cstool.recordings.apps.names import sensor_in
+from cstool.recordings.io.file_names import sensor_in
 from cstool.recordings.options import ReadOptions
 from cstool.recordings.tables.columns import UNNAMED, Column
 from cstool.recordings.units import GRAVITY, known_factor
