@@ -1,42 +1,53 @@
-"""Reads one recording, whichever kind of file, folder or archive it is."""
+"""Reads one recording, whichever kind of file, folder or archive it is.
+
+`READERS` lists the formats. A new one is a module and an entry there.
+"""
 
 import io
 import os
 import re
-from collections.abc import Iterator, Sequence
-from contextlib import closing, suppress
-from dataclasses import replace
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import closing
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 from cstool.errors import CstoolError, join_names, reading
 from cstool.recording import Recording
-from cstool.recordings.apps import myo_capture, sensor_logger
-from cstool.recordings.apps.documents import read_document
-from cstool.recordings.dataset import clean_name, label_named, natural_order
-from cstool.recordings.datasets import dsads, myo
+from cstool.recordings.apps import edge_impulse, generic, sensor_logger
+from cstool.recordings.apps.grouping import recordings_in
+from cstool.recordings.datasets import dsads, motionsense, myo
 from cstool.recordings.io.archive import is_archive, unpacked
-from cstool.recordings.io.file_names import groups_of, sensor_in
-from cstool.recordings.io.text import file_blocks, line_blocks
-from cstool.recordings.layouts.ranges import RANGES_SUFFIX, labelled_parts, ranges_beside
+from cstool.recordings.io.discovery import is_json
+from cstool.recordings.io.json_files import load_json, parsing_json
+from cstool.recordings.io.text import line_blocks
 from cstool.recordings.multi_device import as_one
 from cstool.recordings.options import ReadOptions
-from cstool.recordings.sheets import head_of, known_columns, read_described, read_sheets
-from cstool.recordings.tables.samples import checked_columns, finished, pieces_of, table_of
-from cstool.recordings.tables.sensor_inference import named_columns
-from cstool.recordings.tables.table import Table
-
-SUFFIXES = {".csv", ".tsv", ".txt", ".dat", ".json", ".parquet", ".pq"}
-
-_COMPANIONS = ("metadata.csv", "annotation.csv", "info.labels", "meta")
-_METAWEAR = re.compile(r"_[0-9.]+Hz", re.IGNORECASE)
-_APP_KEYS = re.compile(
-    rb'"(protected|payload|interval_ms|seconds_elapsed)"|^\W*\[\s*\{[^}]*"sensor"'
+from cstool.recordings.tables import sensor_inference
+from cstool.recordings.tables.opening import FileGroup
+from cstool.recordings.tables.samples import (
+    checked_columns,
+    finished,
+    pieces_of,
+    table_of,
 )
-_JSON = re.compile(rb'(\xef\xbb\xbf|\xff\xfe|\xfe\xff)?\s*(\{\s*"|\[\s*[{\]])')
+
+_METAWEAR = re.compile(r"_[0-9.]+Hz", re.IGNORECASE)
 
 
 class NotOneRecording(CstoolError):
     """A folder or an archive holds none, or several."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class Reader:
+    """One format in which a recording can come."""
+
+    matches: Callable[[FileGroup], bool]
+    """Tells whether the files are in this format."""
+    read: Callable[[FileGroup], list[Recording]]
+    """Returns a recording for each device in the files."""
+    by_header: bool = True
+    """Whether it goes by the headers of tables. If not, it goes by a single path."""
 
 
 def read_recording(
@@ -53,7 +64,7 @@ def read_recording(
     """
     options = _with(options, rate_hz, position)
     with reading(path):
-        recordings = _read(Path(path), options)
+        recordings = _read_path(Path(path), options)
     if len(recordings) == 1:
         return recordings[0]
     if options.position == "all":
@@ -77,7 +88,9 @@ def read_stream(
     """Read a table while it is being written, as one piece for each arrival of rows."""
     options = _with(options, rate_hz, None)
     table = table_of(line_blocks(stream, source), source, options)
-    columns, by_values = named_columns(checked_columns(table, options), Path(source), options)
+    columns, by_values = sensor_inference.named_columns(
+        checked_columns(table, options), Path(source), options
+    )
     if by_values:
         raise CstoolError(
             f"The header on {source} does not say whether the acceleration includes gravity.",
@@ -86,55 +99,21 @@ def read_stream(
     return (finished(source, p.tracks(), p.read_as) for p in pieces_of(table, options, columns))
 
 
-def read_labelled(path: Path, options: ReadOptions) -> list[Recording]:
-    """The parts of a recording that brings its own labels; nothing if it brings none."""
-    if ranges := ranges_beside(path):
-        return list(labelled_parts(read_recording(path, options=options), ranges))
-    if path.is_dir() or is_archive(path):
-        return []
-    if not _is_json(path):
-        return read_described(path, options)
-    one = read_document(path, options)
-    label, user = (clean_name(text or "", str(path)) for text in (one.label, one.user))
-    return [replace(one, label=label_named(label), user=user)] if label else []
-
-
-def brings_labels(path: Path, options: ReadOptions) -> bool:
-    """By its first lines. What cannot be read brings none."""
-    return bool(ranges_beside(path)) or _is_json(path) or "label" in known_columns(path, options)
-
-
 def read_group(files: Sequence[Path], options: ReadOptions) -> Recording:
-    """One of the groups that `recordings_in` gives."""
+    """Read one of the groups of files that `recordings_in` returns."""
     if len(files) == 1:
         return read_recording(files[0], options=options)
-    return read_sheets(
-        files, f"{files[0]} and {join_names((f.name for f in files[1:]), 2)}", options
-    )
+    source = f"{files[0]} and {join_names((f.name for f in files[1:]), 2)}"
+    return _read_tables(files, source, options)[0]
 
 
-def visible_entries(folder: Path) -> list[Path]:
-    """What is in a folder, without what desktops, editors and archivers leave there."""
-    names = natural_order(path.name for path in folder.iterdir())
-    litter = ("__MACOSX", "Thumbs.db", "desktop.ini")
-    return [folder / n for n in names if not n.startswith((".", "~$")) and n not in litter]
-
-
-def recordings_in(folder: Path) -> tuple[list[list[Path]], list[Path]]:
-    """The files of each recording that lies directly in a folder, and whatever else does.
-
-    What an app writes beside its motion sensors is in neither.
-    """
-    entries = [entry for entry in visible_entries(folder) if not _is_companion(entry)]
-    files = [entry for entry in entries if _may_hold_samples(entry)]
-    rest = sorted(set(entries) - set(files))
-    motion = [path for path in files if sensor_in(path) or "wristmotion" in path.name.lower()]
-    if motion and any(map(_is_from_sensor_logger, motion)):
-        others = [path for path in files if path not in motion]
-        files = motion + [p for p in others if p.stat().st_size and not _is_from_sensor_logger(p)]
-    elif (folder / "meta" / "device.csv").is_file():  # phyphox
-        files = motion or files
-    return groups_of(files), rest
+def read_document(path: Path, options: ReadOptions) -> Recording:
+    """Read a JSON export: Sensor Logger's is a list, and Edge Impulse's an object."""
+    with parsing_json(path):
+        document = load_json(path)
+        if isinstance(document, list):
+            return sensor_logger.read_json(document, str(path), options)
+        return edge_impulse.read_json(document, path, options)
 
 
 def _with(options: ReadOptions | None, rate_hz: float | None, position: str | None) -> ReadOptions:
@@ -143,23 +122,34 @@ def _with(options: ReadOptions | None, rate_hz: float | None, position: str | No
     return replace(options, rate_hz=rate_hz, position=position or options.position)
 
 
-def _read(path: Path, options: ReadOptions) -> list[Recording]:
-    """One recording for each device in it."""
-    if is_archive(path):
-        with unpacked(path) as folder:
-            return [replace(one, source=str(path)) for one in _read(folder, options)]
-    if path.is_dir():
-        return _read_folder(path, options)
-    if myo.FILE_NAME.fullmatch(path.name):
-        return [myo.read_file(path)]
-    if dsads.is_segment(path):
-        return dsads.read_segments([path], str(path))
-    if _is_json(path):
-        return [replace(read_document(path, options), label=None, user="")]
-    files = [path]
-    if _METAWEAR.search(path.stem) and path.is_file():  # Its other sensors lie beside it.
-        files = next((g for g in recordings_in(path.parent)[0] if path in g), files)
-    return [read_sheets(files, str(path), options)]
+def _read_path(path: Path, options: ReadOptions) -> list[Recording]:
+    return _dispatch(FileGroup([path], str(path), options), READERS.values())
+
+
+def _read_tables(files: Sequence[Path], source: str, options: ReadOptions) -> list[Recording]:
+    readers = (reader for reader in READERS.values() if reader.by_header)
+    return _dispatch(FileGroup(files, source, options), readers)
+
+
+def _dispatch(group: FileGroup, readers: Iterable[Reader]) -> list[Recording]:
+    with closing(group):
+        return next(reader for reader in readers if reader.matches(group)).read(group)
+
+
+def _path_reader(
+    matches: Callable[[Path], bool], read: Callable[[Path, ReadOptions], list[Recording]]
+) -> Reader:
+    """Make the reader of a format that is recognised by a path's name or first bytes."""
+    return Reader(
+        matches=lambda group: matches(group.files[0]),
+        read=lambda group: read(group.files[0], group.options),
+        by_header=False,
+    )
+
+
+def _read_archive(archive: Path, options: ReadOptions) -> list[Recording]:
+    with unpacked(archive) as folder:
+        return [replace(one, source=str(archive)) for one in _read_path(folder, options)]
 
 
 def _read_folder(folder: Path, options: ReadOptions) -> list[Recording]:
@@ -175,31 +165,33 @@ def _read_folder(folder: Path, options: ReadOptions) -> list[Recording]:
             "Give one file, or the folder or zip of one export.",
         )
     if len(groups[0]) == 1:
-        return _read(groups[0][0], options)
-    return [read_sheets(groups[0], str(folder), options)]
+        return _read_path(groups[0][0], options)
+    return _read_tables(groups[0], str(folder), options)
 
 
-def _is_json(path: Path) -> bool:
-    return bool(_JSON.match(_head_text(path)))
+def _read_json(path: Path, options: ReadOptions) -> list[Recording]:
+    return [replace(read_document(path, options), label=None, user="")]
 
 
-def _may_hold_samples(path: Path) -> bool:
-    """JSON is as often a note about the recordings."""
-    if path.suffix.lower() not in SUFFIXES or not path.is_file():
-        return False
-    return path.suffix.lower() != ".json" or bool(_APP_KEYS.search(_head_text(path)))
+def _is_metawear(path: Path) -> bool:
+    return bool(_METAWEAR.search(path.stem)) and path.is_file()
 
 
-def _head_text(path: Path) -> bytes:
-    return head_of(path).replace(b"\0", b"")
+def _read_metawear(path: Path, options: ReadOptions) -> list[Recording]:
+    """Read the file together with those of the other sensors, which lie beside it."""
+    files = next((group for group in recordings_in(path.parent)[0] if path in group), [path])
+    return _read_tables(files, str(path), options)
 
 
-def _is_companion(path: Path) -> bool:
-    name = path.name.lower()
-    return name in _COMPANIONS or name.endswith(RANGES_SUFFIX) or myo_capture.is_companion(path)
-
-
-def _is_from_sensor_logger(path: Path) -> bool:
-    with closing(file_blocks(path)) as blocks, suppress(CstoolError):
-        return bool(Table(iter([next(blocks, [])[:5]]), "", sensor_logger.is_header, ""))
-    return False
+READERS = {
+    "archive": _path_reader(is_archive, _read_archive),
+    "folder": _path_reader(Path.is_dir, _read_folder),
+    "Myo data set": _path_reader(myo.is_file, lambda path, _: [myo.read_file(path)]),
+    "DSADS": _path_reader(dsads.is_segment, lambda path, _: dsads.read_segments([path], str(path))),
+    "JSON": _path_reader(is_json, _read_json),
+    "MetaWear": _path_reader(_is_metawear, _read_metawear),
+    "Sensor Logger": Reader(matches=sensor_logger.matches, read=sensor_logger.read_group),
+    "MotionSense": Reader(matches=motionsense.matches, read=motionsense.read_group),
+    "table": Reader(matches=lambda _: True, read=generic.read_group),
+}
+"""The first reader that matches is used."""

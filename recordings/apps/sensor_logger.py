@@ -14,6 +14,7 @@ from cstool.recordings.io.file_names import sensor_in
 from cstool.recordings.io.text import file_blocks
 from cstool.recordings.options import ReadOptions
 from cstool.recordings.tables.clocks import TextClock
+from cstool.recordings.tables.opening import FileGroup
 from cstool.recordings.tables.samples import all_rows, checked_columns, finished, table_of
 from cstool.recordings.tables.table import Table, column_name
 from cstool.recordings.units import GRAVITY, squeezed
@@ -43,7 +44,16 @@ def is_header(names: Sequence[str]) -> bool:
     return {"time", "secondselapsed"} <= own and not own & {"accx", "gyrox"}
 
 
-def read_files(files: Sequence[Path], source: str, options: ReadOptions) -> Recording:
+def matches(group: FileGroup) -> bool:
+    """Tell whether the files are Sensor Logger's, unless the user has named their columns."""
+    if group.options.columns:
+        return False
+    return group.find_table(lambda table: is_header(table.headers)) is not None
+
+
+def read_group(group: FileGroup) -> list[Recording]:
+    """Read the CSV export, which has a file for each sensor."""
+    files = [path for path in group.files if path.stat().st_size]
     sensors: dict[str, Track] = {}
     for path in files:
         with closing(file_blocks(path)) as blocks:
@@ -64,7 +74,7 @@ def read_files(files: Sequence[Path], source: str, options: ReadOptions) -> Reco
             sensors |= {f"wrist{kind}": track for kind, track in tracks.items()}
         elif "mag" in tracks:
             sensors[_name_of(path)] = tracks["mag"]
-    return _combined(sensors, _metadata(files[0].parent), source, options)
+    return [_combined(sensors, _metadata(files[0].parent), group.source, group.options)]
 
 
 def read_json(entries: list[Any], source: str, options: ReadOptions) -> Recording:

@@ -10,7 +10,8 @@ import numpy as np
 
 from cstool.recording import Recording, regular_timestamps
 from cstool.recordings.io.text import file_blocks
-from cstool.recordings.tables.table import Table, column_name
+from cstool.recordings.tables.opening import FileGroup
+from cstool.recordings.tables.table import Sheet, Table, column_name
 from cstool.signals import STANDARD_GRAVITY, axes
 
 CREDIT = "MotionSense: Malekzadeh, Clegg, Cavallaro and Haddadi, IoTDI 2019. MIT licence."
@@ -34,6 +35,22 @@ def is_header(names: Sequence[str]) -> bool:
         *_COLUMNS,
         *("attitude_roll", "attitude_pitch", "attitude_yaw"),
     }
+
+
+def matches(group: FileGroup) -> bool:
+    """Tell whether a file that is read on its own is one of this data set."""
+    return group.find_table(_is_own_table) is not None
+
+
+def read_group(group: FileGroup) -> list[Recording]:
+    """Read a file for which `matches` holds."""
+    table = group.find_table(_is_own_table)
+    assert isinstance(table, Table)
+    return [read_table(table)]
+
+
+def _is_own_table(table: Sheet) -> bool:
+    return isinstance(table, Table) and is_header(table.names)
 
 
 def read_table(table: Table) -> Recording:

@@ -27,6 +27,11 @@ PATTERN = re.compile(rf"/(PreTraining|Evaluation)Dataset/([^/]+)/([^/]+)/{FILE_N
 _CHANNELS = tuple(f"emg_{number}" for number in range(1, 9))
 
 
+def is_file(path: Path) -> bool:
+    """Tell by its name whether a file is one of this data set."""
+    return bool(FILE_NAME.fullmatch(path.name))
+
+
 def read_file(path: Path) -> Recording:
     with reading(path):
         content = path.read_bytes()

@@ -7,19 +7,15 @@ from pathlib import Path
 
 from cstool.errors import CstoolError, join_names
 from cstool.recording import Recording
+from cstool.recordings.apps.grouping import recordings_in
 from cstool.recordings.dataset import Dataset, clean_name, label_named, natural_order
 from cstool.recordings.io.archive import is_archive
+from cstool.recordings.io.discovery import visible_entries
 from cstool.recordings.io.memory_mapping import kept
+from cstool.recordings.layouts.labelled import brings_labels, read_labelled
 from cstool.recordings.layouts.ranges import ranges_beside
 from cstool.recordings.options import ReadOptions
-from cstool.recordings.read import (
-    NotOneRecording,
-    brings_labels,
-    read_group,
-    read_labelled,
-    recordings_in,
-    visible_entries,
-)
+from cstool.recordings.read import NotOneRecording, read_group
 from cstool.recordings.validation import fingerprint
 
 log = logging.getLogger(__name__)

@@ -5,22 +5,22 @@ from dataclasses import replace
 from pathlib import Path, PurePosixPath
 
 from cstool.errors import CstoolError, join_names, reading
-from cstool.recordings.dataset import Dataset, natural_order
+from cstool.recordings.apps.grouping import recordings_in
+from cstool.recordings.dataset import Dataset
 from cstool.recordings.datasets import PUBLIC_DATASETS
-from cstool.recordings.io.archive import MAX_FILES, is_archive, member_names, unpack_inner, unpacked
+from cstool.recordings.io.archive import is_archive, member_names, unpack_inner, unpacked
+from cstool.recordings.io.discovery import SUFFIXES, list_files_below, visible_entries
 from cstool.recordings.io.memory_mapping import kept
 from cstool.recordings.layouts.folder import read_folder
+from cstool.recordings.layouts.labelled import read_labelled
 from cstool.recordings.layouts.manifest import MANIFEST_NAMES, is_manifest, read_manifest
 from cstool.recordings.options import ReadOptions
-from cstool.recordings.read import SUFFIXES, read_labelled, recordings_in, visible_entries
-
-_MAX_DEPTH = 6
 
 
 def is_dataset(path: Path) -> bool:
     """A folder or archive is one, unless it is the export of one recording."""
     if path.is_dir():
-        names = [(path.resolve() / name).as_posix() for name in _files_below(path)]
+        names = [(path.resolve() / name).as_posix() for name in list_files_below(path)]
         groups, rest = recordings_in(path)
         single = len(groups) == 1 and not any(map(Path.is_dir, rest))
     elif is_archive(path):
@@ -81,7 +81,7 @@ def _read_tree(root: Path, options: ReadOptions, wearer: bool) -> Dataset:
     for entry in visible_entries(root):
         if entry.name.lower() in MANIFEST_NAMES:
             return read_manifest(entry, options)
-    files, above = _files_below(root), root.resolve()
+    files, above = list_files_below(root), root.resolve()
     found = {}
     for name, public in PUBLIC_DATASETS.items():
         # Names above the root count too, so that one person's folder is also recognised.
@@ -98,23 +98,6 @@ def _read_tree(root: Path, options: ReadOptions, wearer: bool) -> Dataset:
     public = PUBLIC_DATASETS[name]
     recordings = kept(public.read(members))
     return Dataset(source=str(root), layout=name, recordings=recordings, credit=public.credit)
-
-
-def _files_below(root: Path) -> tuple[str, ...]:
-    files: list[str] = []
-    for folder, subfolders, names in os.walk(root, followlinks=True):
-        relative = Path(folder).relative_to(root)
-        subfolders[:] = [
-            name
-            for name in subfolders
-            if len(relative.parts) < _MAX_DEPTH and not name.startswith((".", "__MACOSX"))
-        ]
-        files += (str(relative / name) for name in names)
-        if len(files) > MAX_FILES:
-            raise CstoolError(
-                f"{root} holds more than {MAX_FILES} files.", "Give the recordings' own folder."
-            )
-    return natural_order(files)
 
 
 def _read_archive(archive: Path, options: ReadOptions, wearer: bool) -> Dataset:
@@ -134,6 +117,6 @@ def _without_wrapper(root: Path) -> Path:
     entries = visible_entries(root)
     if len(entries) != 1 or not entries[0].is_dir():
         return root
-    depths = {len(Path(file).parts) for file in _files_below(root) if Path(file).name[0] != "."}
+    depths = {len(Path(file).parts) for file in list_files_below(root) if Path(file).name[0] != "."}
     has_manifest = any(p.name.lower() in MANIFEST_NAMES for p in visible_entries(entries[0]))
     return _without_wrapper(entries[0]) if has_manifest or max(depths, default=0) > 3 else root

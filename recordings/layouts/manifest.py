@@ -13,10 +13,11 @@ from cstool.recording import Recording
 from cstool.recordings.dataset import DOMAIN_FIELDS, Dataset, label_named
 from cstool.recordings.io.memory_mapping import kept
 from cstool.recordings.io.text import file_blocks
+from cstool.recordings.layouts.labelled import read_labelled
 from cstool.recordings.layouts.listing import Listing, Row, meanings_of
 from cstool.recordings.layouts.ranges import part_of
 from cstool.recordings.options import ReadOptions, parse_pairs
-from cstool.recordings.read import read_labelled, read_recording
+from cstool.recordings.read import read_recording
 from cstool.recordings.tables import columns
 from cstool.recordings.tables.clocks import MAX_TIME_S
 from cstool.recordings.tables.table import Table

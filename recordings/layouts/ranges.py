@@ -9,10 +9,9 @@ from pathlib import Path
 from cstool.errors import CstoolError
 from cstool.recording import Recording
 from cstool.recordings.dataset import label_named
+from cstool.recordings.io.discovery import RANGES_SUFFIX
 from cstool.recordings.io.text import file_blocks
 from cstool.recordings.layouts.listing import Listing
-
-RANGES_SUFFIX = ".labels.csv"
 
 
 def part_of(whole: Recording, start_s: float, end_s: float, where: str) -> Recording:

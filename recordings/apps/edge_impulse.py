@@ -1,6 +1,5 @@
-"""JSON: Edge Impulse's data acquisition format, and Sensor Logger's export."""
+"""Edge Impulse's data acquisition format, which is JSON."""
 
-import json
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from functools import lru_cache
@@ -9,25 +8,12 @@ from typing import Any
 
 import numpy as np
 
-from cstool.errors import CstoolError
 from cstool.recording import Recording
-from cstool.recordings.apps import sensor_logger
+from cstool.recordings.io.json_files import load_json
 from cstool.recordings.options import ReadOptions
 from cstool.recordings.tables.samples import all_rows, checked_columns, finished
 from cstool.recordings.tables.table import Block, check_columns
 from cstool.signals import MAX_RATE_HZ, MIN_RATE_HZ
-
-MAX_JSON_BYTES = 256 * 2**20
-
-_MISSHAPEN = (
-    ValueError,
-    TypeError,
-    KeyError,
-    IndexError,
-    AttributeError,
-    OverflowError,
-    RecursionError,
-)
 
 
 class _Payload:
@@ -53,37 +39,20 @@ class _Payload:
         yield Block(range(1, len(self._values) + 1), self._values[:, numbers], [])
 
 
-def read_document(path: Path, options: ReadOptions) -> Recording:
-    """Edge Impulse's comes with its label, and with its device's name as the user."""
-    try:
-        document = _loaded(path)
-        if isinstance(document, list):
-            return sensor_logger.read_json(document, str(path), options)
-        payload = document["payload"]
-        if not 1000 / MAX_RATE_HZ <= payload["interval_ms"] <= 1000 / MIN_RATE_HZ:
-            raise ValueError(f"interval_ms is {payload['interval_ms']}")
-        sheet, timed = (
-            _Payload(payload, str(path)),
-            replace(options, rate_hz=1000 / payload["interval_ms"]),
-        )
-        columns = checked_columns(sheet, timed)
-        columns.pop("time", None)
-        recording = finished(str(path), all_rows(sheet, timed, columns).tracks(), "Edge Impulse")
-        return replace(recording, label=_label_of(path), user=str(payload.get("device_name", "")))
-    except _MISSHAPEN as error:
-        raise CstoolError(
-            f"{path} is not the JSON of Edge Impulse or Sensor Logger, or is cut short "
-            f"({type(error).__name__}: {' '.join(str(error).split())[:80]}).",
-            "Export it again, or save it as CSV.",
-        ) from error
+def read_json(document: Any, path: Path, options: ReadOptions) -> Recording:
+    """Return the recording with its label, and with its device's name as the user.
 
-
-def _loaded(path: Path) -> Any:
-    if path.stat().st_size > MAX_JSON_BYTES:
-        raise CstoolError(
-            f"{path} is over {MAX_JSON_BYTES >> 20} MiB of JSON.", "Export it as CSV."
-        )
-    return json.loads(path.read_bytes())
+    Call it within `parsing_json`, which reports a document of another shape.
+    """
+    payload = document["payload"]
+    if not 1000 / MAX_RATE_HZ <= payload["interval_ms"] <= 1000 / MIN_RATE_HZ:
+        raise ValueError(f"interval_ms is {payload['interval_ms']}")
+    sheet = _Payload(payload, str(path))
+    timed = replace(options, rate_hz=1000 / payload["interval_ms"])
+    columns = checked_columns(sheet, timed)
+    columns.pop("time", None)
+    recording = finished(str(path), all_rows(sheet, timed, columns).tracks(), "Edge Impulse")
+    return replace(recording, label=_label_of(path), user=str(payload.get("device_name", "")))
 
 
 def _label_of(path: Path) -> str:
@@ -100,5 +69,5 @@ def _label_of(path: Path) -> str:
 
 @lru_cache(maxsize=2)
 def _listed_labels(listing: Path, _changed_ns: int) -> dict[str, str]:
-    files = _loaded(listing)["files"]
+    files = load_json(listing)["files"]
     return {Path(f["path"]).name: str(f["label"].get("label") or "unlabelled") for f in files}

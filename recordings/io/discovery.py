@@ -1,0 +1,68 @@
+"""Lists the files in a folder, and tells from their first bytes which may hold samples."""
+
+import os
+import re
+from pathlib import Path
+
+from cstool.errors import CstoolError, reading
+from cstool.recordings.dataset import natural_order
+from cstool.recordings.io.archive import MAX_FILES
+
+SUFFIXES = {".csv", ".tsv", ".txt", ".dat", ".json", ".parquet", ".pq"}
+
+RANGES_SUFFIX = ".labels.csv"
+
+_MAX_DEPTH = 6
+
+_APP_KEYS = re.compile(
+    rb'"(protected|payload|interval_ms|seconds_elapsed)"|^\W*\[\s*\{[^}]*"sensor"'
+)
+
+_JSON = re.compile(rb'(\xef\xbb\xbf|\xff\xfe|\xfe\xff)?\s*(\{\s*"|\[\s*[{\]])')
+
+
+def visible_entries(folder: Path) -> list[Path]:
+    """What is in a folder, without what desktops, editors and archivers leave there."""
+    names = natural_order(path.name for path in folder.iterdir())
+    litter = ("__MACOSX", "Thumbs.db", "desktop.ini")
+    return [folder / n for n in names if not n.startswith((".", "~$")) and n not in litter]
+
+
+def list_files_below(root: Path) -> tuple[str, ...]:
+    files: list[str] = []
+    for folder, subfolders, names in os.walk(root, followlinks=True):
+        relative = Path(folder).relative_to(root)
+        subfolders[:] = [
+            name
+            for name in subfolders
+            if len(relative.parts) < _MAX_DEPTH and not name.startswith((".", "__MACOSX"))
+        ]
+        files += (str(relative / name) for name in names)
+        if len(files) > MAX_FILES:
+            raise CstoolError(
+                f"{root} holds more than {MAX_FILES} files.", "Give the recordings' own folder."
+            )
+    return natural_order(files)
+
+
+def head_of(path: Path) -> bytes:
+    """A pipe can be read only once, so nothing is taken from it."""
+    if not path.is_file():
+        return b""
+    with reading(path), path.open("rb") as file:
+        return file.read(4096)
+
+
+def is_json(path: Path) -> bool:
+    return bool(_JSON.match(_head_text(path)))
+
+
+def may_hold_samples(path: Path) -> bool:
+    """JSON is as often a note about the recordings."""
+    if path.suffix.lower() not in SUFFIXES or not path.is_file():
+        return False
+    return path.suffix.lower() != ".json" or bool(_APP_KEYS.search(_head_text(path)))
+
+
+def _head_text(path: Path) -> bytes:
+    return head_of(path).replace(b"\0", b"")

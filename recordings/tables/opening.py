@@ -1,0 +1,65 @@
+"""Opens a file as a table, whether it is text or Parquet."""
+
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import ExitStack, closing, contextmanager, suppress
+from pathlib import Path
+
+from cstool.errors import CstoolError
+from cstool.recordings.io.discovery import head_of
+from cstool.recordings.io.text import file_blocks
+from cstool.recordings.options import ReadOptions
+from cstool.recordings.tables.columns import columns_of
+from cstool.recordings.tables.parquet import ParquetSheet
+from cstool.recordings.tables.samples import table_of
+from cstool.recordings.tables.table import Sheet
+
+
+@contextmanager
+def opened(path: Path, options: ReadOptions) -> Iterator[Sheet]:
+    if head_of(path).startswith(b"PAR1"):
+        yield ParquetSheet(path)
+    else:
+        with closing(file_blocks(path)) as blocks:
+            yield table_of(blocks, str(path), options)
+
+
+def find_known_columns(path: Path, options: ReadOptions) -> set[str]:
+    """What a table's columns hold. Nothing for anything else."""
+    if path.is_file():
+        with suppress(CstoolError), opened(path, options) as sheet:
+            return set(columns_of(sheet.headers, options, sheet.source))
+    return set()
+
+
+class FileGroup:
+    """The files of one recording, whose tables stay open until `close`.
+
+    Each file is opened once however many readers look at its header, since a pipe cannot be read
+    twice.
+    """
+
+    def __init__(self, files: Sequence[Path], source: str, options: ReadOptions) -> None:
+        self.files, self.source, self.options = files, source, options
+        self._tables: dict[Path, Sheet] = {}
+        self._stack = ExitStack()
+
+    def close(self) -> None:
+        """Close the files that were opened."""
+        self._stack.close()
+
+    def open_tables(self) -> Iterator[tuple[Path, Sheet]]:
+        """Yield each file with its table. Among several, an empty file is a missing sensor."""
+        for path in self.files:
+            if len(self.files) == 1 or path.stat().st_size:
+                if path not in self._tables:
+                    self._tables[path] = self._stack.enter_context(opened(path, self.options))
+                yield path, self._tables[path]
+
+    def find_table(self, is_wanted: Callable[[Sheet], bool]) -> Sheet | None:
+        """Return the first table that is wanted, if there is one."""
+        try:
+            return next((table for _, table in self.open_tables() if is_wanted(table)), None)
+        except CstoolError:
+            if len(self.files) == 1:
+                raise
+            return None  # Reading the files in order reports the first fault among them.
