@@ -34,7 +34,7 @@ def clean_name(text: str, where: str) -> str:
     return name
 
 
-def label_named(name: str) -> str | None:
+def parse_label(name: str) -> str | None:
     return None if name.lower() in ("", "unlabelled", "unlabeled") else name
 
 

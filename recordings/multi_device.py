@@ -14,23 +14,23 @@ from cstool.signals import is_channel, position_of
 log = logging.getLogger(__name__)
 
 
-def place_name(position: str) -> str:
+def normalise_position(position: str) -> str:
     """`Left arm` becomes `left_arm`, as it would in a column's name."""
     return re.sub(r"[\s.-]+", "_", position.lower())
 
 
-def as_one(devices: Sequence[Recording]) -> Recording:
+def merge_devices(devices: Sequence[Recording]) -> Recording:
     tracks = {}
     for device in devices:
-        place = place_name(device.position)
-        if not is_channel(f"{place}:acc_x"):
+        position = normalise_position(device.position)
+        if not is_channel(f"{position}:acc_x"):
             raise CstoolError(
                 f"The position {device.position!r} of {device.source} cannot name a channel.",
                 "Use up to 40 ASCII letters, digits and underscores.",
             )
         for sensor, track in device.tracks.items():
-            channels = tuple(f"{place}:{name}" for name in track.channels)
-            tracks[f"{place}:{sensor}"] = replace(track, channels=channels)
+            channels = tuple(f"{position}:{name}" for name in track.channels)
+            tracks[f"{position}:{sensor}"] = replace(track, channels=channels)
     return replace(devices[0], tracks=tracks, position="", device="")
 
 
@@ -38,9 +38,11 @@ def join_devices(dataset: Dataset, positions: Sequence[str]) -> Dataset:
     """One recording wherever all these positions, or `all`, share a person, session and label."""
     if not positions or all(any(map(position_of, r.channels)) for r in dataset.recordings):
         return dataset
-    present = natural_order(place_name(r.position) for r in dataset.recordings if r.position)
-    places = present if "all" in positions else natural_order(map(place_name, positions))
-    if len(places) < 2 or not set(places) <= set(present):
+    present = natural_order(
+        normalise_position(r.position) for r in dataset.recordings if r.position
+    )
+    wanted = present if "all" in positions else natural_order(map(normalise_position, positions))
+    if len(wanted) < 2 or not set(wanted) <= set(present):
         raise CstoolError(
             f"Cannot join {join_names(positions)}: {dataset.source} has the positions "
             f"{join_names(present) or 'of no recording'}.",
@@ -48,12 +50,12 @@ def join_devices(dataset: Dataset, positions: Sequence[str]) -> Dataset:
         )
     groups: dict[tuple[object, ...], list[Recording]] = {}
     for one in dataset.recordings:
-        if place_name(one.position) in places:
+        if normalise_position(one.position) in wanted:
             groups.setdefault((one.dataset, one.user, one.session, one.label), []).append(one)
-    joined = [list(_sets_in(group, places)) for group in groups.values()]
+    joined = [list(_merge_overlapping(group, wanted)) for group in groups.values()]
     if not any(joined):
         raise CstoolError(
-            f"{dataset.source} has no time at which {join_names(places)} were all recorded.",
+            f"{dataset.source} has no time at which {join_names(wanted)} were all recorded.",
             "Give recordings that were made together one session and one clock, "
             "or correct a clock with offset_s in the manifest.",
         )
@@ -62,15 +64,17 @@ def join_devices(dataset: Dataset, positions: Sequence[str]) -> Dataset:
     return replace(dataset, recordings=tuple(itertools.chain(*joined)))
 
 
-def _sets_in(group: Sequence[Recording], places: Sequence[str]) -> Iterator[Recording]:
+def _merge_overlapping(group: Sequence[Recording], wanted: Sequence[str]) -> Iterator[Recording]:
     spans = {one: one.span_ns for one in group}
     sets: list[tuple[list[Recording], int, int]] = [([], -(2**63), 2**63)]
-    for place in places:
-        own = sorted((r for r in group if place_name(r.position) == place), key=spans.__getitem__)
+    for position in wanted:
+        own = sorted(
+            (r for r in group if normalise_position(r.position) == position), key=spans.__getitem__
+        )
         for first, second in itertools.pairwise(own):
             if spans[second][0] < spans[first][1]:
                 raise CstoolError(
-                    f"{first.source} and {second.source} are both {place} at the same time.",
+                    f"{first.source} and {second.source} are both {position} at the same time.",
                     "Give each set of recordings that was made together a session of its own.",
                 )
         sets = [
@@ -79,4 +83,4 @@ def _sets_in(group: Sequence[Recording], places: Sequence[str]) -> Iterator[Reco
             for one in own
             if max(start, spans[one][0]) < min(end, spans[one][1])
         ]
-    return (as_one(members) for members, _, _ in sets)
+    return (merge_devices(members) for members, _, _ in sets)

@@ -5,7 +5,7 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 
 from cstool.errors import CstoolError, choose, join_names
-from cstool.recordings.units import FIELDS, GRAVITY, KINDS, factor_of
+from cstool.recordings.units import GRAVITY, METADATA_FIELDS, QUANTITIES, parse_unit_factor
 from cstool.signals import MAX_RATE_HZ, MIN_RATE_HZ, axes, is_channel
 
 Pairs = tuple[tuple[str, str], ...]
@@ -32,11 +32,11 @@ class ReadOptions:
                 f"Use {MIN_RATE_HZ} to {MAX_RATE_HZ}.",
             )
         choose(dict.fromkeys(("android", "ios")), self.platform or "ios", "platform")
-        others = ("time", *FIELDS, *axes(GRAVITY), "-")
-        for _, meaning in self.columns:
-            if not is_channel(meaning) and meaning not in others:
+        others = ("time", *METADATA_FIELDS, *axes(GRAVITY), "-")
+        for _, role in self.columns:
+            if not is_channel(role) and role not in others:
                 raise CstoolError(
-                    f"A column cannot hold {meaning!r}.",
+                    f"A column cannot hold {role!r}.",
                     f"Name a channel such as acc_x or emg_1, or {join_names(others, 12)}.",
                 )
         if len({bool(header) for header, _ in self.columns}) > 1:
@@ -45,8 +45,8 @@ class ReadOptions:
                 "Write them all like t=time,x=acc_x, or all like time,acc_x.",
             )
         for kind, unit in self.units:
-            choose(dict.fromkeys(KINDS), kind, "quantity")
-            factor_of(kind, unit, "The units")
+            choose(dict.fromkeys(QUANTITIES), kind, "quantity")
+            parse_unit_factor(kind, unit, "The units")
 
     @property
     def is_positional(self) -> bool:

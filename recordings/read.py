@@ -14,27 +14,27 @@ from pathlib import Path
 from cstool.errors import CstoolError, join_names, reading
 from cstool.recording import Recording
 from cstool.recordings.apps import edge_impulse, generic, sensor_logger
-from cstool.recordings.apps.grouping import recordings_in
+from cstool.recordings.apps.grouping import find_recordings
 from cstool.recordings.datasets import dsads, motionsense, myo
-from cstool.recordings.io.archive import is_archive, unpacked
+from cstool.recordings.io.archive import is_archive, unpack_temporarily
 from cstool.recordings.io.discovery import is_json
 from cstool.recordings.io.json_files import load_json, parsing_json
-from cstool.recordings.io.text import line_blocks
-from cstool.recordings.multi_device import as_one
+from cstool.recordings.io.text import read_line_blocks
+from cstool.recordings.multi_device import merge_devices
 from cstool.recordings.options import ReadOptions
 from cstool.recordings.tables import sensor_inference
 from cstool.recordings.tables.opening import FileGroup
 from cstool.recordings.tables.samples import (
-    checked_columns,
-    finished,
-    pieces_of,
-    table_of,
+    build_recording,
+    open_text_table,
+    read_row_blocks,
+    require_columns,
 )
 
 _METAWEAR = re.compile(r"_[0-9.]+Hz", re.IGNORECASE)
 
 
-class NotOneRecording(CstoolError):
+class NotOneRecordingError(CstoolError):
     """A folder or an archive holds none, or several."""
 
 
@@ -62,13 +62,13 @@ def read_recording(
     `rate_hz` stands in for a missing time column. `position` picks one device from a file that
     holds several. Both take the place of those in `options`.
     """
-    options = _with(options, rate_hz, position)
+    options = _override_options(options, rate_hz, position)
     with reading(path):
         recordings = _read_path(Path(path), options)
     if len(recordings) == 1:
         return recordings[0]
     if options.position == "all":
-        return as_one(recordings)
+        return merge_devices(recordings)
     for recording in recordings:
         if recording.position == options.position:
             return recording
@@ -86,21 +86,24 @@ def read_stream(
     options: ReadOptions | None = None,
 ) -> Iterator[Recording]:
     """Read a table while it is being written, as one piece for each arrival of rows."""
-    options = _with(options, rate_hz, None)
-    table = table_of(line_blocks(stream, source), source, options)
-    columns, by_values = sensor_inference.named_columns(
-        checked_columns(table, options), Path(source), options
+    options = _override_options(options, rate_hz, None)
+    table = open_text_table(read_line_blocks(stream, source), source, options)
+    columns, infer_from_values = sensor_inference.assign_sensor(
+        require_columns(table, options), Path(source), options
     )
-    if by_values:
+    if infer_from_values:
         raise CstoolError(
             f"The header on {source} does not say whether the acceleration includes gravity.",
             "Name its columns with --columns, as acc_x or linear_acc_x.",
         )
-    return (finished(source, p.tracks(), p.read_as) for p in pieces_of(table, options, columns))
+    return (
+        build_recording(source, p.to_tracks(), p.read_as)
+        for p in read_row_blocks(table, options, columns)
+    )
 
 
 def read_group(files: Sequence[Path], options: ReadOptions) -> Recording:
-    """Read one of the groups of files that `recordings_in` returns."""
+    """Read one of the groups of files that `find_recordings` returns."""
     if len(files) == 1:
         return read_recording(files[0], options=options)
     source = f"{files[0]} and {join_names((f.name for f in files[1:]), 2)}"
@@ -116,7 +119,9 @@ def read_document(path: Path, options: ReadOptions) -> Recording:
         return edge_impulse.read_json(document, path, options)
 
 
-def _with(options: ReadOptions | None, rate_hz: float | None, position: str | None) -> ReadOptions:
+def _override_options(
+    options: ReadOptions | None, rate_hz: float | None, position: str | None
+) -> ReadOptions:
     options = options or ReadOptions()
     rate_hz = options.rate_hz if rate_hz is None else rate_hz
     return replace(options, rate_hz=rate_hz, position=position or options.position)
@@ -148,18 +153,18 @@ def _path_reader(
 
 
 def _read_archive(archive: Path, options: ReadOptions) -> list[Recording]:
-    with unpacked(archive) as folder:
+    with unpack_temporarily(archive) as folder:
         return [replace(one, source=str(archive)) for one in _read_path(folder, options)]
 
 
 def _read_folder(folder: Path, options: ReadOptions) -> list[Recording]:
-    groups, rest = recordings_in(folder)
+    groups, rest = find_recordings(folder)
     wrapped = [entry for entry in rest if entry.is_dir() and not entry.is_symlink()]
     if not groups and len(wrapped) == 1:
         return _read_folder(wrapped[0], options)
     if len(groups) != 1:
         names = join_names((group[0].name for group in groups), 3)
-        raise NotOneRecording(
+        raise NotOneRecordingError(
             f"{folder} is a folder, and holds "
             + (f"{len(groups)} recordings: {names}." if groups else "no recording of its own."),
             "Give one file, or the folder or zip of one export.",
@@ -179,7 +184,7 @@ def _is_metawear(path: Path) -> bool:
 
 def _read_metawear(path: Path, options: ReadOptions) -> list[Recording]:
     """Read the file together with those of the other sensors, which lie beside it."""
-    files = next((group for group in recordings_in(path.parent)[0] if path in group), [path])
+    files = next((group for group in find_recordings(path.parent)[0] if path in group), [path])
     return _read_tables(files, str(path), options)
 
 

@@ -10,8 +10,8 @@ from cstool.signals import SENSOR_UNITS, STANDARD_GRAVITY
 
 GRAVITY = "gravity"
 """Gravity alone. It is no canonical sensor, and only serves to make `acc` of `linear_acc`."""
-KINDS = ("time", *SENSOR_UNITS, GRAVITY)
-FIELDS = ("label", "user", "session", "device", "position")
+QUANTITIES = ("time", *SENSOR_UNITS, GRAVITY)
+METADATA_FIELDS = ("label", "user", "session", "device", "position")
 """What a table's columns can say about each row."""
 
 NANOSECONDS = {"s": 10**9, "ms": 10**6, "us": 10**3, "ns": 1}
@@ -22,7 +22,7 @@ _ACCELERATION = {
     "g": (STANDARD_GRAVITY, "gs?|gforce"),
     "mg": (STANDARD_GRAVITY / 1000, "mg|millig"),
 }
-_SPELLINGS: dict[str, dict[str, tuple[float, str]]] = {
+_UNIT_PATTERNS: dict[str, dict[str, tuple[float, str]]] = {
     "time": {
         "s": (10**9, "s|secs?|seconds?"),
         "ms": (10**6, "ms|msecs?|millis|millisec(ond)?s?"),
@@ -38,32 +38,36 @@ _SPELLINGS: dict[str, dict[str, tuple[float, str]]] = {
     **dict.fromkeys(("acc", "linear_acc", GRAVITY), _ACCELERATION),
 }
 # As they come out of UTF-8, of UTF-8 read as Windows text, and of Windows text itself.
-_SIGNS = str.maketrans(
+_SYMBOL_SPELLINGS = str.maketrans(
     dict.fromkeys("°º\udcb0", "deg") | dict.fromkeys("µμ\udcb5", "u") | dict.fromkeys("Ââ", "")
 )
 
 
-def squeezed(text: str) -> str:
+def strip_symbols(text: str) -> str:
     """Only its letters and digits, in lower case: `m/s²` becomes `ms2`."""
-    return re.sub("[^a-z0-9]", "", unicodedata.normalize("NFKC", text.translate(_SIGNS)).lower())
+    return re.sub(
+        "[^a-z0-9]", "", unicodedata.normalize("NFKC", text.translate(_SYMBOL_SPELLINGS)).lower()
+    )
 
 
-def known_factor(kind: str, unit: str) -> float | None:
-    spellings = _SPELLINGS.get(kind, {}).values()
-    return next((factor for factor, text in spellings if re.fullmatch(text, squeezed(unit))), None)
+def find_unit_factor(kind: str, unit: str) -> float | None:
+    spellings = _UNIT_PATTERNS.get(kind, {}).values()
+    return next(
+        (factor for factor, text in spellings if re.fullmatch(text, strip_symbols(unit))), None
+    )
 
 
-def factor_of(kind: str, unit: str, where: str) -> float:
+def parse_unit_factor(kind: str, unit: str, where: str) -> float:
     """For time, to nanoseconds. EMG and the magnetometer stay in any unit that has a name."""
     with suppress(ValueError):
         if kind != "time" and 0 < abs(float(unit)) < math.inf:
             return float(unit)
-    if kind not in _SPELLINGS:
+    if kind not in _UNIT_PATTERNS:
         return 1.0
-    if (factor := known_factor(kind, unit)) is None:
+    if (factor := find_unit_factor(kind, unit)) is None:
         raise CstoolError(
             f"{where}: {unit!r} is no unit of {kind} that cstool knows.",
-            f"Give --units {kind}=UNIT with one of {', '.join(_SPELLINGS[kind])}"
+            f"Give --units {kind}=UNIT with one of {', '.join(_UNIT_PATTERNS[kind])}"
             + ("." if kind == "time" else ", or the factor to the first of those."),
         )
     return factor

@@ -27,7 +27,7 @@ def find_recording_problems(recording: Recording) -> list[str]:
     return [
         f"{sensor} {problem}"
         for sensor, track in recording.tracks.items()
-        for problem in (*_clock_problems(track), *_value_problems(sensor, track))
+        for problem in (*_find_timestamp_problems(track), *_find_value_problems(sensor, track))
     ]
 
 
@@ -44,16 +44,20 @@ def find_dataset_problems(dataset: Dataset) -> list[str]:
         problems.append(
             f"Only one person did {join_names(rare)}, so that cannot be scored on others."
         )
-    return [*problems, *_repeats(dataset.recordings), *_imbalances(dataset.recordings)]
+    return [*problems, *_find_duplicates(dataset.recordings), *_find_imbalances(dataset.recordings)]
 
 
 def warn_of_problems(recordings: Sequence[Recording], sensors: Collection[str]) -> None:
     """Those that make a model wrong without a sign. The resampler reports the clocks itself."""
-    found = [*_repeats(recordings), *_imbalances(recordings)] if len(recordings) > 1 else []
+    found = (
+        [*_find_duplicates(recordings), *_find_imbalances(recordings)]
+        if len(recordings) > 1
+        else []
+    )
     sources: dict[tuple[str, str], list[str]] = {}
     for recording in recordings:
         for sensor in (name for name in sensors if name in recording.tracks):
-            for problem in _value_problems(sensor, recording.tracks[sensor], with_holes=False):
+            for problem in _find_value_problems(sensor, recording.tracks[sensor], with_holes=False):
                 key = (sensor, problem.partition(" ")[0] + problem.rpartition(":")[2][:20])
                 sources.setdefault(key, []).append(f"{recording.source}: {sensor} {problem}")
     found = [
@@ -79,7 +83,7 @@ def find_gaps(track: Track) -> NDArray[np.float64]:
     return np.asarray(steps_s[steps_s > GAP_IN_STEPS * (track.typical_step_s or np.inf)])
 
 
-def fingerprint(recording: Recording) -> bytes:
+def hash_values(recording: Recording) -> bytes:
     """The same for the same values, on whichever clock."""
     digest = hashlib.sha256()
     for track in recording.tracks.values():
@@ -89,14 +93,14 @@ def fingerprint(recording: Recording) -> bytes:
 
 def find_aliases(people: Collection[str], recordings: Sequence[Recording]) -> set[str]:
     """The other people who have a copy of one of their recordings."""
-    theirs = {fingerprint(one) for one in recordings if one.user in people}
-    return {r.user for r in recordings if r.user not in people and fingerprint(r) in theirs}
+    theirs = {hash_values(one) for one in recordings if one.user in people}
+    return {r.user for r in recordings if r.user not in people and hash_values(r) in theirs}
 
 
-def _repeats(recordings: Sequence[Recording]) -> Iterator[str]:
+def _find_duplicates(recordings: Sequence[Recording]) -> Iterator[str]:
     first: dict[bytes, Recording] = {}
     for one in recordings:
-        if (other := first.setdefault(fingerprint(one), one)) is one:
+        if (other := first.setdefault(hash_values(one), one)) is one:
             continue
         harm = ""
         if other.user != one.user:
@@ -106,7 +110,7 @@ def _repeats(recordings: Sequence[Recording]) -> Iterator[str]:
         yield f"{one.source} repeats {other.source}{harm}."
 
 
-def _imbalances(recordings: Sequence[Recording]) -> Iterator[str]:
+def _find_imbalances(recordings: Sequence[Recording]) -> Iterator[str]:
     durations = [(one, one.duration_s) for one in recordings if one.label is not None]
     for field, kind in (("label", "classes"), ("user", "people")):
         seconds: Counter[str] = Counter()
@@ -121,7 +125,7 @@ def _imbalances(recordings: Sequence[Recording]) -> Iterator[str]:
             )
 
 
-def _clock_problems(track: Track) -> Iterator[str]:
+def _find_timestamp_problems(track: Track) -> Iterator[str]:
     steps_s, usual_s = np.diff(track.timestamps_ns) / 1e9, track.typical_step_s
     if len(gaps := find_gaps(track)):
         yield f"has gaps: {len(gaps)}, the longest {gaps.max():.3g} s."
@@ -133,7 +137,7 @@ def _clock_problems(track: Track) -> Iterator[str]:
         yield f"has much jitter: {1000 * jitter_s:.3g} ms, on steps of {1000 * usual_s:.3g} ms."
 
 
-def _value_problems(sensor: str, track: Track, with_holes: bool = True) -> Iterator[str]:
+def _find_value_problems(sensor: str, track: Track, with_holes: bool = True) -> Iterator[str]:
     values = track.finite_values
     if with_holes and len(values) < len(track.values):
         yield f"has samples with NaN or infinity: {len(track.values) - len(values)}."
@@ -146,7 +150,7 @@ def _value_problems(sensor: str, track: Track, with_holes: bool = True) -> Itera
         yield f"clips in {join_names(clipped)}: it stays at the end of its range."
     kind, size = strip_position(sensor), np.linalg.norm(values.astype(np.float64), axis=1)
     if track.channels == axes(sensor) and kind in ("acc", "linear_acc"):
-        yield from _gravity_problems(kind, values, float(size.mean()), track.rate_hz or 1)
+        yield from _find_gravity_problems(kind, values, float(size.mean()), track.rate_hz or 1)
     if kind == "gyro":
         peak = np.percentile(size, 99)
         if peak > _MAX_GYRO_RAD_S or size.mean() > _MAX_MEAN_GYRO_RAD_S:
@@ -163,19 +167,19 @@ def _is_clipped(values: NDArray[np.float32]) -> bool:
     )
 
 
-def _gravity_problems(
+def _find_gravity_problems(
     kind: str, values: NDArray[np.float32], size: float, rate_hz: float
 ) -> Iterator[str]:
     """Gravity is what is left of acceleration over a few seconds."""
     rows = min(max(round(2 * rate_hz), 2), len(values))
     parts = values[: len(values) // rows * rows].reshape(-1, rows, 3)
-    pull = float(np.median(np.linalg.norm(parts.mean(axis=1, dtype=np.float64), axis=1)))
+    gravity = float(np.median(np.linalg.norm(parts.mean(axis=1, dtype=np.float64), axis=1)))
     if kind == "linear_acc":
-        if 0.8 < pull / STANDARD_GRAVITY < 1.2:
-            yield f"averages {pull:.2g}: it seems to include gravity, and then is acc."
-    elif 0.7 < pull < 1.3 and size < 3:
+        if 0.8 < gravity / STANDARD_GRAVITY < 1.2:
+            yield f"averages {gravity:.2g}: it seems to include gravity, and then is acc."
+    elif 0.7 < gravity < 1.3 and size < 3:
         yield f"averages {size:.2g}, not 9.8: it may be in g. See --units acc=g."
-    elif pull < STANDARD_GRAVITY / 3:
-        yield f"averages {pull:.2g}, not 9.8: it seems to lack gravity, and then is linear_acc."
-    elif pull > 5 * STANDARD_GRAVITY:
-        yield f"averages {pull:.0f}, not 9.8: it may be in mg or in raw counts. See --units."
+    elif gravity < STANDARD_GRAVITY / 3:
+        yield f"averages {gravity:.2g}, not 9.8: it seems to lack gravity, and then is linear_acc."
+    elif gravity > 5 * STANDARD_GRAVITY:
+        yield f"averages {gravity:.0f}, not 9.8: it may be in mg or in raw counts. See --units."

@@ -15,7 +15,7 @@ _WRITE_ROWS = 50_000
 
 def write_recording(recording: Recording, path: str | os.PathLike[str]) -> None:
     """Write the canonical CSV. Sensors with timestamps of their own get rows of their own."""
-    timestamps_ns, values = _one_table(recording)
+    timestamps_ns, values = _interleave_sensors(recording)
     with atomic_file(Path(path)) as draft, draft.open("w", encoding="ascii", newline="") as file:
         file.write(",".join(["time", *recording.channels]) + "\n")
         for start in range(0, len(values), _WRITE_ROWS):
@@ -33,7 +33,7 @@ def format_seconds(time_ns: int) -> str:
     return f"{'-' if time_ns < 0 else ''}{whole}.{part:09}".rstrip("0").rstrip(".")
 
 
-def _one_table(recording: Recording) -> tuple[NDArray[np.int64], NDArray[np.float32]]:
+def _interleave_sensors(recording: Recording) -> tuple[NDArray[np.int64], NDArray[np.float32]]:
     """Interleave the sensors by time, keeping the order of each one's own samples."""
     tracks, channels = list(recording.tracks.values()), recording.channels
     keys = []

@@ -11,12 +11,12 @@ import numpy as np
 from cstool.recording import Recording
 from cstool.recordings.io.json_files import load_json
 from cstool.recordings.options import ReadOptions
-from cstool.recordings.tables.samples import all_rows, checked_columns, finished
-from cstool.recordings.tables.table import Block, check_columns
+from cstool.recordings.tables.samples import build_recording, read_all_rows, require_columns
+from cstool.recordings.tables.table import RowBlock, check_column_count
 from cstool.signals import MAX_RATE_HZ, MIN_RATE_HZ
 
 
-class _Payload:
+class _PayloadTable:
     """Edge Impulse's sensors and values as a table."""
 
     def __init__(self, payload: dict[str, Any], source: str) -> None:
@@ -25,18 +25,18 @@ class _Payload:
             "" if s.get("units", "N/A") == "N/A" else f" ({s['units']})" for s in payload["sensors"]
         )
         self.headers = [s["name"] + unit for s, unit in zip(payload["sensors"], units, strict=True)]
-        check_columns(len(self.headers), source)
+        check_column_count(len(self.headers), source)
         values = np.array(payload["values"], dtype=np.float64)
         self._values = values.reshape(len(values), len(self.headers))
 
-    def first_row(self) -> list[str] | None:
+    def peek_row(self) -> list[str] | None:
         return list(map(str, self._values[0])) if len(self._values) else None
 
     def skip_row(self) -> None:
         self._values = self._values[1:]
 
-    def blocks(self, numbers: Sequence[int], texts: Sequence[int] = ()) -> Iterator[Block]:
-        yield Block(range(1, len(self._values) + 1), self._values[:, numbers], [])
+    def read_blocks(self, numbers: Sequence[int], texts: Sequence[int] = ()) -> Iterator[RowBlock]:
+        yield RowBlock(range(1, len(self._values) + 1), self._values[:, numbers], [])
 
 
 def read_json(document: Any, path: Path, options: ReadOptions) -> Recording:
@@ -47,27 +47,29 @@ def read_json(document: Any, path: Path, options: ReadOptions) -> Recording:
     payload = document["payload"]
     if not 1000 / MAX_RATE_HZ <= payload["interval_ms"] <= 1000 / MIN_RATE_HZ:
         raise ValueError(f"interval_ms is {payload['interval_ms']}")
-    sheet = _Payload(payload, str(path))
+    table = _PayloadTable(payload, str(path))
     timed = replace(options, rate_hz=1000 / payload["interval_ms"])
-    columns = checked_columns(sheet, timed)
+    columns = require_columns(table, timed)
     columns.pop("time", None)
-    recording = finished(str(path), all_rows(sheet, timed, columns).tracks(), "Edge Impulse")
-    return replace(recording, label=_label_of(path), user=str(payload.get("device_name", "")))
+    recording = build_recording(
+        str(path), read_all_rows(table, timed, columns).to_tracks(), "Edge Impulse"
+    )
+    return replace(recording, label=_find_label(path), user=str(payload.get("device_name", "")))
 
 
-def _label_of(path: Path) -> str:
+def _find_label(path: Path) -> str:
     for listing in (
         path.with_name("info.labels"),
         path.parent.with_name("info.labels") if path.parent.name else None,
     ):
         if listing is not None and listing.is_file():
             status = listing.stat()
-            if label := _listed_labels(listing, status.st_mtime_ns).get(path.name):
+            if label := _read_label_index(listing, status.st_mtime_ns).get(path.name):
                 return label
     return path.name.partition(".")[0]
 
 
 @lru_cache(maxsize=2)
-def _listed_labels(listing: Path, _changed_ns: int) -> dict[str, str]:
+def _read_label_index(listing: Path, _changed_ns: int) -> dict[str, str]:
     files = load_json(listing)["files"]
     return {Path(f["path"]).name: str(f["label"].get("label") or "unlabelled") for f in files}

@@ -10,16 +10,21 @@ from cstool.recordings.options import ReadOptions
 from cstool.recordings.tables import sensor_inference
 from cstool.recordings.tables.columns import is_signal
 from cstool.recordings.tables.opening import FileGroup
-from cstool.recordings.tables.samples import Rows, all_rows, checked_columns, finished
-from cstool.recordings.tables.table import Sheet
+from cstool.recordings.tables.samples import (
+    SampleRows,
+    build_recording,
+    read_all_rows,
+    require_columns,
+)
+from cstool.recordings.tables.table import TableSource
 
 
 def read_group(group: FileGroup) -> list[Recording]:
     """Read a recording from its one table, or from a table for each sensor."""
     files, source = group.files, group.source
     tracks: dict[str, Track] = {}
-    for path, sheet in group.open_tables():
-        own, rows = _tracks_of(sheet, path, group.options)
+    for path, table in group.open_tables():
+        own, rows = _read_tracks(table, path, group.options)
         if twice := set(own) & set(tracks):
             raise CstoolError(
                 f"{join_names(f.name for f in files)} in {path.parent} go together by their names, "
@@ -37,25 +42,27 @@ def read_group(group: FileGroup) -> list[Recording]:
             f"The sensors in {source} were never recorded at the same time, by their clocks.",
             "Give each recording a folder of its own, and its files one clock.",
         )
-    return [finished(source, phyphox.with_pauses(tracks, files[0].parent), rows.read_as)]
+    return [build_recording(source, phyphox.insert_pauses(tracks, files[0].parent), rows.read_as)]
 
 
-def _tracks_of(sheet: Sheet, path: Path, options: ReadOptions) -> tuple[dict[str, Track], Rows]:
-    columns, by_values = sensor_inference.named_columns(
-        checked_columns(sheet, options), path, options
+def _read_tracks(
+    table: TableSource, path: Path, options: ReadOptions
+) -> tuple[dict[str, Track], SampleRows]:
+    columns, infer_from_values = sensor_inference.assign_sensor(
+        require_columns(table, options), path, options
     )
-    if phyphox.is_header(sheet.headers) and (path.parent / "meta" / "device.csv").is_file():
+    if phyphox.is_header(table.headers) and (path.parent / "meta" / "device.csv").is_file():
         options = replace(options, platform=None)  # It has turned iOS's signs already.
-    rows = all_rows(sheet, options, columns)
-    tracks = rows.tracks()
-    if by_values:
-        tracks = sensor_inference.by_values(tracks["acc"], str(path))
-    if myo_capture.is_header(sheet.headers):
+    rows = read_all_rows(table, options, columns)
+    tracks = rows.to_tracks()
+    if infer_from_values:
+        tracks = sensor_inference.classify_acceleration(tracks["acc"], str(path))
+    if myo_capture.is_header(table.headers):
         tracks["emg"], rows = (
-            myo_capture.evenly_timed(tracks["emg"]),
+            myo_capture.regularise_timestamps(tracks["emg"]),
             replace(rows, read_as="Myo Data Capture"),
         )
     # In a canonical file, whatever is odd is left to the checks and to the resampler.
-    if any(column.rank != -1 for column in columns.values() if is_signal(column.meaning)):
-        sensor_inference.check_possible(tracks, str(path))
+    if any(column.rank != -1 for column in columns.values() if is_signal(column.role)):
+        sensor_inference.check_plausible_range(tracks, str(path))
     return tracks, rows

@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 
 from cstool.recording import Track, regular_timestamps
-from cstool.recordings.units import squeezed
+from cstool.recordings.units import strip_symbols
 
 RATE_HZ = 200
 
@@ -16,19 +16,19 @@ _BREAK_NS = 250_000_000  # Packets come in bursts, which are no gaps.
 
 
 def is_header(headers: Sequence[str]) -> bool:
-    return set(filter(None, map(squeezed, headers))) == {
+    return set(filter(None, map(strip_symbols, headers))) == {
         "timestamp",
         *(f"emg{n}" for n in range(1, 9)),
     }
 
 
-def is_companion(path: Path) -> bool:
+def is_auxiliary(path: Path) -> bool:
     """The armband's motion and orientation, which one model cannot take together with EMG."""
     match = re.fullmatch(r"(accelerometer|gyro|orientation(Euler)?)(-[0-9]+\.csv)", path.name)
     return match is not None and path.with_name(f"emg{match[3]}").exists()
 
 
-def evenly_timed(track: Track) -> Track:
+def regularise_timestamps(track: Track) -> Track:
     """Between breaks, the samples are the armband's 5 ms apart, if they are about that many."""
     stamps = track.timestamps_ns
     breaks = np.flatnonzero(np.abs(np.diff(stamps)) > _BREAK_NS) + 1

@@ -9,8 +9,8 @@ import numpy as np
 
 from cstool.errors import CstoolError
 from cstool.recording import Track
-from cstool.recordings.io.text import file_blocks
-from cstool.recordings.tables.table import Table, column_name
+from cstool.recordings.io.text import read_file_blocks
+from cstool.recordings.tables.table import TextTable, normalise_column_name
 
 _COLUMNS = ("event", "experiment_time", "system_time")
 _MIN_PAUSE_S = 1.0  # However short it was, no window may span it.
@@ -20,19 +20,22 @@ def is_header(headers: Sequence[str]) -> bool:
     return headers[0].strip('\ufeff" ').lower() == "time (s)"
 
 
-def with_pauses(tracks: dict[str, Track], folder: Path) -> dict[str, Track]:
+def insert_pauses(tracks: dict[str, Track], folder: Path) -> dict[str, Track]:
     """Each pause in `meta/time.csv` becomes a gap as long as it was."""
     path = folder / "meta" / "time.csv"
     if not path.is_file():
         return tracks
-    with closing(file_blocks(path)) as blocks:
-        table = Table(
-            blocks, str(path), lambda c: set(_COLUMNS) <= set(map(column_name, c)), "event"
+    with closing(read_file_blocks(path)) as blocks:
+        table = TextTable(
+            blocks,
+            str(path),
+            lambda c: set(_COLUMNS) <= set(map(normalise_column_name, c)),
+            "event",
         )
-        event, *times = map(table.column, _COLUMNS)
+        event, *times = map(table.find_column, _COLUMNS)
         starts = [
-            [table.number(cells[index], line, table.names[index]) for index in times]
-            for line, cells in table.rows(needed=len(_COLUMNS))
+            [table.parse_number(cells[index], line, table.names[index]) for index in times]
+            for line, cells in table.read_rows(needed=len(_COLUMNS))
             if cells[event].strip().upper() == "START"
         ]
     if len(starts) < 2:

@@ -10,18 +10,23 @@ import numpy as np
 
 from cstool.errors import CstoolError
 from cstool.recording import Recording, Track
-from cstool.recordings.io.file_names import sensor_in
-from cstool.recordings.io.text import file_blocks
+from cstool.recordings.io.file_names import parse_sensor_name
+from cstool.recordings.io.text import read_file_blocks
 from cstool.recordings.options import ReadOptions
-from cstool.recordings.tables.clocks import TextClock
+from cstool.recordings.tables.clocks import TimestampParser
 from cstool.recordings.tables.opening import FileGroup
-from cstool.recordings.tables.samples import all_rows, checked_columns, finished, table_of
-from cstool.recordings.tables.table import Table, column_name
-from cstool.recordings.units import GRAVITY, squeezed
+from cstool.recordings.tables.samples import (
+    build_recording,
+    open_text_table,
+    read_all_rows,
+    require_columns,
+)
+from cstool.recordings.tables.table import TextTable, normalise_column_name
+from cstool.recordings.units import GRAVITY, strip_symbols
 from cstool.signals import STANDARD_GRAVITY, axes
 
 _WRIST = {"acceleration": "linear_acc", "gravity": GRAVITY, "rotationrate": "gyro"}
-_HOLDS = {  # By sensor, the better source first.
+_SENSOR_BY_FILE = {  # By sensor, the better source first.
     "totalacceleration": "acc",
     "accelerometer": "linear_acc",
     "gravity": GRAVITY,
@@ -30,7 +35,7 @@ _HOLDS = {  # By sensor, the better source first.
     "accelerometeruncalibrated": "acc",
     "gyroscopeuncalibrated": "gyro",
 }
-_NAMES = {
+_FILE_BY_SENSOR = {
     "acc": "accelerometer",
     "linear_acc": "accelerometer",
     GRAVITY: "gravity",
@@ -40,7 +45,7 @@ _NAMES = {
 
 
 def is_header(names: Sequence[str]) -> bool:
-    own = set(map(squeezed, names))
+    own = set(map(strip_symbols, names))
     return {"time", "secondselapsed"} <= own and not own & {"accx", "gyrox"}
 
 
@@ -56,11 +61,11 @@ def read_group(group: FileGroup) -> list[Recording]:
     files = [path for path in group.files if path.stat().st_size]
     sensors: dict[str, Track] = {}
     for path in files:
-        with closing(file_blocks(path)) as blocks:
-            table = table_of(blocks, str(path), ReadOptions())
-            if table.first_row() is None:  # A sensor that the phone lacks.
+        with closing(read_file_blocks(path)) as blocks:
+            table = open_text_table(blocks, str(path), ReadOptions())
+            if table.peek_row() is None:  # A sensor that the phone lacks.
                 continue
-            names = [squeezed(header) for header in table.headers]
+            names = [strip_symbols(header) for header in table.headers]
             wrist = "rotationratex" in names
             pairs = (
                 {f"{n}{a}": f"{k}_{a}" for n, k in _WRIST.items() for a in "xyz"}
@@ -69,39 +74,42 @@ def read_group(group: FileGroup) -> list[Recording]:
             )
             # As `mag`, or with a factor of 1, the numbers stay as they are.
             plain = ReadOptions(columns=tuple(pairs.items()), units=(("acc", "1"), ("time", "ns")))
-            tracks = all_rows(table, plain, checked_columns(table, plain)).tracks()
+            tracks = read_all_rows(table, plain, require_columns(table, plain)).to_tracks()
         if wrist:
             sensors |= {f"wrist{kind}": track for kind, track in tracks.items()}
         elif "mag" in tracks:
-            sensors[_name_of(path)] = tracks["mag"]
-    return [_combined(sensors, _metadata(files[0].parent), group.source, group.options)]
+            sensors[_identify_file(path)] = tracks["mag"]
+    return [_combine_sensors(sensors, _read_metadata(files[0].parent), group.source, group.options)]
 
 
 def read_json(entries: list[Any], source: str, options: ReadOptions) -> Recording:
     """Raises what a document of another shape makes Python raise."""
     rows: dict[str, list[dict[str, Any]]] = {}
     for entry in entries:
-        rows.setdefault(squeezed(entry["sensor"]), []).append(entry)
+        rows.setdefault(strip_symbols(entry["sensor"]), []).append(entry)
 
     def track(own: list[dict[str, Any]], prefix: str) -> Track:
-        own = [{squeezed(key): value for key, value in row.items()} for row in own]
+        own = [{strip_symbols(key): value for key, value in row.items()} for row in own]
         return Track(
             channels=axes("mag"),
-            timestamps_ns=TextClock(source)([str(r["time"]) for r in own], range(1, len(own) + 1)),
+            timestamps_ns=TimestampParser(source)(
+                [str(r["time"]) for r in own], range(1, len(own) + 1)
+            ),
             values=np.array([[float(row[prefix + a]) for a in "xyz"] for row in own], np.float32),
         )
 
-    sensors = {name: track(rows[name], "") for name in _HOLDS if name in rows}
+    sensors = {name: track(rows[name], "") for name in _SENSOR_BY_FILE if name in rows}
     for prefix, kind in _WRIST.items() if "wristmotion" in rows else ():
         sensors[f"wrist{kind}"] = track(rows["wristmotion"], prefix)
     metadata = {
-        column_name(key): str(value) for key, value in rows.get("metadata", [{}])[0].items()
+        normalise_column_name(key): str(value)
+        for key, value in rows.get("metadata", [{}])[0].items()
     }
-    return _combined(sensors, metadata, source, options)
+    return _combine_sensors(sensors, metadata, source, options)
 
 
-def _name_of(path: Path) -> str:
-    stem, sensor = squeezed(path.stem), sensor_in(path)
+def _identify_file(path: Path) -> str:
+    stem, sensor = strip_symbols(path.stem), parse_sensor_name(path)
     if sensor is None:
         raise CstoolError(
             f"{path} is from Sensor Logger, but its name does not say of which sensor.",
@@ -109,35 +117,40 @@ def _name_of(path: Path) -> str:
         )
     if sensor == "acc" and "totalacc" in stem:
         return "totalacceleration"
-    return _NAMES[sensor] + "uncalibrated" * ("uncalibrated" in stem)
+    return _FILE_BY_SENSOR[sensor] + "uncalibrated" * ("uncalibrated" in stem)
 
 
-def _metadata(folder: Path) -> dict[str, str]:
+def _read_metadata(folder: Path) -> dict[str, str]:
     for path in folder.iterdir():
         if path.name.lower() == "metadata.csv" and path.stat().st_size:
-            with closing(file_blocks(path)) as blocks:
-                table = Table(
-                    blocks, str(path), lambda c: "platform" in map(column_name, c), "platform"
+            with closing(read_file_blocks(path)) as blocks:
+                table = TextTable(
+                    blocks,
+                    str(path),
+                    lambda c: "platform" in map(normalise_column_name, c),
+                    "platform",
                 )
-                return dict(zip(table.names, table.first_row() or (), strict=False))
+                return dict(zip(table.names, table.peek_row() or (), strict=False))
     return {}
 
 
-def _combined(
+def _combine_sensors(
     sensors: Mapping[str, Track], metadata: Mapping[str, str], source: str, options: ReadOptions
 ) -> Recording:
     wrist = {name[5:]: track for name, track in sensors.items() if name.startswith("wrist")}
-    phone = [name for name in _HOLDS if name in sensors]
+    phone = [name for name in _SENSOR_BY_FILE if name in sensors]
     if wrist and phone and options.position not in ("phone", "wrist"):
         raise CstoolError(
             f"{source} holds several devices: phone, wrist.",
             "Choose one with --position, or in a manifest's position column.",
         )
     if wrist and (not phone or options.position == "wrist"):
-        return finished(source, _of_watch(wrist), "Sensor Logger, Apple Watch")
+        return build_recording(source, _convert_watch_tracks(wrist), "Sensor Logger, Apple Watch")
     platform = metadata.get("platform", "").strip().lower() or options.platform
     platform = platform or ("android" if "totalacceleration" in sensors else None)
-    if platform not in ("android", "ios") and any(_HOLDS[n] not in ("gyro", "mag") for n in phone):
+    if platform not in ("android", "ios") and any(
+        _SENSOR_BY_FILE[n] not in ("gyro", "mag") for n in phone
+    ):
         raise CstoolError(
             f"{source} is from Sensor Logger and has no Metadata.csv to tell the platform, on "
             "which the sign of acceleration depends.",
@@ -146,27 +159,29 @@ def _combined(
     apple = platform == "ios" and metadata.get("standardisation", "").strip().lower() != "true"
     tracks: dict[str, Track] = {}
     for name in phone:
-        kind, factor = _HOLDS[name], 1.0
+        kind, factor = _SENSOR_BY_FILE[name], 1.0
         summable = (
             kind == "acc" and "uncalibrated" in name and {"linear_acc", GRAVITY} <= set(tracks)
         )
         if apple and kind not in ("gyro", "mag"):
             factor = -STANDARD_GRAVITY if "uncalibrated" in name else -1.0
         if kind not in tracks and not summable:
-            tracks[kind] = _scaled(sensors[name], kind, factor)
+            tracks[kind] = _scale_track(sensors[name], kind, factor)
     if not tracks:
         raise CstoolError(f"{source} has no samples of a motion sensor.", "Record it again.")
-    return finished(source, tracks, f"Sensor Logger, {platform or 'any platform'}")
+    return build_recording(source, tracks, f"Sensor Logger, {platform or 'any platform'}")
 
 
-def _of_watch(tracks: Mapping[str, Track]) -> dict[str, Track]:
+def _convert_watch_tracks(tracks: Mapping[str, Track]) -> dict[str, Track]:
     """The metadata is often wrong about a watch, so the size of gravity tells its convention."""
     size = np.median(np.linalg.norm(tracks[GRAVITY].values, axis=1)) if GRAVITY in tracks else 1
     factor = -STANDARD_GRAVITY if size < STANDARD_GRAVITY / 2 else 1.0
-    return {k: _scaled(track, k, 1.0 if k == "gyro" else factor) for k, track in tracks.items()}
+    return {
+        k: _scale_track(track, k, 1.0 if k == "gyro" else factor) for k, track in tracks.items()
+    }
 
 
-def _scaled(track: Track, kind: str, factor: float) -> Track:
+def _scale_track(track: Track, kind: str, factor: float) -> Track:
     """Android can start a sensor with rows of zeros, before its first reading."""
     started = np.logical_or.accumulate(track.values.any(axis=1)) | (not track.values.any())
     names = tuple(f"{kind}_{name[-1]}" for name in track.channels)

@@ -22,7 +22,7 @@ from cstool.recordings.datasets import (
     usc_had,
     wisdm,
 )
-from cstool.recordings.datasets.parsing import Files
+from cstool.recordings.datasets.parsing import MatchedFiles
 
 _UCI = "https://archive.ics.uci.edu"
 
@@ -31,7 +31,7 @@ _UCI = "https://archive.ics.uci.edu"
 class PublicDataset:
     pattern: re.Pattern[str]
     """Matches the end of the path of each of its files."""
-    read: Callable[[Files], Iterator[Recording]]
+    read: Callable[[MatchedFiles], Iterator[Recording]]
     credit: str
     """With the licence."""
     page: str
@@ -41,7 +41,7 @@ class PublicDataset:
     """Otherwise the reader has met only files that were generated in the published layout."""
 
 
-def _entry(
+def _describe(
     module: ModuleType, page: str, url: str | None = None, real: bool = False
 ) -> PublicDataset:
     return PublicDataset(
@@ -54,35 +54,37 @@ def _entry(
     )
 
 
-def _at_uci(module: ModuleType, name: str, real: bool = False) -> PublicDataset:
-    return _entry(module, f"{_UCI}/dataset/{name}", f"{_UCI}/static/public/{name}.zip", real)
+def _describe_uci(module: ModuleType, name: str, real: bool = False) -> PublicDataset:
+    return _describe(module, f"{_UCI}/dataset/{name}", f"{_UCI}/static/public/{name}.zip", real)
 
 
 _MOTIONSENSE = "https://github.com/mmalekzadeh/motion-sense"
 _MYO = "https://github.com/UlysseCoteAllard/MyoArmbandDataset"
 PUBLIC_DATASETS = {
-    "MotionSense": _entry(
+    "MotionSense": _describe(
         motionsense, _MOTIONSENSE, f"{_MOTIONSENSE}/raw/master/data/A_DeviceMotion_data.zip", True
     ),
-    "Myo": _entry(myo, _MYO, f"{_MYO}/archive/refs/heads/master.zip", True),
-    "DSADS": _at_uci(dsads, "256/daily+and+sports+activities", True),
-    "WISDM": _at_uci(
+    "Myo": _describe(myo, _MYO, f"{_MYO}/archive/refs/heads/master.zip", True),
+    "DSADS": _describe_uci(dsads, "256/daily+and+sports+activities", True),
+    "WISDM": _describe_uci(
         wisdm, "507/wisdm+smartphone+and+smartwatch+activity+and+biometrics+dataset", True
     ),
-    "sp-sw-har": _entry(sp_sw_har, "https://github.com/GeoTecINIT/sp-sw-har-dataset", real=True),
-    "HHAR": _at_uci(hhar, "344/heterogeneity+activity+recognition"),
-    "Shoaib": _entry(shoaib, "https://www.utwente.nl/en/eemcs/ps/research/dataset/"),
-    "HASC": _entry(hasc, "http://hasc.jp/"),
-    "NinaPro": _entry(ninapro, "https://ninapro.hevs.ch/"),
-    "PAMAP2": _at_uci(pamap2, "231/pamap2+physical+activity+monitoring"),
-    "USC-HAD": _entry(usc_had, "https://sipi.usc.edu/had/", "https://sipi.usc.edu/had/USC-HAD.zip"),
-    "HAPT": _at_uci(
+    "sp-sw-har": _describe(sp_sw_har, "https://github.com/GeoTecINIT/sp-sw-har-dataset", real=True),
+    "HHAR": _describe_uci(hhar, "344/heterogeneity+activity+recognition"),
+    "Shoaib": _describe(shoaib, "https://www.utwente.nl/en/eemcs/ps/research/dataset/"),
+    "HASC": _describe(hasc, "http://hasc.jp/"),
+    "NinaPro": _describe(ninapro, "https://ninapro.hevs.ch/"),
+    "PAMAP2": _describe_uci(pamap2, "231/pamap2+physical+activity+monitoring"),
+    "USC-HAD": _describe(
+        usc_had, "https://sipi.usc.edu/had/", "https://sipi.usc.edu/had/USC-HAD.zip"
+    ),
+    "HAPT": _describe_uci(
         hapt, "341/smartphone+based+recognition+of+human+activities+and+postural+transitions"
     ),
-    "RealWorld": _entry(
+    "RealWorld": _describe(
         realworld,
         "https://www.uni-mannheim.de/dws/research/projects/activity-recognition/dataset/",
         "http://wifo5-14.informatik.uni-mannheim.de/sensor/dataset/realworld2016/realworld2016_dataset.zip",
     ),
-    "Opportunity": _at_uci(opportunity, "226/opportunity+activity+recognition"),
+    "Opportunity": _describe_uci(opportunity, "226/opportunity+activity+recognition"),
 }

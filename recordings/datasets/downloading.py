@@ -8,7 +8,7 @@ from pathlib import Path
 from cstool.atomic import atomic_folder, check_replaceable
 from cstool.errors import CstoolError, choose
 from cstool.recordings.datasets import PUBLIC_DATASETS
-from cstool.recordings.io.archive import MAX_UNPACKED_BYTES, unpack, unpack_inner
+from cstool.recordings.io.archive import MAX_UNPACKED_BYTES, unpack, unpack_nested
 
 log = logging.getLogger(__name__)
 
@@ -37,7 +37,7 @@ def download(
         _fetch(url, archive)
         try:
             unpack(archive, draft)
-            unpack_inner(draft)
+            unpack_nested(draft)
         except CstoolError as error:
             raise CstoolError(
                 error.cause.replace(str(archive), url), f"See {public.page}."

@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 
 from cstool.errors import CstoolError
 from cstool.recording import Recording, regular_timestamps
-from cstool.recordings.io.text import file_blocks
+from cstool.recordings.io.text import read_file_blocks
 from cstool.signals import axes
 
 CREDIT = "DSADS: Altun, Barshan and Tunçel, Pattern Recognition 2010. CC BY 4.0."
@@ -48,13 +48,13 @@ _SHAPE = (125, len(POSITIONS) * len(_CHANNELS))
 def is_segment(path: Path) -> bool:
     if not re.fullmatch(r"s[0-9]{2}\.txt", path.name):
         return False
-    with closing(file_blocks(path)) as blocks:
+    with closing(read_file_blocks(path)) as blocks:
         first_line = next(blocks, [""])[0]
     return first_line.count(",") == _SHAPE[1] - 1 and "_" not in first_line
 
 
 def _read_segment(path: Path) -> NDArray[np.float64]:
-    lines = [line for block in file_blocks(path) for line in block if line.strip()]
+    lines = [line for block in read_file_blocks(path) for line in block if line.strip()]
     try:
         values = np.loadtxt(lines, delimiter=",") if len(lines) == _SHAPE[0] else np.empty(0)
     except ValueError:

@@ -7,7 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from cstool.recording import Recording, regular_timestamps
-from cstool.recordings.datasets.parsing import SIX_AXES, Files, labelled_runs, matrix_of
+from cstool.recordings.datasets.parsing import SIX_AXES, MatchedFiles, read_matrix, split_by_label
 from cstool.signals import STANDARD_GRAVITY
 
 CREDIT = "UCI HAPT: Reyes-Ortiz et al., Neurocomputing 2016. CC BY 4.0."
@@ -29,11 +29,11 @@ LABELS = (
 )
 
 
-def read(files: Files) -> Iterator[Recording]:
+def read(files: MatchedFiles) -> Iterator[Recording]:
     """`labels.txt` has the experiment, user, activity, and first and last row, counted from 1."""
-    ranges, labels = matrix_of(files[0][0].with_name("labels.txt"), 5), dict(enumerate(LABELS, 1))
+    ranges, labels = read_matrix(files[0][0].with_name("labels.txt"), 5), dict(enumerate(LABELS, 1))
     for path, match in files:
-        acc, gyro = matrix_of(path, 3), matrix_of(path.with_name(f"gyro{path.name[3:]}"), 3)
+        acc, gyro = read_matrix(path, 3), read_matrix(path.with_name(f"gyro{path.name[3:]}"), 3)
         rows = np.arange(1, min(len(acc), len(gyro)) + 1)
         values, codes = (
             np.hstack([STANDARD_GRAVITY * acc[rows - 1], gyro[rows - 1]]),
@@ -42,5 +42,5 @@ def read(files: Files) -> Iterator[Recording]:
         for *_, activity, first, last in ranges[ranges[:, 0] == int(match[1])]:
             codes[(first <= rows) & (rows <= last)] = activity
         clock = regular_timestamps(len(rows), RATE_HZ)
-        for part in labelled_runs(path, SIX_AXES, clock, values, codes, labels):
+        for part in split_by_label(path, SIX_AXES, clock, values, codes, labels):
             yield replace(part, user=str(int(match[2])), session=match[1], position="waist")

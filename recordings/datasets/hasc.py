@@ -7,8 +7,8 @@ from pathlib import Path
 
 from cstool.recording import Recording, Track
 from cstool.recordings.dataset import clean_name
-from cstool.recordings.datasets.parsing import Files, clock_of, matrix_of
-from cstool.recordings.io.text import file_blocks
+from cstool.recordings.datasets.parsing import MatchedFiles, convert_times, read_matrix
+from cstool.recordings.io.text import read_file_blocks
 from cstool.signals import STANDARD_GRAVITY, axes
 
 CREDIT = "HASC corpus: Kawaguchi et al., Augmented Human 2011. Its consortium gives it on request."
@@ -16,16 +16,16 @@ PATTERN = re.compile(r"/([1-6])_[A-Za-z]+/(person[0-9]+)/([^/]+)-acc\.csv$")
 LABELS = ("stay", "walking", "jogging", "skipping", "upstairs", "downstairs")
 
 
-def read(files: Files) -> Iterator[Recording]:
+def read(files: MatchedFiles) -> Iterator[Recording]:
     """Acceleration is in g. An Apple device is taken to have Core Motion's signs, and no other."""
     for path, match in files:
-        meta, tracks = _meta(path.with_name(f"{match[3]}.meta")), dict[str, Track]()
+        meta, tracks = _read_metadata(path.with_name(f"{match[3]}.meta")), dict[str, Track]()
         device = meta.get("terminaltype", "")
         sign = -1 if re.search("apple|ip(hone|od|ad)", device.lower()) else 1
         for sensor, factor in (("acc", sign * STANDARD_GRAVITY), ("gyro", 1)):
             if (own := path.with_name(f"{match[3]}-{sensor}.csv")).is_file() and own.stat().st_size:
-                table = matrix_of(own, 4)
-                clock = clock_of(table[:, 0], 10**9, own)
+                table = read_matrix(own, 4)
+                clock = convert_times(table[:, 0], 10**9, own)
                 tracks |= Recording.from_columns(
                     "", axes(sensor), clock, factor * table[:, 1:]
                 ).tracks
@@ -37,8 +37,8 @@ def read(files: Files) -> Iterator[Recording]:
             )
 
 
-def _meta(path: Path) -> dict[str, str]:
-    lines = [line for block in file_blocks(path) for line in block] if path.is_file() else []
+def _read_metadata(path: Path) -> dict[str, str]:
+    lines = [line for block in read_file_blocks(path) for line in block] if path.is_file() else []
     pairs = (line.encode("ascii", "ignore").decode().partition(":") for line in lines)
     return {
         key.strip().lower(): clean_name(" ".join(value.split())[:100], str(path))

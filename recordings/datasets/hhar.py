@@ -10,10 +10,10 @@ from numpy.typing import NDArray
 
 from cstool.recording import Recording, Track
 from cstool.recordings.dataset import clean_name
-from cstool.recordings.datasets.parsing import Files
-from cstool.recordings.io.text import file_blocks
-from cstool.recordings.tables.runs import runs_of
-from cstool.recordings.tables.table import Table
+from cstool.recordings.datasets.parsing import MatchedFiles
+from cstool.recordings.io.text import read_file_blocks
+from cstool.recordings.tables.runs import find_runs
+from cstool.recordings.tables.table import TextTable
 from cstool.signals import axes
 
 CREDIT = "HHAR: Stisen et al., SenSys 2015. CC BY 4.0."
@@ -33,11 +33,11 @@ _BREAK_MS = 2000
 Key = tuple[str, ...]
 
 
-def read(files: Files) -> Iterator[Recording]:
+def read(files: MatchedFiles) -> Iterator[Recording]:
     """A device without a gyroscope is left out."""
     for path, match in files:
-        acc = _tracks(path, "acc")
-        for key, gyro in _tracks(path.with_name(f"{match[1]}_gyroscope.csv"), "gyro").items():
+        acc = _read_tracks(path, "acc")
+        for key, gyro in _read_tracks(path.with_name(f"{match[1]}_gyroscope.csv"), "gyro").items():
             if key in acc:
                 user, device, label = (clean_name(name, str(path)) for name in key)
                 yield Recording(
@@ -50,14 +50,16 @@ def read(files: Files) -> Iterator[Recording]:
                 )
 
 
-def _tracks(path: Path, sensor: str) -> dict[Key, Track]:
+def _read_tracks(path: Path, sensor: str) -> dict[Key, Track]:
     pieces: dict[Key, list[tuple[NDArray[np.float64], NDArray[np.float32]]]] = {}
-    with closing(file_blocks(path)) as blocks:
-        table = Table(blocks, str(path), lambda cells: "Creation_Time" in cells, "Creation_Time")
-        for block in table.blocks(
-            *([table.column(n) for n in names] for names in (_NUMBERS, _TEXTS))
+    with closing(read_file_blocks(path)) as blocks:
+        table = TextTable(
+            blocks, str(path), lambda cells: "Creation_Time" in cells, "Creation_Time"
+        )
+        for block in table.read_blocks(
+            *([table.find_column(n) for n in names] for names in (_NUMBERS, _TEXTS))
         ):
-            for run in runs_of(*map(np.array, block.texts)):
+            for run in find_runs(*map(np.array, block.texts)):
                 key, rows = tuple(column[run.start] for column in block.texts), block.numbers[run]
                 rows = rows[(np.abs(rows[:, 0]) < 4e12) & np.isfinite(rows[:, 1])]
                 if key[2] in LABELS and len(rows):
@@ -67,19 +69,21 @@ def _tracks(path: Path, sensor: str) -> dict[Key, Track]:
     return {
         key: Track(
             channels=axes(sensor),
-            timestamps_ns=_clock(np.concatenate([times for times, _ in own])),
+            timestamps_ns=_align_timestamps(np.concatenate([times for times, _ in own])),
             values=np.concatenate([values for _, values in own]),
         )
         for key, own in pieces.items()
     }
 
 
-def _clock(times: NDArray[np.float64]) -> NDArray[np.int64]:
+def _align_timestamps(times: NDArray[np.float64]) -> NDArray[np.int64]:
     """Creation times are even, but each sensor's may count from anywhere; arrivals come in bursts,
     but share a clock. So each bout's creation times are laid onto its arrivals, if they fit."""
     bouts = []
     for bout in np.split(times, np.flatnonzero(np.abs(np.diff(times[:, 0])) > _BREAK_MS) + 1):
         arrival_ms, creation_ms = bout[:, 0], (bout[:, 1] - bout[0, 1]) / 1e6
-        laid_ms = creation_ms + np.median(arrival_ms - creation_ms)
-        bouts.append(laid_ms if np.abs(laid_ms - arrival_ms).max() < _BREAK_MS else arrival_ms)
+        aligned_ms = creation_ms + np.median(arrival_ms - creation_ms)
+        bouts.append(
+            aligned_ms if np.abs(aligned_ms - arrival_ms).max() < _BREAK_MS else arrival_ms
+        )
     return np.round(np.concatenate(bouts) * 1000).astype(np.int64) * 1000

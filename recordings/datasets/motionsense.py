@@ -9,9 +9,9 @@ from pathlib import Path
 import numpy as np
 
 from cstool.recording import Recording, regular_timestamps
-from cstool.recordings.io.text import file_blocks
+from cstool.recordings.io.text import read_file_blocks
 from cstool.recordings.tables.opening import FileGroup
-from cstool.recordings.tables.table import Sheet, Table, column_name
+from cstool.recordings.tables.table import TableSource, TextTable, normalise_column_name
 from cstool.signals import STANDARD_GRAVITY, axes
 
 CREDIT = "MotionSense: Malekzadeh, Clegg, Cavallaro and Haddadi, IoTDI 2019. MIT licence."
@@ -31,7 +31,7 @@ _COLUMNS = (*axes("useracceleration"), *axes("gravity"), *axes("rotationrate"))
 
 def is_header(names: Sequence[str]) -> bool:
     """Other Core Motion logs have these columns too, but with a time column and any rate."""
-    return set(map(column_name, names)) - {"", "unnamed:_0"} == {
+    return set(map(normalise_column_name, names)) - {"", "unnamed:_0"} == {
         *_COLUMNS,
         *("attitude_roll", "attitude_pitch", "attitude_yaw"),
     }
@@ -45,16 +45,16 @@ def matches(group: FileGroup) -> bool:
 def read_group(group: FileGroup) -> list[Recording]:
     """Read a file for which `matches` holds."""
     table = group.find_table(_is_own_table)
-    assert isinstance(table, Table)
+    assert isinstance(table, TextTable)
     return [read_table(table)]
 
 
-def _is_own_table(table: Sheet) -> bool:
-    return isinstance(table, Table) and is_header(table.names)
+def _is_own_table(table: TableSource) -> bool:
+    return isinstance(table, TextTable) and is_header(table.names)
 
 
-def read_table(table: Table) -> Recording:
-    motion, gravity, gyro = np.hsplit(table.numbers(_COLUMNS), 3)
+def read_table(table: TextTable) -> Recording:
+    motion, gravity, gyro = np.hsplit(table.read_numbers(_COLUMNS), 3)
     return Recording.from_columns(
         table.source,
         (*axes("acc"), *axes("linear_acc"), *axes("gyro")),
@@ -66,8 +66,10 @@ def read_table(table: Table) -> Recording:
 def read(files: list[tuple[Path, re.Match[str]]]) -> Iterator[Recording]:
     for path, match in files:
         activity, trial, person = match.groups()
-        with closing(file_blocks(path)) as blocks:
-            recording = read_table(Table(blocks, str(path), is_header, "as in A_DeviceMotion_data"))
+        with closing(read_file_blocks(path)) as blocks:
+            recording = read_table(
+                TextTable(blocks, str(path), is_header, "as in A_DeviceMotion_data")
+            )
         yield replace(
             recording, user=person, label=LABELS[activity], position="pocket", session=trial
         )

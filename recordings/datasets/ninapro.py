@@ -8,7 +8,7 @@ import numpy as np
 
 from cstool.errors import CstoolError
 from cstool.recording import Recording, regular_timestamps
-from cstool.recordings.datasets.parsing import Files, labelled_runs, matlab_arrays
+from cstool.recordings.datasets.parsing import MatchedFiles, read_matlab_arrays, split_by_label
 
 CREDIT = (
     "NinaPro DB4 and DB5: Pizzolato et al., PLOS ONE 2017. See its authors' page for the terms."
@@ -18,10 +18,10 @@ PATTERN = re.compile(r"/S([0-9]+)_E([1-3])_A1\.mat$")
 _BY_ELECTRODES = {12: ("db4", 2000), 16: ("db5", 200)}
 
 
-def read(files: Files) -> Iterator[Recording]:
+def read(files: MatchedFiles) -> Iterator[Recording]:
     """By the labels that the authors aligned with the movement. Each exercise counts from 1."""
     for path, match in files:
-        emg, stimulus = matlab_arrays(path, ["emg", "restimulus"])
+        emg, stimulus = read_matlab_arrays(path, ["emg", "restimulus"])
         if emg.ndim != 2 or emg.shape[1] not in _BY_ELECTRODES or not np.isfinite(stimulus).all():
             raise CstoolError(
                 f"{path} has {emg.shape[-1]} electrodes, or damaged labels.",
@@ -34,7 +34,7 @@ def read(files: Files) -> Iterator[Recording]:
         }
         channels = [f"emg_{number + 1}" for number in range(emg.shape[1])]
         clock = regular_timestamps(len(emg), rate_hz)
-        for part in labelled_runs(path, channels, clock, emg, codes, labels):
+        for part in split_by_label(path, channels, clock, emg, codes, labels):
             yield replace(
                 part, user=f"{name}-{match[1]}", session=f"e{match[2]}", position="forearm"
             )

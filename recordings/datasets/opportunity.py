@@ -7,7 +7,13 @@ from dataclasses import replace
 import numpy as np
 
 from cstool.recording import Recording
-from cstool.recordings.datasets.parsing import NINE_AXES, Files, clock_of, labelled_runs, matrix_of
+from cstool.recordings.datasets.parsing import (
+    NINE_AXES,
+    MatchedFiles,
+    convert_times,
+    read_matrix,
+    split_by_label,
+)
 
 CREDIT = "Opportunity: Roggen et al., INSS 2010. CC BY 4.0."
 PATTERN = re.compile(r"/(S[1-4])-(ADL[1-5]|Drill)\.dat$")
@@ -25,14 +31,16 @@ _FIRST_COLUMNS = {
 _FACTORS = np.repeat([9.8e-3, 1e-3, 1e-3], 3)
 
 
-def read(files: Files) -> Iterator[Recording]:
+def read(files: MatchedFiles) -> Iterator[Recording]:
     columns = [first + axis for first in _FIRST_COLUMNS.values() for axis in range(9)]
     for path, match in files:
-        table = matrix_of(path, _WIDTH, [0, _LOCOMOTION, *columns])
+        table = read_matrix(path, _WIDTH, [0, _LOCOMOTION, *columns])
         clock, units = (
-            clock_of(table[:, 0], 10**6, path),
+            convert_times(table[:, 0], 10**6, path),
             np.hsplit(table[:, 2:], len(_FIRST_COLUMNS)),
         )
         for position, unit in zip(_FIRST_COLUMNS, units, strict=True):
-            for part in labelled_runs(path, NINE_AXES, clock, unit * _FACTORS, table[:, 1], LABELS):
+            for part in split_by_label(
+                path, NINE_AXES, clock, unit * _FACTORS, table[:, 1], LABELS
+            ):
                 yield replace(part, user=match[1], session=match[2], position=position)

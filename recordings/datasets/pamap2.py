@@ -7,7 +7,13 @@ from dataclasses import replace
 import numpy as np
 
 from cstool.recording import Recording
-from cstool.recordings.datasets.parsing import NINE_AXES, Files, clock_of, labelled_runs, matrix_of
+from cstool.recordings.datasets.parsing import (
+    NINE_AXES,
+    MatchedFiles,
+    convert_times,
+    read_matrix,
+    split_by_label,
+)
 
 CREDIT = "PAMAP2: Reiss and Stricker, ISWC 2012. CC BY 4.0."
 PATTERN = re.compile(r"/(Protocol|Optional)/subject(1[0-9]{2})\.dat$")
@@ -37,11 +43,11 @@ _FIRST_COLUMNS = {"hand": 3, "chest": 20, "ankle": 37}
 _OFFSETS = np.r_[1:4, 7:13]  # The accelerometer of 16 g, since that of 6 g saturates.
 
 
-def read(files: Files) -> Iterator[Recording]:
+def read(files: MatchedFiles) -> Iterator[Recording]:
     for path, match in files:
-        table = matrix_of(path, _WIDTH)
-        clock = clock_of(table[:, 0], 10**9, path)
+        table = read_matrix(path, _WIDTH)
+        clock = convert_times(table[:, 0], 10**9, path)
         for position, first in _FIRST_COLUMNS.items():
             values = table[:, first + _OFFSETS]
-            for part in labelled_runs(path, NINE_AXES, clock, values, table[:, 1], LABELS):
+            for part in split_by_label(path, NINE_AXES, clock, values, table[:, 1], LABELS):
                 yield replace(part, user=match[2], session=match[1].lower(), position=position)

@@ -7,10 +7,10 @@ from dataclasses import replace
 from pathlib import Path
 
 from cstool.recording import Recording, Track
-from cstool.recordings.datasets.parsing import Files, clock_of
-from cstool.recordings.io.archive import unpack_inner, unpacked
-from cstool.recordings.io.text import file_blocks
-from cstool.recordings.tables.table import Table
+from cstool.recordings.datasets.parsing import MatchedFiles, convert_times
+from cstool.recordings.io.archive import unpack_nested, unpack_temporarily
+from cstool.recordings.io.text import read_file_blocks
+from cstool.recordings.tables.table import TextTable
 from cstool.signals import axes
 
 CREDIT = "RealWorld: Sztyler and Stuckenschmidt, PerCom 2016. See its authors' page for the terms."
@@ -20,9 +20,12 @@ _LABELS = {"climbingup": "upstairs", "climbingdown": "downstairs"}
 _MEMBER = re.compile(r"[A-Za-z]+_[a-z]+(_[0-9])?_([a-z]+)\.csv")
 
 
-def read(files: Files) -> Iterator[Recording]:
+def read(files: MatchedFiles) -> Iterator[Recording]:
     for path, match in files:
-        acc, gyro = _tracks(path, "acc"), _tracks(path.with_name(f"gyr{path.name[3:]}"), "gyro")
+        acc, gyro = (
+            _read_tracks(path, "acc"),
+            _read_tracks(path.with_name(f"gyr{path.name[3:]}"), "gyro"),
+        )
         for (take, position), track in acc.items():
             if (take, position) in gyro:
                 tracks = {"acc": track, "gyro": gyro[take, position]}
@@ -31,19 +34,19 @@ def read(files: Files) -> Iterator[Recording]:
                 yield replace(one, user=match[1], label=label, session=match[2] + take)
 
 
-def _tracks(archive: Path, sensor: str) -> dict[tuple[str, str], Track]:
+def _read_tracks(archive: Path, sensor: str) -> dict[tuple[str, str], Track]:
     """By take and position. An activity in several takes has a zip for each within its own."""
     tracks = {}
-    with unpacked(archive) as folder:
-        unpack_inner(folder)
+    with unpack_temporarily(archive) as folder:
+        unpack_nested(folder)
         for path in sorted(folder.iterdir()):
             if match := _MEMBER.fullmatch(path.name):
-                with closing(file_blocks(path)) as blocks:
-                    table = Table(
+                with closing(read_file_blocks(path)) as blocks:
+                    table = TextTable(
                         blocks, str(path), lambda cells: "attr_time" in cells, "attr_time"
                     )
-                    values = table.numbers(["attr_time", *axes("attr")])
-                clock = clock_of(values[:, 0], 10**6, path)
+                    values = table.read_numbers(["attr_time", *axes("attr")])
+                clock = convert_times(values[:, 0], 10**6, path)
                 one = Recording.from_columns("", axes(sensor), clock, values[:, 1:])
                 tracks[match[1] or "", match[2]] = one.tracks[sensor]
     return tracks

@@ -9,9 +9,9 @@ import numpy as np
 
 from cstool.errors import CstoolError
 from cstool.recording import Recording, regular_timestamps
-from cstool.recordings.datasets.parsing import Files, labelled_runs
-from cstool.recordings.io.text import file_blocks
-from cstool.recordings.tables.table import Table
+from cstool.recordings.datasets.parsing import MatchedFiles, split_by_label
+from cstool.recordings.io.text import read_file_blocks
+from cstool.recordings.tables.table import TextTable
 from cstool.signals import axes
 
 CREDIT = (
@@ -29,20 +29,20 @@ _CHANNELS = (*axes("acc"), *axes("linear_acc"), *axes("gyro"), *axes("mag"))
 _STRIDE, _LABEL = 14, 69  # Each phone has a time, twelve channels and an empty column.
 
 
-def read(files: Files) -> Iterator[Recording]:
+def read(files: MatchedFiles) -> Iterator[Recording]:
     """The published times are rounded to three digits, so the rate stands in for them."""
     columns = [_STRIDE * n + 1 + c for n in range(len(POSITIONS)) for c in range(len(_CHANNELS))]
     for path, match in files:
-        with closing(file_blocks(path)) as lines:
-            table = Table(
+        with closing(read_file_blocks(path)) as lines:
+            table = TextTable(
                 lines, str(path), lambda c: len(c) > _LABEL and c[1] == "Ax", "Ax, Ay, Az"
             )
-            blocks = list(table.blocks(columns, [_LABEL]))
+            blocks = list(table.read_blocks(columns, [_LABEL]))
         if not blocks:
             raise CstoolError(f"{path} has a header but no samples.", "Download it again.")
         codes = np.char.strip(np.concatenate([block.texts[0] for block in blocks]))
         phones = np.hsplit(np.concatenate([block.numbers for block in blocks]), len(POSITIONS))
         clock = regular_timestamps(len(codes), RATE_HZ)
         for position, values in zip(POSITIONS, phones, strict=True):
-            for part in labelled_runs(path, _CHANNELS, clock, values, codes, LABELS):
+            for part in split_by_label(path, _CHANNELS, clock, values, codes, LABELS):
                 yield replace(part, user=match[1], position=position)

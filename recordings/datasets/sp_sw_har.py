@@ -14,10 +14,10 @@ import numpy as np
 
 from cstool.errors import CstoolError
 from cstool.recording import Recording
-from cstool.recordings.datasets.parsing import SIX_AXES, Files, labelled_runs
-from cstool.recordings.io.text import file_blocks
-from cstool.recordings.tables.clocks import from_numbers
-from cstool.recordings.tables.table import Table
+from cstool.recordings.datasets.parsing import SIX_AXES, MatchedFiles, split_by_label
+from cstool.recordings.io.text import read_file_blocks
+from cstool.recordings.tables.clocks import convert_to_ns
+from cstool.recordings.tables.table import TextTable
 
 CREDIT = "sp-sw-har: Matey-Sanz, Casteleyn and Granell, Data in Brief 2023. CC BY 4.0."
 PATTERN = re.compile(r"/(s[0-9]{2})/(\1_[0-9]{2})_(sp|sw)\.csv$")
@@ -30,7 +30,7 @@ ORIENTATIONS = ("front", "back", "front_inv", "back_inv")
 _COLUMNS = ("timestamp", *(f"{axis}_{sensor}" for sensor in ("acc", "gyro") for axis in "xyz"))
 
 
-def read(files: Files) -> Iterator[Recording]:
+def read(files: MatchedFiles) -> Iterator[Recording]:
     """Yield a recording for each run of one label, with the execution as its session.
 
     The recordings keep their Unix time, so those of one execution can be joined again. The phone's
@@ -49,30 +49,32 @@ def read(files: Files) -> Iterator[Recording]:
 
 
 def _read_execution(path: Path) -> Iterator[Recording]:
-    with closing(file_blocks(path)) as text:
-        table = Table(text, str(path), lambda cells: "x_acc" in cells, ", ".join(_COLUMNS))
-        blocks = list(table.blocks(list(map(table.column, _COLUMNS)), [table.column("label")]))
+    with closing(read_file_blocks(path)) as text:
+        table = TextTable(text, str(path), lambda cells: "x_acc" in cells, ", ".join(_COLUMNS))
+        blocks = list(
+            table.read_blocks(list(map(table.find_column, _COLUMNS)), [table.find_column("label")])
+        )
     if not blocks:
         raise CstoolError(f"{path} has a header but no samples.", "Download it again.")
     codes = np.char.strip(np.concatenate([block.texts[0] for block in blocks]))
     timestamps_ns = np.concatenate(
-        [from_numbers(block.numbers[:, 0], 10**6, block.lines, str(path)) for block in blocks]
+        [convert_to_ns(block.numbers[:, 0], 10**6, block.lines, str(path)) for block in blocks]
     )
     values = np.concatenate([block.numbers[:, 1:] for block in blocks])
-    return labelled_runs(path, SIX_AXES, timestamps_ns, values, codes, LABELS)
+    return split_by_label(path, SIX_AXES, timestamps_ns, values, codes, LABELS)
 
 
 def _read_phone_positions(path: Path) -> dict[str, str]:
     """Return the phone's position in each execution whose orientation is known."""
     if not path.is_file():
         return {}
-    with closing(file_blocks(path)) as text:
-        table = Table(
+    with closing(read_file_blocks(path)) as text:
+        table = TextTable(
             text, str(path), lambda cells: "execution_id" in cells, "execution_id, orientation"
         )
-        execution, orientation = table.column("execution_id"), table.column("orientation")
+        execution, orientation = table.find_column("execution_id"), table.find_column("orientation")
         return {
             cells[execution]: f"pocket_{cells[orientation]}"
-            for _, cells in table.rows(needed=max(execution, orientation) + 1)
+            for _, cells in table.read_rows(needed=max(execution, orientation) + 1)
             if cells[orientation] in ORIENTATIONS
         }

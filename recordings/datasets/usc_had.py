@@ -8,7 +8,7 @@ import numpy as np
 
 from cstool.errors import CstoolError
 from cstool.recording import Recording, regular_timestamps
-from cstool.recordings.datasets.parsing import SIX_AXES, Files, matlab_arrays
+from cstool.recordings.datasets.parsing import SIX_AXES, MatchedFiles, read_matlab_arrays
 from cstool.signals import STANDARD_GRAVITY
 
 CREDIT = "USC-HAD: Zhang and Sawchuk, UbiComp 2012. See its authors' page for the terms."
@@ -30,9 +30,9 @@ LABELS = (
 )
 
 
-def read(files: Files) -> Iterator[Recording]:
+def read(files: MatchedFiles) -> Iterator[Recording]:
     for path, match in files:
-        (values,) = matlab_arrays(path, ["sensor_readings"])
+        (values,) = read_matlab_arrays(path, ["sensor_readings"])
         if values.shape[1:] != (len(SIX_AXES),):
             raise CstoolError(f"{path} does not have six channels.", "Download it again.")
         with np.errstate(over="ignore"):

@@ -13,10 +13,10 @@ import numpy as np
 
 from cstool.errors import CstoolError
 from cstool.recording import Recording, Track
-from cstool.recordings.datasets.parsing import Files
-from cstool.recordings.io.text import file_blocks
-from cstool.recordings.tables.clocks import from_numbers
-from cstool.recordings.tables.table import Table, is_first_row
+from cstool.recordings.datasets.parsing import MatchedFiles
+from cstool.recordings.io.text import read_file_blocks
+from cstool.recordings.tables.clocks import convert_to_ns
+from cstool.recordings.tables.table import TextTable, is_first_row
 from cstool.signals import axes
 
 CREDIT = "WISDM: Weiss 2019, UCI data set 507. CC BY 4.0."
@@ -47,7 +47,7 @@ LABELS = {
 _COLUMNS = ("user", "activity", "time", "x", "y", "z")
 
 
-def read(files: Files) -> Iterator[Recording]:
+def read(files: MatchedFiles) -> Iterator[Recording]:
     """Yield a recording for each person, device and activity that has both sensors."""
     for path, match in files:
         device, person = match.groups()
@@ -67,20 +67,20 @@ def read(files: Files) -> Iterator[Recording]:
 
 def _read_tracks(path: Path, sensor: str) -> dict[str, Track]:
     """Return one sensor's track for each activity code."""
-    with closing(file_blocks(path)) as text:
-        table = Table(
+    with closing(read_file_blocks(path)) as text:
+        table = TextTable(
             ([line.rstrip("; ") for line in lines] for lines in text),
             str(path),
             lambda cells: is_first_row(cells, len(_COLUMNS)),
             f"as published, each line is {','.join(_COLUMNS)};",
             _COLUMNS,
         )
-        blocks = list(table.blocks(numbers=[2, 3, 4, 5], texts=[1]))
+        blocks = list(table.read_blocks(numbers=[2, 3, 4, 5], texts=[1]))
     if not blocks:
         raise CstoolError(f"{path} has no samples.", "Download it again.")
     codes = np.char.strip(np.concatenate([block.texts[0] for block in blocks]))
     timestamps_ns = np.concatenate(
-        [from_numbers(block.numbers[:, 0], 1, block.lines, str(path)) for block in blocks]
+        [convert_to_ns(block.numbers[:, 0], 1, block.lines, str(path)) for block in blocks]
     )
     with np.errstate(over="ignore"):
         values = np.concatenate([block.numbers[:, 1:] for block in blocks]).astype(np.float32)

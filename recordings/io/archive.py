@@ -19,7 +19,7 @@ MAX_UNPACKED_BYTES = 16 * 2**30
 MAX_EXPANSION = 200
 """Recordings shrink up to about twenty times."""
 
-_ALWAYS_BYTES = 64 * 2**20
+_ALWAYS_ALLOWED_BYTES = 64 * 2**20
 
 _SUFFIXES = (".zip", ".tar", ".tar.gz", ".tgz", ".tar.xz", ".tar.bz2")
 _UNREADABLE = (
@@ -50,7 +50,7 @@ def is_archive(path: Path) -> bool:
 
 
 @contextmanager
-def unpacked(archive: Path) -> Iterator[Path]:
+def unpack_temporarily(archive: Path) -> Iterator[Path]:
     """A folder with its content. Errors within the block name the archive in place of that."""
     with tempfile.TemporaryDirectory(prefix="cstool-") as temporary:
         try:
@@ -60,35 +60,37 @@ def unpacked(archive: Path) -> Iterator[Path]:
             raise type(error)(error.cause.replace(temporary, str(archive)), error.remedy) from error
 
 
-def unpack_inner(folder: Path) -> None:
+def unpack_nested(folder: Path) -> None:
     """Some publishers pack archives into an archive. Together they have one archive's limits."""
-    room = MAX_UNPACKED_BYTES
+    remaining_bytes = MAX_UNPACKED_BYTES
     for inner in sorted(
         path for path in folder.iterdir() if path.suffix == ".zip" and path.is_file()
     ):
-        room -= unpack(inner, folder, room)
+        remaining_bytes -= unpack(inner, folder, remaining_bytes)
         inner.unlink()
 
 
-def member_names(archive: Path) -> list[str]:
-    with _unpacking(archive):
-        names = itertools.islice(_members(archive), MAX_FILES)
+def list_members(archive: Path) -> list[str]:
+    with _reporting_damage(archive):
+        names = itertools.islice(_iterate_members(archive), MAX_FILES)
         return [name.replace("\\", "/") for name, _, _ in names]
 
 
-def unpack(archive: Path, folder: Path, room: int | None = None) -> int:
+def unpack(archive: Path, folder: Path, remaining_bytes: int | None = None) -> int:
     """Write the ordinary files of `archive` into `folder`, and return their size. No links."""
-    most = MAX_UNPACKED_BYTES if room is None else room
-    with _unpacking(archive):
-        most = min(most, max(MAX_EXPANSION * archive.stat().st_size, _ALWAYS_BYTES))
+    limit_bytes = MAX_UNPACKED_BYTES if remaining_bytes is None else remaining_bytes
+    with _reporting_damage(archive):
+        limit_bytes = min(
+            limit_bytes, max(MAX_EXPANSION * archive.stat().st_size, _ALWAYS_ALLOWED_BYTES)
+        )
         if zipfile.is_zipfile(archive):  # Its list of members tells at once.
             with zipfile.ZipFile(archive) as zipped:
                 sizes = [info.file_size for info in zipped.infolist()]
-            _check_size(archive, len(sizes), sum(sizes), most)
+            _check_size(archive, len(sizes), sum(sizes), limit_bytes)
         total_bytes = 0
-        for count, (name, size, content) in enumerate(_members(archive), 1):
+        for count, (name, size, content) in enumerate(_iterate_members(archive), 1):
             total_bytes += size
-            _check_size(archive, count, total_bytes, most)
+            _check_size(archive, count, total_bytes, limit_bytes)
             target = (folder / name.replace("\\", "/")).resolve()
             if folder.resolve() not in target.parents:
                 raise CstoolError(
@@ -101,8 +103,8 @@ def unpack(archive: Path, folder: Path, room: int | None = None) -> int:
     return total_bytes
 
 
-def _check_size(archive: Path, files: int, size_bytes: int, most_bytes: int) -> None:
-    if files > MAX_FILES or size_bytes > most_bytes:
+def _check_size(archive: Path, files: int, size_bytes: int, limit_bytes: int) -> None:
+    if files > MAX_FILES or size_bytes > limit_bytes:
         raise CstoolError(
             f"{archive} holds more than {MAX_FILES} files, {MAX_UNPACKED_BYTES >> 30} GiB, "
             f"or {MAX_EXPANSION} times its own size.",
@@ -111,7 +113,7 @@ def _check_size(archive: Path, files: int, size_bytes: int, most_bytes: int) -> 
 
 
 @contextmanager
-def _unpacking(archive: Path) -> Iterator[None]:
+def _reporting_damage(archive: Path) -> Iterator[None]:
     try:
         yield
     except _UNREADABLE as error:
@@ -121,7 +123,7 @@ def _unpacking(archive: Path) -> Iterator[None]:
         ) from error
 
 
-def _members(archive: Path) -> Iterator[tuple[str, int, IO[bytes]]]:
+def _iterate_members(archive: Path) -> Iterator[tuple[str, int, IO[bytes]]]:
     """Name, size and content. Both libraries stop reading at the size that is declared."""
     if not archive.name.lower().endswith(_SUFFIXES[1:]):
         with zipfile.ZipFile(archive) as zipped:

@@ -21,11 +21,11 @@ _APP_KEYS = re.compile(
 _JSON = re.compile(rb'(\xef\xbb\xbf|\xff\xfe|\xfe\xff)?\s*(\{\s*"|\[\s*[{\]])')
 
 
-def visible_entries(folder: Path) -> list[Path]:
+def list_visible_entries(folder: Path) -> list[Path]:
     """What is in a folder, without what desktops, editors and archivers leave there."""
     names = natural_order(path.name for path in folder.iterdir())
-    litter = ("__MACOSX", "Thumbs.db", "desktop.ini")
-    return [folder / n for n in names if not n.startswith((".", "~$")) and n not in litter]
+    system_files = ("__MACOSX", "Thumbs.db", "desktop.ini")
+    return [folder / n for n in names if not n.startswith((".", "~$")) and n not in system_files]
 
 
 def list_files_below(root: Path) -> tuple[str, ...]:
@@ -45,7 +45,7 @@ def list_files_below(root: Path) -> tuple[str, ...]:
     return natural_order(files)
 
 
-def head_of(path: Path) -> bytes:
+def read_head(path: Path) -> bytes:
     """A pipe can be read only once, so nothing is taken from it."""
     if not path.is_file():
         return b""
@@ -54,15 +54,15 @@ def head_of(path: Path) -> bytes:
 
 
 def is_json(path: Path) -> bool:
-    return bool(_JSON.match(_head_text(path)))
+    return bool(_JSON.match(_read_head_text(path)))
 
 
 def may_hold_samples(path: Path) -> bool:
     """JSON is as often a note about the recordings."""
     if path.suffix.lower() not in SUFFIXES or not path.is_file():
         return False
-    return path.suffix.lower() != ".json" or bool(_APP_KEYS.search(_head_text(path)))
+    return path.suffix.lower() != ".json" or bool(_APP_KEYS.search(_read_head_text(path)))
 
 
-def _head_text(path: Path) -> bytes:
-    return head_of(path).replace(b"\0", b"")
+def _read_head_text(path: Path) -> bytes:
+    return read_head(path).replace(b"\0", b"")

@@ -21,20 +21,20 @@ _SENSOR = re.compile(
 )
 
 
-def _last_word(path: Path) -> re.Match[str] | None:
+def _find_last_sensor_word(path: Path) -> re.Match[str] | None:
     return next(reversed(list(_SENSOR.finditer(path.stem.lower()))), None)
 
 
-def sensor_in(path: Path) -> str | None:
-    match = _last_word(path)
+def parse_sensor_name(path: Path) -> str | None:
+    match = _find_last_sensor_word(path)
     return (list(_WORDS)[(match.lastindex or 1) - 1] or None) if match else None
 
 
-def groups_of(files: Iterable[Path]) -> list[list[Path]]:
+def group_by_name(files: Iterable[Path]) -> list[list[Path]]:
     """Files go together whose names differ only in the sensor, and its rate."""
     groups: dict[object, list[Path]] = {}
     for path in files:
-        match = _last_word(path)
+        match = _find_last_sensor_word(path)
         key = (match.string[: match.start()], match.string[match.end() :]) if match else path
         groups.setdefault(key, []).append(path)
     return list(groups.values())

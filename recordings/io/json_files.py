@@ -10,7 +10,7 @@ from cstool.errors import CstoolError
 
 MAX_JSON_BYTES = 256 * 2**20
 
-_MISSHAPEN = (
+_SHAPE_ERRORS = (
     ValueError,
     TypeError,
     KeyError,
@@ -34,7 +34,7 @@ def parsing_json(path: Path) -> Iterator[None]:
     """Turn what Python raises for a document of the wrong shape into a `CstoolError`."""
     try:
         yield
-    except _MISSHAPEN as error:
+    except _SHAPE_ERRORS as error:
         raise CstoolError(
             f"{path} is not the JSON of Edge Impulse or Sensor Logger, or is cut short "
             f"({type(error).__name__}: {' '.join(str(error).split())[:80]}).",

@@ -7,10 +7,10 @@ from cstool import array_store
 from cstool.recording import Recording, Track
 
 
-class _ShelvedTracks(Mapping[str, Track]):
-    def __init__(self, shelf: array_store.ArrayStore, tracks: Mapping[str, Track]) -> None:
+class _MemoryMappedTracks(Mapping[str, Track]):
+    def __init__(self, store: array_store.ArrayStore, tracks: Mapping[str, Track]) -> None:
         self._parts = {
-            sensor: (track.channels, shelf.put(track.timestamps_ns), shelf.put(track.values))
+            sensor: (track.channels, store.put(track.timestamps_ns), store.put(track.values))
             for sensor, track in tracks.items()
         }
 
@@ -25,12 +25,12 @@ class _ShelvedTracks(Mapping[str, Track]):
         return len(self._parts)
 
 
-def kept(recordings: Iterable[Recording]) -> tuple[Recording, ...]:
-    result, total_bytes, shelf = [], 0, None
+def collect_recordings(recordings: Iterable[Recording]) -> tuple[Recording, ...]:
+    result, total_bytes, store = [], 0, None
     for one in recordings:
         total_bytes += sum(t.timestamps_ns.nbytes + t.values.nbytes for t in one.tracks.values())
         if total_bytes > array_store.HELD_BYTES:
-            shelf = shelf or array_store.ArrayStore()
-            one = replace(one, tracks=_ShelvedTracks(shelf, one.tracks))
+            store = store or array_store.ArrayStore()
+            one = replace(one, tracks=_MemoryMappedTracks(store, one.tracks))
         result.append(one)
     return tuple(result)

@@ -15,7 +15,7 @@ MAX_LINE_CHARS = 65_536
 
 _NOT_UTF8 = re.compile("[\udc80-\udcff]")
 _BLOCK_BYTES = 2**21
-_MARKS = (  # UTF-32's little-endian mark begins with UTF-16's, so it comes first.
+_BYTE_ORDER_MARKS = (  # UTF-32's little-endian mark begins with UTF-16's, so it comes first.
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
     (codecs.BOM_UTF16_LE, "utf-16"),
@@ -23,8 +23,8 @@ _MARKS = (  # UTF-32's little-endian mark begins with UTF-16's, so it comes firs
 )
 
 
-def _encoding_of(head: bytes) -> str:
-    for mark, encoding in _MARKS:
+def _detect_encoding(head: bytes) -> str:
+    for mark, encoding in _BYTE_ORDER_MARKS:
         if head.startswith(mark):
             return encoding
     zeros = [byte == 0 for byte in head[:4]]
@@ -33,14 +33,14 @@ def _encoding_of(head: bytes) -> str:
     return "utf-16-be" if zeros == [True, False, True, False] else "utf-8-sig"
 
 
-def line_blocks(stream: io.BufferedIOBase, source: str) -> Iterator[list[str]]:
+def read_line_blocks(stream: io.BufferedIOBase, source: str) -> Iterator[list[str]]:
     """Yield whole lines, without their ends, as soon as they are there.
 
     Bytes that are not UTF-8 come through as surrogates, as they do in file names.
     """
     with reading(source):
         data = stream.read(4)
-        encoding = _encoding_of(data)
+        encoding = _detect_encoding(data)
         errors = "surrogateescape" if encoding == "utf-8-sig" else "replace"
         decoder = io.IncrementalNewlineDecoder(
             codecs.getincrementaldecoder(encoding)(errors), translate=True
@@ -68,12 +68,12 @@ def line_blocks(stream: io.BufferedIOBase, source: str) -> Iterator[list[str]]:
             yield [rest]
 
 
-def file_blocks(path: Path) -> Generator[list[str]]:
+def read_file_blocks(path: Path) -> Generator[list[str]]:
     with reading(path), path.open("rb") as file:
-        yield from line_blocks(file, str(path))
+        yield from read_line_blocks(file, str(path))
 
 
-class LegacyText:
+class LegacyDecoder:
     """Decodes one file's cells that are not UTF-8, and warns at the first."""
 
     def __init__(self, source: str) -> None:

@@ -7,35 +7,35 @@ from pathlib import Path
 
 from cstool.errors import CstoolError, join_names
 from cstool.recording import Recording
-from cstool.recordings.apps.grouping import recordings_in
-from cstool.recordings.dataset import Dataset, clean_name, label_named, natural_order
+from cstool.recordings.apps.grouping import find_recordings
+from cstool.recordings.dataset import Dataset, clean_name, natural_order, parse_label
 from cstool.recordings.io.archive import is_archive
-from cstool.recordings.io.discovery import visible_entries
-from cstool.recordings.io.memory_mapping import kept
-from cstool.recordings.layouts.labelled import brings_labels, read_labelled
-from cstool.recordings.layouts.ranges import ranges_beside
+from cstool.recordings.io.discovery import list_visible_entries
+from cstool.recordings.io.memory_mapping import collect_recordings
+from cstool.recordings.layouts.labelled import has_labels, read_labelled
+from cstool.recordings.layouts.ranges import find_ranges_file
 from cstool.recordings.options import ReadOptions
-from cstool.recordings.read import NotOneRecording, read_group
-from cstool.recordings.validation import fingerprint
+from cstool.recordings.read import NotOneRecordingError, read_group
+from cstool.recordings.validation import hash_values
 
 log = logging.getLogger(__name__)
 
 _EDGE_IMPULSE_FOLDERS = ("training", "testing")
 
 
-def read_folder(root: Path, options: ReadOptions, *, one_wearer: bool = False) -> Dataset:
-    """For `one_wearer`, the root is that person's own folder."""
+def read_folder(root: Path, options: ReadOptions, *, single_user: bool = False) -> Dataset:
+    """For `single_user`, the root is that person's own folder."""
     labels: set[str | None] = set()
     skipped: list[Path] = []
 
-    def everyone() -> Iterator[Recording]:
-        folders = [root] if one_wearer else list(filter(Path.is_dir, visible_entries(root)))
+    def read_all_users() -> Iterator[Recording]:
+        folders = [root] if single_user else list(filter(Path.is_dir, list_visible_entries(root)))
         for folder in folders:
-            yield from _of_user(folder, options, labels, skipped)
-        if not labels and not one_wearer:
-            yield from _of_user(root, options, labels, [], nested=False)
+            yield from _read_user_folder(folder, options, labels, skipped)
+        if not labels and not single_user:
+            yield from _read_user_folder(root, options, labels, [], nested=False)
 
-    recordings = kept(everyone())
+    recordings = collect_recordings(read_all_users())
     if not recordings:
         raise CstoolError(
             f"{root} holds no recordings in a layout that cstool knows.",
@@ -55,7 +55,7 @@ def read_folder(root: Path, options: ReadOptions, *, one_wearer: bool = False) -
     )
 
 
-def _of_user(
+def _read_user_folder(
     folder: Path,
     options: ReadOptions,
     labels: set[str | None],
@@ -66,12 +66,14 @@ def _of_user(
     user = clean_name(
         folder.resolve().name if folder.name in ("", "..") else folder.name, str(folder.parent)
     )
-    groups, rest = recordings_in(folder)
+    groups, rest = find_recordings(folder)
     label_folders = [
-        entry for entry in rest if nested and entry.is_dir() and not ranges_beside(entry)
+        entry for entry in rest if nested and entry.is_dir() and not find_ranges_file(entry)
     ]
-    for path in [group[0] for group in groups] + [entry for entry in rest if ranges_beside(entry)]:
-        parts = read_labelled(path, options) if brings_labels(path, options) else []
+    for path in [group[0] for group in groups] + [
+        entry for entry in rest if find_ranges_file(entry)
+    ]:
+        parts = read_labelled(path, options) if has_labels(path, options) else []
         if not parts and path.suffix.lower() != ".txt":
             skipped.append(path)
         named = nested and user not in _EDGE_IMPULSE_FOLDERS
@@ -79,24 +81,31 @@ def _of_user(
             labels.add(part.label)
             yield replace(part, user=user if named else part.user or "wearer")
     for entry in label_folders:
-        label = label_named(clean_name(entry.name, str(folder)))
+        label = parse_label(clean_name(entry.name, str(folder)))
         labels.add(label)
-        yield from (replace(one, user=user, label=label) for one in _in(entry, options, skipped))
+        yield from (
+            replace(one, user=user, label=label)
+            for one in _read_label_folder(entry, options, skipped)
+        )
 
 
-def _in(folder: Path, options: ReadOptions, skipped: list[Path]) -> Iterator[Recording]:
-    groups, rest = recordings_in(folder)
+def _read_label_folder(
+    folder: Path, options: ReadOptions, skipped: list[Path]
+) -> Iterator[Recording]:
+    groups, rest = find_recordings(folder)
     seen = set()
     for group in groups:
         yield (one := read_group(group, options))
-        seen |= {fingerprint(one)} if rest else set()
+        seen |= {hash_values(one)} if rest else set()
     for entry in rest:
         try:
             packed = read_group([entry], options) if entry.is_dir() or is_archive(entry) else None
-        except NotOneRecording:
+        except NotOneRecordingError:
             packed = None
         if packed is None:
             skipped.append(entry)
-        elif (mark := fingerprint(packed)) not in seen:  # People keep exports zipped and unzipped.
-            seen.add(mark)
+        elif (
+            digest := hash_values(packed)
+        ) not in seen:  # People keep exports zipped and unzipped.
+            seen.add(digest)
             yield packed

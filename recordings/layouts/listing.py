@@ -7,14 +7,14 @@ from dataclasses import dataclass
 
 from cstool.errors import CstoolError, join_names
 from cstool.recordings.dataset import clean_name
-from cstool.recordings.io.text import LegacyText
-from cstool.recordings.tables.table import Table, column_name
-from cstool.recordings.units import squeezed
+from cstool.recordings.io.text import LegacyDecoder
+from cstool.recordings.tables.table import TextTable, normalise_column_name
+from cstool.recordings.units import strip_symbols
 
 log = logging.getLogger(__name__)
 
 _SECONDS = "(time)?(in)?(s|secs?|seconds|ms)?"
-_SPELLINGS = {
+_COLUMN_PATTERNS = {
     "path": "(file)?path|file(name)?|recording",
     "user": "(user|subject|participant|person)(id|name)?",
     "label": "labels?|activity|activities|class|gesture",
@@ -32,20 +32,22 @@ _SPELLINGS = {
 }
 
 
-def meanings_of(headers: Sequence[str]) -> dict[str, int]:
+def locate_columns(headers: Sequence[str]) -> dict[str, int]:
     """Each known column's place. An exact name wins over another spelling."""
-    names, found = [column_name(header) for header in headers], {}
-    for meaning, spelling in _SPELLINGS.items():
-        places = [index for index, name in enumerate(names) if name == meaning]
-        places += [i for i, name in enumerate(names) if re.fullmatch(spelling, squeezed(name))]
-        if places:
-            found[meaning] = places[0]
+    names, found = [normalise_column_name(header) for header in headers], {}
+    for role, spelling in _COLUMN_PATTERNS.items():
+        indices = [index for index, name in enumerate(names) if name == role]
+        indices += [
+            i for i, name in enumerate(names) if re.fullmatch(spelling, strip_symbols(name))
+        ]
+        if indices:
+            found[role] = indices[0]
     return found
 
 
 @dataclass(frozen=True)
-class Row:
-    table: Table
+class ListingRow:
+    table: TextTable
     line: int
     cells: dict[str, str]
     in_ms: set[str]
@@ -54,27 +56,29 @@ class Row:
     def where(self) -> str:
         return f"{self.table.source}, line {self.line}"
 
-    def name(self, column: str) -> str:
+    def parse_name(self, column: str) -> str:
         return clean_name(self.cells.get(column, ""), self.where)
 
-    def number(self, column: str) -> float:
+    def parse_number(self, column: str) -> float:
         """NaN for an empty cell. A time may also be written like 1:02:03.5."""
         text = self.cells.get(column, "").strip()
         if match := re.fullmatch(r"([0-9]{1,4}):([0-5][0-9]):([0-5][0-9]([.,][0-9]+)?)", text):
             return 3600 * int(match[1]) + 60 * int(match[2]) + float(match[3].replace(",", "."))
-        return self.table.number(text, self.line, column) / (1000 if column in self.in_ms else 1)
+        return self.table.parse_number(text, self.line, column) / (
+            1000 if column in self.in_ms else 1
+        )
 
 
 class Listing:
     def __init__(self, blocks: Iterator[list[str]], source: str, required: Sequence[str]) -> None:
         def is_header(cells: Sequence[str]) -> bool:
-            return len(set(meanings_of(cells)) & {*required, "label"}) >= 2
+            return len(set(locate_columns(cells)) & {*required, "label"}) >= 2
 
         hint = ", ".join(dict.fromkeys([*required, "label"]))
-        self._table = table = Table(blocks, source, is_header, hint)
-        self.columns = meanings_of(table.headers)
+        self._table = table = TextTable(blocks, source, is_header, hint)
+        self.columns = locate_columns(table.headers)
         for index in self.columns.values():
-            table.column(table.names[index])  # Refuses one that is there twice.
+            table.find_column(table.names[index])  # Refuses one that is there twice.
         if missing := [name for name in required if name not in self.columns]:
             raise CstoolError(f"{source} has no column {missing[0]}.", f"It needs {hint}.")
         known = set(self.columns.values())
@@ -84,11 +88,11 @@ class Listing:
             i for name, i in self.columns.items() if name in (*required, "label")
         )
 
-    def __iter__(self) -> Iterator[Row]:
-        table, decoded = self._table, LegacyText(self._table.source)
+    def __iter__(self) -> Iterator[ListingRow]:
+        table, decode = self._table, LegacyDecoder(self._table.source)
         in_ms = {
-            name for name, i in self.columns.items() if squeezed(table.names[i]).endswith("ms")
+            name for name, i in self.columns.items() if strip_symbols(table.names[i]).endswith("ms")
         }
-        for line, cells in table.rows(needed=self._needed):
-            own = {name: decoded(cells[index]) for name, index in self.columns.items()}
-            yield Row(table, line, own, in_ms)
+        for line, cells in table.read_rows(needed=self._needed):
+            own = {name: decode(cells[index]) for name, index in self.columns.items()}
+            yield ListingRow(table, line, own, in_ms)

@@ -5,12 +5,12 @@ from dataclasses import replace
 from pathlib import Path, PurePosixPath
 
 from cstool.errors import CstoolError, join_names, reading
-from cstool.recordings.apps.grouping import recordings_in
+from cstool.recordings.apps.grouping import find_recordings
 from cstool.recordings.dataset import Dataset
 from cstool.recordings.datasets import PUBLIC_DATASETS
-from cstool.recordings.io.archive import is_archive, member_names, unpack_inner, unpacked
-from cstool.recordings.io.discovery import SUFFIXES, list_files_below, visible_entries
-from cstool.recordings.io.memory_mapping import kept
+from cstool.recordings.io.archive import is_archive, list_members, unpack_nested, unpack_temporarily
+from cstool.recordings.io.discovery import SUFFIXES, list_files_below, list_visible_entries
+from cstool.recordings.io.memory_mapping import collect_recordings
 from cstool.recordings.layouts.folder import read_folder
 from cstool.recordings.layouts.labelled import read_labelled
 from cstool.recordings.layouts.manifest import MANIFEST_NAMES, is_manifest, read_manifest
@@ -21,13 +21,13 @@ def is_dataset(path: Path) -> bool:
     """A folder or archive is one, unless it is the export of one recording."""
     if path.is_dir():
         names = [(path.resolve() / name).as_posix() for name in list_files_below(path)]
-        groups, rest = recordings_in(path)
+        groups, rest = find_recordings(path)
         single = len(groups) == 1 and not any(map(Path.is_dir, rest))
     elif is_archive(path):
-        names = [f"/{name}" for name in member_names(path) if "__MACOSX" not in name]
+        names = [f"/{name}" for name in list_members(path) if "__MACOSX" not in name]
         tables = [p for p in map(PurePosixPath, names) if p.suffix.lower() in SUFFIXES]
-        homes = {table.parent for table in tables if table.parent.name != "meta"}
-        single = len(homes) == 1 and len(homes.pop().parts) <= 2
+        parents = {table.parent for table in tables if table.parent.name != "meta"}
+        single = len(parents) == 1 and len(parents.pop().parts) <= 2
     else:
         return path.is_file() and is_manifest(path)
     public = any(one.pattern.search(name) for one in PUBLIC_DATASETS.values() for name in names)
@@ -49,14 +49,14 @@ def load_wearer(
     return data if isinstance(data, Dataset) else _load(Path(data), options or ReadOptions(), True)
 
 
-def _load(path: Path, options: ReadOptions, wearer: bool) -> Dataset:
+def _load(path: Path, options: ReadOptions, single_user: bool) -> Dataset:
     with reading(path):
         if not path.exists():
             raise CstoolError(f"{path} does not exist.", "Check the path.")
         if is_archive(path):
-            return _read_archive(path, options, wearer)
+            return _read_archive(path, options, single_user)
         if path.is_dir():
-            return _read_tree(path, options, wearer)
+            return _read_tree(path, options, single_user)
         if is_manifest(path):
             return read_manifest(path, options)
         if not (parts := read_labelled(path, options)):
@@ -64,21 +64,21 @@ def _load(path: Path, options: ReadOptions, wearer: bool) -> Dataset:
                 f"{path} is not a folder, an archive or a manifest, and has no label column.",
                 "Arrange recordings as <user>/<label>/<recording>.csv and give the top folder.",
             )
-        recordings = kept(replace(part, user=part.user or "wearer") for part in parts)
+        recordings = collect_recordings(replace(part, user=part.user or "wearer") for part in parts)
         return Dataset(source=str(path), layout="table", recordings=recordings)
 
 
-def _is_one_persons(root: Path) -> bool:
+def _is_single_user_folder(root: Path) -> bool:
     """Whether the folders in it are labels, by the recordings that lie directly in them."""
-    found = [recordings_in(entry) for entry in visible_entries(root) if entry.is_dir()]
+    found = [find_recordings(entry) for entry in list_visible_entries(root) if entry.is_dir()]
     if not found or any(groups or any(map(is_archive, rest)) for groups, rest in found):
         return True
-    below = [recordings_in(e)[0] for _, rest in found for e in rest if e.is_dir()]
+    below = [find_recordings(e)[0] for _, rest in found for e in rest if e.is_dir()]
     return len(found) > 1 and bool(below) and all(len(g) == 1 and len(g[0]) > 1 for g in below)
 
 
-def _read_tree(root: Path, options: ReadOptions, wearer: bool) -> Dataset:
-    for entry in visible_entries(root):
+def _read_tree(root: Path, options: ReadOptions, single_user: bool) -> Dataset:
+    for entry in list_visible_entries(root):
         if entry.name.lower() in MANIFEST_NAMES:
             return read_manifest(entry, options)
     files, above = list_files_below(root), root.resolve()
@@ -89,22 +89,22 @@ def _read_tree(root: Path, options: ReadOptions, wearer: bool) -> Dataset:
         if members := [(path, match) for path, match in matches if match]:
             found[name] = members
     if not found:
-        return read_folder(root, options, one_wearer=wearer and _is_one_persons(root))
+        return read_folder(root, options, single_user=single_user and _is_single_user_folder(root))
     if len(found) > 1:
         raise CstoolError(f"{root} holds {join_names(found)}.", "Give the folder of one data set.")
     ((name, members),) = found.items()
     if len({match[0] for _, match in members}) < len(members):
         raise CstoolError(f"{root} holds {name} more than once.", "Give the folder of one copy.")
     public = PUBLIC_DATASETS[name]
-    recordings = kept(public.read(members))
+    recordings = collect_recordings(public.read(members))
     return Dataset(source=str(root), layout=name, recordings=recordings, credit=public.credit)
 
 
-def _read_archive(archive: Path, options: ReadOptions, wearer: bool) -> Dataset:
-    with unpacked(archive) as folder:
+def _read_archive(archive: Path, options: ReadOptions, single_user: bool) -> Dataset:
+    with unpack_temporarily(archive) as folder:
         if not any(entry.name.lower() in MANIFEST_NAMES for entry in folder.iterdir()):
-            unpack_inner(folder)
-        dataset = _read_tree(_without_wrapper(folder), options, wearer)
+            unpack_nested(folder)
+        dataset = _read_tree(_skip_wrapper_folders(folder), options, single_user)
     recordings = tuple(
         replace(one, source=one.source.replace(str(folder), str(archive)))
         for one in dataset.recordings
@@ -112,11 +112,11 @@ def _read_archive(archive: Path, options: ReadOptions, wearer: bool) -> Dataset:
     return replace(dataset, source=str(archive), recordings=recordings)
 
 
-def _without_wrapper(root: Path) -> Path:
+def _skip_wrapper_folders(root: Path) -> Path:
     """Step into the one folder in which an archive wraps its content, unless that is a user."""
-    entries = visible_entries(root)
+    entries = list_visible_entries(root)
     if len(entries) != 1 or not entries[0].is_dir():
         return root
     depths = {len(Path(file).parts) for file in list_files_below(root) if Path(file).name[0] != "."}
-    has_manifest = any(p.name.lower() in MANIFEST_NAMES for p in visible_entries(entries[0]))
-    return _without_wrapper(entries[0]) if has_manifest or max(depths, default=0) > 3 else root
+    has_manifest = any(p.name.lower() in MANIFEST_NAMES for p in list_visible_entries(entries[0]))
+    return _skip_wrapper_folders(entries[0]) if has_manifest or max(depths, default=0) > 3 else root

@@ -10,17 +10,17 @@ from pathlib import Path
 
 from cstool.errors import CstoolError
 from cstool.recording import Recording
-from cstool.recordings.dataset import DOMAIN_FIELDS, Dataset, label_named
-from cstool.recordings.io.memory_mapping import kept
-from cstool.recordings.io.text import file_blocks
+from cstool.recordings.dataset import DOMAIN_FIELDS, Dataset, parse_label
+from cstool.recordings.io.memory_mapping import collect_recordings
+from cstool.recordings.io.text import read_file_blocks
 from cstool.recordings.layouts.labelled import read_labelled
-from cstool.recordings.layouts.listing import Listing, Row, meanings_of
-from cstool.recordings.layouts.ranges import part_of
+from cstool.recordings.layouts.listing import Listing, ListingRow, locate_columns
+from cstool.recordings.layouts.ranges import slice_recording
 from cstool.recordings.options import ReadOptions, parse_pairs
 from cstool.recordings.read import read_recording
 from cstool.recordings.tables import columns
 from cstool.recordings.tables.clocks import MAX_TIME_S
-from cstool.recordings.tables.table import Table
+from cstool.recordings.tables.table import TextTable
 
 MANIFEST_NAMES = ("manifest.csv", "manifest.tsv")
 
@@ -29,34 +29,36 @@ _OPEN_FILES = 8
 
 def is_manifest(path: Path) -> bool:
     def is_header(cells: Sequence[str]) -> bool:
-        return {"path", "user"} <= set(meanings_of(cells)) or columns.is_header(
+        return {"path", "user"} <= set(locate_columns(cells)) or columns.is_header(
             cells, ReadOptions()
         )
 
     if path.name.lower() in MANIFEST_NAMES:
         return True
-    with closing(file_blocks(path)) as blocks:
+    with closing(read_file_blocks(path)) as blocks:
         try:
-            return not columns.is_header(Table(blocks, "", is_header, "").headers, ReadOptions())
+            return not columns.is_header(
+                TextTable(blocks, "", is_header, "").headers, ReadOptions()
+            )
         except CstoolError:
             return False
 
 
 def read_manifest(path: Path, options: ReadOptions) -> Dataset:
-    with closing(file_blocks(path)) as blocks:
+    with closing(read_file_blocks(path)) as blocks:
         listing = Listing(blocks, str(path), ("path", "user"))
-        recordings = kept(_recordings(listing, path.parent, options))
+        recordings = collect_recordings(_read_rows(listing, path.parent, options))
     return Dataset(source=str(path), layout="manifest", recordings=recordings)
 
 
-def _recordings(listing: Listing, folder: Path, options: ReadOptions) -> Iterator[Recording]:
+def _read_rows(listing: Listing, folder: Path, options: ReadOptions) -> Iterator[Recording]:
     read, seen = lru_cache(_OPEN_FILES)(read_recording), dict[tuple[object, ...], int]()
     for row in listing:
-        names = {field: row.name(field) for field in DOMAIN_FIELDS}
+        names = {field: row.parse_name(field) for field in DOMAIN_FIELDS}
         if not row.cells["path"].strip() or not names["user"]:
             raise CstoolError(f"{row.where} lacks its path or its user.", "Fill in both.")
-        file, own = _locate(folder, row), _options(row, options)
-        start_s, end_s = row.number("start_s"), row.number("end_s")
+        file, own = _locate(folder, row), _merge_row_options(row, options)
+        start_s, end_s = row.parse_number("start_s"), row.parse_number("end_s")
         key = (file.resolve(), str(start_s), str(end_s), names["position"], own.columns)
         if seen.setdefault(key, row.line) != row.line:
             raise CstoolError(
@@ -64,8 +66,8 @@ def _recordings(listing: Listing, folder: Path, options: ReadOptions) -> Iterato
                 "Delete one of the two. Several labels go into one cell, like walking;talking.",
             )
         if "label" in listing.columns:
-            part = part_of(read(file, options=own), start_s, end_s, row.where)
-            parts = [replace(part, label=label_named(row.name("label")))]
+            part = slice_recording(read(file, options=own), start_s, end_s, row.where)
+            parts = [replace(part, label=parse_label(row.parse_name("label")))]
         elif (
             not math.isnan(start_s)
             or not math.isnan(end_s)
@@ -77,16 +79,16 @@ def _recordings(listing: Listing, folder: Path, options: ReadOptions) -> Iterato
                 "Add that column, and leave it empty for a recording without a label.",
             )
         given = {field: name for field, name in names.items() if name or "label" in listing.columns}
-        yield from (_shifted(replace(part, **given), row) for part in parts)  # type: ignore[arg-type]
+        yield from (_apply_offset(replace(part, **given), row) for part in parts)  # type: ignore[arg-type]
 
 
-def _options(row: Row, options: ReadOptions) -> ReadOptions:
-    rate_hz = row.number("rate_hz")
+def _merge_row_options(row: ListingRow, options: ReadOptions) -> ReadOptions:
+    rate_hz = row.parse_number("rate_hz")
     try:
         return ReadOptions(
             rate_hz=options.rate_hz if math.isnan(rate_hz) else rate_hz,
-            position=row.name("position") or options.position,
-            platform=row.name("platform").lower() or options.platform,
+            position=row.parse_name("position") or options.position,
+            platform=row.parse_name("platform").lower() or options.platform,
             columns=parse_pairs([row.cells.get("columns", "")]) or options.columns,
             units=parse_pairs([row.cells.get("units", "")]) or options.units,
         )
@@ -94,7 +96,7 @@ def _options(row: Row, options: ReadOptions) -> ReadOptions:
         raise CstoolError(f"{row.where}: {error.cause}", error.remedy) from error
 
 
-def _locate(folder: Path, row: Row) -> Path:
+def _locate(folder: Path, row: ListingRow) -> Path:
     text = row.cells["path"].strip()
     forward = text.replace("\\", "/")
     for candidate in (text, forward, *(unicodedata.normalize(f, forward) for f in ("NFC", "NFD"))):
@@ -106,8 +108,8 @@ def _locate(folder: Path, row: Row) -> Path:
     )
 
 
-def _shifted(recording: Recording, row: Row) -> Recording:
-    if math.isnan(offset_s := row.number("offset_s")):
+def _apply_offset(recording: Recording, row: ListingRow) -> Recording:
+    if math.isnan(offset_s := row.parse_number("offset_s")):
         return recording
     if not abs(offset_s) <= MAX_TIME_S:
         raise CstoolError(f"{row.where}: offset_s cannot be {offset_s:g}.", "Give it in seconds.")

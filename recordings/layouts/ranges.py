@@ -8,13 +8,13 @@ from pathlib import Path
 
 from cstool.errors import CstoolError
 from cstool.recording import Recording
-from cstool.recordings.dataset import label_named
+from cstool.recordings.dataset import parse_label
 from cstool.recordings.io.discovery import RANGES_SUFFIX
-from cstool.recordings.io.text import file_blocks
+from cstool.recordings.io.text import read_file_blocks
 from cstool.recordings.layouts.listing import Listing
 
 
-def part_of(whole: Recording, start_s: float, end_s: float, where: str) -> Recording:
+def slice_recording(whole: Recording, start_s: float, end_s: float, where: str) -> Recording:
     """The samples from `start_s` up to `end_s` after the first. NaN means no limit."""
     own = dict(whole.tracks)
     stamps = [t.timestamps_ns for t in own.values() if len(t.timestamps_ns)]
@@ -33,15 +33,17 @@ def part_of(whole: Recording, start_s: float, end_s: float, where: str) -> Recor
     return replace(whole, source=f"{whole.source} ({where})", tracks=tracks)
 
 
-def ranges_beside(path: Path) -> Path | None:
+def find_ranges_file(path: Path) -> Path | None:
     """`day.labels.csv` for `day.csv`, `day.zip` or the folder `day`."""
     listing = path.parent / ((path.name if path.is_dir() else path.stem) + RANGES_SUFFIX)
     return listing if listing.is_file() else None
 
 
-def labelled_parts(whole: Recording, path: Path) -> Iterator[Recording]:
+def split_by_ranges(whole: Recording, path: Path) -> Iterator[Recording]:
     """What lies outside the ranges is left out."""
-    with closing(file_blocks(path)) as blocks:
+    with closing(read_file_blocks(path)) as blocks:
         for row in Listing(blocks, str(path), ("start_s", "end_s", "label")):
-            part = part_of(whole, row.number("start_s"), row.number("end_s"), row.where)
-            yield replace(part, label=label_named(row.name("label")))
+            part = slice_recording(
+                whole, row.parse_number("start_s"), row.parse_number("end_s"), row.where
+            )
+            yield replace(part, label=parse_label(row.parse_name("label")))

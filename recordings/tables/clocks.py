@@ -21,7 +21,7 @@ _LIKELY_HZ = (0.9, 5000)
 _UNIX_S = (1e9, MAX_TIME_S)
 _DAY_NS = 86_400 * 10**9
 _MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
-_MOMENT = re.compile(
+_DATETIME = re.compile(
     r"(?:([0-9]{1,4}[-/.][0-9]{1,2}[-/.][0-9]{1,4}|[0-9]{1,2}[- ][a-z]{3}[- ][0-9]{4}),?[T _]+)?"
     r"([0-9]{1,2})[:.-]([0-9]{2})[:.-]([0-9]{2})(?:[.,:_]([0-9]{1,12}))?"
     r" ?([AP]M)? ?(?:Z|UTC|([+-])([0-9]{2}):?([0-9]{2})?)?",
@@ -29,15 +29,15 @@ _MOMENT = re.compile(
 )
 
 
-def needs_text(cell: str) -> bool:
+def needs_text_parsing(cell: str) -> bool:
     """Whether a column that begins so is no number, or one with more digits than a float holds."""
     return ":" in cell or bool(
-        _MOMENT.fullmatch(cell.strip())
+        _DATETIME.fullmatch(cell.strip())
         or re.search("[0-9]{17}", cell.partition(".")[0].partition(",")[0])
     )
 
 
-def inferred_unit(times: NDArray[np.float64], *, canonical: bool, emg: bool, source: str) -> str:
+def infer_time_unit(times: NDArray[np.float64], *, canonical: bool, emg: bool, source: str) -> str:
     """The one unit in which the samples come at a likely rate, or which makes them Unix time.
 
     A column that is plainly named `time` beside canonical channels is in seconds if it can be.
@@ -64,7 +64,7 @@ def inferred_unit(times: NDArray[np.float64], *, canonical: bool, emg: bool, sou
     )
 
 
-def from_numbers(
+def convert_to_ns(
     times: NDArray[np.float64], unit_ns: int, lines: Sequence[int], source: str
 ) -> NDArray[np.int64]:
     with np.errstate(over="ignore"):
@@ -83,7 +83,7 @@ def from_numbers(
     return whole.astype(np.int64) * unit_ns + rest_ns.astype(np.int64)
 
 
-class TextClock:
+class TimestampParser:
     """Reads one column's cells, block after block."""
 
     def __init__(self, source: str) -> None:
@@ -96,13 +96,13 @@ class TextClock:
             if (np.abs(stamps.astype(np.float64)) <= MAX_TIME_S * 1e9).all():
                 return stamps
         return np.array(
-            [self._one(c.strip(), n) for c, n in zip(cells, lines, strict=True)], np.int64
+            [self._parse_cell(c.strip(), n) for c, n in zip(cells, lines, strict=True)], np.int64
         )
 
-    def _one(self, cell: str, line: int) -> int:
+    def _parse_cell(self, cell: str, line: int) -> int:
         with suppress(ValueError, InvalidOperation):
-            if match := _MOMENT.fullmatch(cell):
-                time_ns = self._moment(match)
+            if match := _DATETIME.fullmatch(cell):
+                time_ns = self._parse_datetime(match)
             else:
                 number = Decimal(cell.lstrip("'").replace(",", "."))
                 time_ns = int(number) if number.is_finite() and number.adjusted() < 20 else 2**64
@@ -114,7 +114,7 @@ class TextClock:
             "short when it saves: use the file that the app wrote.",
         )
 
-    def _moment(self, match: re.Match[str]) -> int:
+    def _parse_datetime(self, match: re.Match[str]) -> int:
         day, hour, minute, second, fraction, half, sign, zone_hours, zone_minutes = match.groups("")
         hours = int(hour) % 12 + 12 * (half.upper() == "PM") if half else int(hour)
         if hours > 24 or int(minute) > 59 or int(second) > 60:
@@ -124,7 +124,7 @@ class TextClock:
         digits = (fraction.zfill(3) if counted else fraction).ljust(9, "0")[:9]
         zone_s = int(f"{sign}1") * (3600 * int(zone_hours or 0) + 60 * int(zone_minutes or 0))
         time_ns = (3600 * hours + 60 * int(minute) + int(second) - zone_s) * 10**9 + int(digits)
-        if (days := _days_since_1970(day)) is not None:
+        if (days := _count_days_since_1970(day)) is not None:
             return days * _DAY_NS + time_ns
         # 01/02/2024 may be either of two days, so such a clock starts on its own first day.
         new_day = day != self._last_date if day and self._last_date else False
@@ -134,7 +134,7 @@ class TextClock:
 
 
 @lru_cache(maxsize=16)
-def _days_since_1970(text: str) -> int | None:
+def _count_days_since_1970(text: str) -> int | None:
     """None unless the year comes first, or the month is a name, as MATLAB writes it."""
     parts = re.split("[-/. ]", text)
     if text and parts[1].isalpha():

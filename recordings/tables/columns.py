@@ -6,8 +6,14 @@ from dataclasses import dataclass, replace
 
 from cstool.errors import CstoolError, join_names
 from cstool.recordings.options import ReadOptions
-from cstool.recordings.tables.table import column_name
-from cstool.recordings.units import FIELDS, GRAVITY, KINDS, known_factor, squeezed
+from cstool.recordings.tables.table import normalise_column_name
+from cstool.recordings.units import (
+    GRAVITY,
+    METADATA_FIELDS,
+    QUANTITIES,
+    find_unit_factor,
+    strip_symbols,
+)
 from cstool.signals import is_channel
 
 UNNAMED = "unnamed"
@@ -47,57 +53,67 @@ _BRACKETED = re.compile(r"[(\[]([^()\[\]]*)[)\]]\s*$")
 class Column:
     index: int
     header: str
-    meaning: str
-    """A channel, `time`, or one of `FIELDS`."""
+    role: str
+    """A channel, `time`, or one of `METADATA_FIELDS`."""
     unit: str = ""
     rank: int = 0
     core_motion: bool = False
     """Apple's name for it says that it is in g, with the opposite sign."""
 
 
-def columns_of(headers: Sequence[str], options: ReadOptions, source: str) -> dict[str, Column]:
-    """By meaning. `source` is for messages."""
-    given = {squeezed(h) or h: meaning for h, meaning in options.columns}
+def identify_columns(
+    headers: Sequence[str], options: ReadOptions, source: str
+) -> dict[str, Column]:
+    """By role. `source` is for messages."""
+    given = {strip_symbols(h) or h: role for h, role in options.columns}
     found = []
     for index, header in enumerate(headers):
-        own = _understood(index, header)
-        name, unit = _split(header)
-        keys = [key for key in (squeezed(header) or header, squeezed(name)) if key and key in given]
+        own = _parse_header(index, header)
+        name, unit = _split_unit(header)
+        keys = [
+            key
+            for key in (strip_symbols(header) or header, strip_symbols(name))
+            if key and key in given
+        ]
         if keys and not options.is_positional:
-            own = Column(index=index, header=header, meaning=given[keys[0]], unit=unit, rank=-2)
-        if own is not None and own.meaning != "-":
+            own = Column(index=index, header=header, role=given[keys[0]], unit=unit, rank=-2)
+        if own is not None and own.role != "-":
             found.append(own)
     chosen: dict[str, Column] = {}
-    for column in sorted(_by_dialect(found, headers), key=lambda column: column.rank):
-        other = chosen.setdefault(column.meaning, column)
-        rivals = other is not column and other.rank == column.rank
-        if rivals and column.meaning not in FIELDS and (column.meaning != "time" or other.rank < 0):
+    for column in sorted(_apply_app_conventions(found, headers), key=lambda column: column.rank):
+        other = chosen.setdefault(column.role, column)
+        tied = other is not column and other.rank == column.rank
+        if (
+            tied
+            and column.role not in METADATA_FIELDS
+            and (column.role != "time" or other.rank < 0)
+        ):
             raise CstoolError(
-                f"{source} has two columns named {column.meaning}: "
+                f"{source} has two columns named {column.role}: "
                 f"{join_names((other.header.strip(), column.header.strip()))}.",
                 "Remove one, or choose with --columns.",
             )
     return chosen
 
 
-def is_signal(meaning: str) -> bool:
-    return meaning != "time" and meaning not in FIELDS
+def is_signal(role: str) -> bool:
+    return role != "time" and role not in METADATA_FIELDS
 
 
 def is_header(headers: Sequence[str], options: ReadOptions) -> bool:
     """A title that mentions a channel is no header: that needs time too, or channels alone."""
-    named = [(squeezed(h) or h, squeezed(_split(h)[0])) for h in headers]
+    named = [(strip_symbols(h) or h, strip_symbols(_split_unit(h)[0])) for h in headers]
     if options.columns and all(
-        any((squeezed(h) or h) in both for both in named) for h, _ in options.columns
+        any((strip_symbols(h) or h) in both for both in named) for h, _ in options.columns
     ):
         return True
-    meanings = [own.meaning for h in headers if (own := _understood(0, h))]
-    signals = sum(map(is_signal, meanings))
-    most = 2 * len(meanings) >= sum(bool(header.strip()) for header in headers)
-    return signals > 0 and ("time" in meanings or most)
+    roles = [own.role for h in headers if (own := _parse_header(0, h))]
+    signals = sum(map(is_signal, roles))
+    most = 2 * len(roles) >= sum(bool(header.strip()) for header in headers)
+    return signals > 0 and ("time" in roles or most)
 
 
-def _split(header: str) -> tuple[str, str]:
+def _split_unit(header: str) -> tuple[str, str]:
     """The name and the unit, from `Acc X (g)`, `acc_x [g]` or `Time since start in ms`."""
     text = header.strip("\ufeff\u200b#'\" \t")
     if match := _BRACKETED.search(text) or re.search(r"\s(?:in|/)\s(.+)$", text, re.IGNORECASE):
@@ -105,64 +121,72 @@ def _split(header: str) -> tuple[str, str]:
     return text, ""
 
 
-def _understood(index: int, header: str) -> Column | None:
+def _parse_header(index: int, header: str) -> Column | None:
     if len(header) > 100:
         return None
-    if is_channel(exact := column_name(header)) or exact == "time":
-        return Column(index=index, header=header, meaning=exact, rank=-1)
-    name, unit = _split(header)
-    if is_channel(exact := column_name(name)):
-        return Column(index=index, header=header, meaning=exact, unit=unit, rank=-1)
+    if is_channel(exact := normalise_column_name(header)) or exact == "time":
+        return Column(index=index, header=header, role=exact, rank=-1)
+    name, unit = _split_unit(header)
+    if is_channel(exact := normalise_column_name(name)):
+        return Column(index=index, header=header, role=exact, unit=unit, rank=-1)
     readings = [(name, unit)]
     if not unit:  # The unit may be the last word or two, as in gyro_x_deg_s, or stand alone.
         words = re.split(r"[\s_/-]+|(?<=[a-z])(?=[A-Z])", name)
         readings += [(" ".join(words[:-n]), " ".join(words[-n:])) for n in (1, 2, 3)]
     for number, (text, suffix) in enumerate(readings):
-        if (column := _named(squeezed(text) or "time" * (number == 1 and len(suffix) > 2))) is None:
+        if (
+            column := _parse_name(strip_symbols(text) or "time" * (number == 1 and len(suffix) > 2))
+        ) is None:
             continue
-        kind = column.meaning.rpartition("_")[0] or column.meaning
-        if not number or any(known_factor(k, suffix) for k in KINDS if kind in (k, UNNAMED)):
+        kind = column.role.rpartition("_")[0] or column.role
+        if not number or any(
+            find_unit_factor(k, suffix) for k in QUANTITIES if kind in (k, UNNAMED)
+        ):
             return replace(column, index=index, header=header, unit=suffix)
     return None
 
 
-def _named(name: str) -> Column | None:
-    def column(meaning: str, rank: int, core_motion: bool = False) -> Column:
-        return Column(index=0, header="", meaning=meaning, rank=rank, core_motion=core_motion)
+def _parse_name(name: str) -> Column | None:
+    def make_column(role: str, rank: int, core_motion: bool = False) -> Column:
+        return Column(index=0, header="", role=role, rank=rank, core_motion=core_motion)
 
     if match := re.fullmatch("s?emg(?:ch|channel)?([0-9]{1,3})", name):
-        return column(f"emg_{int(match[1])}", 0)
+        return make_column(f"emg_{int(match[1])}", 0)
     plain = name.replace("axis", "")
     for sensor, axis in ((plain[:-1], plain[-1:]), (plain[1:], plain[:1])):
         for rank, (kind, spelling) in enumerate(_SENSORS):
             if axis in ("x", "y", "z") and re.fullmatch(spelling, sensor):
-                return column(f"{kind}_{axis}", rank, bool(re.fullmatch(_CORE_MOTION, sensor)))
+                return make_column(f"{kind}_{axis}", rank, bool(re.fullmatch(_CORE_MOTION, sensor)))
     patterns = [("time", pattern) for pattern in _TIMES] + list(_FIELDS.items())
     return next(
-        (column(m, rank) for rank, (m, text) in enumerate(patterns) if re.fullmatch(text, name)),
+        (
+            make_column(m, rank)
+            for rank, (m, text) in enumerate(patterns)
+            if re.fullmatch(text, name)
+        ),
         None,
     )
 
 
-def _by_dialect(columns: list[Column], headers: Sequence[str]) -> list[Column]:
+def _apply_app_conventions(columns: list[Column], headers: Sequence[str]) -> list[Column]:
     """What a column means because of the others."""
-    names = {squeezed(_split(header)[0]) for header in headers}
+    names = {strip_symbols(_split_unit(header)[0]) for header in headers}
     toolbox = bool(names & {"gfx", "atotal", "at"})  # Physics Toolbox, whose `ax` lacks gravity.
     core_motion = {"useraccelerationx", "gravityx"} <= names
-    from_zero = any(column.meaning == "emg_0" for column in columns)
-    has_names = any(is_signal(c.meaning) and not c.meaning.startswith(UNNAMED) for c in columns)
+    from_zero = any(column.role == "emg_0" for column in columns)
+    has_names = any(is_signal(c.role) and not c.role.startswith(UNNAMED) for c in columns)
     result = []
     for column in columns:
-        kind, _, axis = column.meaning.rpartition("_")
-        name = squeezed(_split(column.header)[0])
+        kind, _, axis = column.role.rpartition("_")
+        name = strip_symbols(_split_unit(column.header)[0])
         if column.rank == -2:
             pass
         elif kind == UNNAMED and has_names:  # Such as a position, beside the sensors.
             continue
         elif kind == "emg" and from_zero:
-            column = replace(column, meaning=f"emg_{int(axis) + 1}")
+            column = replace(column, role=f"emg_{int(axis) + 1}")
         elif toolbox and name == f"a{axis}":
-            column = replace(column, meaning=f"linear_acc_{axis}")
+            column = replace(column, role=f"linear_acc_{axis}")
         elif name in (f"gf{axis}", f"gforce{axis}"):
             column = replace(column, unit=column.unit or "g")
         elif core_motion and name in (f"useracceleration{axis}", f"gravity{axis}"):

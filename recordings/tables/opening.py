@@ -5,29 +5,29 @@ from contextlib import ExitStack, closing, contextmanager, suppress
 from pathlib import Path
 
 from cstool.errors import CstoolError
-from cstool.recordings.io.discovery import head_of
-from cstool.recordings.io.text import file_blocks
+from cstool.recordings.io.discovery import read_head
+from cstool.recordings.io.text import read_file_blocks
 from cstool.recordings.options import ReadOptions
-from cstool.recordings.tables.columns import columns_of
-from cstool.recordings.tables.parquet import ParquetSheet
-from cstool.recordings.tables.samples import table_of
-from cstool.recordings.tables.table import Sheet
+from cstool.recordings.tables.columns import identify_columns
+from cstool.recordings.tables.parquet import ParquetTable
+from cstool.recordings.tables.samples import open_text_table
+from cstool.recordings.tables.table import TableSource
 
 
 @contextmanager
-def opened(path: Path, options: ReadOptions) -> Iterator[Sheet]:
-    if head_of(path).startswith(b"PAR1"):
-        yield ParquetSheet(path)
+def open_table(path: Path, options: ReadOptions) -> Iterator[TableSource]:
+    if read_head(path).startswith(b"PAR1"):
+        yield ParquetTable(path)
     else:
-        with closing(file_blocks(path)) as blocks:
-            yield table_of(blocks, str(path), options)
+        with closing(read_file_blocks(path)) as blocks:
+            yield open_text_table(blocks, str(path), options)
 
 
 def find_known_columns(path: Path, options: ReadOptions) -> set[str]:
     """What a table's columns hold. Nothing for anything else."""
     if path.is_file():
-        with suppress(CstoolError), opened(path, options) as sheet:
-            return set(columns_of(sheet.headers, options, sheet.source))
+        with suppress(CstoolError), open_table(path, options) as table:
+            return set(identify_columns(table.headers, options, table.source))
     return set()
 
 
@@ -40,22 +40,22 @@ class FileGroup:
 
     def __init__(self, files: Sequence[Path], source: str, options: ReadOptions) -> None:
         self.files, self.source, self.options = files, source, options
-        self._tables: dict[Path, Sheet] = {}
+        self._tables: dict[Path, TableSource] = {}
         self._stack = ExitStack()
 
     def close(self) -> None:
         """Close the files that were opened."""
         self._stack.close()
 
-    def open_tables(self) -> Iterator[tuple[Path, Sheet]]:
+    def open_tables(self) -> Iterator[tuple[Path, TableSource]]:
         """Yield each file with its table. Among several, an empty file is a missing sensor."""
         for path in self.files:
             if len(self.files) == 1 or path.stat().st_size:
                 if path not in self._tables:
-                    self._tables[path] = self._stack.enter_context(opened(path, self.options))
+                    self._tables[path] = self._stack.enter_context(open_table(path, self.options))
                 yield path, self._tables[path]
 
-    def find_table(self, is_wanted: Callable[[Sheet], bool]) -> Sheet | None:
+    def find_table(self, is_wanted: Callable[[TableSource], bool]) -> TableSource | None:
         """Return the first table that is wanted, if there is one."""
         try:
             return next((table for _, table in self.open_tables() if is_wanted(table)), None)

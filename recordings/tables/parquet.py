@@ -9,14 +9,14 @@ import numpy as np
 
 from cstool.errors import CstoolError
 from cstool.extras import require
-from cstool.recordings.tables.table import Block, check_columns
+from cstool.recordings.tables.table import RowBlock, check_column_count
 
 MAX_ROWS = 200_000_000
 
 _BATCH_ROWS = 65_536
 
 
-class ParquetSheet:
+class ParquetTable:
     def __init__(self, path: Path) -> None:
         require("parquet", f"Reading {path}")
         import pyarrow.parquet
@@ -30,31 +30,31 @@ class ParquetSheet:
                 "time (ns)" if _is_time(field.type) and field.name.startswith("__") else field.name
                 for field in fields
             ]
-        check_columns(len(fields), self.source)
+        check_column_count(len(fields), self.source)
         if self._file.metadata.num_rows > MAX_ROWS:
             raise CstoolError(
                 f"{path} has more than {MAX_ROWS:,} rows.", "Split it by person or day."
             )
 
-    def first_row(self) -> list[str] | None:
+    def peek_row(self) -> list[str] | None:
         with self._reading():
             for batch in self._file.iter_batches(1):
-                return [_texts(column)[0] for column in batch.columns]
+                return [_to_strings(column)[0] for column in batch.columns]
         return None
 
     def skip_row(self) -> None:
         raise CstoolError(f"{self.source} has units in place of numbers.", "Put them in the names.")
 
-    def blocks(self, numbers: Sequence[int], texts: Sequence[int] = ()) -> Iterator[Block]:
+    def read_blocks(self, numbers: Sequence[int], texts: Sequence[int] = ()) -> Iterator[RowBlock]:
         first = 1
         with self._reading():
             for batch in self._file.iter_batches(_BATCH_ROWS):
                 columns = (batch.column(i).cast("float64", safe=False) for i in numbers)
                 values = np.column_stack([c.to_numpy(zero_copy_only=False) for c in columns])
-                yield Block(
+                yield RowBlock(
                     range(first, first + len(values)),
                     values,
-                    [_texts(batch.column(i)) for i in texts],
+                    [_to_strings(batch.column(i)) for i in texts],
                 )
                 first += len(values)
 
@@ -75,7 +75,7 @@ def _is_time(kind: Any) -> bool:
     return str(kind).startswith(("timestamp", "duration"))
 
 
-def _texts(column: Any) -> list[str]:
+def _to_strings(column: Any) -> list[str]:
     """A moment or duration becomes nanoseconds, in enough digits to be known for those."""
     if _is_time(column.type):
         kind = str(column.type).partition("[")[0]

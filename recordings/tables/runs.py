@@ -7,16 +7,16 @@ import numpy as np
 from numpy.typing import NDArray
 
 
-def runs_of(*columns: NDArray[np.generic]) -> Iterator[slice]:
+def find_runs(*columns: NDArray[np.generic]) -> Iterator[slice]:
     """The stretches of rows in which none of the (rows,) columns changes."""
     changes = np.flatnonzero(np.any([column[1:] != column[:-1] for column in columns], axis=0)) + 1
     edges = [0, *changes.tolist(), len(columns[0])]
     return (slice(*pair) for pair in itertools.pairwise(edges) if pair[1])
 
 
-def rows_by_field(fields: Mapping[str, NDArray[np.str_]]) -> Iterator[NDArray[np.int64]]:
+def group_rows(fields: Mapping[str, NDArray[np.str_]]) -> Iterator[NDArray[np.int64]]:
     """Each run of one label, for each person, session and device, whose rows may take turns."""
     rows = np.arange(len(next(iter(fields.values()))))
     if others := [values for name, values in fields.items() if name != "label"]:
         rows = np.lexsort(others)
-    return (rows[run] for run in runs_of(*(values[rows] for values in fields.values())))
+    return (rows[run] for run in find_runs(*(values[rows] for values in fields.values())))

@@ -12,9 +12,15 @@ from cstool.errors import CstoolError
 from cstool.recording import Recording, Track, regular_timestamps
 from cstool.recordings.options import ReadOptions
 from cstool.recordings.tables import clocks
-from cstool.recordings.tables.columns import Column, columns_of, is_header, is_signal
-from cstool.recordings.tables.table import Block, Sheet, Table, is_first_row
-from cstool.recordings.units import FIELDS, GRAVITY, NANOSECONDS, factor_of, known_factor
+from cstool.recordings.tables.columns import Column, identify_columns, is_header, is_signal
+from cstool.recordings.tables.table import RowBlock, TableSource, TextTable, is_first_row
+from cstool.recordings.units import (
+    GRAVITY,
+    METADATA_FIELDS,
+    NANOSECONDS,
+    find_unit_factor,
+    parse_unit_factor,
+)
 from cstool.signals import MAX_CHANNELS, by_sensor, in_order, is_channel, kind_of
 
 HEADER_HINT = (
@@ -27,7 +33,7 @@ _COARSE_S, _COARSE_ROWS = 0.2, 8
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
-class Rows:
+class SampleRows:
     """Beside canonical channels, they may be of `gravity`, or of an `unnamed` sensor."""
 
     source: str
@@ -39,12 +45,12 @@ class Rows:
     """(rows,) labels, users and the like."""
     read_as: str
 
-    def select(self, which: NDArray[np.int64] | slice) -> "Rows":
+    def select(self, which: NDArray[np.int64] | slice) -> "SampleRows":
         return replace(
             self, timestamps_ns=self.timestamps_ns[which], values=self.values[which], fields={}
         )
 
-    def tracks(self) -> dict[str, Track]:
+    def to_tracks(self) -> dict[str, Track]:
         """An all-NaN row is no sample of a sensor."""
         order = [*in_order(filter(is_channel, self.channels))]
         tracks = {}
@@ -56,74 +62,77 @@ class Rows:
         return tracks
 
 
-def table_of(blocks: Iterator[list[str]], source: str, options: ReadOptions) -> Table:
+def open_text_table(blocks: Iterator[list[str]], source: str, options: ReadOptions) -> TextTable:
     if not options.is_positional:
-        return Table(blocks, source, lambda cells: is_header(cells, options), HEADER_HINT)
-    names = [meaning for _, meaning in options.columns]
+        return TextTable(blocks, source, lambda cells: is_header(cells, options), HEADER_HINT)
+    names = [role for _, role in options.columns]
     hint = f"--columns gives {len(names)}, and no line has so many numbers"
-    return Table(blocks, source, lambda cells: is_first_row(cells, len(names)), hint, names)
+    return TextTable(blocks, source, lambda cells: is_first_row(cells, len(names)), hint, names)
 
 
-def pieces_of(
-    sheet: Sheet, options: ReadOptions, columns: dict[str, Column], fields: bool = False
-) -> Iterator[Rows]:
+def read_row_blocks(
+    table: TableSource, options: ReadOptions, columns: dict[str, Column], fields: bool = False
+) -> Iterator[SampleRows]:
     """Block by block, as the rows arrive."""
-    source = sheet.source
-    columns = _with_units_row(sheet, columns)
-    signals = [column for column in columns.values() if is_signal(column.meaning)]
-    if (first := sheet.first_row()) is None:
+    source = table.source
+    columns = _apply_units_row(table, columns)
+    signals = [column for column in columns.values() if is_signal(column.role)]
+    if (first := table.peek_row()) is None:
         raise CstoolError(f"{source} has a header but no samples.", "Record or copy it again.")
-    factors = np.array([_factor(column, options, source) for column in signals])
-    time, described = columns.get("time"), [columns[f] for f in FIELDS if fields and f in columns]
-    in_text = time is not None and clocks.needs_text(first[time.index])
-    timed = [] if time is None else [time.index]
-    blocks = sheet.blocks(
-        [column.index for column in signals] + ([] if in_text else timed),
-        [column.index for column in described] + (timed if in_text else []),
+    factors = np.array([_compute_factor(column, options, source) for column in signals])
+    time, metadata = (
+        columns.get("time"),
+        [columns[f] for f in METADATA_FIELDS if fields and f in columns],
     )
-    unit_ns, note, rows, text_clock = 0, "", 0, clocks.TextClock(source)
+    in_text = time is not None and clocks.needs_text_parsing(first[time.index])
+    timed = [] if time is None else [time.index]
+    blocks = table.read_blocks(
+        [column.index for column in signals] + ([] if in_text else timed),
+        [column.index for column in metadata] + (timed if in_text else []),
+    )
+    unit_ns, note, rows, text_clock = 0, "", 0, clocks.TimestampParser(source)
     if time is not None and not in_text:
-        unit_ns, note, blocks = _time_unit(time, signals, blocks, options, source)
+        unit_ns, note, blocks = _find_time_unit(time, signals, blocks, options, source)
     for block in blocks:
         if in_text:
             timestamps_ns = text_clock(block.texts[-1], block.lines)
         elif unit_ns:
-            timestamps_ns = clocks.from_numbers(block.numbers[:, -1], unit_ns, block.lines, source)
+            timestamps_ns = clocks.convert_to_ns(block.numbers[:, -1], unit_ns, block.lines, source)
         else:
             assert options.rate_hz is not None
             timestamps_ns = regular_timestamps(len(block.lines), options.rate_hz, first=rows)
         rows += len(block.lines)
         with np.errstate(over="ignore"):
             values = (block.numbers[:, : len(signals)] * factors).astype(np.float32)
-        yield Rows(
+        yield SampleRows(
             source=source,
-            channels=tuple(column.meaning for column in signals),
+            channels=tuple(column.role for column in signals),
             timestamps_ns=timestamps_ns,
             values=values,
-            fields={c.meaning: np.array(t) for c, t in zip(described, block.texts, strict=False)},
+            fields={c.role: np.array(t) for c, t in zip(metadata, block.texts, strict=False)},
             read_as=f"a table{note}",
         )
 
 
-def checked_columns(sheet: Sheet, options: ReadOptions) -> dict[str, Column]:
-    columns = columns_of(sheet.headers, options, sheet.source)
+def require_columns(table: TableSource, options: ReadOptions) -> dict[str, Column]:
+    columns = identify_columns(table.headers, options, table.source)
     if not 0 < sum(map(is_signal, columns)) <= MAX_CHANNELS:
         raise CstoolError(
-            f"{sheet.source} has no channel that cstool knows, or more than {MAX_CHANNELS}.",
+            f"{table.source} has no channel that cstool knows, or more than {MAX_CHANNELS}.",
             f"Name the columns: {HEADER_HINT}.",
         )
     if "time" not in columns and options.rate_hz is None:
         raise CstoolError(
-            f"{sheet.source} has no column named time.",
+            f"{table.source} has no column named time.",
             "Add one in seconds, or give the rate: --input-rate, or rate_hz in a manifest.",
         )
     return columns
 
 
-def all_rows(
-    sheet: Sheet, options: ReadOptions, columns: dict[str, Column], fields: bool = False
-) -> Rows:
-    pieces = list(pieces_of(sheet, options, columns, fields))
+def read_all_rows(
+    table: TableSource, options: ReadOptions, columns: dict[str, Column], fields: bool = False
+) -> SampleRows:
+    pieces = list(read_row_blocks(table, options, columns, fields))
     rows = replace(
         pieces[0],
         timestamps_ns=np.concatenate([piece.timestamps_ns for piece in pieces]),
@@ -138,21 +147,21 @@ def all_rows(
         return rows
     if options.rate_hz is None:
         raise CstoolError(
-            f"The time in {sheet.source} is too coarse: its {len(rows.values)} rows have "
+            f"The time in {table.source} is too coarse: its {len(rows.values)} rows have "
             f"{len(moving) + 1} different times, as after a spreadsheet has rounded them.",
             "Use the file that the app wrote, or give the rate with --input-rate.",
         )
     return replace(rows, timestamps_ns=regular_timestamps(len(rows.values), options.rate_hz))
 
 
-def finished(source: str, tracks: dict[str, Track], read_as: str) -> Recording:
+def build_recording(source: str, tracks: dict[str, Track], read_as: str) -> Recording:
     """Adds gravity to linear acceleration, where that is the only way to `acc`."""
     tracks = dict(tracks)
     gravity, linear = tracks.pop(GRAVITY, None), tracks.get("linear_acc")
     if gravity and linear and "acc" not in tracks and len(gravity.values):
         names = tuple(name.removeprefix("linear_") for name in linear.channels)
         if [name[-1] for name in gravity.channels] == [name[-1] for name in names]:
-            tracks = {"acc": replace(_summed(linear, gravity), channels=names), **tracks}
+            tracks = {"acc": replace(_add_gravity(linear, gravity), channels=names), **tracks}
     if not tracks:
         raise CstoolError(
             f"{source} holds gravity alone.", "Give it together with the acceleration's file."
@@ -161,53 +170,55 @@ def finished(source: str, tracks: dict[str, Track], read_as: str) -> Recording:
     return Recording(source=source, tracks={s: tracks[s] for s in order}, read_as=read_as)
 
 
-def _summed(linear: Track, gravity: Track) -> Track:
+def _add_gravity(linear: Track, gravity: Track) -> Track:
     if np.array_equal(linear.timestamps_ns, gravity.timestamps_ns):
         return replace(linear, values=linear.values + gravity.values)
     order = np.argsort(gravity.timestamps_ns, kind="stable")
     known = gravity.timestamps_ns[order] - gravity.timestamps_ns[order[0]]
     wanted = linear.timestamps_ns - gravity.timestamps_ns[order[0]]
-    pull = np.column_stack([np.interp(wanted, known, axis[order]) for axis in gravity.values.T])
+    interpolated = np.column_stack(
+        [np.interp(wanted, known, axis[order]) for axis in gravity.values.T]
+    )
     # Gravity is not made up for a time at which it was not recorded.
     distance = np.abs(wanted - known[np.minimum(np.searchsorted(known, wanted), len(known) - 1)])
     near = distance <= 3e9 * (gravity.typical_step_s or 0)
-    return replace(linear, values=(linear.values + pull).astype(np.float32)).rows(near)
+    return replace(linear, values=(linear.values + interpolated).astype(np.float32)).rows(near)
 
 
-def _with_units_row(sheet: Sheet, columns: dict[str, Column]) -> dict[str, Column]:
-    row, signals = sheet.first_row(), [c for c in columns.values() if is_signal(c.meaning)]
-    cells = {meaning: row[c.index].strip(" ()[]") for meaning, c in columns.items()} if row else {}
-    units = [cells.get(column.meaning, "") for column in signals]
-    spelled = any(known_factor(kind, unit) for unit in units for kind in ("acc", "gyro"))
+def _apply_units_row(table: TableSource, columns: dict[str, Column]) -> dict[str, Column]:
+    row, signals = table.peek_row(), [c for c in columns.values() if is_signal(c.role)]
+    cells = {role: row[c.index].strip(" ()[]") for role, c in columns.items()} if row else {}
+    units = [cells.get(column.role, "") for column in signals]
+    spelled = any(find_unit_factor(kind, unit) for unit in units for kind in ("acc", "gyro"))
     if re.match(r"[+-]?[.,]?[0-9]", cells.get("time", "")) or not (
-        spelled or known_factor("time", cells.get("time", ""))
+        spelled or find_unit_factor("time", cells.get("time", ""))
     ):
         return columns
-    sheet.skip_row()
-    return {meaning: replace(c, unit=c.unit or cells[meaning]) for meaning, c in columns.items()}
+    table.skip_row()
+    return {role: replace(c, unit=c.unit or cells[role]) for role, c in columns.items()}
 
 
-def _factor(column: Column, options: ReadOptions, source: str) -> float:
-    kind, given = kind_of(column.meaning), dict(options.units)
+def _compute_factor(column: Column, options: ReadOptions, source: str) -> float:
+    kind, given = kind_of(column.role), dict(options.units)
     accelerates = kind in _ACCELERATIONS
     unit = given.get(kind) or (accelerates and given.get("acc")) or column.unit
     unit = unit or ("g" if column.core_motion else "1")
     apple = options.platform == "ios" or (column.core_motion and options.platform is None)
     sign = -1 if accelerates and apple else 1
-    return sign * factor_of(kind, unit, f"{source}, {column.header.strip()}")
+    return sign * parse_unit_factor(kind, unit, f"{source}, {column.header.strip()}")
 
 
-def _time_unit(
+def _find_time_unit(
     time: Column,
     signals: Sequence[Column],
-    blocks: Iterator[Block],
+    blocks: Iterator[RowBlock],
     options: ReadOptions,
     source: str,
-) -> tuple[int, str, Iterator[Block]]:
+) -> tuple[int, str, Iterator[RowBlock]]:
     """Nanoseconds in one unit, or 0 to count rows; a note; and the blocks again."""
     if unit := dict(options.units).get("time") or time.unit:
-        return int(factor_of("time", unit, f"{source}, {time.header.strip()}")), "", blocks
-    held: list[Block] = []
+        return int(parse_unit_factor("time", unit, f"{source}, {time.header.strip()}")), "", blocks
+    held: list[RowBlock] = []
     for block in blocks:
         held.append(block)
         if sum(len(one.lines) for one in held) >= clocks.ROWS_TO_INFER:
@@ -217,6 +228,6 @@ def _time_unit(
     with np.errstate(all="ignore"):
         if options.rate_hz is not None and not canonical and (np.diff(times) == 1).all():
             return 0, "", blocks
-        emg = all(kind_of(column.meaning) == "emg" for column in signals)
-        unit = clocks.inferred_unit(times, canonical=canonical, emg=emg, source=source)
+        emg = all(kind_of(column.role) == "emg" for column in signals)
+        unit = clocks.infer_time_unit(times, canonical=canonical, emg=emg, source=source)
     return NANOSECONDS[unit], "" if unit == "s" else f", time taken to be in {unit}", blocks

@@ -7,30 +7,33 @@ import numpy as np
 
 from cstool.errors import CstoolError
 from cstool.recording import Track
-from cstool.recordings.io.file_names import sensor_in
+from cstool.recordings.io.file_names import parse_sensor_name
 from cstool.recordings.options import ReadOptions
 from cstool.recordings.tables.columns import UNNAMED, Column
-from cstool.recordings.units import GRAVITY, known_factor
+from cstool.recordings.units import GRAVITY, find_unit_factor
 from cstool.signals import STANDARD_GRAVITY, sensor_of
 
 _MAX_POSSIBLE = {"acc": 5000, "linear_acc": 5000, GRAVITY: 5000, "gyro": 5000}
 
 
-def named_columns(
+def assign_sensor(
     columns: dict[str, Column], path: Path, options: ReadOptions
 ) -> tuple[dict[str, Column], bool]:
     """Plain x, y and z get the sensor in the file's name, or that which their unit suits.
 
     Also returns whether only the values can tell an acceleration's kind.
     """
-    named, plain = sensor_in(path), [c for c in columns.values() if sensor_of(c.meaning) == UNNAMED]
+    named, plain = (
+        parse_sensor_name(path),
+        [c for c in columns.values() if sensor_of(c.role) == UNNAMED],
+    )
     if not plain:
         # On Android, phyphox heads its gravity like its accelerometer.
         plain = [c for c in columns.values() if c.header.lower().startswith("acceleration ")]
         if named != GRAVITY or len(plain) != 3 or any(column.rank < 0 for column in plain):
             return columns, False
     given = [kind for kind, _ in options.units if kind != "time"]
-    by_unit = [kind for kind in ("acc", "gyro") if known_factor(kind, plain[0].unit)]
+    by_unit = [kind for kind in ("acc", "gyro") if find_unit_factor(kind, plain[0].unit)]
     kind = named or next(iter(given if len(given) == 1 else by_unit), None)
     if kind is None:
         raise CstoolError(
@@ -38,12 +41,12 @@ def named_columns(
             "Say so like --columns x=acc_x,y=acc_y,z=acc_z, or put the sensor into its name.",
         )
     renamed = (
-        replace(c, meaning=f"{kind}_{c.meaning[-1]}") if c in plain else c for c in columns.values()
+        replace(c, role=f"{kind}_{c.role[-1]}") if c in plain else c for c in columns.values()
     )
-    return {column.meaning: column for column in renamed}, kind == "acc" and not (named or given)
+    return {column.role: column for column in renamed}, kind == "acc" and not (named or given)
 
 
-def by_values(track: Track, source: str) -> dict[str, Track]:
+def classify_acceleration(track: Track, source: str) -> dict[str, Track]:
     """An acceleration with gravity, without it, or gravity alone."""
     values = track.finite_values.astype(np.float64)
     if not len(values):
@@ -52,23 +55,23 @@ def by_values(track: Track, source: str) -> dict[str, Track]:
     parts = np.array_split(
         values, max(round(len(values) / (track.rate_hz or 1)), 1) if (track.rate_hz or 0) > 1 else 1
     )
-    pull = np.median([np.linalg.norm(part.mean(axis=0)) for part in parts]) / STANDARD_GRAVITY
-    if 0.35 < pull < 0.7:
+    mean_g = np.median([np.linalg.norm(part.mean(axis=0)) for part in parts]) / STANDARD_GRAVITY
+    if 0.35 < mean_g < 0.7:
         raise CstoolError(
             f"It cannot be told whether the acceleration in {source} includes gravity.",
             "Give the file its first name back, or use --columns with acc_x or linear_acc_x.",
         )
     turns = np.ptp(values, axis=0).max() > 0.05 * STANDARD_GRAVITY
     only_gravity = turns and np.ptp(sizes) < 1e-3 * STANDARD_GRAVITY
-    kind = "linear_acc" if pull <= 0.35 else GRAVITY if only_gravity else "acc"
+    kind = "linear_acc" if mean_g <= 0.35 else GRAVITY if only_gravity else "acc"
     return {kind: replace(track, channels=tuple(f"{kind}_{name[-1]}" for name in track.channels))}
 
 
-def check_possible(tracks: dict[str, Track], source: str) -> None:
+def check_plausible_range(tracks: dict[str, Track], source: str) -> None:
     """Raw counts, and numbers that a spreadsheet has read with the wrong decimal mark."""
-    for sensor, most in _MAX_POSSIBLE.items():
+    for sensor, limit in _MAX_POSSIBLE.items():
         if sensor in tracks and len(sizes := np.abs(tracks[sensor].values).max(axis=1, initial=0)):
-            impossible = sizes[np.isfinite(sizes) & (sizes > most)]
+            impossible = sizes[np.isfinite(sizes) & (sizes > limit)]
             if len(impossible) > 0.01 * len(sizes):
                 raise CstoolError(
                     f"{source} has impossible {sensor} values, such as {impossible[0]:.3g}.",

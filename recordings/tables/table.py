@@ -23,13 +23,13 @@ _MISSING = {"", "na", "n/a", "#n/a", "nan", "null", "none"}
 _NUMBER = re.compile(r"[+-]?(([0-9]+[.,]?[0-9]*|[.,][0-9]+)(e[+-]?[0-9]+)?|inf|infinity)")
 
 
-def column_name(cell: str) -> str:
+def normalise_column_name(cell: str) -> str:
     """`Acc X`, `acc-x` and `acc.x` all mean `acc_x`."""
     plain = unicodedata.normalize("NFKC", cell).strip("\ufeff\u200b#'\" \t").lower()
     return re.sub(r"[\s.-]+", "_", plain)
 
 
-def check_columns(count: int, source: str) -> None:
+def check_column_count(count: int, source: str) -> None:
     if count > MAX_COLUMNS:
         raise CstoolError(
             f"{source} has {count} columns; the limit is {MAX_COLUMNS}.",
@@ -52,7 +52,7 @@ def _split(line: str, delimiter: str) -> list[str]:
 
 
 @dataclass(frozen=True)
-class Block:
+class RowBlock:
     lines: Sequence[int]
     numbers: NDArray[np.float64]
     """(rows, columns), with NaN for an empty cell."""
@@ -60,20 +60,22 @@ class Block:
     """For each column that was asked for as text, its cells."""
 
 
-class Sheet(Protocol):
+class TableSource(Protocol):
     """A table in any kind of file."""
 
     source: str
     headers: list[str]
 
-    def first_row(self) -> list[str] | None: ...
+    def peek_row(self) -> list[str] | None: ...
 
     def skip_row(self) -> None: ...
 
-    def blocks(self, numbers: Sequence[int], texts: Sequence[int] = ()) -> Iterator[Block]: ...
+    def read_blocks(
+        self, numbers: Sequence[int], texts: Sequence[int] = ()
+    ) -> Iterator[RowBlock]: ...
 
 
-class Table:
+class TextTable:
     """The rows below the first line whose cells satisfy `is_header`."""
 
     def __init__(
@@ -99,9 +101,9 @@ class Table:
                 for delimiter in _DELIMITERS:
                     cells = _split(line, delimiter)
                     if is_header(cells[:MAX_COLUMNS]):
-                        check_columns(len(cells), source)
+                        check_column_count(len(cells), source)
                         self.headers, self._delimiter = list(names or cells), delimiter
-                        self.names = [column_name(cell) for cell in self.headers]
+                        self.names = [normalise_column_name(cell) for cell in self.headers]
                         self._next_line -= bool(names)
                         self._blocks = itertools.chain([block[index + (not names) :]], blocks)
                         return
@@ -114,14 +116,14 @@ class Table:
             f"Name the columns: {expected}.",
         )
 
-    def column(self, name: str) -> int:
+    def find_column(self, name: str) -> int:
         if name not in self.names:
             raise CstoolError(f"{self.source} has no column {name}.", "Copy the file again.")
         if self.names.count(name) > 1:
             raise CstoolError(f"{self.source} has two columns named {name}.", "Remove one.")
         return self.names.index(name)
 
-    def rows(self, needed: int) -> Iterator[tuple[int, list[str]]]:
+    def read_rows(self, needed: int) -> Iterator[tuple[int, list[str]]]:
         """Line numbers and cells. A row with at least `needed` cells is filled up with blanks."""
         first_line = self._next_line
         lines = (line + "\n" for block in self._blocks for line in block)
@@ -137,7 +139,7 @@ class Table:
                 f"{self.source} cannot be read as a table: {error}.", "Look for an unclosed quote."
             ) from error
 
-    def first_row(self) -> list[str] | None:
+    def peek_row(self) -> list[str] | None:
         """The cells of the next row, which stays to be read."""
         for block in self._blocks:
             for index, line in enumerate(block):
@@ -148,27 +150,29 @@ class Table:
         return None
 
     def skip_row(self) -> None:
-        """The one that `first_row` gave."""
+        """The one that `peek_row` gave."""
         self._blocks = itertools.chain([next(self._blocks)[1:]], self._blocks)
         self._next_line += 1
 
-    def numbers(self, names: Sequence[str]) -> NDArray[np.float64]:
+    def read_numbers(self, names: Sequence[str]) -> NDArray[np.float64]:
         """All rows of the columns with these names."""
-        blocks = [block.numbers for block in self.blocks([self.column(name) for name in names])]
+        blocks = [
+            block.numbers for block in self.read_blocks([self.find_column(name) for name in names])
+        ]
         if not blocks:
             raise CstoolError(f"{self.source} has a header but no samples.", "Copy it again.")
         return np.concatenate(blocks)
 
-    def blocks(self, numbers: Sequence[int], texts: Sequence[int] = ()) -> Iterator[Block]:
+    def read_blocks(self, numbers: Sequence[int], texts: Sequence[int] = ()) -> Iterator[RowBlock]:
         # Separators that only trail the header need not trail the rows.
         width = max(index for index, name in enumerate(self.names) if name or index in texts) + 1
         for block in self._blocks:
             lines = range(self._next_line, self._next_line + len(block))
             self._next_line = lines.stop
-            if (values := self._plain_numbers(block, numbers)) is not None:
+            if (values := self._parse_plain_block(block, numbers)) is not None:
                 table = [_split(line, self._delimiter) for line in block] if texts else []
                 if all(len(cells) >= width for cells in table):
-                    yield Block(lines, values, [[cells[i] for cells in table] for i in texts])
+                    yield RowBlock(lines, values, [[cells[i] for cells in table] for i in texts])
                     continue
             kept, rows, table = [], [], []
             for number, line in zip(lines, block, strict=True):
@@ -177,11 +181,13 @@ class Table:
                     self._check_width(cells, number, width)
                     kept.append(number)
                     table.append(cells)
-                    rows.append([self.number(cells[i], number, self.names[i]) for i in numbers])
+                    rows.append(
+                        [self.parse_number(cells[i], number, self.names[i]) for i in numbers]
+                    )
             if rows:
-                yield Block(kept, np.array(rows), [[cells[i] for cells in table] for i in texts])
+                yield RowBlock(kept, np.array(rows), [[cells[i] for cells in table] for i in texts])
 
-    def number(self, cell: str, line: int, name: str) -> float:
+    def parse_number(self, cell: str, line: int, name: str) -> float:
         text = cell.strip().lstrip("'").replace("−", "-").lower()
         if text in _MISSING:
             return math.nan
@@ -199,7 +205,7 @@ class Table:
             )
         return float(text.replace(",", "."))
 
-    def _plain_numbers(
+    def _parse_plain_block(
         self, block: list[str], columns: Sequence[int]
     ) -> NDArray[np.float64] | None:
         """The quick way, for a block with nothing unusual in it; otherwise None."""
@@ -230,7 +236,8 @@ class Table:
         if cells[0].lstrip().startswith("# " if len(cells) == len(self.names) else "#"):
             return True
         return len(cells) == len(self.names) and all(
-            column_name(cell) == name for cell, name in zip(cells, self.names, strict=True)
+            normalise_column_name(cell) == name
+            for cell, name in zip(cells, self.names, strict=True)
         )
 
     def _check_width(self, cells: list[str], line: int, needed: int) -> None:

@@ -18,7 +18,7 @@ ACC = GRAVITY + LINEAR
 GYRO = np.cos(TIMES[:, None] * [5, 7, 11]) * [0.5, 1.5, -2.5]
 
 
-def table(header, *columns, separator=",", decimal=".", number="{:.7f}"):
+def format_table(header, *columns, separator=",", decimal=".", number="{:.7f}"):
     """A column is texts, numbers, or several of those side by side."""
     cells = [
         [
@@ -35,11 +35,11 @@ def table(header, *columns, separator=",", decimal=".", number="{:.7f}"):
     return "\n".join([header.replace(",", separator), *rows]) + "\n"
 
 
-def counts(unit_ns):
+def format_timestamps(unit_ns):
     return [str((START_NS + 10**7 * row) // unit_ns) for row in range(len(TIMES))]
 
 
-def dates(pattern, start=datetime(2024, 6, 13, 23, 59, 58, tzinfo=UTC)):
+def format_dates(pattern, start=datetime(2024, 6, 13, 23, 59, 58, tzinfo=UTC)):
     """They cross midnight. `{}` stands for the milliseconds."""
     moments = (start + timedelta(seconds=float(time)) for time in TIMES)
     return [m.strftime(pattern).format(f"{round(m.microsecond / 1000):03}") for m in moments]
@@ -56,9 +56,14 @@ def sensor_logger(folder, platform, standardised=False, without=()):
     for name, values in sensor_logger_files(platform, standardised).items():
         write(
             folder / f"{name}.csv",
-            table("time,seconds_elapsed,z,y,x", counts(1), TIMES - 0.05, values[:, ::-1]),
+            format_table(
+                "time,seconds_elapsed,z,y,x", format_timestamps(1), TIMES - 0.05, values[:, ::-1]
+            ),
         )
-    write(folder / "Location.csv", table("time,seconds_elapsed,altitude", counts(1), TIMES, TIMES))
+    write(
+        folder / "Location.csv",
+        format_table("time,seconds_elapsed,altitude", format_timestamps(1), TIMES, TIMES),
+    )
     write(folder / "Annotation.csv", "")
     write(
         folder / "Metadata.csv",
@@ -78,7 +83,7 @@ def sensor_logger_json(folder):
             **dict(zip("xyz", map(str, row), strict=True)),
         }
         for name, values in sensor_logger_files("ios", False).items()
-        for time, row in zip(counts(1), values.tolist(), strict=True)
+        for time, row in zip(format_timestamps(1), values.tolist(), strict=True)
     ]
     return write(
         folder / "export.json", json.dumps([*entries, {"sensor": "Metadata", "platform": "ios"}])
@@ -90,9 +95,9 @@ def sensor_logger_watch(folder, factor):
     write(folder / "Metadata.csv", "platform,standardisation\nios,true\n")
     write(
         folder / "WristMotion.csv",
-        table(
+        format_table(
             f"time,seconds_elapsed,{names}",
-            counts(1),
+            format_timestamps(1),
             TIMES,
             GYRO,
             factor * GRAVITY,
@@ -118,14 +123,16 @@ def phyphox(folder, platform, separator=",", decimal=".", pause_s=0):
     for name, (title, unit, values) in sets.items():
         heads = [f"{title} {a}" if android or title == "Gravity" else a.upper() for a in "xyz"]
         header = ",".join(['"Time (s)"', *(f'"{head} ({unit})"' for head in heads)])
-        write(folder / f"{name}.csv", table(header, TIMES, values, **dialect))
+        write(folder / f"{name}.csv", format_table(header, TIMES, values, **dialect))
     events = ["START", "PAUSE"] * (2 if pause_s else 1)
     own = [0, 1.495, 1.495, 3] if pause_s else [0, 3]
     system = [1.7e9 + time + pause_s * (n > 1) for n, time in enumerate(own)]
     header = '"event","experiment time","system time","system time text"'
     write(
         folder / "meta/time.csv",
-        table(header, [f'"{e}"' for e in events], own, system, ['"x"'] * len(own), **dialect),
+        format_table(
+            header, [f'"{e}"' for e in events], own, system, ['"x"'] * len(own), **dialect
+        ),
     )
     write(
         folder / "meta/device.csv",
@@ -138,7 +145,8 @@ def physics_toolbox(folder):
     blank = [""] * len(TIMES)
     return write(
         folder / "sensor.csv",
-        "\n" + table("time,gFx,gFy,gFz,ax,ay,az,wx,wy,wz,", TIMES, ACC / G, LINEAR, GYRO, blank),
+        "\n"
+        + format_table("time,gFx,gFy,gFz,ax,ay,az,wx,wy,wz,", TIMES, ACC / G, LINEAR, GYRO, blank),
     )
 
 
@@ -156,8 +164,15 @@ def sensor_log(folder):
     index = list(map(str, range(len(TIMES))))
     return write(
         folder / "log.csv",
-        table(
-            header, index, dates("%Y-%m-%d %H:%M:%S.{} +0200"), index, -ACC / G, GYRO, GYRO, index
+        format_table(
+            header,
+            index,
+            format_dates("%Y-%m-%d %H:%M:%S.{} +0200"),
+            index,
+            -ACC / G,
+            GYRO,
+            GYRO,
+            index,
         ),
     )
 
@@ -175,8 +190,15 @@ def androsensor(folder, encoding="utf-8"):
     ]
     header = f"{','.join(names)},LIGHT (lux),Satellites,Time since start in ms ,YYYY-MO-DD HH-MI-SS"
     other = [""] * len(TIMES), ["0 / 12"] * len(TIMES), [str(10 * n + 7) for n in range(len(TIMES))]
-    text = table(
-        header, ACC, GRAVITY, LINEAR, GYRO, *other, dates("%Y-%m-%d %H:%M:%S:{}"), separator=";"
+    text = format_table(
+        header,
+        ACC,
+        GRAVITY,
+        LINEAR,
+        GYRO,
+        *other,
+        format_dates("%Y-%m-%d %H:%M:%S:{}"),
+        separator=";",
     )
     return write(folder / "Sensor_record.csv", ("sep=;\n" + text).encode(encoding))
 
@@ -190,7 +212,16 @@ def metawear(folder, name="A-bench"):
             f"epoc (ms),time (01:00),elapsed (s),{','.join(f'{a}-axis ({unit})' for a in 'xyz')}"
         )
         path = folder / f"{name}_MetaWear_2019-01-11T16.10.08.270_C42732BE255C_{sensor}_1.4.4.csv"
-        write(path, table(header, counts(10**6), dates("%Y-%m-%dT%H.%M.%S.{}"), TIMES, values))
+        write(
+            path,
+            format_table(
+                header,
+                format_timestamps(10**6),
+                format_dates("%Y-%m-%dT%H.%M.%S.{}"),
+                TIMES,
+                values,
+            ),
+        )
     return folder
 
 

@@ -6,21 +6,21 @@ import zipfile
 import numpy as np
 from scipy.io import savemat
 
-from exports import ACC, GYRO, LINEAR, START_NS, TIMES, G, counts, table
+from exports import ACC, GYRO, LINEAR, START_NS, TIMES, G, format_table, format_timestamps
 from synthetic import write
 
 ROWS = len(TIMES)
 
 
-def bare(*columns, separator=" "):
-    return table("", *columns, separator=separator, number="{:.6f}").lstrip("\n")
+def format_without_header(*columns, separator=" "):
+    return format_table("", *columns, separator=separator, number="{:.6f}").lstrip("\n")
 
 
-def matlab(path, **arrays):
+def write_matlab(path, **arrays):
     savemat(write(path, ""), arrays)
 
 
-def zipped(members):
+def make_zip(members):
     content = io.BytesIO()
     with zipfile.ZipFile(content, "w") as archive:
         for name, text in members.items():
@@ -31,9 +31,9 @@ def zipped(members):
 def hhar(root):
     header = "Index,Arrival_Time,Creation_Time,x,y,z,User,Model,Device,gt"
     for sensor, values, since_boot in (("accelerometer", ACC, 0), ("gyroscope", GYRO, 10**18)):
-        arrival = [counts(10**6)[row // 5 * 5] for row in range(ROWS)]
-        creation = [str(int(stamp) - since_boot) for stamp in counts(1)]
-        text = table(
+        arrival = [format_timestamps(10**6)[row // 5 * 5] for row in range(ROWS)]
+        creation = [str(int(stamp) - since_boot) for stamp in format_timestamps(1)]
+        text = format_table(
             header,
             list(map(str, range(ROWS))),
             arrival,
@@ -58,20 +58,26 @@ def shoaib(root):
     columns = [column for phone in phones for column in phone][:-1]
     write(
         root / "DataSet/Participant_8.csv",
-        table(f"{titles}\n{header}", *columns, ["upsatirs"] * ROWS),
+        format_table(f"{titles}\n{header}", *columns, ["upsatirs"] * ROWS),
     )
 
 
 def hasc(root):
     stem = root / "BasicActivity/5_stUp/person0042/HASC0500123"
-    write(stem.with_name(f"{stem.name}-acc.csv"), bare(TIMES + 86, -ACC / G, separator=","))
-    write(stem.with_name(f"{stem.name}-gyro.csv"), bare(TIMES + 86, GYRO, separator=","))
+    write(
+        stem.with_name(f"{stem.name}-acc.csv"),
+        format_without_header(TIMES + 86, -ACC / G, separator=","),
+    )
+    write(
+        stem.with_name(f"{stem.name}-gyro.csv"),
+        format_without_header(TIMES + 86, GYRO, separator=","),
+    )
     write(stem.with_suffix(".meta"), "TerminalType: Apple;iPhone\nTerminalPosition: waist\n")
 
 
 def ninapro(root):
     stimulus = np.repeat([0, 3, 0], 100)[:, None]
-    matlab(
+    write_matlab(
         root / "s4/S4_E2_A1.mat",
         emg=np.tile(ACC, 6)[:, :16],
         restimulus=stimulus,
@@ -83,11 +89,14 @@ def pamap2(root):
     values = np.zeros((ROWS, 54))
     values[:, 0], values[:, 1], values[:, 2] = TIMES + 8.38, 12, np.nan
     values[:, 21:24], values[:, 27:30] = ACC, GYRO  # The authors' columns 22 to 24, and 28 to 30.
-    write(root / "PAMAP2_Dataset/Protocol/subject105.dat", bare(values) + bare(np.zeros((2, 54))))
+    write(
+        root / "PAMAP2_Dataset/Protocol/subject105.dat",
+        format_without_header(values) + format_without_header(np.zeros((2, 54))),
+    )
 
 
 def usc_had(root):
-    matlab(
+    write_matlab(
         root / "USC-HAD/Subject11/a4t2.mat",
         sensor_readings=np.hstack([ACC / G, np.degrees(GYRO)]),
         title="x",
@@ -98,20 +107,23 @@ def hapt(root):
     for sensor, values in (("acc", ACC / G), ("gyro", GYRO)):
         write(
             root / f"RawData/{sensor}_exp03_user02.txt",
-            bare(np.vstack([values[:7], values, values[:3]])),
+            format_without_header(np.vstack([values[:7], values, values[:3]])),
         )
     write(root / "RawData/labels.txt", "1 1 5 1 20\n3 2 2 8 307\n")
 
 
 def realworld(root):
     for short, sensor, values in (("acc", "acc", ACC), ("gyr", "Gyroscope", GYRO)):
-        text = table(
-            "id,attr_time,attr_x,attr_y,attr_z", list(map(str, range(ROWS))), counts(10**6), values
+        text = format_table(
+            "id,attr_time,attr_x,attr_y,attr_z",
+            list(map(str, range(ROWS))),
+            format_timestamps(10**6),
+            values,
         )
-        take = zipped({f"{sensor}_climbingup_2_shin.csv": text, "readMe": "x"})
+        take = make_zip({f"{sensor}_climbingup_2_shin.csv": text, "readMe": "x"})
         write(
             root / f"proband7/data/{short}_climbingup_csv.zip",
-            zipped({f"{short}_climbingup_2_csv.zip": take}),
+            make_zip({f"{short}_climbingup_2_csv.zip": take}),
         )
 
 
@@ -119,14 +131,16 @@ def opportunity(root):
     values = np.zeros((ROWS, 250))
     values[:, 0], values[:, 243] = TIMES * 1000, 2
     values[:, 63:66], values[:, 66:69] = ACC / 9.8 * 1000, GYRO * 1000  # The authors' 64 to 69.
-    write(root / "OpportunityUCIDataset/dataset/S2-ADL3.dat", bare(values))
+    write(root / "OpportunityUCIDataset/dataset/S2-ADL3.dat", format_without_header(values))
 
 
 def wisdm(root):
     """The gyroscopes lack the second activity."""
     for device, sign in (("phone", 1), ("watch", -1)):
         for sensor, values in (("accel", sign * ACC), ("gyro", GYRO)):
-            text = bare(["1607,C"] * ROWS, counts(1), values, separator=",")
+            text = format_without_header(
+                ["1607,C"] * ROWS, format_timestamps(1), values, separator=","
+            )
             text += f"1607,S,{START_NS + 10**10},1,2,3\n" * (sensor == "accel")
             write(
                 root / f"wisdm-dataset/raw/{device}/{sensor}/data_1607_{sensor}_{device}.txt",
@@ -139,7 +153,8 @@ def sp_sw_har(root):
     labels = np.repeat(["SEATED", "STANDING_UP", "SEATED"], ROWS // 3).tolist()
     for device in ("sp", "sw"):
         write(
-            root / f"DATA/s04/s04_02_{device}.csv", table(header, ACC, GYRO, counts(10**6), labels)
+            root / f"DATA/s04/s04_02_{device}.csv",
+            format_table(header, ACC, GYRO, format_timestamps(10**6), labels),
         )
     write(
         root / "DATA/executions_info.csv",

@@ -105,7 +105,7 @@ def test_archives_and_parquet():
 
 
 def test_manifests_and_ranges():
-    write(Path("a.csv"), exports.table("time,ax,ay,az", exports.TIMES, exports.ACC))
+    write(Path("a.csv"), exports.format_table("time,ax,ay,az", exports.TIMES, exports.ACC))
     write(
         Path("lists/manifest.csv"),
         "path,user,label,start_s,offset_s,rate_hz,units\n../a.csv,a,b,1,2,50,acc=g\n",
@@ -116,7 +116,7 @@ def test_manifests_and_ranges():
     assert fuzz(Path("data"), lambda: load_dataset("data"), 100)
 
 
-def places(node):
+def walk_json(node):
     """Each container and key in a JSON document, but only the first items of a list."""
     keys = (
         list(node)
@@ -127,7 +127,7 @@ def places(node):
     )
     for key in keys:
         yield node, key
-        yield from places(node[key])
+        yield from walk_json(node[key])
 
 
 @pytest.mark.parametrize("name", ["model.json", "personal.json"])
@@ -140,7 +140,7 @@ def test_any_value_in_a_bundles_records(imu, name):
     )
     card["files"] = {"model.int8.tflite": card["files"]["model.int8.tflite"]}
     document, refused = card if name == "model.json" else json.loads((folder / name).read_text()), 0
-    for node, key in list(places(document)):
+    for node, key in list(walk_json(document)):
         whole = node[key]
         for node[key] in rng.sample(VALUES, 4):
             write(folder / name, json.dumps(document))

@@ -10,7 +10,7 @@ import exports
 from cstool import CstoolError
 from cstool.recordings import ReadOptions, load_dataset, read_recording, read_stream
 from cstool.runtime.windows import resample_recording
-from exports import APPS, assert_is_the_movement, table
+from exports import APPS, assert_is_the_movement, format_table
 from synthetic import EMG_SPEC, write
 
 
@@ -97,7 +97,7 @@ def test_gravity_alone_never_passes_for_acceleration():
 
 def test_a_file_that_a_spreadsheet_ruined_is_refused():
     header = '"Time (s)",' + ",".join(f'"Acceleration {a} (m/s^2)"' for a in "xyz")
-    text = table(
+    text = format_table(
         header, exports.TIMES, exports.ACC * 1e8, separator=";", decimal=",", number="{:.2E}"
     )
     with pytest.raises(CstoolError, match=r"impossible acc values.*spreadsheet"):
@@ -105,7 +105,7 @@ def test_a_file_that_a_spreadsheet_ruined_is_refused():
 
 
 def test_physics_toolboxs_plain_a_lacks_gravity():
-    text = table("time,ax,ay,az,atotal", exports.TIMES, exports.LINEAR, exports.TIMES)
+    text = format_table("time,ax,ay,az,atotal", exports.TIMES, exports.LINEAR, exports.TIMES)
     assert list(read_recording(write(Path("a.csv"), text)).tracks) == ["linear_acc"]
 
 
@@ -116,7 +116,9 @@ def test_every_row_of_a_myo_packet_is_a_sample():
         1_430_000_000_000_000 + 10_000 * np.arange(200) + rng.integers(0, 14_000, 200)
     ).repeat(2)
     header = "timestamp," + ",".join(f"emg{n}" for n in range(1, 9))
-    write(Path("a/emg-1430.csv"), table(header, list(map(str, stamps)), values, number="{:d}"))
+    write(
+        Path("a/emg-1430.csv"), format_table(header, list(map(str, stamps)), values, number="{:d}")
+    )
     write(Path("a/gyro-1430.csv"), "timestamp,x,y,z\n1430000000000000,1,2,3\n")
     (segment,) = resample_recording(read_recording("a"), EMG_SPEC)
     np.testing.assert_array_equal(segment.values, values)

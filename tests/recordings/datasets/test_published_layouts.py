@@ -11,7 +11,7 @@ import published
 from cstool import CstoolError
 from cstool.recordings import load_dataset
 from cstool.recordings.datasets import PUBLIC_DATASETS
-from exports import ACC, GYRO, counts
+from exports import ACC, GYRO, format_timestamps
 from synthetic import files_in, write
 
 
@@ -80,7 +80,7 @@ def test_sp_sw_har_is_cut_by_label_and_keeps_its_clock(device, position):
         tracks = [part.tracks[sensor] for part in parts]
         np.testing.assert_allclose(np.vstack([t.values for t in tracks]), expected, atol=1e-5)
         timestamps_ns = np.concatenate([t.timestamps_ns for t in tracks])
-        assert timestamps_ns.tolist() == [int(ms) * 10**6 for ms in counts(10**6)]
+        assert timestamps_ns.tolist() == [int(ms) * 10**6 for ms in format_timestamps(10**6)]
 
 
 def test_sp_sw_har_without_its_list_of_executions_has_no_orientation():
@@ -102,15 +102,15 @@ def test_the_list_has_credit_and_says_what_never_met_the_real_files(cli):
 def mirror(monkeypatch):
     """Serves PAMAP2 as its publisher packs it: a zip within a zip."""
     published.pamap2(Path("source"))
-    whole = published.zipped(
+    whole = published.make_zip(
         {"PAMAP2_Dataset.zip": Path(shutil.make_archive("inner", "zip", "source")).read_bytes()}
     )
     pages = {
         "/whole": whole,
         "/cut": whole,
         "/page": b"<html>",
-        "/other": published.zipped({"a.txt": "x"}),
-        "/escape": published.zipped({"../a.txt": "x"}),
+        "/other": published.make_zip({"a.txt": "x"}),
+        "/escape": published.make_zip({"../a.txt": "x"}),
     }
 
     class Handler(BaseHTTPRequestHandler):

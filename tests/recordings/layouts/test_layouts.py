@@ -12,7 +12,7 @@ from synthetic import write
 FOUR_ROWS = "time,acc_x\n10,0\n11,1\n12,2\n13,3\n"
 
 
-def listing(dataset):
+def summarise(dataset):
     return [(r.user, r.label, r.tracks["acc"].values[:, 0].tolist()) for r in dataset.recordings]
 
 
@@ -40,7 +40,7 @@ def test_an_archive_reads_like_its_folder(folder, tmp_path, kind, wrapped):
     root, base = (tmp_path, "data") if wrapped else (folder, ".")
     packed = shutil.make_archive(tmp_path / "packed", kind, root, base)
     dataset = load_dataset(packed)
-    assert listing(dataset) == listing(load_dataset(folder))
+    assert summarise(dataset) == summarise(load_dataset(folder))
     assert all(r.source.startswith(packed) for r in dataset.recordings)
 
 
@@ -117,7 +117,7 @@ def test_a_manifest_gives_labels_ranges_and_rates(manifest, content):
     path = manifest(content)
     dataset = load_dataset(path)
     expected = [("zoë", "walk", [0, 1]), ("zoë", "sit, still", [2, 3]), ("bo", None, [6, 7])]
-    assert listing(dataset) == listing(load_dataset(path.parent)) == expected
+    assert summarise(dataset) == summarise(load_dataset(path.parent)) == expected
     assert dataset.where({"position": ["hip"]}).users == ("bo",)
 
 
@@ -142,9 +142,9 @@ def test_a_bad_manifest_is_named_with_its_line(manifest, content, message):
 
 
 def test_notes_and_backups_among_the_recordings_are_passed_over(folder, caplog):
-    before = listing(load_dataset(folder))
+    before = summarise(load_dataset(folder))
     write(folder / "docs" / "people.csv", "name,age\nann,30\n")
     write(folder / "p2" / "walk" / "notes.json", '{"mood": "fine"}')
     shutil.make_archive(folder / "p10" / "walk" / "backup", "zip", folder / "p2")
-    assert listing(load_dataset(folder)) == before
+    assert summarise(load_dataset(folder)) == before
     assert "docs/people.csv" in caplog.text

@@ -11,7 +11,17 @@ from cstool import CstoolError
 from cstool.recordings import ReadOptions, load_dataset, read_recording
 from cstool.recordings.options import parse_pairs
 from cstool.runtime.windows import resample_recording
-from exports import ACC, GYRO, START_NS, TIMES, G, assert_is_the_movement, counts, dates, table
+from exports import (
+    ACC,
+    GYRO,
+    START_NS,
+    TIMES,
+    G,
+    assert_is_the_movement,
+    format_dates,
+    format_table,
+    format_timestamps,
+)
 from synthetic import IMU, IMU_SPEC, write
 
 SIX = ",".join(IMU)
@@ -24,7 +34,7 @@ def read(text, name="a.csv", rate_hz=None, platform=None, **pairs):
     )
 
 
-def heads(*patterns):
+def make_header(*patterns):
     return ",".join(pattern.format(axis=a, AXIS=a.upper()) for pattern in patterns for a in "xyz")
 
 
@@ -44,7 +54,11 @@ def heads(*patterns):
 )
 def test_common_spellings_and_units_in_headers(acc, gyro, acc_unit, gyro_unit):
     assert_is_the_movement(
-        read(table(f"Timestamp,{heads(acc, gyro)}", TIMES, ACC / acc_unit, GYRO / gyro_unit))
+        read(
+            format_table(
+                f"Timestamp,{make_header(acc, gyro)}", TIMES, ACC / acc_unit, GYRO / gyro_unit
+            )
+        )
     )
 
 
@@ -55,43 +69,45 @@ def test_common_spellings_and_units_in_headers(acc, gyro, acc_unit, gyro_unit):
         ("time", TIMES * 1e3),
         ("t", TIMES * 1e6),
         ("timestamp", TIMES * 1e9 + 1.7e12),
-        *(("timestamp", counts(unit_ns)) for unit_ns in (1, 10**3, 10**6)),
+        *(("timestamp", format_timestamps(unit_ns)) for unit_ns in (1, 10**3, 10**6)),
         ("time_ms", TIMES * 1e3),
         ("Time [µs]", TIMES * 1e6),
         ("elapsedSeconds", TIMES),
         ("millis", TIMES * 1e3),
-        ("date", dates("%Y-%m-%dT%H:%M:%S.{}Z")),
-        ("datetime", dates("%Y/%m/%d %H:%M:%S.{}+05:30")),
-        ("time", dates("%m/%d/%Y %I:%M:%S.{} %p")),
-        ("time", dates("%d.%m.%Y %H:%M:%S.{}")),
-        ("time", dates("%d-%b-%Y %H:%M:%S.{}")),
-        ("time", dates("%H:%M:%S:{}")),
+        ("date", format_dates("%Y-%m-%dT%H:%M:%S.{}Z")),
+        ("datetime", format_dates("%Y/%m/%d %H:%M:%S.{}+05:30")),
+        ("time", format_dates("%m/%d/%Y %I:%M:%S.{} %p")),
+        ("time", format_dates("%d.%m.%Y %H:%M:%S.{}")),
+        ("time", format_dates("%d-%b-%Y %H:%M:%S.{}")),
+        ("time", format_dates("%H:%M:%S:{}")),
     ],
 )
 def test_time_in_any_unit_or_as_dates(header, times):
-    assert_is_the_movement(read(table(f"{header},{SIX}", times, ACC, GYRO)))
+    assert_is_the_movement(read(format_table(f"{header},{SIX}", times, ACC, GYRO)))
 
 
 def test_a_row_of_units_below_the_header():
     assert_is_the_movement(
         read(
-            table(f"time,{SIX}\nms,g,g,g,deg/s,deg/s,deg/s", TIMES * 1e3, ACC / G, np.degrees(GYRO))
+            format_table(
+                f"time,{SIX}\nms,g,g,g,deg/s,deg/s,deg/s", TIMES * 1e3, ACC / G, np.degrees(GYRO)
+            )
         )
     )
 
 
 def test_a_canonical_column_wins_over_other_spellings_beside_it():
     assert_is_the_movement(
-        read(table(f"timestamp,time,ax,x,{SIX}", TIMES**2, TIMES, GYRO[:, :2], ACC, GYRO))
+        read(format_table(f"timestamp,time,ax,x,{SIX}", TIMES**2, TIMES, GYRO[:, :2], ACC, GYRO))
     )
 
 
 def test_electrodes_counted_from_zero():
-    assert read(table("t,EMG 0,EMG 1", TIMES, ACC[:, :2])).channels == ("emg_1", "emg_2")
+    assert read(format_table("t,EMG 0,EMG 1", TIMES, ACC[:, :2])).channels == ("emg_1", "emg_2")
 
 
 def test_options_tell_what_the_file_does_not():
-    named = table("Zeit,u,v,w,gx,gy,gz", TIMES * 1e3, -ACC / G, GYRO * 1000)
+    named = format_table("Zeit,u,v,w,gx,gy,gz", TIMES * 1e3, -ACC / G, GYRO * 1000)
     assert_is_the_movement(
         read(
             named,
@@ -101,7 +117,7 @@ def test_options_tell_what_the_file_does_not():
         )
     )
     for title in ("", "My walk"):
-        bare = table(title, TIMES, GYRO, ACC, separator=" ")
+        bare = format_table(title, TIMES, GYRO, ACC, separator=" ")
         assert_is_the_movement(
             read(bare, columns="-,gyro_x,gyro_y,gyro_z,acc_x,acc_y,acc_z", rate_hz=100)
         )
@@ -110,25 +126,33 @@ def test_options_tell_what_the_file_does_not():
 @pytest.mark.parametrize(
     ("text", "message", "remedy"),
     [
-        (table(f"t,{SIX}", TIMES * 100, ACC, GYRO), r"in s \(1 Hz\) or in ms", {"rate_hz": 100}),
-        (table(f"time,{SIX}", ["1.39E+12"] * 300, ACC, GYRO), "too coarse", {"rate_hz": 100}),
         (
-            table(f"time,{SIX}", dates("%Y-%m-%d %H:%M:%S"), ACC, GYRO),
+            format_table(f"t,{SIX}", TIMES * 100, ACC, GYRO),
+            r"in s \(1 Hz\) or in ms",
+            {"rate_hz": 100},
+        ),
+        (
+            format_table(f"time,{SIX}", ["1.39E+12"] * 300, ACC, GYRO),
             "too coarse",
             {"rate_hz": 100},
         ),
         (
-            table(f"time,{heads('a{axis} (LSB)', 'g{axis}')}", TIMES, ACC * 500, GYRO),
+            format_table(f"time,{SIX}", format_dates("%Y-%m-%d %H:%M:%S"), ACC, GYRO),
+            "too coarse",
+            {"rate_hz": 100},
+        ),
+        (
+            format_table(f"time,{make_header('a{axis} (LSB)', 'g{axis}')}", TIMES, ACC * 500, GYRO),
             "'LSB' is no unit",
             {"units": "acc=0.002"},
         ),
         (
-            table(f"time,{heads('a{axis}', 'g{axis}')}", TIMES, ACC * 2000, GYRO),
+            format_table(f"time,{make_header('a{axis}', 'g{axis}')}", TIMES, ACC * 2000, GYRO),
             "impossible acc",
             {"units": "acc=5e-4"},
         ),
         (
-            table(f"time,{SIX}", dates("%M:%S.{}"), ACC, GYRO),
+            format_table(f"time,{SIX}", format_dates("%M:%S.{}"), ACC, GYRO),
             "line 2: '59:58.000' is no time",
             {"columns": "time=-", "rate_hz": 100},
         ),
@@ -156,7 +180,7 @@ def test_what_cannot_be_known_is_refused_and_its_remedy_works(text, message, rem
 def test_parquet_is_known_by_its_content(time):
     columns = dict(
         zip(
-            heads("Acc{AXIS} (g)", "gyro_{axis}").split(","),
+            make_header("Acc{AXIS} (g)", "gyro_{axis}").split(","),
             np.hstack([ACC / G, GYRO]).T,
             strict=True,
         )
@@ -175,7 +199,7 @@ def parts(data):
 
 
 def test_labels_in_a_column_in_a_persons_folder_and_through_a_manifest():
-    write(Path("data/ann/day.csv"), table(f"time,{SIX},Activity", TIMES, ACC, GYRO, LABELS))
+    write(Path("data/ann/day.csv"), format_table(f"time,{SIX},Activity", TIMES, ACC, GYRO, LABELS))
     write(Path("list.csv"), "file;subject\ndata/ann/day.csv;ann\n")
     assert (
         parts("data")
@@ -187,7 +211,7 @@ def test_labels_in_a_column_in_a_persons_folder_and_through_a_manifest():
 def test_one_table_with_everyone_in_it_even_if_their_rows_take_turns(cli):
     write(
         Path("all.csv"),
-        table(f"subject,time,{SIX},label", ["a", "b"] * 150, TIMES, ACC, GYRO, LABELS),
+        format_table(f"subject,time,{SIX},label", ["a", "b"] * 150, TIMES, ACC, GYRO, LABELS),
     )
     assert parts("all.csv") == [
         (user, *part) for user in "ab" for part in (("sit", 50), (None, 25), ("walk", 75))
@@ -198,20 +222,22 @@ def test_one_table_with_everyone_in_it_even_if_their_rows_take_turns(cli):
 @pytest.mark.parametrize("encoding", ["utf-8", "cp1252"])
 def test_a_stray_space_or_a_code_page_does_not_part_a_labels_rows(encoding, caplog):
     labels = ["café"] * 100 + [" café "] + ["café"] * 199
-    text = table(f"user,time,{SIX},label\n{'-,' * 8}-", ["Zoë"] * 300, TIMES, ACC, GYRO, labels)
+    text = format_table(
+        f"user,time,{SIX},label\n{'-,' * 8}-", ["Zoë"] * 300, TIMES, ACC, GYRO, labels
+    )
     Path("all.csv").write_text(text, encoding=encoding)
     assert parts("all.csv") == [("Zoë", "café", 300)]
     assert caplog.text.count("Western European") == (encoding == "cp1252")
 
 
 def test_labels_as_ranges_beside_the_recording():
-    write(Path("data/ann/day.csv"), table(f"time,{SIX}", TIMES + 50, ACC, GYRO))
+    write(Path("data/ann/day.csv"), format_table(f"time,{SIX}", TIMES + 50, ACC, GYRO))
     write(Path("data/ann/day.labels.csv"), "Start;End;Label\n0;0,995;sit\n1,495;;walk\n")
     assert parts("data") == [("ann", "sit", 100), ("ann", "walk", 150)]
 
 
 def test_a_manifest_gives_each_file_its_units_and_corrects_its_clock():
-    write(Path("a.csv"), table(f"time,{SIX}", TIMES, -ACC / G, GYRO))
+    write(Path("a.csv"), format_table(f"time,{SIX}", TIMES, -ACC / G, GYRO))
     write(
         Path("manifest.csv"), "path,user,label,units,platform,offset_s\na.csv,a,b,acc=g,iOS,-2.5\n"
     )
@@ -232,7 +258,7 @@ def test_input_past_the_limits_is_refused():
 
 def test_one_wild_timestamp_allocates_nothing():
     times = np.where(np.arange(300) == 280, 3.2e7, TIMES * 2)
-    recording = read(table(f"time,{SIX}", times, ACC, GYRO))
+    recording = read(format_table(f"time,{SIX}", times, ACC, GYRO))
     tracemalloc.start()
     segments = resample_recording(recording, IMU_SPEC)
     peak = tracemalloc.get_traced_memory()[1]
