@@ -1,4 +1,4 @@
-"""Recordings of several people, with their labels."""
+"""A data set: the recordings of several people, with their labels."""
 
 import re
 import unicodedata
@@ -16,14 +16,17 @@ DOMAIN_FIELDS = ("user", "device", "position", "session", "dataset")
 
 
 def natural_order(names: Iterable[str]) -> tuple[str, ...]:
-    """Distinct names in order, with `p2` before `p10`."""
+    """Return the distinct names in natural sort order, with `p2` before `p10`."""
     return tuple(
         sorted(set(names), key=lambda n: (re.sub("[0-9]+", lambda m: m[0].zfill(20), n), n))
     )
 
 
 def clean_name(text: str, where: str) -> str:
-    """A user or label as it is compared: macOS spells accents differently in file names."""
+    """Normalise a user's name or a label so that it can be compared.
+
+    macOS spells accents differently in file names. `where` locates the name in an error message.
+    """
     name = unicodedata.normalize("NFC", text.replace("\xa0", " ")).strip().strip("\u200b\ufeff")
     unprintable = any(unicodedata.category(char) in ("Cc", "Cs") for char in name)
     if unprintable or len(name) > MAX_NAME_CHARS:
@@ -35,18 +38,29 @@ def clean_name(text: str, where: str) -> str:
 
 
 def parse_label(name: str) -> str | None:
+    """Return the label, or None for a name that means "unlabelled"."""
     return None if name.lower() in ("", "unlabelled", "unlabeled") else name
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Dataset:
+    """The recordings of several people, with their labels.
+
+    Raises:
+        CstoolError: If there are no recordings, there are more than 256 classes, a class is named
+            `uncertain`, or two names differ only in case.
+    """
+
     source: str
+    """The path that the data set came from, as messages should name it."""
     layout: str
-    """`folder`, `manifest`, or the name of a public data set."""
+    """The layout that it was read in, such as `folder`, `manifest` or a public data set's name."""
     recordings: tuple[Recording, ...]
+    """The recordings, labelled and unlabelled."""
     empty_labels: tuple[str, ...] = ()
-    """Classes that have a folder, but no recording anywhere."""
+    """The classes that have a folder, but no recording anywhere."""
     credit: str | None = None
+    """The authors and licence of a public data set, or None for any other."""
 
     def __post_init__(self) -> None:
         if not self.recordings:
@@ -74,14 +88,27 @@ class Dataset:
 
     @property
     def users(self) -> tuple[str, ...]:
+        """The distinct users, in natural sort order."""
         return natural_order(recording.user for recording in self.recordings)
 
     @property
     def labels(self) -> tuple[str, ...]:
+        """The distinct labels of the labelled recordings, in natural sort order."""
         return natural_order(r.label for r in self.recordings if r.label is not None)
 
     def where(self, wanted: Mapping[str, Collection[str]]) -> "Dataset":
-        """Keep the recordings that have, in each named field, one of the given values."""
+        """Keep the recordings that have, in each named field, one of the given values.
+
+        Args:
+            wanted: The values to keep for any of `user`, `label`, `device`, `position`, `session`
+                and `dataset`, as in `{"user": ["ann", "bo"]}`.
+
+        Returns:
+            A new data set with the recordings that match.
+
+        Raises:
+            CstoolError: If a field is unknown, or no recording has one of the values.
+        """
         recordings = self.recordings
         for field, values in wanted.items():
             choose(dict.fromkeys((*DOMAIN_FIELDS, "label")), field, "field")
@@ -99,7 +126,7 @@ class Dataset:
 
 
 def merge_datasets(datasets: Sequence[Dataset]) -> Dataset:
-    """Several data sets as one, with only the classes and sensors that all of them have."""
+    """Merge data sets, keeping only the classes and sensors that all of them have."""
     if len(datasets) == 1:
         return datasets[0]
     sources = join_names(dataset.source for dataset in datasets)

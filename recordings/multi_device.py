@@ -15,11 +15,12 @@ log = logging.getLogger(__name__)
 
 
 def normalise_position(position: str) -> str:
-    """`Left arm` becomes `left_arm`, as it would in a column's name."""
+    """Spell a position as in a channel's name: `Left arm` becomes `left_arm`."""
     return re.sub(r"[\s.-]+", "_", position.lower())
 
 
 def merge_devices(devices: Sequence[Recording]) -> Recording:
+    """Merge the devices into one recording, prefixing each channel with its device's position."""
     tracks = {}
     for device in devices:
         position = normalise_position(device.position)
@@ -35,7 +36,10 @@ def merge_devices(devices: Sequence[Recording]) -> Recording:
 
 
 def join_devices(dataset: Dataset, positions: Sequence[str]) -> Dataset:
-    """One recording wherever all these positions, or `all`, share a person, session and label."""
+    """Merge the recordings of these positions, or of `all`, that were made at the same time.
+
+    They must also share a person, a session and a label.
+    """
     if not positions or all(any(map(position_of, r.channels)) for r in dataset.recordings):
         return dataset
     present = natural_order(
@@ -65,6 +69,7 @@ def join_devices(dataset: Dataset, positions: Sequence[str]) -> Dataset:
 
 
 def _merge_overlapping(group: Sequence[Recording], wanted: Sequence[str]) -> Iterator[Recording]:
+    """Merge each set of recordings, one for each position, that overlap in time."""
     spans = {one: one.span_ns for one in group}
     sets: list[tuple[list[Recording], int, int]] = [([], -(2**63), 2**63)]
     for position in wanted:

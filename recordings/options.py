@@ -13,17 +13,26 @@ Pairs = tuple[tuple[str, str], ...]
 
 @dataclass(frozen=True, kw_only=True)
 class ReadOptions:
+    """What the user states about recordings, where the files themselves do not.
+
+    Raises:
+        CstoolError: If the rate is out of range, or a platform, column or unit is unknown.
+    """
+
     rate_hz: float | None = None
-    """Stands in for a time column that is missing, or too coarse to use."""
+    """The sampling rate to use if the time column is missing or too coarse."""
     position: str | None = None
-    """Picks one device from a file that holds several; `all` joins them."""
+    """The device to read from a file that holds several; `all` joins them."""
     platform: str | None = None
-    """`ios` or `android`. On iOS, acceleration has the opposite sign."""
+    """The recording platform, `ios` or `android`. On iOS, acceleration has the opposite sign."""
     columns: Pairs = ()
-    """A header's text, and what it holds: a channel, `time`, `label`, `user`, or `-` for nothing.
-    Without any header's text they are all the columns, in order."""
+    """Pairs of a column's header and what it holds.
+
+    A column holds a channel, `time`, a field such as `label` or `user`, or `-` to be ignored. If
+    the headers are all empty, the pairs describe all the columns in order.
+    """
     units: Pairs = ()
-    """`time` or a sensor, and its unit or the factor to the canonical one."""
+    """Pairs of `time` or a sensor, and its unit or the factor to the canonical unit."""
 
     def __post_init__(self) -> None:
         if self.rate_hz is not None and not MIN_RATE_HZ <= self.rate_hz <= MAX_RATE_HZ:
@@ -50,10 +59,11 @@ class ReadOptions:
 
     @property
     def is_positional(self) -> bool:
+        """Whether `columns` describes the columns by their order and not by their headers."""
         return bool(self.columns) and not self.columns[0][0]
 
 
 def parse_pairs(texts: Iterable[str] | None) -> Pairs:
-    """From `a=b,c=d`, or with semicolons. What has no `=` gets an empty first half."""
+    """Parse `a=b,c=d`, or the same with semicolons. An item without `=` gets an empty key."""
     items = [item for text in texts or () for item in re.split("[,;]", text) if item.strip()]
     return tuple((a.strip(), b.strip()) for a, _, b in (item.rpartition("=") for item in items))

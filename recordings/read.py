@@ -35,7 +35,7 @@ _METAWEAR = re.compile(r"_[0-9.]+Hz", re.IGNORECASE)
 
 
 class NotOneRecordingError(CstoolError):
-    """A folder or an archive holds none, or several."""
+    """A folder or an archive holds no recording, or more than one."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -47,7 +47,7 @@ class Reader:
     read: Callable[[FileGroup], list[Recording]]
     """Returns a recording for each device in the files."""
     by_header: bool = True
-    """Whether it goes by the headers of tables. If not, it goes by a single path."""
+    """Whether the format is recognised by the headers of tables, and not by a single path."""
 
 
 def read_recording(
@@ -57,10 +57,21 @@ def read_recording(
     position: str | None = None,
     options: ReadOptions | None = None,
 ) -> Recording:
-    """Read a table, an app's export as a file, folder or zip, or one file of a public data set.
+    """Read one recording, in canonical units and signs.
 
-    `rate_hz` stands in for a missing time column. `position` picks one device from a file that
-    holds several. Both take the place of those in `options`.
+    Args:
+        path: A table, an app's export as a file, folder or zip, or one file of a public data set.
+        rate_hz: The sampling rate to use if the time column is missing. It overrides `options`.
+        position: The device to read from a file that holds several, or `all` to join them. It
+            overrides `options`.
+        options: What the file does not state itself, such as its columns and units.
+
+    Returns:
+        The recording, without a user or a label.
+
+    Raises:
+        CstoolError: If the file is missing, damaged or ambiguous, or holds several recordings, or
+            holds several devices of which none is chosen.
     """
     options = _override_options(options, rate_hz, position)
     with reading(path):
@@ -85,7 +96,21 @@ def read_stream(
     rate_hz: float | None = None,
     options: ReadOptions | None = None,
 ) -> Iterator[Recording]:
-    """Read a table while it is being written, as one piece for each arrival of rows."""
+    """Read a text table while it is being written.
+
+    Args:
+        stream: A binary stream, such as `sys.stdin.buffer`. Its header is read at once.
+        source: The stream's name in messages.
+        rate_hz: The sampling rate to use if the time column is missing. It overrides `options`.
+        options: What the header does not state itself, such as the columns and units.
+
+    Returns:
+        An iterator that yields a recording for each block of rows as it arrives.
+
+    Raises:
+        CstoolError: If the header is unknown or does not say whether the acceleration includes
+            gravity. The iterator raises it for a damaged row.
+    """
     options = _override_options(options, rate_hz, None)
     table = open_text_table(read_line_blocks(stream, source), source, options)
     columns, infer_from_values = sensor_inference.assign_sensor(
@@ -128,6 +153,7 @@ def _override_options(
 
 
 def _read_path(path: Path, options: ReadOptions) -> list[Recording]:
+    """Return a recording for each device in a file, folder or archive."""
     return _dispatch(FileGroup([path], str(path), options), READERS.values())
 
 

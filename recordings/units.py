@@ -9,10 +9,10 @@ from cstool.errors import CstoolError
 from cstool.signals import SENSOR_UNITS, STANDARD_GRAVITY
 
 GRAVITY = "gravity"
-"""Gravity alone. It is no canonical sensor, and only serves to make `acc` of `linear_acc`."""
+"""Gravity alone is no canonical sensor. It only serves to compute `acc` from `linear_acc`."""
 QUANTITIES = ("time", *SENSOR_UNITS, GRAVITY)
 METADATA_FIELDS = ("label", "user", "session", "device", "position")
-"""What a table's columns can say about each row."""
+"""The fields of a recording that a table's columns can give for each row."""
 
 NANOSECONDS = {"s": 10**9, "ms": 10**6, "us": 10**3, "ns": 1}
 
@@ -37,20 +37,21 @@ _UNIT_PATTERNS: dict[str, dict[str, tuple[float, str]]] = {
     },
     **dict.fromkeys(("acc", "linear_acc", GRAVITY), _ACCELERATION),
 }
-# As they come out of UTF-8, of UTF-8 read as Windows text, and of Windows text itself.
+# The degree and micro signs in UTF-8, in UTF-8 misread as Windows text, and in Windows text.
 _SYMBOL_SPELLINGS = str.maketrans(
     dict.fromkeys("°º\udcb0", "deg") | dict.fromkeys("µμ\udcb5", "u") | dict.fromkeys("Ââ", "")
 )
 
 
 def strip_symbols(text: str) -> str:
-    """Only its letters and digits, in lower case: `m/s²` becomes `ms2`."""
+    """Keep only the letters and digits, in lower case: `m/s²` becomes `ms2`."""
     return re.sub(
         "[^a-z0-9]", "", unicodedata.normalize("NFKC", text.translate(_SYMBOL_SPELLINGS)).lower()
     )
 
 
 def find_unit_factor(kind: str, unit: str) -> float | None:
+    """Return the factor from a named unit to the canonical one, or None if it is unknown."""
     spellings = _UNIT_PATTERNS.get(kind, {}).values()
     return next(
         (factor for factor, text in spellings if re.fullmatch(text, strip_symbols(unit))), None
@@ -58,7 +59,10 @@ def find_unit_factor(kind: str, unit: str) -> float | None:
 
 
 def parse_unit_factor(kind: str, unit: str, where: str) -> float:
-    """For time, to nanoseconds. EMG and the magnetometer stay in any unit that has a name."""
+    """Return the factor to the canonical unit, from a unit's name or from a number.
+
+    Time is converted to nanoseconds. EMG and the magnetometer are left in any named unit.
+    """
     with suppress(ValueError):
         if kind != "time" and 0 < abs(float(unit)) < math.inf:
             return float(unit)

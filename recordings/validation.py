@@ -1,4 +1,4 @@
-"""What looks wrong with a recording or a data set, each as a sentence."""
+"""Finds what looks wrong with a recording or a data set, and describes each problem."""
 
 import hashlib
 import logging
@@ -24,6 +24,7 @@ _MAX_WARNINGS = 3
 
 
 def find_recording_problems(recording: Recording) -> list[str]:
+    """Describe the problems in each sensor's timestamps and values, a sentence for each."""
     return [
         f"{sensor} {problem}"
         for sensor, track in recording.tracks.items()
@@ -32,6 +33,7 @@ def find_recording_problems(recording: Recording) -> list[str]:
 
 
 def find_dataset_problems(dataset: Dataset) -> list[str]:
+    """Describe missing classes or users, duplicates and imbalances, a sentence for each."""
     problems = [f"The class {label} has no recordings." for label in dataset.empty_labels]
     people = {
         label: {r.user for r in dataset.recordings if r.label == label} for label in dataset.labels
@@ -48,7 +50,10 @@ def find_dataset_problems(dataset: Dataset) -> list[str]:
 
 
 def warn_of_problems(recordings: Sequence[Recording], sensors: Collection[str]) -> None:
-    """Those that make a model wrong without a sign. The resampler reports the clocks itself."""
+    """Log the problems that would silently make a model wrong.
+
+    Problems with timestamps are left out, because the resampler reports them.
+    """
     found = (
         [*_find_duplicates(recordings), *_find_imbalances(recordings)]
         if len(recordings) > 1
@@ -70,7 +75,7 @@ def warn_of_problems(recordings: Sequence[Recording], sensors: Collection[str]) 
 
 
 def measure_jitter(track: Track) -> float | None:
-    """The standard deviation of the steps outside gaps, in seconds."""
+    """Return the standard deviation of the sampling interval outside gaps, in seconds."""
     if (usual_s := track.typical_step_s) is None:
         return None
     steps_s = np.diff(track.timestamps_ns) / 1e9
@@ -78,13 +83,13 @@ def measure_jitter(track: Track) -> float | None:
 
 
 def find_gaps(track: Track) -> NDArray[np.float64]:
-    """Their lengths in seconds."""
+    """Return the length of each gap in the timestamps, in seconds."""
     steps_s = np.diff(track.timestamps_ns) / 1e9
     return np.asarray(steps_s[steps_s > GAP_IN_STEPS * (track.typical_step_s or np.inf)])
 
 
 def hash_values(recording: Recording) -> bytes:
-    """The same for the same values, on whichever clock."""
+    """Hash the values without their timestamps, so that a copy on another clock is found."""
     digest = hashlib.sha256()
     for track in recording.tracks.values():
         digest.update(np.ascontiguousarray(track.values).tobytes())
@@ -92,7 +97,7 @@ def hash_values(recording: Recording) -> bytes:
 
 
 def find_aliases(people: Collection[str], recordings: Sequence[Recording]) -> set[str]:
-    """The other people who have a copy of one of their recordings."""
+    """Return the other users who have a copy of a recording of one of `people`."""
     theirs = {hash_values(one) for one in recordings if one.user in people}
     return {r.user for r in recordings if r.user not in people and hash_values(r) in theirs}
 
@@ -158,7 +163,7 @@ def _find_value_problems(sensor: str, track: Track, with_holes: bool = True) -> 
 
 
 def _is_clipped(values: NDArray[np.float32]) -> bool:
-    """A signal of few levels, such as resting EMG, lies at its ends without clipping."""
+    """Detect saturation. A signal of few levels, such as resting EMG, does not count."""
     at_end = (values == values.max()) | (values == values.min())
     held = at_end[1:] & (values[1:] == values[:-1])
     return (
@@ -170,7 +175,7 @@ def _is_clipped(values: NDArray[np.float32]) -> bool:
 def _find_gravity_problems(
     kind: str, values: NDArray[np.float32], size: float, rate_hz: float
 ) -> Iterator[str]:
-    """Gravity is what is left of acceleration over a few seconds."""
+    """Check the size of gravity, estimated as the mean acceleration over two seconds."""
     rows = min(max(round(2 * rate_hz), 2), len(values))
     parts = values[: len(values) // rows * rows].reshape(-1, rows, 3)
     gravity = float(np.median(np.linalg.norm(parts.mean(axis=1, dtype=np.float64), axis=1)))

@@ -1,4 +1,4 @@
-"""The canonical CSV: `time` in seconds, then channels by their canonical names."""
+"""Writes the canonical CSV: `time` in seconds, then channels by their canonical names."""
 
 import itertools
 import os
@@ -14,7 +14,17 @@ _WRITE_ROWS = 50_000
 
 
 def write_recording(recording: Recording, path: str | os.PathLike[str]) -> None:
-    """Write the canonical CSV. Sensors with timestamps of their own get rows of their own."""
+    """Write a recording as the canonical CSV.
+
+    Sensors with timestamps of their own get rows of their own. The file is written atomically.
+
+    Args:
+        recording: The recording to write.
+        path: The file to create or replace.
+
+    Raises:
+        CstoolError: If the file cannot be written.
+    """
     timestamps_ns, values = _interleave_sensors(recording)
     with atomic_file(Path(path)) as draft, draft.open("w", encoding="ascii", newline="") as file:
         file.write(",".join(["time", *recording.channels]) + "\n")
@@ -28,7 +38,7 @@ def write_recording(recording: Recording, path: str | os.PathLike[str]) -> None:
 
 
 def format_seconds(time_ns: int) -> str:
-    """Seconds, exactly, and with no needless digit."""
+    """Format nanoseconds as seconds, exactly and without trailing zeros."""
     whole, part = divmod(abs(time_ns), 10**9)
     return f"{'-' if time_ns < 0 else ''}{whole}.{part:09}".rstrip("0").rstrip(".")
 
@@ -38,7 +48,7 @@ def _interleave_sensors(recording: Recording) -> tuple[NDArray[np.int64], NDArra
     tracks, channels = list(recording.tracks.values()), recording.channels
     keys = []
     for track in tracks:
-        # The latest time so far never falls, and the count since it rose sets repeats apart.
+        # Sort by the running maximum of time, then by the rows since it rose, to keep repeats.
         latest = np.maximum.accumulate(track.timestamps_ns)
         since = np.arange(len(latest)) - np.searchsorted(latest, latest)
         keys.append(np.column_stack([latest, since, track.timestamps_ns]))

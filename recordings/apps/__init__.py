@@ -1,4 +1,5 @@
-"""The exports of recording apps that need more than a table's header to be read right.
+"""Reads the exports of recording apps, and finds which of their files belong together.
 
-Physics Toolbox, SensorLog and AndroSensor need no more than that, and are in `columns`.
+Physics Toolbox, SensorLog and AndroSensor need only their headers understood, which
+`tables.columns` does, so `generic` reads them like any other table.
 """

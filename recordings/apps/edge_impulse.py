@@ -1,4 +1,4 @@
-"""Edge Impulse's data acquisition format, which is JSON."""
+"""Reads Edge Impulse's data acquisition format, which is JSON."""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
@@ -58,6 +58,7 @@ def read_json(document: Any, path: Path, options: ReadOptions) -> Recording:
 
 
 def _find_label(path: Path) -> str:
+    """Return the label from an `info.labels` file nearby, or else from the file's name."""
     for listing in (
         path.with_name("info.labels"),
         path.parent.with_name("info.labels") if path.parent.name else None,

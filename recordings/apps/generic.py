@@ -52,7 +52,7 @@ def _read_tracks(
         require_columns(table, options), path, options
     )
     if phyphox.is_header(table.headers) and (path.parent / "meta" / "device.csv").is_file():
-        options = replace(options, platform=None)  # It has turned iOS's signs already.
+        options = replace(options, platform=None)  # It has converted iOS's signs already.
     rows = read_all_rows(table, options, columns)
     tracks = rows.to_tracks()
     if infer_from_values:

@@ -14,9 +14,9 @@ _AUXILIARY_FILES = ("metadata.csv", "annotation.csv", "info.labels", "meta")
 
 
 def find_recordings(folder: Path) -> tuple[list[list[Path]], list[Path]]:
-    """The files of each recording that lies directly in a folder, and whatever else does.
+    """Return the files of each recording that lies directly in a folder, and the other entries.
 
-    What an app writes beside its motion sensors is in neither.
+    The auxiliary files that an app writes beside its motion sensors are in neither.
     """
     entries = [entry for entry in list_visible_entries(folder) if not _is_auxiliary(entry)]
     files = [entry for entry in entries if may_hold_samples(entry)]

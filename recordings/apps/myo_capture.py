@@ -1,4 +1,4 @@
-"""Myo Data Capture, which stamps each Bluetooth packet and not each sample."""
+"""Corrects Myo Data Capture's export, which stamps each Bluetooth packet and not each sample."""
 
 import re
 from collections.abc import Sequence
@@ -16,6 +16,7 @@ _BREAK_NS = 250_000_000  # Packets come in bursts, which are no gaps.
 
 
 def is_header(headers: Sequence[str]) -> bool:
+    """Recognise the header of the app's EMG file."""
     return set(filter(None, map(strip_symbols, headers))) == {
         "timestamp",
         *(f"emg{n}" for n in range(1, 9)),
@@ -23,13 +24,13 @@ def is_header(headers: Sequence[str]) -> bool:
 
 
 def is_auxiliary(path: Path) -> bool:
-    """The armband's motion and orientation, which one model cannot take together with EMG."""
+    """Recognise the motion and orientation files, which a model cannot take together with EMG."""
     match = re.fullmatch(r"(accelerometer|gyro|orientation(Euler)?)(-[0-9]+\.csv)", path.name)
     return match is not None and path.with_name(f"emg{match[3]}").exists()
 
 
 def regularise_timestamps(track: Track) -> Track:
-    """Between breaks, the samples are the armband's 5 ms apart, if they are about that many."""
+    """Space the samples 5 ms apart between gaps, where their number agrees with that rate."""
     stamps = track.timestamps_ns
     breaks = np.flatnonzero(np.abs(np.diff(stamps)) > _BREAK_NS) + 1
     pieces = []

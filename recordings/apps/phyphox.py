@@ -1,4 +1,4 @@
-"""phyphox. Its signs are Android's on both platforms, but its clock stands still in a pause."""
+"""Corrects phyphox's export, whose clock stops in a pause. Its signs are always Android's."""
 
 from collections.abc import Sequence
 from contextlib import closing
@@ -17,11 +17,12 @@ _MIN_PAUSE_S = 1.0  # However short it was, no window may span it.
 
 
 def is_header(headers: Sequence[str]) -> bool:
+    """Recognise the app's header by its time column."""
     return headers[0].strip('\ufeff" ').lower() == "time (s)"
 
 
 def insert_pauses(tracks: dict[str, Track], folder: Path) -> dict[str, Track]:
-    """Each pause in `meta/time.csv` becomes a gap as long as it was."""
+    """Turn each pause in `meta/time.csv` into a gap of the same length."""
     path = folder / "meta" / "time.csv"
     if not path.is_file():
         return tracks

@@ -1,4 +1,4 @@
-"""Sensor Logger: a file for each sensor. Its `Accelerometer` lacks gravity, and signs vary."""
+"""Reads Sensor Logger's exports. Its `Accelerometer` lacks gravity, and its signs vary."""
 
 from collections.abc import Mapping, Sequence
 from contextlib import closing
@@ -26,7 +26,7 @@ from cstool.recordings.units import GRAVITY, strip_symbols
 from cstool.signals import STANDARD_GRAVITY, axes
 
 _WRIST = {"acceleration": "linear_acc", "gravity": GRAVITY, "rotationrate": "gyro"}
-_SENSOR_BY_FILE = {  # By sensor, the better source first.
+_SENSOR_BY_FILE = {  # For each sensor, the better source comes first.
     "totalacceleration": "acc",
     "accelerometer": "linear_acc",
     "gravity": GRAVITY,
@@ -45,6 +45,7 @@ _FILE_BY_SENSOR = {
 
 
 def is_header(names: Sequence[str]) -> bool:
+    """Recognise the app's header by its two time columns."""
     own = set(map(strip_symbols, names))
     return {"time", "secondselapsed"} <= own and not own & {"accx", "gyrox"}
 
@@ -72,7 +73,7 @@ def read_group(group: FileGroup) -> list[Recording]:
                 if wrist
                 else {a: f"mag_{a}" for a in "xyz"}
             )
-            # As `mag`, or with a factor of 1, the numbers stay as they are.
+            # Reading them as `mag`, or with a factor of 1, leaves the numbers unconverted.
             plain = ReadOptions(columns=tuple(pairs.items()), units=(("acc", "1"), ("time", "ns")))
             tracks = read_all_rows(table, plain, require_columns(table, plain)).to_tracks()
         if wrist:
@@ -83,7 +84,7 @@ def read_group(group: FileGroup) -> list[Recording]:
 
 
 def read_json(entries: list[Any], source: str, options: ReadOptions) -> Recording:
-    """Raises what a document of another shape makes Python raise."""
+    """Read the JSON export. Call it within `parsing_json`, which reports any other shape."""
     rows: dict[str, list[dict[str, Any]]] = {}
     for entry in entries:
         rows.setdefault(strip_symbols(entry["sensor"]), []).append(entry)
@@ -137,6 +138,7 @@ def _read_metadata(folder: Path) -> dict[str, str]:
 def _combine_sensors(
     sensors: Mapping[str, Track], metadata: Mapping[str, str], source: str, options: ReadOptions
 ) -> Recording:
+    """Choose the device and the best file for each sensor, and convert to Android's signs."""
     wrist = {name[5:]: track for name, track in sensors.items() if name.startswith("wrist")}
     phone = [name for name in _SENSOR_BY_FILE if name in sensors]
     if wrist and phone and options.position not in ("phone", "wrist"):
@@ -173,7 +175,7 @@ def _combine_sensors(
 
 
 def _convert_watch_tracks(tracks: Mapping[str, Track]) -> dict[str, Track]:
-    """The metadata is often wrong about a watch, so the size of gravity tells its convention."""
+    """Infer a watch's units from the size of gravity, because its metadata is often wrong."""
     size = np.median(np.linalg.norm(tracks[GRAVITY].values, axis=1)) if GRAVITY in tracks else 1
     factor = -STANDARD_GRAVITY if size < STANDARD_GRAVITY / 2 else 1.0
     return {
@@ -182,7 +184,7 @@ def _convert_watch_tracks(tracks: Mapping[str, Track]) -> dict[str, Track]:
 
 
 def _scale_track(track: Track, kind: str, factor: float) -> Track:
-    """Android can start a sensor with rows of zeros, before its first reading."""
+    """Rename and scale a track, dropping the zeros that Android writes before a first reading."""
     started = np.logical_or.accumulate(track.values.any(axis=1)) | (not track.values.any())
     names = tuple(f"{kind}_{name[-1]}" for name in track.channels)
     scaled = replace(track, channels=names, values=track.values * np.float32(factor))

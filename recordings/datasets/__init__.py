@@ -29,16 +29,20 @@ _UCI = "https://archive.ics.uci.edu"
 
 @dataclass(frozen=True, kw_only=True)
 class PublicDataset:
+    """A public data set: how to recognise it, read it and get it."""
+
     pattern: re.Pattern[str]
-    """Matches the end of the path of each of its files."""
+    """This matches the end of the path of each of its files."""
     read: Callable[[MatchedFiles], Iterator[Recording]]
+    """This yields the recordings in the files that `pattern` matched."""
     credit: str
-    """With the licence."""
+    """The authors, the publication and the licence."""
     page: str
+    """The web page where its authors publish it."""
     url: str | None
-    """Of its archive, where that has a stable address."""
+    """The address of its archive, or None if there is no stable one."""
     run_on_real_files: bool
-    """Otherwise the reader has met only files that were generated in the published layout."""
+    """Whether the reader was tested on the real files, and not only on generated ones."""
 
 
 def _describe(

@@ -18,9 +18,22 @@ _TIMEOUT_S = 60
 def download(
     name: str, out: str | os.PathLike[str] | None = None, *, url: str | None = None
 ) -> Path:
-    """Unpack it into `out`, a new or empty folder that defaults to its name. `url` names a mirror.
+    """Download a public data set from its authors, and unpack it.
 
-    Its authors publish no checksums. The zip's own find damage, and it has to hold the data set.
+    The authors publish no checksums. The zip's own checksums detect damage, and the content must
+    have the data set's layout.
+
+    Args:
+        name: A name that `cstool datasets` lists, in any case.
+        out: A new or empty folder. The default is the name in lower case.
+        url: The address of a mirror of the zip, to use in place of the authors'.
+
+    Returns:
+        The folder, which `load_dataset` reads.
+
+    Raises:
+        CstoolError: If the name is unknown, there is no address, the folder holds files, or the
+            download fails or does not hold the data set.
     """
     name = {known.lower(): known for known in PUBLIC_DATASETS}.get(name.lower(), name)
     public, folder = choose(PUBLIC_DATASETS, name, "data set"), Path(out or name.lower())

@@ -46,6 +46,7 @@ _SHAPE = (125, len(POSITIONS) * len(_CHANNELS))
 
 
 def is_segment(path: Path) -> bool:
+    """Recognise one of the five-second files by its name and its number of columns."""
     if not re.fullmatch(r"s[0-9]{2}\.txt", path.name):
         return False
     with closing(read_file_blocks(path)) as blocks:
@@ -86,6 +87,7 @@ def read_segments(paths: Sequence[Path], source: str) -> list[Recording]:
 
 
 def read(files: list[tuple[Path, re.Match[str]]]) -> Iterator[Recording]:
+    """Yield a recording for each activity, person and body position."""
     for (activity, person), group in itertools.groupby(files, lambda file: file[1].groups()):
         paths = [path for path, _ in group]
         for recording in read_segments(paths, str(paths[0].parent)):

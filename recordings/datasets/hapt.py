@@ -30,7 +30,10 @@ LABELS = (
 
 
 def read(files: MatchedFiles) -> Iterator[Recording]:
-    """`labels.txt` has the experiment, user, activity, and first and last row, counted from 1."""
+    """Yield a recording for each labelled range of rows.
+
+    `labels.txt` has the experiment, user, activity, and first and last row, counted from 1.
+    """
     ranges, labels = read_matrix(files[0][0].with_name("labels.txt"), 5), dict(enumerate(LABELS, 1))
     for path, match in files:
         acc, gyro = read_matrix(path, 3), read_matrix(path.with_name(f"gyro{path.name[3:]}"), 3)

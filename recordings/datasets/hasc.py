@@ -17,7 +17,10 @@ LABELS = ("stay", "walking", "jogging", "skipping", "upstairs", "downstairs")
 
 
 def read(files: MatchedFiles) -> Iterator[Recording]:
-    """Acceleration is in g. An Apple device is taken to have Core Motion's signs, and no other."""
+    """Yield a recording for each take.
+
+    Acceleration is in g. Apple devices, and no others, are taken to have Core Motion's signs.
+    """
     for path, match in files:
         meta, tracks = _read_metadata(path.with_name(f"{match[3]}.meta")), dict[str, Track]()
         device = meta.get("terminaltype", "")

@@ -34,7 +34,7 @@ Key = tuple[str, ...]
 
 
 def read(files: MatchedFiles) -> Iterator[Recording]:
-    """A device without a gyroscope is left out."""
+    """Yield a recording for each user, device and activity that has a gyroscope too."""
     for path, match in files:
         acc = _read_tracks(path, "acc")
         for key, gyro in _read_tracks(path.with_name(f"{match[1]}_gyroscope.csv"), "gyro").items():
@@ -77,8 +77,12 @@ def _read_tracks(path: Path, sensor: str) -> dict[Key, Track]:
 
 
 def _align_timestamps(times: NDArray[np.float64]) -> NDArray[np.int64]:
-    """Creation times are even, but each sensor's may count from anywhere; arrivals come in bursts,
-    but share a clock. So each bout's creation times are laid onto its arrivals, if they fit."""
+    """Turn (rows, 2) arrival and creation times into timestamps on a clock that sensors share.
+
+    Creation times are evenly spaced, but each sensor's has its own origin. Arrival times share a
+    clock, but come in bursts. So each bout's creation times are shifted onto its arrival times, if
+    they fit.
+    """
     bouts = []
     for bout in np.split(times, np.flatnonzero(np.abs(np.diff(times[:, 0])) > _BREAK_MS) + 1):
         arrival_ms, creation_ms = bout[:, 0], (bout[:, 1] - bout[0, 1]) / 1e6

@@ -30,7 +30,7 @@ _COLUMNS = (*axes("useracceleration"), *axes("gravity"), *axes("rotationrate"))
 
 
 def is_header(names: Sequence[str]) -> bool:
-    """Other Core Motion logs have these columns too, but with a time column and any rate."""
+    """Recognise the exact header. Other Core Motion logs add a time column, and have any rate."""
     return set(map(normalise_column_name, names)) - {"", "unnamed:_0"} == {
         *_COLUMNS,
         *("attitude_roll", "attitude_pitch", "attitude_yaw"),
@@ -54,6 +54,7 @@ def _is_own_table(table: TableSource) -> bool:
 
 
 def read_table(table: TextTable) -> Recording:
+    """Convert one file's samples to canonical units and signs."""
     motion, gravity, gyro = np.hsplit(table.read_numbers(_COLUMNS), 3)
     return Recording.from_columns(
         table.source,
@@ -64,6 +65,7 @@ def read_table(table: TextTable) -> Recording:
 
 
 def read(files: list[tuple[Path, re.Match[str]]]) -> Iterator[Recording]:
+    """Yield a recording for each activity, trial and person."""
     for path, match in files:
         activity, trial, person = match.groups()
         with closing(read_file_blocks(path)) as blocks:

@@ -33,6 +33,7 @@ def is_file(path: Path) -> bool:
 
 
 def read_file(path: Path) -> Recording:
+    """Read one file of eight interleaved int16 channels."""
     with reading(path):
         content = path.read_bytes()
     if not content or len(content) % (2 * len(_CHANNELS)):
@@ -46,6 +47,7 @@ def read_file(path: Path) -> Recording:
 
 
 def read(files: list[tuple[Path, re.Match[str]]]) -> Iterator[Recording]:
+    """Yield a recording for each file, which holds one repetition of a gesture."""
     for path, match in files:
         group, person, session, number = match.groups()
         yield replace(

@@ -19,7 +19,10 @@ _BY_ELECTRODES = {12: ("db4", 2000), 16: ("db5", 200)}
 
 
 def read(files: MatchedFiles) -> Iterator[Recording]:
-    """By the labels that the authors aligned with the movement. Each exercise counts from 1."""
+    """Yield a recording for each run of one label, as the authors aligned it with the movement.
+
+    Each exercise numbers its gestures from 1, so a label names the exercise too.
+    """
     for path, match in files:
         emg, stimulus = read_matlab_arrays(path, ["emg", "restimulus"])
         if emg.ndim != 2 or emg.shape[1] not in _BY_ELECTRODES or not np.isfinite(stimulus).all():

@@ -32,6 +32,7 @@ _FACTORS = np.repeat([9.8e-3, 1e-3, 1e-3], 3)
 
 
 def read(files: MatchedFiles) -> Iterator[Recording]:
+    """Yield a recording for each unit and each run of one locomotion label."""
     columns = [first + axis for first in _FIRST_COLUMNS.values() for axis in range(9)]
     for path, match in files:
         table = read_matrix(path, _WIDTH, [0, _LOCOMOTION, *columns])

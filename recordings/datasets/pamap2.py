@@ -44,6 +44,7 @@ _OFFSETS = np.r_[1:4, 7:13]  # The accelerometer of 16 g, since that of 6 g satu
 
 
 def read(files: MatchedFiles) -> Iterator[Recording]:
+    """Yield a recording for each unit and each run of one activity."""
     for path, match in files:
         table = read_matrix(path, _WIDTH)
         clock = convert_times(table[:, 0], 10**9, path)

@@ -1,4 +1,4 @@
-"""What the readers of public data sets share."""
+"""The parsing steps that the readers of public data sets share."""
 
 import re
 from collections.abc import Iterator, Mapping, Sequence
@@ -28,7 +28,7 @@ NINE_AXES = (*SIX_AXES, *axes("mag"))
 def read_matrix(
     path: Path, width: int, columns: Sequence[int] | None = None
 ) -> NDArray[np.float64]:
-    """Some or all columns of a file of numbers without a header."""
+    """Read some or all columns of a file of numbers without a header."""
     names = [f"column_{number + 1}" for number in range(width)]
     with closing(read_file_blocks(path)) as blocks:
         hint = f"as published, it has {width} numbers on each line"
@@ -37,11 +37,12 @@ def read_matrix(
 
 
 def convert_times(times: NDArray[np.float64], unit_ns: int, path: Path) -> NDArray[np.int64]:
+    """Convert a whole file's times, in a unit of `unit_ns`, to nanoseconds."""
     return convert_to_ns(times, unit_ns, range(1, len(times) + 1), str(path))
 
 
 def read_matlab_arrays(path: Path, names: Sequence[str]) -> list[NDArray[Any]]:
-    """Each as (rows, columns) numbers."""
+    """Read the named variables of a MATLAB file, each as (rows, columns) numbers."""
     require("matlab", f"Reading {path}")
     from scipy.io import loadmat
 
@@ -62,7 +63,7 @@ def split_by_label(
     codes: NDArray[Any],
     labels: Mapping[Any, str],
 ) -> Iterator[Recording]:
-    """A recording for each run of one code. Rows with a code that has no label are left out."""
+    """Yield a recording for each run of one code, leaving out the codes that have no label."""
     for run in find_runs(codes):
         if (label := labels.get(codes[run.start].item())) is not None:
             source = f"{path} (from row {run.start + 1})"

@@ -21,6 +21,7 @@ _MEMBER = re.compile(r"[A-Za-z]+_[a-z]+(_[0-9])?_([a-z]+)\.csv")
 
 
 def read(files: MatchedFiles) -> Iterator[Recording]:
+    """Yield a recording for each person, activity, take and position that has both sensors."""
     for path, match in files:
         acc, gyro = (
             _read_tracks(path, "acc"),
@@ -35,7 +36,7 @@ def read(files: MatchedFiles) -> Iterator[Recording]:
 
 
 def _read_tracks(archive: Path, sensor: str) -> dict[tuple[str, str], Track]:
-    """By take and position. An activity in several takes has a zip for each within its own."""
+    """Return the tracks by take and position. Several takes come as zips within the zip."""
     tracks = {}
     with unpack_temporarily(archive) as folder:
         unpack_nested(folder)

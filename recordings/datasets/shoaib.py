@@ -30,7 +30,10 @@ _STRIDE, _LABEL = 14, 69  # Each phone has a time, twelve channels and an empty 
 
 
 def read(files: MatchedFiles) -> Iterator[Recording]:
-    """The published times are rounded to three digits, so the rate stands in for them."""
+    """Yield a recording for each phone and each run of one activity.
+
+    The published times are rounded to three digits, so the nominal rate replaces them.
+    """
     columns = [_STRIDE * n + 1 + c for n in range(len(POSITIONS)) for c in range(len(_CHANNELS))]
     for path, match in files:
         with closing(read_file_blocks(path)) as lines:

@@ -32,6 +32,7 @@ _TO_CANONICAL = np.repeat([-STANDARD_GRAVITY, 1.0], 3)
 
 
 def load_smartwatch(path: Path | None = None) -> Dataset:
+    """Load the data from `path`, or by default from the installed `seglearn` package."""
     path = path or Path(
         str(distribution("seglearn").locate_file("seglearn/data/watch_dataset.npy"))
     )

@@ -31,6 +31,7 @@ LABELS = (
 
 
 def read(files: MatchedFiles) -> Iterator[Recording]:
+    """Yield a recording for each person, activity and trial."""
     for path, match in files:
         (values,) = read_matlab_arrays(path, ["sensor_readings"])
         if values.shape[1:] != (len(SIX_AXES),):

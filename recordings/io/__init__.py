@@ -1,1 +1,1 @@
-"""Bytes to text, archives to folders, and large data to memory-mapped files."""
+"""Finds files, decodes text, unpacks archives, and moves large data to memory-mapped files."""

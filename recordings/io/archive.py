@@ -17,7 +17,7 @@ from cstool.errors import CstoolError, reading
 MAX_FILES = 200_000
 MAX_UNPACKED_BYTES = 16 * 2**30
 MAX_EXPANSION = 200
-"""Recordings shrink up to about twenty times."""
+"""The limit on the compression ratio. Real recordings shrink up to about twenty times."""
 
 _ALWAYS_ALLOWED_BYTES = 64 * 2**20
 
@@ -36,14 +36,13 @@ _UNREADABLE = (
 
 
 def is_archive(path: Path) -> bool:
+    """Recognise an archive by its suffix, or a renamed zip by its first bytes."""
     if not path.is_file():
         return False
     if path.name.lower().endswith(_SUFFIXES):
         return True
-    with (
-        reading(path),
-        path.open("rb") as file,
-    ):  # A zip that lost its name. Office files are zips too.
+    # Office files are zips too.
+    with reading(path), path.open("rb") as file:
         return file.read(4) == b"PK\3\4" and not path.suffix.lower().startswith(
             (".xl", ".od", ".doc", ".ppt")
         )
@@ -51,7 +50,7 @@ def is_archive(path: Path) -> bool:
 
 @contextmanager
 def unpack_temporarily(archive: Path) -> Iterator[Path]:
-    """A folder with its content. Errors within the block name the archive in place of that."""
+    """Yield a temporary folder with the content. Errors in the block name the archive instead."""
     with tempfile.TemporaryDirectory(prefix="cstool-") as temporary:
         try:
             unpack(archive, Path(temporary))
@@ -61,7 +60,7 @@ def unpack_temporarily(archive: Path) -> Iterator[Path]:
 
 
 def unpack_nested(folder: Path) -> None:
-    """Some publishers pack archives into an archive. Together they have one archive's limits."""
+    """Unpack the zips that some publishers put in an archive, all within one archive's limits."""
     remaining_bytes = MAX_UNPACKED_BYTES
     for inner in sorted(
         path for path in folder.iterdir() if path.suffix == ".zip" and path.is_file()
@@ -71,13 +70,14 @@ def unpack_nested(folder: Path) -> None:
 
 
 def list_members(archive: Path) -> list[str]:
+    """Return the paths of the files in an archive, without unpacking it."""
     with _reporting_damage(archive):
         names = itertools.islice(_iterate_members(archive), MAX_FILES)
         return [name.replace("\\", "/") for name, _, _ in names]
 
 
 def unpack(archive: Path, folder: Path, remaining_bytes: int | None = None) -> int:
-    """Write the ordinary files of `archive` into `folder`, and return their size. No links."""
+    """Write the ordinary files of `archive` into `folder`, skipping links. Return their size."""
     limit_bytes = MAX_UNPACKED_BYTES if remaining_bytes is None else remaining_bytes
     with _reporting_damage(archive):
         limit_bytes = min(
@@ -124,7 +124,7 @@ def _reporting_damage(archive: Path) -> Iterator[None]:
 
 
 def _iterate_members(archive: Path) -> Iterator[tuple[str, int, IO[bytes]]]:
-    """Name, size and content. Both libraries stop reading at the size that is declared."""
+    """Yield each file's name, size and content. Both libraries stop at the declared size."""
     if not archive.name.lower().endswith(_SUFFIXES[1:]):
         with zipfile.ZipFile(archive) as zipped:
             for info in zipped.infolist():

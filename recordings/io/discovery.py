@@ -22,13 +22,14 @@ _JSON = re.compile(rb'(\xef\xbb\xbf|\xff\xfe|\xfe\xff)?\s*(\{\s*"|\[\s*[{\]])')
 
 
 def list_visible_entries(folder: Path) -> list[Path]:
-    """What is in a folder, without what desktops, editors and archivers leave there."""
+    """List a folder in natural order, without what desktops, editors and archivers leave there."""
     names = natural_order(path.name for path in folder.iterdir())
     system_files = ("__MACOSX", "Thumbs.db", "desktop.ini")
     return [folder / n for n in names if not n.startswith((".", "~$")) and n not in system_files]
 
 
 def list_files_below(root: Path) -> tuple[str, ...]:
+    """List the files in a tree of limited depth, relative to its root and in natural order."""
     files: list[str] = []
     for folder, subfolders, names in os.walk(root, followlinks=True):
         relative = Path(folder).relative_to(root)
@@ -46,7 +47,7 @@ def list_files_below(root: Path) -> tuple[str, ...]:
 
 
 def read_head(path: Path) -> bytes:
-    """A pipe can be read only once, so nothing is taken from it."""
+    """Return a file's first bytes. A pipe can be read only once, so nothing is taken from it."""
     if not path.is_file():
         return b""
     with reading(path), path.open("rb") as file:
@@ -54,11 +55,12 @@ def read_head(path: Path) -> bytes:
 
 
 def is_json(path: Path) -> bool:
+    """Recognise a JSON document by its first bytes."""
     return bool(_JSON.match(_read_head_text(path)))
 
 
 def may_hold_samples(path: Path) -> bool:
-    """JSON is as often a note about the recordings."""
+    """Judge a file by its suffix. JSON is often only a note, so it must also have an app's keys."""
     if path.suffix.lower() not in SUFFIXES or not path.is_file():
         return False
     return path.suffix.lower() != ".json" or bool(_APP_KEYS.search(_read_head_text(path)))

@@ -26,12 +26,13 @@ def _find_last_sensor_word(path: Path) -> re.Match[str] | None:
 
 
 def parse_sensor_name(path: Path) -> str | None:
+    """Return the last sensor that the file's name mentions, or None."""
     match = _find_last_sensor_word(path)
     return (list(_WORDS)[(match.lastindex or 1) - 1] or None) if match else None
 
 
 def group_by_name(files: Iterable[Path]) -> list[list[Path]]:
-    """Files go together whose names differ only in the sensor, and its rate."""
+    """Group the files whose names differ only in the sensor and its rate."""
     groups: dict[object, list[Path]] = {}
     for path in files:
         match = _find_last_sensor_word(path)

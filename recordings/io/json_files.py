@@ -22,6 +22,7 @@ _SHAPE_ERRORS = (
 
 
 def load_json(path: Path) -> Any:
+    """Parse a JSON file, unless it is too large."""
     if path.stat().st_size > MAX_JSON_BYTES:
         raise CstoolError(
             f"{path} is over {MAX_JSON_BYTES >> 20} MiB of JSON.", "Export it as CSV."

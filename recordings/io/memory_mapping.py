@@ -26,6 +26,7 @@ class _MemoryMappedTracks(Mapping[str, Track]):
 
 
 def collect_recordings(recordings: Iterable[Recording]) -> tuple[Recording, ...]:
+    """Collect recordings into a tuple, memory-mapping those beyond the in-memory budget."""
     result, total_bytes, store = [], 0, None
     for one in recordings:
         total_bytes += sum(t.timestamps_ns.nbytes + t.values.nbytes for t in one.tracks.values())

@@ -69,12 +69,13 @@ def read_line_blocks(stream: io.BufferedIOBase, source: str) -> Iterator[list[st
 
 
 def read_file_blocks(path: Path) -> Generator[list[str]]:
+    """Yield the lines of a file in blocks, as `read_line_blocks` does for a stream."""
     with reading(path), path.open("rb") as file:
         yield from read_line_blocks(file, str(path))
 
 
 class LegacyDecoder:
-    """Decodes one file's cells that are not UTF-8, and warns at the first."""
+    """Decodes one file's cells that are not UTF-8 as Windows-1252, and warns at the first."""
 
     def __init__(self, source: str) -> None:
         self._source, self._warned = source, False

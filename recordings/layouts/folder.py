@@ -1,4 +1,4 @@
-"""The folder layouts: `<user>/<label>/<recording>`, and recordings that bring their own labels."""
+"""Reads the folder layouts: `<user>/<label>/<recording>`, and recordings with their own labels."""
 
 import logging
 from collections.abc import Iterator
@@ -24,7 +24,7 @@ _EDGE_IMPULSE_FOLDERS = ("training", "testing")
 
 
 def read_folder(root: Path, options: ReadOptions, *, single_user: bool = False) -> Dataset:
-    """For `single_user`, the root is that person's own folder."""
+    """Read a folder of users' folders or, with `single_user`, one person's own folder."""
     labels: set[str | None] = set()
     skipped: list[Path] = []
 
@@ -62,7 +62,7 @@ def _read_user_folder(
     skipped: list[Path],
     nested: bool = True,
 ) -> Iterator[Recording]:
-    """Notes each label that it meets, and what it passes over."""
+    """Yield a user's recordings, adding to `labels` and `skipped` on the way."""
     user = clean_name(
         folder.resolve().name if folder.name in ("", "..") else folder.name, str(folder.parent)
     )

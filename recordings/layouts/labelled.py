@@ -23,7 +23,7 @@ _MAX_PARTS = 100_000
 
 
 def read_labelled(path: Path, options: ReadOptions) -> list[Recording]:
-    """The parts of a recording that brings its own labels; nothing if it brings none."""
+    """Return the labelled parts of a recording, or an empty list if it has no labels."""
     if ranges := find_ranges_file(path):
         return list(split_by_ranges(read_recording(path, options=options), ranges))
     if path.is_dir() or is_archive(path):
@@ -36,7 +36,7 @@ def read_labelled(path: Path, options: ReadOptions) -> list[Recording]:
 
 
 def has_labels(path: Path, options: ReadOptions) -> bool:
-    """By its first lines. What cannot be read brings none."""
+    """Tell by its first lines whether a recording has labels. An unreadable one has none."""
     return (
         bool(find_ranges_file(path))
         or is_json(path)
@@ -45,7 +45,7 @@ def has_labels(path: Path, options: ReadOptions) -> bool:
 
 
 def _split_by_columns(path: Path, options: ReadOptions) -> list[Recording]:
-    """A table's parts, by its columns for label, user and so on. Nothing without a label column."""
+    """Split a table by its columns for label, user and so on, if it has a label column."""
     with open_table(path, options) as table:
         columns = require_columns(table, options)
         if "label" not in columns:

@@ -1,4 +1,4 @@
-"""Reads the tables that people type: manifests, and ranges of labels."""
+"""Reads the tables that people type: manifests, and files of labelled time ranges."""
 
 import logging
 import re
@@ -33,7 +33,7 @@ _COLUMN_PATTERNS = {
 
 
 def locate_columns(headers: Sequence[str]) -> dict[str, int]:
-    """Each known column's place. An exact name wins over another spelling."""
+    """Return each known column's index. An exact name wins over another spelling."""
     names, found = [normalise_column_name(header) for header in headers], {}
     for role, spelling in _COLUMN_PATTERNS.items():
         indices = [index for index, name in enumerate(names) if name == role]
@@ -47,20 +47,25 @@ def locate_columns(headers: Sequence[str]) -> dict[str, int]:
 
 @dataclass(frozen=True)
 class ListingRow:
+    """One row of a listing, with its cells under the canonical names of their columns."""
+
     table: TextTable
     line: int
     cells: dict[str, str]
     in_ms: set[str]
+    """The columns whose headers say that they are in milliseconds."""
 
     @property
     def where(self) -> str:
+        """The file and line, for messages."""
         return f"{self.table.source}, line {self.line}"
 
     def parse_name(self, column: str) -> str:
+        """Return a cell as a normalised name, which is empty if the column is missing."""
         return clean_name(self.cells.get(column, ""), self.where)
 
     def parse_number(self, column: str) -> float:
-        """NaN for an empty cell. A time may also be written like 1:02:03.5."""
+        """Return a cell's number, or NaN if it is empty. A time may be written like 1:02:03.5."""
         text = self.cells.get(column, "").strip()
         if match := re.fullmatch(r"([0-9]{1,4}):([0-5][0-9]):([0-5][0-9]([.,][0-9]+)?)", text):
             return 3600 * int(match[1]) + 60 * int(match[2]) + float(match[3].replace(",", "."))
@@ -70,6 +75,8 @@ class ListingRow:
 
 
 class Listing:
+    """The rows of a typed table, whose columns are recognised under their usual spellings."""
+
     def __init__(self, blocks: Iterator[list[str]], source: str, required: Sequence[str]) -> None:
         def is_header(cells: Sequence[str]) -> bool:
             return len(set(locate_columns(cells)) & {*required, "label"}) >= 2
@@ -78,7 +85,7 @@ class Listing:
         self._table = table = TextTable(blocks, source, is_header, hint)
         self.columns = locate_columns(table.headers)
         for index in self.columns.values():
-            table.find_column(table.names[index])  # Refuses one that is there twice.
+            table.find_column(table.names[index])  # This refuses a duplicated column.
         if missing := [name for name in required if name not in self.columns]:
             raise CstoolError(f"{source} has no column {missing[0]}.", f"It needs {hint}.")
         known = set(self.columns.values())

@@ -18,7 +18,7 @@ from cstool.recordings.options import ReadOptions
 
 
 def is_dataset(path: Path) -> bool:
-    """A folder or archive is one, unless it is the export of one recording."""
+    """Tell whether a path is a manifest, or a folder or archive of more than one export."""
     if path.is_dir():
         names = [(path.resolve() / name).as_posix() for name in list_files_below(path)]
         groups, rest = find_recordings(path)
@@ -37,15 +37,28 @@ def is_dataset(path: Path) -> bool:
 def load_dataset(
     data: str | os.PathLike[str] | Dataset, *, options: ReadOptions | None = None
 ) -> Dataset:
-    """Read a folder of recordings, a manifest, a public data set, an archive of one of those, or a
-    table with a label column. `options` tell what the files do not."""
+    """Read a data set, in whichever layout it has.
+
+    Args:
+        data: A folder of `<user>/<label>/<recording>`, a manifest, a public data set as published,
+            an archive of one of those, or a table with a label column. A `Dataset` is returned
+            unchanged.
+        options: What the files do not state themselves, such as their columns and units.
+
+    Returns:
+        The data set, in canonical units and signs.
+
+    Raises:
+        CstoolError: If the path is missing or has no known layout, or a file in it is damaged or
+            ambiguous.
+    """
     return data if isinstance(data, Dataset) else _load(Path(data), options or ReadOptions(), False)
 
 
 def load_wearer(
     data: str | os.PathLike[str] | Dataset, *, options: ReadOptions | None = None
 ) -> Dataset:
-    """As `load_dataset`, but a folder may also be one person's `<label>/<recording>`."""
+    """Read like `load_dataset`, but also accept one user's folder of `<label>/<recording>`."""
     return data if isinstance(data, Dataset) else _load(Path(data), options or ReadOptions(), True)
 
 
@@ -69,7 +82,7 @@ def _load(path: Path, options: ReadOptions, single_user: bool) -> Dataset:
 
 
 def _is_single_user_folder(root: Path) -> bool:
-    """Whether the folders in it are labels, by the recordings that lie directly in them."""
+    """Tell whether the subfolders are labels, by the recordings that lie directly in them."""
     found = [find_recordings(entry) for entry in list_visible_entries(root) if entry.is_dir()]
     if not found or any(groups or any(map(is_archive, rest)) for groups, rest in found):
         return True

@@ -1,4 +1,4 @@
-"""The manifest layout: a table with a row for each recording, or for a part of one."""
+"""Reads the manifest layout: a table with a row for each recording, or for a part of one."""
 
 import math
 import unicodedata
@@ -28,6 +28,8 @@ _OPEN_FILES = 8
 
 
 def is_manifest(path: Path) -> bool:
+    """Recognise a manifest by its name, or by a header with a path and a user."""
+
     def is_header(cells: Sequence[str]) -> bool:
         return {"path", "user"} <= set(locate_columns(cells)) or columns.is_header(
             cells, ReadOptions()
@@ -45,6 +47,7 @@ def is_manifest(path: Path) -> bool:
 
 
 def read_manifest(path: Path, options: ReadOptions) -> Dataset:
+    """Read the recordings that a manifest lists, by paths relative to its folder."""
     with closing(read_file_blocks(path)) as blocks:
         listing = Listing(blocks, str(path), ("path", "user"))
         recordings = collect_recordings(_read_rows(listing, path.parent, options))

@@ -1,4 +1,4 @@
-"""Cuts recordings by their labels: in a column, or as ranges of time."""
+"""Cuts recordings into ranges of time, and labels them from a `.labels.csv` file."""
 
 import math
 from collections.abc import Iterator
@@ -15,7 +15,7 @@ from cstool.recordings.layouts.listing import Listing
 
 
 def slice_recording(whole: Recording, start_s: float, end_s: float, where: str) -> Recording:
-    """The samples from `start_s` up to `end_s` after the first. NaN means no limit."""
+    """Keep the samples from `start_s` up to `end_s` after the first. NaN means no limit."""
     own = dict(whole.tracks)
     stamps = [t.timestamps_ns for t in own.values() if len(t.timestamps_ns)]
     if not stamps or (math.isnan(start_s) and math.isnan(end_s)):
@@ -34,13 +34,13 @@ def slice_recording(whole: Recording, start_s: float, end_s: float, where: str) 
 
 
 def find_ranges_file(path: Path) -> Path | None:
-    """`day.labels.csv` for `day.csv`, `day.zip` or the folder `day`."""
+    """Return `day.labels.csv` for `day.csv`, `day.zip` or the folder `day`, if it exists."""
     listing = path.parent / ((path.name if path.is_dir() else path.stem) + RANGES_SUFFIX)
     return listing if listing.is_file() else None
 
 
 def split_by_ranges(whole: Recording, path: Path) -> Iterator[Recording]:
-    """What lies outside the ranges is left out."""
+    """Yield a labelled recording for each range in the file, leaving out what lies between."""
     with closing(read_file_blocks(path)) as blocks:
         for row in Listing(blocks, str(path), ("start_s", "end_s", "label")):
             part = slice_recording(

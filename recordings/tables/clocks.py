@@ -14,7 +14,7 @@ from cstool.errors import CstoolError
 from cstool.recordings.units import NANOSECONDS
 
 MAX_TIME_S = 4e9
-"""Unix time in 2096."""
+"""The latest time that is accepted, which is in 2096 as Unix time."""
 ROWS_TO_INFER = 32
 
 _LIKELY_HZ = (0.9, 5000)
@@ -30,7 +30,7 @@ _DATETIME = re.compile(
 
 
 def needs_text_parsing(cell: str) -> bool:
-    """Whether a column that begins so is no number, or one with more digits than a float holds."""
+    """Tell whether a time cell is a date, or a number with more digits than a float holds."""
     return ":" in cell or bool(
         _DATETIME.fullmatch(cell.strip())
         or re.search("[0-9]{17}", cell.partition(".")[0].partition(",")[0])
@@ -38,7 +38,7 @@ def needs_text_parsing(cell: str) -> bool:
 
 
 def infer_time_unit(times: NDArray[np.float64], *, canonical: bool, emg: bool, source: str) -> str:
-    """The one unit in which the samples come at a likely rate, or which makes them Unix time.
+    """Return the one unit that gives a plausible sampling rate, or that makes these Unix times.
 
     A column that is plainly named `time` beside canonical channels is in seconds if it can be.
     """
@@ -67,6 +67,7 @@ def infer_time_unit(times: NDArray[np.float64], *, canonical: bool, emg: bool, s
 def convert_to_ns(
     times: NDArray[np.float64], unit_ns: int, lines: Sequence[int], source: str
 ) -> NDArray[np.int64]:
+    """Convert times in a unit of `unit_ns` to whole nanoseconds. `lines` is for messages."""
     with np.errstate(over="ignore"):
         seconds = times * (unit_ns / 1e9)
     if len(impossible := np.flatnonzero(~(np.abs(seconds) <= MAX_TIME_S))):
@@ -84,7 +85,7 @@ def convert_to_ns(
 
 
 class TimestampParser:
-    """Reads one column's cells, block after block."""
+    """Parses a column of dates, times of day or long integers to nanoseconds, block by block."""
 
     def __init__(self, source: str) -> None:
         self._source = source
@@ -135,7 +136,7 @@ class TimestampParser:
 
 @lru_cache(maxsize=16)
 def _count_days_since_1970(text: str) -> int | None:
-    """None unless the year comes first, or the month is a name, as MATLAB writes it."""
+    """Return None for an ambiguous date: the year must be first, or the month a name (MATLAB)."""
     parts = re.split("[-/. ]", text)
     if text and parts[1].isalpha():
         parts = [parts[2], str(_MONTHS.index(parts[1].lower()) + 1), parts[0]]

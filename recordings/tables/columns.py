@@ -17,7 +17,7 @@ from cstool.recordings.units import (
 from cstool.signals import is_channel
 
 UNNAMED = "unnamed"
-"""The sensor of plain x, y and z columns."""
+"""The placeholder sensor of columns that are named only x, y and z."""
 
 _ACC = "acc(el|eleration|elerometer)?"
 # Where two columns could hold the same, the earlier spelling wins.
@@ -51,20 +51,23 @@ _BRACKETED = re.compile(r"[(\[]([^()\[\]]*)[)\]]\s*$")
 
 @dataclass(frozen=True, kw_only=True)
 class Column:
+    """A column whose header was recognised."""
+
     index: int
     header: str
     role: str
-    """A channel, `time`, or one of `METADATA_FIELDS`."""
+    """The column holds this: a channel, `time`, or one of `METADATA_FIELDS`."""
     unit: str = ""
     rank: int = 0
+    """The lowest rank wins a role: -2 is named by the user, -1 canonical, the rest by spelling."""
     core_motion: bool = False
-    """Apple's name for it says that it is in g, with the opposite sign."""
+    """Whether it has Apple's Core Motion name, and so is in g with the opposite sign."""
 
 
 def identify_columns(
     headers: Sequence[str], options: ReadOptions, source: str
 ) -> dict[str, Column]:
-    """By role. `source` is for messages."""
+    """Return the column that is chosen for each role. `source` is for messages."""
     given = {strip_symbols(h) or h: role for h, role in options.columns}
     found = []
     for index, header in enumerate(headers):
@@ -97,11 +100,12 @@ def identify_columns(
 
 
 def is_signal(role: str) -> bool:
+    """Tell whether a role is a sensor's channel, and not time or metadata."""
     return role != "time" and role not in METADATA_FIELDS
 
 
 def is_header(headers: Sequence[str], options: ReadOptions) -> bool:
-    """A title that mentions a channel is no header: that needs time too, or channels alone."""
+    """Tell a header from a title that mentions a channel: it has time, or mostly known names."""
     named = [(strip_symbols(h) or h, strip_symbols(_split_unit(h)[0])) for h in headers]
     if options.columns and all(
         any((strip_symbols(h) or h) in both for both in named) for h, _ in options.columns
@@ -114,7 +118,7 @@ def is_header(headers: Sequence[str], options: ReadOptions) -> bool:
 
 
 def _split_unit(header: str) -> tuple[str, str]:
-    """The name and the unit, from `Acc X (g)`, `acc_x [g]` or `Time since start in ms`."""
+    """Return the name and the unit in `Acc X (g)`, `acc_x [g]` or `Time since start in ms`."""
     text = header.strip("\ufeff\u200b#'\" \t")
     if match := _BRACKETED.search(text) or re.search(r"\s(?:in|/)\s(.+)$", text, re.IGNORECASE):
         return text[: match.start()], match[1].strip()
@@ -169,7 +173,7 @@ def _parse_name(name: str) -> Column | None:
 
 
 def _apply_app_conventions(columns: list[Column], headers: Sequence[str]) -> list[Column]:
-    """What a column means because of the others."""
+    """Correct the roles and units that depend on which other columns the table has."""
     names = {strip_symbols(_split_unit(header)[0]) for header in headers}
     toolbox = bool(names & {"gfx", "atotal", "at"})  # Physics Toolbox, whose `ax` lacks gravity.
     core_motion = {"useraccelerationx", "gravityx"} <= names

@@ -16,6 +16,7 @@ from cstool.recordings.tables.table import TableSource
 
 @contextmanager
 def open_table(path: Path, options: ReadOptions) -> Iterator[TableSource]:
+    """Open a Parquet file, which is recognised by its first bytes, or else a text table."""
     if read_head(path).startswith(b"PAR1"):
         yield ParquetTable(path)
     else:
@@ -24,7 +25,7 @@ def open_table(path: Path, options: ReadOptions) -> Iterator[TableSource]:
 
 
 def find_known_columns(path: Path, options: ReadOptions) -> set[str]:
-    """What a table's columns hold. Nothing for anything else."""
+    """Return the roles of a table's columns, or an empty set if the path is not a table."""
     if path.is_file():
         with suppress(CstoolError), open_table(path, options) as table:
             return set(identify_columns(table.headers, options, table.source))

@@ -1,4 +1,4 @@
-"""A Parquet file as a table."""
+"""Reads a Parquet file as a table."""
 
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
@@ -17,6 +17,8 @@ _BATCH_ROWS = 65_536
 
 
 class ParquetTable:
+    """A Parquet file as a `TableSource`."""
+
     def __init__(self, path: Path) -> None:
         require("parquet", f"Reading {path}")
         import pyarrow.parquet
@@ -25,7 +27,7 @@ class ParquetTable:
         with self._reading():
             self._file = pyarrow.parquet.ParquetFile(path)
             fields = list(self._file.schema_arrow)
-            # A column of moments needs no telling name, as pandas's index has none.
+            # pandas stores a time index under a placeholder name, so its type must identify it.
             self.headers = [
                 "time (ns)" if _is_time(field.type) and field.name.startswith("__") else field.name
                 for field in fields
@@ -37,15 +39,18 @@ class ParquetTable:
             )
 
     def peek_row(self) -> list[str] | None:
+        """Return the cells of the first row, or None if there is none."""
         with self._reading():
             for batch in self._file.iter_batches(1):
                 return [_to_strings(column)[0] for column in batch.columns]
         return None
 
     def skip_row(self) -> None:
+        """Refuse, since a typed column cannot have a row of units above its numbers."""
         raise CstoolError(f"{self.source} has units in place of numbers.", "Put them in the names.")
 
     def read_blocks(self, numbers: Sequence[int], texts: Sequence[int] = ()) -> Iterator[RowBlock]:
+        """Yield the rows of the columns at these indices, as numbers and as text."""
         first = 1
         with self._reading():
             for batch in self._file.iter_batches(_BATCH_ROWS):
@@ -76,7 +81,7 @@ def _is_time(kind: Any) -> bool:
 
 
 def _to_strings(column: Any) -> list[str]:
-    """A moment or duration becomes nanoseconds, in enough digits to be known for those."""
+    """Format a column. Times become nanoseconds, padded so that they are recognised as such."""
     if _is_time(column.type):
         kind = str(column.type).partition("[")[0]
         stamps = column.cast(f"{kind}[ns]").cast("int64").to_pylist()

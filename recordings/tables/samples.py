@@ -34,24 +34,25 @@ _COARSE_S, _COARSE_ROWS = 0.2, 8
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class SampleRows:
-    """Beside canonical channels, they may be of `gravity`, or of an `unnamed` sensor."""
+    """Rows of samples in canonical units. Channels may also be of `gravity` or `unnamed`."""
 
     source: str
     channels: tuple[str, ...]
     timestamps_ns: NDArray[np.int64]
     values: NDArray[np.float32]
-    """(rows, channels)"""
+    """The samples as (rows, channels)."""
     fields: dict[str, NDArray[np.str_]]
-    """(rows,) labels, users and the like."""
+    """The label, user and so on of each row, as (rows,) for each field."""
     read_as: str
 
     def select(self, which: NDArray[np.int64] | slice) -> "SampleRows":
+        """Return some of the rows, without their fields."""
         return replace(
             self, timestamps_ns=self.timestamps_ns[which], values=self.values[which], fields={}
         )
 
     def to_tracks(self) -> dict[str, Track]:
-        """An all-NaN row is no sample of a sensor."""
+        """Split the channels by sensor, dropping the rows in which a sensor is all NaN."""
         order = [*in_order(filter(is_channel, self.channels))]
         tracks = {}
         for sensor, names in by_sensor(order + sorted(set(self.channels) - set(order))).items():
@@ -63,6 +64,7 @@ class SampleRows:
 
 
 def open_text_table(blocks: Iterator[list[str]], source: str, options: ReadOptions) -> TextTable:
+    """Find a table's header, or its first row if `options` gives the columns in order."""
     if not options.is_positional:
         return TextTable(blocks, source, lambda cells: is_header(cells, options), HEADER_HINT)
     names = [role for _, role in options.columns]
@@ -73,7 +75,7 @@ def open_text_table(blocks: Iterator[list[str]], source: str, options: ReadOptio
 def read_row_blocks(
     table: TableSource, options: ReadOptions, columns: dict[str, Column], fields: bool = False
 ) -> Iterator[SampleRows]:
-    """Block by block, as the rows arrive."""
+    """Yield the samples block by block, as the rows arrive. `fields` adds their metadata."""
     source = table.source
     columns = _apply_units_row(table, columns)
     signals = [column for column in columns.values() if is_signal(column.role)]
@@ -115,6 +117,7 @@ def read_row_blocks(
 
 
 def require_columns(table: TableSource, options: ReadOptions) -> dict[str, Column]:
+    """Identify the columns, and refuse a table without channels, or without time or a rate."""
     columns = identify_columns(table.headers, options, table.source)
     if not 0 < sum(map(is_signal, columns)) <= MAX_CHANNELS:
         raise CstoolError(
@@ -132,6 +135,7 @@ def require_columns(table: TableSource, options: ReadOptions) -> dict[str, Colum
 def read_all_rows(
     table: TableSource, options: ReadOptions, columns: dict[str, Column], fields: bool = False
 ) -> SampleRows:
+    """Read the whole table. Timestamps that are too coarse are replaced from the given rate."""
     pieces = list(read_row_blocks(table, options, columns, fields))
     rows = replace(
         pieces[0],
@@ -143,7 +147,9 @@ def read_all_rows(
     moving = steps_s[steps_s != 0]
     if len(steps_s) < clocks.ROWS_TO_INFER or len(steps_s) < _COARSE_ROWS * len(moving):
         return rows
-    if len(moving) and np.median(np.abs(moving)) < _COARSE_S:  # Bluetooth packets.
+    if (
+        len(moving) and np.median(np.abs(moving)) < _COARSE_S
+    ):  # Bursts of Bluetooth packets are fine.
         return rows
     if options.rate_hz is None:
         raise CstoolError(
@@ -155,7 +161,7 @@ def read_all_rows(
 
 
 def build_recording(source: str, tracks: dict[str, Track], read_as: str) -> Recording:
-    """Adds gravity to linear acceleration, where that is the only way to `acc`."""
+    """Make a recording of tracks. If `acc` is missing, it is linear acceleration plus gravity."""
     tracks = dict(tracks)
     gravity, linear = tracks.pop(GRAVITY, None), tracks.get("linear_acc")
     if gravity and linear and "acc" not in tracks and len(gravity.values):
@@ -179,13 +185,14 @@ def _add_gravity(linear: Track, gravity: Track) -> Track:
     interpolated = np.column_stack(
         [np.interp(wanted, known, axis[order]) for axis in gravity.values.T]
     )
-    # Gravity is not made up for a time at which it was not recorded.
+    # Gravity is not extrapolated, or interpolated across a gap.
     distance = np.abs(wanted - known[np.minimum(np.searchsorted(known, wanted), len(known) - 1)])
     near = distance <= 3e9 * (gravity.typical_step_s or 0)
     return replace(linear, values=(linear.values + interpolated).astype(np.float32)).rows(near)
 
 
 def _apply_units_row(table: TableSource, columns: dict[str, Column]) -> dict[str, Column]:
+    """Consume a row of units below the header, if there is one, and give them to the columns."""
     row, signals = table.peek_row(), [c for c in columns.values() if is_signal(c.role)]
     cells = {role: row[c.index].strip(" ()[]") for role, c in columns.items()} if row else {}
     units = [cells.get(column.role, "") for column in signals]
@@ -215,7 +222,7 @@ def _find_time_unit(
     options: ReadOptions,
     source: str,
 ) -> tuple[int, str, Iterator[RowBlock]]:
-    """Nanoseconds in one unit, or 0 to count rows; a note; and the blocks again."""
+    """Return the unit in nanoseconds (0 for a row counter), a note, and the unread blocks."""
     if unit := dict(options.units).get("time") or time.unit:
         return int(parse_unit_factor("time", unit, f"{source}, {time.header.strip()}")), "", blocks
     held: list[RowBlock] = []

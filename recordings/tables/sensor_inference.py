@@ -19,9 +19,9 @@ _MAX_POSSIBLE = {"acc": 5000, "linear_acc": 5000, GRAVITY: 5000, "gyro": 5000}
 def assign_sensor(
     columns: dict[str, Column], path: Path, options: ReadOptions
 ) -> tuple[dict[str, Column], bool]:
-    """Plain x, y and z get the sensor in the file's name, or that which their unit suits.
+    """Give plain x, y and z columns the sensor in the file's name, or the one their unit suits.
 
-    Also returns whether only the values can tell an acceleration's kind.
+    Also return whether only the values can tell if an acceleration includes gravity.
     """
     named, plain = (
         parse_sensor_name(path),
@@ -47,7 +47,7 @@ def assign_sensor(
 
 
 def classify_acceleration(track: Track, source: str) -> dict[str, Track]:
-    """An acceleration with gravity, without it, or gravity alone."""
+    """Tell from the values whether a track is `acc`, `linear_acc` or gravity alone."""
     values = track.finite_values.astype(np.float64)
     if not len(values):
         return {"acc": track}
@@ -68,7 +68,7 @@ def classify_acceleration(track: Track, source: str) -> dict[str, Track]:
 
 
 def check_plausible_range(tracks: dict[str, Track], source: str) -> None:
-    """Raw counts, and numbers that a spreadsheet has read with the wrong decimal mark."""
+    """Refuse raw counts, and numbers that a spreadsheet has read with the wrong decimal mark."""
     for sensor, limit in _MAX_POSSIBLE.items():
         if sensor in tracks and len(sizes := np.abs(tracks[sensor].values).max(axis=1, initial=0)):
             impossible = sizes[np.isfinite(sizes) & (sizes > limit)]

@@ -24,12 +24,13 @@ _NUMBER = re.compile(r"[+-]?(([0-9]+[.,]?[0-9]*|[.,][0-9]+)(e[+-]?[0-9]+)?|inf|i
 
 
 def normalise_column_name(cell: str) -> str:
-    """`Acc X`, `acc-x` and `acc.x` all mean `acc_x`."""
+    """Spell a header in one way: `Acc X`, `acc-x` and `acc.x` all become `acc_x`."""
     plain = unicodedata.normalize("NFKC", cell).strip("\ufeff\u200b#'\" \t").lower()
     return re.sub(r"[\s.-]+", "_", plain)
 
 
 def check_column_count(count: int, source: str) -> None:
+    """Refuse a table with more than `MAX_COLUMNS` columns."""
     if count > MAX_COLUMNS:
         raise CstoolError(
             f"{source} has {count} columns; the limit is {MAX_COLUMNS}.",
@@ -38,7 +39,7 @@ def check_column_count(count: int, source: str) -> None:
 
 
 def is_first_row(cells: Sequence[str], width: int) -> bool:
-    """Whether a line of a file without a header has its data, and is no title."""
+    """Tell whether a line of a file without a header holds data, and is not a title."""
     numeric = sum(bool(re.match(r"\s*[+-]?\.?[0-9]|\s*nan\b", cell.lower())) for cell in cells)
     return len(cells) >= width and not "".join(cells[width:]).strip() and 2 * numeric >= width
 
@@ -53,30 +54,34 @@ def _split(line: str, delimiter: str) -> list[str]:
 
 @dataclass(frozen=True)
 class RowBlock:
+    """Consecutive rows of a table."""
+
     lines: Sequence[int]
+    """The line number of each row, for messages."""
     numbers: NDArray[np.float64]
-    """(rows, columns), with NaN for an empty cell."""
+    """The numeric columns as (rows, columns), with NaN for an empty cell."""
     texts: list[list[str]]
-    """For each column that was asked for as text, its cells."""
+    """The cells of each column that was asked for as text."""
 
 
 class TableSource(Protocol):
-    """A table in any kind of file."""
+    """A table in any kind of file: text, Parquet or JSON."""
 
     source: str
     headers: list[str]
 
-    def peek_row(self) -> list[str] | None: ...
+    def peek_row(self) -> list[str] | None:
+        """Return the cells of the next row without consuming it, or None at the end."""
 
-    def skip_row(self) -> None: ...
+    def skip_row(self) -> None:
+        """Consume the row that `peek_row` returned."""
 
-    def read_blocks(
-        self, numbers: Sequence[int], texts: Sequence[int] = ()
-    ) -> Iterator[RowBlock]: ...
+    def read_blocks(self, numbers: Sequence[int], texts: Sequence[int] = ()) -> Iterator[RowBlock]:
+        """Yield the remaining rows of the columns at these indices, as numbers and as text."""
 
 
 class TextTable:
-    """The rows below the first line whose cells satisfy `is_header`."""
+    """A delimited text table: the rows below the first line whose cells satisfy `is_header`."""
 
     def __init__(
         self,
@@ -86,9 +91,10 @@ class TextTable:
         expected: str,
         names: Sequence[str] = (),
     ) -> None:
-        """`expected` describes a header, for the message when there is none.
+        """Find the header and the delimiter.
 
-        `names` are the headers of a file that may have none. `is_header` then finds its first row.
+        `expected` describes a header, for the message when there is none. For a file without a
+        header, `names` gives the columns, and `is_header` must recognise its first row.
         """
         self.source = source
         self._decimal_marks: set[str] = set()
@@ -117,6 +123,7 @@ class TextTable:
         )
 
     def find_column(self, name: str) -> int:
+        """Return the index of the one column with this normalised name."""
         if name not in self.names:
             raise CstoolError(f"{self.source} has no column {name}.", "Copy the file again.")
         if self.names.count(name) > 1:
@@ -124,7 +131,7 @@ class TextTable:
         return self.names.index(name)
 
     def read_rows(self, needed: int) -> Iterator[tuple[int, list[str]]]:
-        """Line numbers and cells. A row with at least `needed` cells is filled up with blanks."""
+        """Yield line numbers and cells. A row with at least `needed` cells is padded."""
         first_line = self._next_line
         lines = (line + "\n" for block in self._blocks for line in block)
         reader = csv.reader(lines, delimiter=self._delimiter, skipinitialspace=True)
@@ -140,7 +147,7 @@ class TextTable:
             ) from error
 
     def peek_row(self) -> list[str] | None:
-        """The cells of the next row, which stays to be read."""
+        """Return the cells of the next row without consuming it, or None at the end."""
         for block in self._blocks:
             for index, line in enumerate(block):
                 if not self._is_filler(cells := _split(line, self._delimiter)):
@@ -150,12 +157,12 @@ class TextTable:
         return None
 
     def skip_row(self) -> None:
-        """The one that `peek_row` gave."""
+        """Consume the row that `peek_row` returned."""
         self._blocks = itertools.chain([next(self._blocks)[1:]], self._blocks)
         self._next_line += 1
 
     def read_numbers(self, names: Sequence[str]) -> NDArray[np.float64]:
-        """All rows of the columns with these names."""
+        """Return all rows of the columns with these names, as (rows, columns)."""
         blocks = [
             block.numbers for block in self.read_blocks([self.find_column(name) for name in names])
         ]
@@ -164,6 +171,7 @@ class TextTable:
         return np.concatenate(blocks)
 
     def read_blocks(self, numbers: Sequence[int], texts: Sequence[int] = ()) -> Iterator[RowBlock]:
+        """Yield the remaining rows of the columns at these indices, as numbers and as text."""
         # Separators that only trail the header need not trail the rows.
         width = max(index for index, name in enumerate(self.names) if name or index in texts) + 1
         for block in self._blocks:
@@ -188,6 +196,7 @@ class TextTable:
                 yield RowBlock(kept, np.array(rows), [[cells[i] for cells in table] for i in texts])
 
     def parse_number(self, cell: str, line: int, name: str) -> float:
+        """Parse a cell with either decimal mark. A missing value becomes NaN."""
         text = cell.strip().lstrip("'").replace("−", "-").lower()
         if text in _MISSING:
             return math.nan
@@ -208,7 +217,7 @@ class TextTable:
     def _parse_plain_block(
         self, block: list[str], columns: Sequence[int]
     ) -> NDArray[np.float64] | None:
-        """The quick way, for a block with nothing unusual in it; otherwise None."""
+        """Take NumPy's fast path, or return None if the block has anything unusual in it."""
         text = "\n".join(block)
         separators = len(block) * (len(self.names) - 1)
         if not text.strip() or text.count(self._delimiter) != separators or "#" in text:
@@ -229,7 +238,7 @@ class TextTable:
         return values
 
     def _is_filler(self, cells: list[str]) -> bool:
-        """A blank row, a rule, a comment, or the header again, as in files joined end to end."""
+        """Detect a blank row, a rule, a comment, or a repeated header in concatenated files."""
         if not "".join(cells).replace("-", "").strip():
             return True
         # A full row that begins with #DIV/0! or #1.csv is no comment.

@@ -19,7 +19,7 @@ GYRO = np.cos(TIMES[:, None] * [5, 7, 11]) * [0.5, 1.5, -2.5]
 
 
 def format_table(header, *columns, separator=",", decimal=".", number="{:.7f}"):
-    """A column is texts, numbers, or several of those side by side."""
+    """Format a text table. Each column is strings, numbers, or a matrix of numbers."""
     cells = [
         [
             [v]
@@ -40,7 +40,7 @@ def format_timestamps(unit_ns):
 
 
 def format_dates(pattern, start=datetime(2024, 6, 13, 23, 59, 58, tzinfo=UTC)):
-    """They cross midnight. `{}` stands for the milliseconds."""
+    """Format dates that cross midnight. `{}` in the pattern stands for the milliseconds."""
     moments = (start + timedelta(seconds=float(time)) for time in TIMES)
     return [m.strftime(pattern).format(f"{round(m.microsecond / 1000):03}") for m in moments]
 
