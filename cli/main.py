@@ -10,7 +10,21 @@ from typing import Annotated
 
 import typer
 
-from cstool.cli.commands import android, data, demo, personal, predict, shipping, training
+from cstool.cli.commands import (
+    android,
+    benchmark,
+    convert,
+    datasets,
+    demo,
+    evaluate,
+    export,
+    inspect,
+    personalize,
+    predict,
+    pretrain,
+    profile,
+    train,
+)
 from cstool.errors import CstoolError
 
 INTERRUPTED = 130
@@ -19,17 +33,17 @@ INTERRUPTED = 130
 app = typer.Typer(add_completion=False, rich_markup_mode=None, pretty_exceptions_enable=False)
 for command in (
     demo.demo,
-    data.inspect,
-    data.convert,
-    data.datasets,
-    training.train,
-    training.pretrain,
-    training.evaluate,
-    training.benchmark,
-    shipping.export,
+    inspect.inspect,
+    convert.convert,
+    datasets.datasets,
+    train.train,
+    pretrain.pretrain,
+    evaluate.evaluate,
+    benchmark.benchmark,
+    export.export,
     predict.predict,
-    personal.personalize,
-    shipping.profile,
+    personalize.personalize,
+    profile.profile,
 ):
     app.command()(command)
 

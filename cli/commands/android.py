@@ -5,7 +5,7 @@ from typing import Annotated
 
 from typer import Argument, Option
 
-from cstool.cli.commands import Columns, InputRate, Json, Platform, Position, Units, reading_options
+from cstool.cli.options import Columns, InputRate, Json, Platform, Position, Units, reading_options
 from cstool.errors import choose
 
 Serial = Annotated[str | None, Option(metavar="SERIAL", help="Needed with several devices.")]

@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from cstool.cli.commands import Json
+from cstool.cli.options import Json
 
 
 def demo(
@@ -13,9 +13,10 @@ def demo(
     json: Json = False,
 ) -> None:
     """Go the whole way on real smartwatch recordings."""
-    from cstool.cli import results, workflows
+    from cstool import api
+    from cstool.cli import results
 
-    result = workflows.demo(out)
+    result = api.demo(out)
     (results.demo_json if json else results.demo_text)(result)
     result.export.raise_if_failed()
     result.profile.raise_if_failed()

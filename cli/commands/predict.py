@@ -6,7 +6,7 @@ from typing import Annotated, cast
 
 from typer import Argument, Option
 
-from cstool.cli.commands import (
+from cstool.cli.options import (
     Columns,
     EngineName,
     InputRate,
@@ -38,11 +38,12 @@ def predict(
     platform: Platform = None,
 ) -> None:
     """Print a labelled timeline, from a file or live."""
-    from cstool.cli import timeline, workflows
+    from cstool import api
+    from cstool.cli import timeline
 
     write = choose(timeline.WRITERS, "json" if json else format, "format")
     write(
-        workflows.predict(
+        api.predict(
             model,
             cast(io.BufferedIOBase, sys.stdin.buffer) if recording == "-" else recording,
             hop=hop,

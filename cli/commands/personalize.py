@@ -5,7 +5,7 @@ from typing import Annotated
 
 from typer import Argument, Option
 
-from cstool.cli.commands import (
+from cstool.cli.options import (
     Columns,
     EngineName,
     InputRate,

@@ -1,0 +1,138 @@
+"""`cstool benchmark`."""
+
+import re
+from pathlib import Path
+from typing import Annotated, Any
+
+from typer import Argument, Option
+
+from cstool.cli.options import (
+    Columns,
+    InputRate,
+    Json,
+    Platform,
+    Units,
+    Where,
+    dataset_at,
+    parse_where,
+    reading_options,
+    split_commas,
+)
+from cstool.cli.training_options import (
+    METHODS_HELP,
+    Anchor,
+    Augment,
+    Channels,
+    Device,
+    Hop,
+    Network,
+    Positions,
+    Rate,
+    Seed,
+    Steps,
+    Window,
+    build_train_settings,
+    drop_unset,
+)
+from cstool.errors import CstoolError
+
+
+def _amounts(texts: tuple[str, ...]) -> dict[str, Any]:
+    """Counts of labels, or shares of them."""
+    texts = tuple("100%" if text == "all" else text for text in texts)
+    if all(text.isdecimal() for text in texts):
+        return drop_unset(shots=tuple(map(int, texts)) or None)
+    if all(re.fullmatch(r"[0-9]+(\.[0-9]+)?%", text) for text in texts):
+        return {"shares": tuple(float(text[:-1]) / 100 for text in texts)}
+    raise CstoolError(
+        f"Cannot use the shots {', '.join(texts)}.",
+        "Give whole numbers, or shares such as 10%,all.",
+    )
+
+
+def benchmark(
+    data: Annotated[list[str], Argument(metavar="DATA...", help="Several for cross-dataset.")],
+    method: Annotated[list[str] | None, Option(help=f"Repeat it: features, {METHODS_HELP}")] = None,
+    protocol: Annotated[
+        str | None,
+        Option(
+            help="cross-user (the default), cross-device, cross-position, a combination such as "
+            "cross-user-position, cross-dataset, leave-one-domain-out; or with every label, "
+            "cross-person, leave-one-group-out, one-person-to-another, same-people or personal."
+        ),
+    ] = None,
+    shots: Annotated[
+        list[str] | None, Option(help="Such as 1,5,10 or 10%,all. Default: 10.")
+    ] = None,
+    splits: Annotated[int | None, Option(help="Default: 5, or each domain in turn.")] = None,
+    seed: Seed = None,
+    alpha: Annotated[
+        float | None, Option(help="Share of domains that train. Default: 0.25.")
+    ] = None,
+    beta: Annotated[float | None, Option(help="Share of those with labels. Default: 0.4.")] = None,
+    validation_labels: Annotated[
+        bool, Option("--validation-labels", help="Choose checkpoints on them, as the paper does.")
+    ] = False,
+    out: Annotated[Path, Option(metavar="DIR", help="Also keeps finished splits.")] = Path(
+        "benchmark"
+    ),
+    model: Network = None,
+    steps: Steps = None,
+    augment: Augment = True,
+    channels: Channels = None,
+    rate: Rate = None,
+    window: Window = None,
+    hop: Hop = None,
+    where: Where = None,
+    device: Device = None,
+    json: Json = False,
+    anchor: Anchor = None,
+    positions: Positions = None,
+    jobs: Annotated[int | None, Option(help="Trials to run side by side. Default: 1.")] = None,
+    calibration: Annotated[
+        list[float] | None, Option(metavar="SECONDS", help="For personal. Repeat it for a curve.")
+    ] = None,
+    columns: Columns = None,
+    units: Units = None,
+    platform: Platform = None,
+    input_rate: InputRate = None,
+) -> None:
+    """Compare methods on shared splits, by the papers' protocols."""
+    from dataclasses import asdict
+
+    from cstool import api
+    from cstool.cli import output, results
+    from cstool.train.benchmark import Protocol
+    from cstool.train.benchmark.protocol import BY_PEOPLE
+
+    amounts = _amounts(split_commas(shots) or (("all",) if protocol in BY_PEOPLE else ()))
+    rules = drop_unset(name=protocol, alpha=alpha, beta=beta, splits=splits) | amounts
+    rules["calibration_s"] = tuple(calibration or ())
+    comparison = api.benchmark(
+        [dataset_at(one, reading_options(columns, units, platform, input_rate)) for one in data],
+        out,
+        methods=method or (),
+        protocol=Protocol(**rules, validation_labels=validation_labels),
+        settings=build_train_settings(
+            seed=seed,
+            model=model,
+            steps=steps,
+            augment=augment,
+            channels=channels,
+            rate_hz=rate,
+            window=window,
+            hop=hop,
+            device=device,
+            anchor=anchor,
+            positions=positions,
+        ),
+        jobs=jobs,
+        where=parse_where(where),
+    )
+    if json:
+        output.print_json(
+            {key: value for key, value in asdict(comparison).items() if key != "maps"}
+        )
+    else:
+        results.comparison_text(comparison)
+        print(f"Report: {out / 'benchmark.html'}")

@@ -1,0 +1,54 @@
+"""`cstool export`."""
+
+from pathlib import Path
+from typing import Annotated
+
+from typer import Argument, Option
+
+from cstool.cli.options import (
+    Json,
+    split_commas,
+)
+
+
+def export(
+    format: Annotated[list[str], Option(help="onnx, tflite, executorch, coreml, c or all.")],
+    run: Annotated[Path | None, Argument(metavar="RUN", help="Default: the latest.")] = None,
+    precision: Annotated[
+        list[str] | None,
+        Option(help="fp32, int8, or for Core ML fp16. Default: a float one and int8."),
+    ] = None,
+    out: Annotated[Path | None, Option(metavar="BUNDLE", help="Default: bundles/<run>.")] = None,
+    overwrite: Annotated[bool, Option("--overwrite", help="Start the bundle afresh.")] = False,
+    prefix: Annotated[str | None, Option(help="Of the C symbols. Default: imu or emg.")] = None,
+    max_size: Annotated[str | None, Option(metavar="64kB", help="Fail a larger file.")] = None,
+    max_latency: Annotated[
+        str | None, Option(metavar="50us", help="Fail a file that is slower on this computer.")
+    ] = None,
+    min_f1: Annotated[
+        float | None, Option(metavar="0.9", help="Fail a file with a lower macro-F1.")
+    ] = None,
+    json: Json = False,
+    user_head: Annotated[
+        bool, Option("--user-head", help="Also export CLAUDIA's output that identifies people.")
+    ] = False,
+) -> None:
+    """Turn a run into a bundle of verified model files."""
+    from cstool import export as library
+    from cstool.cli import output, results
+
+    result = library.export(
+        run,
+        formats=split_commas(format),
+        precisions=split_commas(precision) or None,
+        out=out,
+        overwrite=overwrite,
+        prefix=prefix,
+        user_head=user_head,
+        budget=library.Budget.parse(max_size, max_latency, min_f1),
+    )
+    if json:
+        output.print_json(results.export_summary(result))
+    else:
+        results.export_text(result)
+    result.raise_if_failed()

@@ -1,0 +1,41 @@
+"""`cstool inspect`."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from cstool.cli.options import Columns, InputRate, Json, Platform, Position, Units, reading_options
+
+
+def inspect(
+    path: Annotated[
+        str, typer.Argument(metavar="PATH", help="A recording, data set, run or bundle.")
+    ],
+    input_rate: InputRate = None,
+    position: Position = None,
+    json: Json = False,
+    columns: Columns = None,
+    units: Units = None,
+    platform: Platform = None,
+    plot: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Draw it, as PNG, SVG or PDF.")
+    ] = None,
+) -> None:
+    """Show what something holds, and what looks wrong with it."""
+    from cstool import api
+    from cstool.cli import output, results
+
+    found = api.inspect(
+        path,
+        input_rate_hz=input_rate,
+        position=position,
+        options=reading_options(columns, units, platform),
+        plot=plot,
+    )
+    if json:
+        output.print_json(
+            {"kind": found.kind, **found.facts, **found.tables, "problems": found.problems}
+        )
+    else:
+        results.inspection_text(found)

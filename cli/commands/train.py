@@ -1,0 +1,108 @@
+"""`cstool train`."""
+
+from pathlib import Path
+from typing import Annotated
+
+from typer import Option
+
+from cstool.cli.options import (
+    Columns,
+    Data,
+    InputRate,
+    Json,
+    Platform,
+    Units,
+    Where,
+    dataset_at,
+    parse_where,
+    reading_options,
+)
+from cstool.cli.training_options import (
+    METHODS_HELP,
+    Anchor,
+    Augment,
+    Channels,
+    Device,
+    Domain,
+    Hop,
+    Network,
+    Positions,
+    Rate,
+    Seed,
+    Steps,
+    TestShare,
+    TestUser,
+    Window,
+    build_train_settings,
+)
+
+
+def train(
+    data: Data,
+    out: Annotated[Path | None, Option(metavar="RUN", help="Default: runs/<time>.")] = None,
+    method: Annotated[str | None, Option(help=f"{METHODS_HELP} Default: auto.")] = None,
+    model: Network = None,
+    shots: Annotated[
+        int | None, Option(help="Use only so many labelled windows per class.")
+    ] = None,
+    seed: Seed = None,
+    encoder: Annotated[str | None, Option(help="Start from what `pretrain` wrote.")] = None,
+    steps: Steps = None,
+    augment: Augment = True,
+    channels: Channels = None,
+    rate: Rate = None,
+    window: Window = None,
+    hop: Hop = None,
+    domain: Domain = None,
+    test_user: TestUser = None,
+    test_share: TestShare = None,
+    where: Where = None,
+    device: Device = None,
+    json: Json = False,
+    anchor: Anchor = None,
+    positions: Positions = None,
+    tune: Annotated[
+        bool, Option(help="Calibrate and choose smoothing on validation people.")
+    ] = True,
+    validation_user: Annotated[list[str] | None, Option(help="Tune on these people.")] = None,
+    columns: Columns = None,
+    units: Units = None,
+    platform: Platform = None,
+    input_rate: InputRate = None,
+) -> None:
+    """Train a recogniser, and score it on people left out."""
+    from cstool import train as library
+    from cstool.cli import output, results
+
+    settings = build_train_settings(
+        method=method,
+        model=model,
+        shots=shots,
+        seed=seed,
+        encoder=encoder,
+        steps=steps,
+        augment=augment,
+        channels=channels,
+        rate_hz=rate,
+        window=window,
+        hop=hop,
+        domain=domain,
+        test_users=test_user,
+        test_share=test_share,
+        device=device,
+        anchor=anchor,
+        positions=positions,
+        tune=tune,
+        validation_users=validation_user,
+    )
+    run = library.train(
+        dataset_at(data, reading_options(columns, units, platform, input_rate)),
+        out,
+        settings,
+        where=parse_where(where),
+    )
+    if json:
+        output.print_json(results.run_summary(run))
+    else:
+        results.run_text(run)
+        print(f"\nSaved {run.folder}. Next: cstool export --format tflite")

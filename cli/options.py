@@ -1,0 +1,85 @@
+"""The arguments and options that several commands share, and how their values are parsed."""
+
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from cstool.errors import CstoolError
+
+if TYPE_CHECKING:
+    from cstool.recordings import Dataset, ReadOptions
+
+Data = Annotated[
+    str,
+    typer.Argument(
+        metavar="DATA", help="A <user>/<label>/<recording> folder, a manifest or a public data set."
+    ),
+]
+ModelPath = Annotated[
+    str, typer.Argument(metavar="MODEL", help="A run, a bundle or one file in a bundle.")
+]
+EngineName = Annotated[
+    str | None, typer.Option("--engine", help="tflite, onnx, executorch, coreml or c.")
+]
+Json = Annotated[bool, typer.Option("--json", help="Print the result as JSON.")]
+Where = Annotated[
+    list[str] | None,
+    typer.Option(
+        metavar="FIELD=A,B",
+        help="Keep only this user, label, device, position, session or dataset.",
+    ),
+]
+InputRate = Annotated[
+    float | None, typer.Option(metavar="HZ", help="The rate of a file without a time column.")
+]
+Position = Annotated[str | None, typer.Option(help="The device, in a file that holds several.")]
+Columns = Annotated[
+    list[str] | None,
+    typer.Option(metavar="HEADER=CHANNEL", help="Such as t=time,x=acc_x; or all of them in order."),
+]
+Units = Annotated[
+    list[str] | None, typer.Option(metavar="SENSOR=UNIT", help="Such as acc=g,gyro=deg/s,time=ms.")
+]
+Platform = Annotated[str | None, typer.Option(help="ios or android, where a file does not say.")]
+
+
+def reading_options(
+    columns: list[str] | None,
+    units: list[str] | None,
+    platform: str | None,
+    input_rate: float | None = None,
+) -> "ReadOptions":
+    from cstool.recordings.options import ReadOptions, parse_pairs
+
+    return ReadOptions(
+        rate_hz=input_rate,
+        platform=platform and platform.lower(),
+        columns=parse_pairs(columns),
+        units=parse_pairs(units),
+    )
+
+
+def dataset_at(data: str, options: "ReadOptions", *, wearer: bool = False) -> "str | Dataset":
+    """Without options the library reads it, after it has checked what is quicker to check."""
+    from cstool.recordings import ReadOptions
+    from cstool.recordings.layouts.loading import load_dataset, load_wearer
+
+    load = load_wearer if wearer else load_dataset
+    return data if options == ReadOptions() else load(data, options=options)
+
+
+def split_commas(values: list[str] | None) -> tuple[str, ...]:
+    """An option may be repeated, or list its values with commas."""
+    return tuple(
+        part.strip() for value in values or () for part in value.split(",") if part.strip()
+    )
+
+
+def parse_where(conditions: list[str] | None) -> dict[str, tuple[str, ...]]:
+    wanted: dict[str, tuple[str, ...]] = {}
+    for condition in conditions or ():
+        field, _, values = condition.partition("=")
+        if not values:
+            raise CstoolError(f"--where {condition} has no value.", "Write it like position=torso.")
+        wanted[field] = wanted.get(field, ()) + split_commas([values])
+    return wanted

@@ -1,0 +1,52 @@
+"""The options that `train`, `pretrain` and `benchmark` share."""
+
+from typing import TYPE_CHECKING, Annotated, Any
+
+from typer import Option
+
+from cstool.cli.options import (
+    split_commas,
+)
+
+if TYPE_CHECKING:
+    from cstool.train import TrainSettings
+
+Network = Annotated[
+    str | None,
+    Option(
+        help="imu-cnn, emg-mlp, emg-bands, or a paper's: deepsense, emg-convnet, collossl-cnn, "
+        "ccil-cnn, claudia-lstm. Default: compact."
+    ),
+]
+Anchor = Annotated[str | None, Option(help="The position or device to train for.")]
+Positions = Annotated[list[str] | None, Option(help="Join these devices, or all, into one input.")]
+Seed = Annotated[int | None, Option(help="For the split and for training. Default: 0.")]
+Steps = Annotated[int | None, Option(help="Of the last stage of training. Default: 1500.")]
+Augment = Annotated[bool, Option(help="Imitate other people and placements.")]
+Channels = Annotated[list[str] | None, Option(help="Such as acc,gyro or acc_x.")]
+Rate = Annotated[float | None, Option(metavar="HZ", help="Default: IMU 50, EMG 200.")]
+Window = Annotated[int | None, Option(help="In samples. Default: IMU 4 s, EMG 260 ms.")]
+Hop = Annotated[int | None, Option(help="In samples. Default: a quarter window.")]
+Domain = Annotated[list[str] | None, Option(help="For contrastsense, such as user,position.")]
+TestUser = Annotated[list[str] | None, Option(help="Leave these people out.")]
+TestShare = Annotated[float | None, Option(help="Or this share of them. Default: 0.25.")]
+Device = Annotated[str | None, Option(help="cpu, cuda or mps. Default: a GPU if there is one.")]
+METHODS_HELP = (
+    "auto, supervised, mixup, contrastsense, collossl, ccil, claudia or episodic, "
+    "with options as NAME:KEY=VALUE,KEY=VALUE."
+)
+
+
+def drop_unset(**options: Any) -> dict[str, Any]:
+    """The options that were set, so that defaults stand in the library alone."""
+    return {
+        name: split_commas(value) if isinstance(value, list) else value
+        for name, value in options.items()
+        if value is not None
+    }
+
+
+def build_train_settings(**options: Any) -> "TrainSettings":
+    from cstool.train import TrainSettings
+
+    return TrainSettings(**drop_unset(**options))
