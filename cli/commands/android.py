@@ -57,7 +57,7 @@ def run(
     """Run a bundle in the app, and print its predictions. After Ctrl-C the app goes on."""
     from cstool import android
     from cstool.api import Timeline
-    from cstool.cli import timeline
+    from cstool.cli.formatting import timeline
     from cstool.recordings import read_recording
     from cstool.runtime import Bundle
 
@@ -93,6 +93,6 @@ def pull(
 
 
 def _report(result: str | dict[str, object]) -> None:
-    from cstool.cli.output import print_json
+    from cstool.cli.formatting.output import print_json
 
     (print if isinstance(result, str) else print_json)(result)

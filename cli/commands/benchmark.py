@@ -101,7 +101,7 @@ def benchmark(
     from dataclasses import asdict
 
     from cstool import api
-    from cstool.cli import output, results
+    from cstool.cli.formatting import comparisons, output
     from cstool.train.benchmark import Protocol
     from cstool.train.benchmark.protocol import BY_PEOPLE
 
@@ -134,5 +134,5 @@ def benchmark(
             {key: value for key, value in asdict(comparison).items() if key != "maps"}
         )
     else:
-        results.comparison_text(comparison)
+        comparisons.comparison_text(comparison)
         print(f"Report: {out / 'benchmark.html'}")

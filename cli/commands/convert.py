@@ -21,7 +21,7 @@ def convert(
 ) -> None:
     """Write any readable recording as the canonical CSV."""
     from cstool import api
-    from cstool.cli import output
+    from cstool.cli.formatting import output
 
     written = api.convert(
         recording,

@@ -15,7 +15,7 @@ def datasets(
     json: Json = False,
 ) -> None:
     """List the public data sets that cstool reads, or download one."""
-    from cstool.cli import output
+    from cstool.cli.formatting import output
     from cstool.recordings import download
     from cstool.recordings.datasets import PUBLIC_DATASETS
 

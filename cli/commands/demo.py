@@ -14,9 +14,9 @@ def demo(
 ) -> None:
     """Go the whole way on real smartwatch recordings."""
     from cstool import api
-    from cstool.cli import results
+    from cstool.cli.formatting import demos
 
     result = api.demo(out)
-    (results.demo_json if json else results.demo_text)(result)
+    (demos.demo_json if json else demos.demo_text)(result)
     result.export.raise_if_failed()
     result.profile.raise_if_failed()

@@ -36,7 +36,7 @@ def evaluate(
     from dataclasses import asdict
 
     from cstool import train as library
-    from cstool.cli import output, results
+    from cstool.cli.formatting import output, scores
 
     found = library.evaluate(
         model,
@@ -46,11 +46,11 @@ def evaluate(
         where=parse_where(where),
     )
     if json:
-        heads = {name: scores.summary() for name, scores in found.head_scores.items()}
+        heads = {name: head.summary() for name, head in found.head_scores.items()}
         rest = {k: v for k, v in asdict(found).items() if k != "scores"} | {"head_scores": heads}
         output.print_json(found.scores.summary() | rest)
     else:
         print(f"{found.model} on {found.engine}\n")
-        results.scores_text(found.scores, found.trained_on)
-        results.heads_text(found.head_scores)
-        results.stream_text(found)
+        scores.scores_text(found.scores, found.trained_on)
+        scores.heads_text(found.head_scores)
+        scores.stream_text(found)

@@ -35,7 +35,7 @@ def export(
 ) -> None:
     """Turn a run into a bundle of verified model files."""
     from cstool import export as library
-    from cstool.cli import output, results
+    from cstool.cli.formatting import exports, output
 
     result = library.export(
         run,
@@ -48,7 +48,7 @@ def export(
         budget=library.Budget.parse(max_size, max_latency, min_f1),
     )
     if json:
-        output.print_json(results.export_summary(result))
+        output.print_json(exports.export_summary(result))
     else:
-        results.export_text(result)
+        exports.export_text(result)
     result.raise_if_failed()

@@ -24,7 +24,7 @@ def inspect(
 ) -> None:
     """Show what something holds, and what looks wrong with it."""
     from cstool import api
-    from cstool.cli import output, results
+    from cstool.cli.formatting import inspections, output
 
     found = api.inspect(
         path,
@@ -38,4 +38,4 @@ def inspect(
             {"kind": found.kind, **found.facts, **found.tables, "problems": found.problems}
         )
     else:
-        results.inspection_text(found)
+        inspections.inspection_text(found)

@@ -36,7 +36,7 @@ def personalize(
 ) -> None:
     """Fit a bundle to one wearer, from a few seconds of each class."""
     from cstool import export
-    from cstool.cli import output
+    from cstool.cli.formatting import output
 
     wearer = dataset_at(data, reading_options(columns, units, platform, input_rate), wearer=True)
     bundle = export.personalize(model, wearer, out, engine=engine, where=parse_where(where))

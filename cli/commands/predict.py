@@ -39,7 +39,7 @@ def predict(
 ) -> None:
     """Print a labelled timeline, from a file or live."""
     from cstool import api
-    from cstool.cli import timeline
+    from cstool.cli.formatting import timeline
 
     write = choose(timeline.WRITERS, "json" if json else format, "format")
     write(

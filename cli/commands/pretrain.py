@@ -58,7 +58,7 @@ def pretrain(
     from dataclasses import asdict
 
     from cstool import train as library
-    from cstool.cli import output
+    from cstool.cli.formatting import output
 
     settings = build_train_settings(
         method=method,

@@ -47,7 +47,7 @@ def profile(
     from dataclasses import asdict
 
     from cstool import profiling
-    from cstool.cli import output, results
+    from cstool.cli.formatting import output, profiles
     from cstool.recordings import read_recording
 
     result = profiling.profile(
@@ -69,5 +69,5 @@ def profile(
     if json:
         output.print_json(asdict(result))
     else:
-        results.profile_text(result)
+        profiles.profile_text(result)
     result.raise_if_failed()

@@ -72,7 +72,7 @@ def train(
 ) -> None:
     """Train a recogniser, and score it on people left out."""
     from cstool import train as library
-    from cstool.cli import output, results
+    from cstool.cli.formatting import output, runs
 
     settings = build_train_settings(
         method=method,
@@ -102,7 +102,7 @@ def train(
         where=parse_where(where),
     )
     if json:
-        output.print_json(results.run_summary(run))
+        output.print_json(runs.run_summary(run))
     else:
-        results.run_text(run)
+        runs.run_text(run)
         print(f"\nSaved {run.folder}. Next: cstool export --format tflite")

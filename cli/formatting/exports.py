@@ -1,0 +1,62 @@
+"""Presents the result of an export, as text and as JSON."""
+
+from dataclasses import asdict
+from typing import Any
+
+from cstool.cli.formatting.output import print_table
+from cstool.export import ExportResult, Outcome
+
+
+def export_text(result: ExportResult) -> None:
+    print_table(
+        ["format", "precision", "size", "in int8", "agreement", "macro-F1", "latency", "status"],
+        map(_export_row, result.outcomes),
+        "llrrrrrl",
+    )
+    print()
+    found = [outcome.file.verification for outcome in result.outcomes if outcome.file]
+    for windows, f1 in dict.fromkeys((one.windows, one.reference_macro_f1) for one in found):
+        names = dict.fromkeys(
+            o.format for o in result.outcomes if o.file and o.file.verification.windows == windows
+        )
+        print(f"{', '.join(names)}: on {windows} held-out windows, where PyTorch scores {f1:.3f}.")
+    print("Agreement is with PyTorch. Latency is this computer's, on one thread.")
+    if not all(one.executed for one in found):
+        print("Simulated: Core ML needs a Mac, so cstool ran the saved graph and weights itself.")
+    for outcome in result.outcomes:
+        if outcome.file and (size := outcome.file.footprint):
+            print(
+                f"{outcome.name} with its streaming code, linked for a Cortex-M4: "
+                f"{size.flash_bytes / 1e3:.1f} kB of flash, {size.ram_bytes / 1e3:.1f} kB of RAM."
+            )
+    if result.log:
+        print(f"Log: {result.log}")
+    if not all(outcome.problem for outcome in result.outcomes):
+        print(f"Bundle: {result.bundle}")
+
+
+def _export_row(outcome: Outcome) -> list[str]:
+    figures, status = ["-"] * 5, "FAILED"
+    if (file := outcome.file) is not None:
+        found = file.verification
+        figures = [
+            f"{file.deployed_bytes / 1e3:.1f} kB",
+            f"{file.int8_share:.0%}",
+            f"{found.agreement:.1%}",
+            f"{found.macro_f1:.3f}",
+            "-" if found.latency_us is None else f"{found.latency_us:.1f} µs",
+        ]
+        if not outcome.problem:
+            status = "verified" if found.executed else "simulated"
+            status += ", recovered" if file.remedies else ""
+    return [outcome.format, outcome.precision, *figures, status]
+
+
+def export_summary(result: ExportResult) -> dict[str, Any]:
+    return {
+        "run": str(result.run.folder),
+        "bundle": str(result.bundle),
+        "log": None if result.log is None else str(result.log),
+        "reference_macro_f1": result.run.training.scores.macro_f1,
+        "outcomes": [asdict(outcome) for outcome in result.outcomes],
+    }

@@ -1,0 +1,96 @@
+"""Prints scores per class and per user, and streaming metrics."""
+
+from collections.abc import Collection, Mapping
+
+from cstool.cli.formatting.output import print_table
+from cstool.scores import Scores
+from cstool.train import Evaluation
+
+
+def scores_text(scores: Scores, trained_on: Collection[str] = ()) -> None:
+    print_table(
+        ["class", "precision", "recall", "F1", "MCC", "windows"],
+        (
+            [
+                label,
+                f"{s.precision:.3f}",
+                f"{s.recall:.3f}",
+                f"{s.f1:.3f}",
+                f"{s.mcc:.3f}",
+                str(s.windows),
+            ]
+            if s.windows
+            else [label, "-", "-", "-", "-", "0"]
+            for label, s in scores.per_class.items()
+        ),
+        "lrrrrr",
+    )
+    print()
+    print_table(
+        ["person", "macro-F1", "accuracy", "windows"],
+        (
+            [
+                f"{user} (trained on)" if user in trained_on else user,
+                f"{s.macro_f1:.3f}",
+                f"{s.accuracy:.3f}",
+                str(s.windows),
+            ]
+            for user, s in scores.per_user.items()
+        ),
+        "lrrr",
+    )
+    print(
+        f"\nMacro-F1 {scores.macro_f1:.3f}, accuracy {scores.accuracy:.3f}, "
+        f"on {scores.windows} windows."
+    )
+    if scores.decisions_by_user is not None:
+        print(
+            f"Mean MCC {scores.mcc:.3f}. Each label is decided on its own, at 0.5; "
+            "accuracy is how often the likeliest one is true."
+        )
+
+
+def heads_text(scores: Mapping[str, Scores]) -> None:
+    for name, own in scores.items():
+        print(
+            f"{name.capitalize()}: macro-F1 {own.macro_f1:.3f}, MCC {own.mcc:.3f}, "
+            f"on {own.windows} windows."
+        )
+
+
+def stream_text(found: Evaluation) -> None:
+    if found.stream is None or found.raw_stream is None:
+        return
+    print(
+        f"Confidence is off by {found.calibration_error:.3f} on average.\n\n"
+        f"Each person's recordings joined into a stream: {found.stream.minutes:.1f} minutes, "
+        f"{found.stream.changes} changes of class."
+    )
+    print_table(
+        [
+            "",
+            "flips/min",
+            "false",
+            "redraws/min",
+            "delay",
+            "missed",
+            "uncertain",
+            "wrong among the rest",
+        ],
+        (
+            [
+                name,
+                f"{s.flips_per_minute:.2f}",
+                f"{s.false_flips_per_minute:.2f}",
+                f"{s.redraws_per_minute:.2f}",
+                "-" if s.delay_s is None else f"{s.delay_s:.2f} s",
+                f"{s.missed_share:.1%}",
+                f"{s.uncertain_share:.1%}",
+                "-" if s.error_rate is None else f"{s.error_rate:.1%}",
+            ]
+            for name, s in (("raw windows", found.raw_stream), ("smoothed", found.stream))
+        ),
+        "lrrrrrrr",
+    )
+    for label, share in found.unknown_uncertain.items():
+        print(f"{label}, which the model lacks: {share:.1%} uncertain.")
