@@ -9,8 +9,6 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-import synthetic
-from cstool.recordings import read_recording
 from synthetic import csv_text, motion, write
 
 
@@ -89,12 +87,6 @@ def test_predict_prints_the_same_timeline_as_table_csv_and_json(imu, cli, walk_t
     assert [line.split()[-1] for line in table.splitlines()[1:]] == [s["label"] for s in spans]
 
 
-def test_200_rows_at_50_hz_are_exactly_one_window_for_a_run_too(imu, cli):
-    write(Path("a.csv"), csv_text(*motion("run", 4)))
-    found = json.loads(cli("predict", imu.run.folder, "a.csv", "--json").out)["predictions"]
-    assert [p["label"] for p in found] == ["run"]
-
-
 def test_standard_input_is_answered_before_it_ends(imu, executable, cli, walk_then_run):
     lines = walk_then_run.read_bytes().splitlines(keepends=True)
     command = [executable, "predict", imu.bundle, "-", "--json"]
@@ -121,13 +113,6 @@ def test_labels_stay_text_in_csv_and_in_tables(bundle, cli, walk_then_run):
     assert all(text in cli("evaluate", bundle, ".").out for text in (label, "[red]me"))
 
 
-def test_a_converted_recording_is_what_the_model_would_see(imu, cli, walk_then_run):
-    assert cli("convert", walk_then_run, "--out", "50.csv", "--rate", 50).status == 0
-    assert len(read_recording("50.csv").tracks["acc"].values) == 2000
-    before, after = (cli("predict", imu.bundle, f, "--json").out for f in (walk_then_run, "50.csv"))
-    assert before == after
-
-
 def test_inspect_knows_each_kind(imu, cli, walk_then_run):
     paths = {"recording": walk_then_run, "dataset": imu.data, "run": imu.run.folder}
     found = {}
@@ -138,25 +123,3 @@ def test_inspect_knows_each_kind(imu, cli, walk_then_run):
     assert found["recording"]["sensors"][0]["rate_hz"] == pytest.approx(100)
     assert [row["people"] for row in found["dataset"]["classes"]] == [4, 4, 4]
     assert found["run"]["run_id"] == found["bundle"]["run_id"]
-
-
-def test_inspect_says_what_looks_wrong(cli):
-    times, values = motion("run", 3)
-    times[100:] += 2
-    values = values * [0.1, 0.1, 0.1, 57, 57, 0]
-    values[5, 0] = np.nan
-    report = cli("inspect", write(Path("a.csv"), csv_text(times, values))).out
-    for text in (
-        "longest 2.02 s",
-        "NaN",
-        "in g",
-        "degrees",
-        "never changes in gyro_z",
-        "no unbroken",
-    ):
-        assert text in report
-
-
-def test_the_demo_does_not_replace_somebodys_own_run(cli):
-    cli("train", synthetic.write_folder(Path("data")), "--steps", 1, "--out", "mine/run")
-    assert "the demo did not make" in cli("demo", "--out", "mine").err

@@ -36,7 +36,7 @@ def run_runner(clock, spin_ns, paced_windows, expected=0.5):
     arguments = [*names, f"-DCLOCK={clock}", f"-DSPIN_NS={spin_ns}", "-O2", "-I", here]
     compile_c(
         [*ZIG, *STATIC_LINUX["x86_64"]],
-        [*arguments, here / "../../profiling/targets/runner/runner.c"],
+        [*arguments, here / "../../../profiling/targets/runner/runner.c"],
         Path("runner"),
     )
     job = struct.pack("<6qd2f", 1, 10**8, 2, paced_windows, 10**8, 0, 1e-4, 0.5, expected)

@@ -88,3 +88,20 @@ def test_a_recording_and_a_data_set_are_plotted_whatever_their_names(cli):
         assert cli("inspect", given, "--plot", "a.png").status == 0
         assert len(np.unique(matplotlib.image.imread("a.png"))) > 50
     assert "no kind of picture" in cli("inspect", path, "--plot", path).err
+
+
+def test_inspect_says_what_looks_wrong(cli):
+    times, values = motion("run", 3)
+    times[100:] += 2
+    values = values * [0.1, 0.1, 0.1, 57, 57, 0]
+    values[5, 0] = np.nan
+    report = cli("inspect", write(Path("a.csv"), csv_text(times, values))).out
+    for text in (
+        "longest 2.02 s",
+        "NaN",
+        "in g",
+        "degrees",
+        "never changes in gyro_z",
+        "no unbroken",
+    ):
+        assert text in report
