@@ -8,8 +8,8 @@ import zipfile
 from pathlib import Path
 
 from cstool.android.adb import Device
-from cstool.android.conversation import read_from_app
 from cstool.android.installing import installed_version
+from cstool.android.protocol import read_from_app
 from cstool.atomic import atomic_file
 from cstool.errors import CstoolError, reading
 

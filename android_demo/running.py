@@ -7,10 +7,10 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from cstool.android.adb import Device
-from cstool.android.conversation import converse
 from cstool.android.installing import ensure_installed
 from cstool.android.native import ABIS
-from cstool.android.parcel import APP_FORMATS, write_parcel
+from cstool.android.payload import APP_FORMATS, write_parcel
+from cstool.android.protocol import converse
 from cstool.errors import CstoolError, join_names
 from cstool.recording import Recording, Track
 from cstool.records import decode

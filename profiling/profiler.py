@@ -8,7 +8,7 @@ from dataclasses import replace
 from pathlib import Path
 
 from cstool.errors import CstoolError, choose, join_names
-from cstool.profiling import verdicts
+from cstool.profiling import analysis
 from cstool.profiling.measurement.samples import Settings
 from cstool.profiling.measurement.statistics import summarise
 from cstool.profiling.results import REPORT_VERSION, FileProfile, Profile
@@ -75,7 +75,7 @@ def profile(
         stream = Stream.of(Recognizer(first.load()), recording, truth)
     place = _phone(device, settings, routes, bundles) if device else Host(settings)
     if old and compare:
-        verdicts.check_comparable(old, Path(compare), place.machine)
+        analysis.check_comparable(old, Path(compare), place.machine)
     rows = _rows(place, bundles, settings)
 
     def report() -> Profile:
@@ -86,8 +86,8 @@ def profile(
             machine=place.machine,
             files=files,
             report=str(folder / "report.html"),
-            recommendation=verdicts.recommendation(files, place.machine),
-            changes=tuple(verdicts.changes_since(old, files)) if old else (),
+            recommendation=analysis.recommendation(files, place.machine),
+            changes=tuple(analysis.changes_since(old, files)) if old else (),
         )
         write_reports(result, first.card, stream, credit)
         return result
@@ -176,7 +176,7 @@ def _measure_all(place: Place, rows: list[tuple[Bundle, FileProfile]]) -> None:
             lost = error if isinstance(error, DeviceLost) else lost
             rows[index] = bundle, row if row.measurement else replace(row, problem=str(error))
             continue
-        warnings = verdicts.drift_within(found) + (
+        warnings = analysis.drift_within(found) + (
             drift_between(before, after) if before and after else []
         )
         for warning in warnings:

@@ -7,10 +7,10 @@ from pathlib import Path
 
 from cstool.android.adb import Device
 from cstool.android.apk import PACKAGE, WITH_ONNX
-from cstool.android.conversation import converse
 from cstool.android.installing import ensure_installed, installed_version
 from cstool.android.native import ABIS
-from cstool.android.parcel import APP_FORMATS, write_parcel
+from cstool.android.payload import APP_FORMATS, write_parcel
+from cstool.android.protocol import converse
 from cstool.errors import CstoolError
 from cstool.profiling.measurement.samples import REPEATS, Samples, Settings
 from cstool.profiling.results import Conditions

@@ -10,7 +10,7 @@ import pytest
 
 import synthetic
 from cstool import CstoolError, android
-from cstool.android import adb, conversation
+from cstool.android import adb, protocol
 from cstool.api import predict
 from cstool.recordings import load_dataset
 from phones import until
@@ -119,7 +119,7 @@ def test_live_predictions_come_until_the_cable_is_pulled(plug, imu):
 
 
 def test_an_app_that_dies_is_noticed(plug, imu, monkeypatch):
-    monkeypatch.setattr(conversation, "_PULSE_S", 2)
+    monkeypatch.setattr(protocol, "_PULSE_S", 2)
     device, predictions = plug(), android.run(imu.bundle)
     next(predictions)
     device.run("am force-stop")

@@ -9,7 +9,7 @@ import pytest
 
 import vectors
 from cstool.android.native import PROJECT
-from cstool.android.parcel import write_parcel
+from cstool.android.payload import write_parcel
 from cstool.export import personalize
 from cstool.records import decode
 from cstool.runtime import Bundle, Prediction, Recognizer, Wearer

@@ -8,7 +8,7 @@ import matplotlib.image
 import numpy as np
 import pytest
 
-from cstool.android.parcel import packed, write_parcel
+from cstool.android.payload import packed, write_parcel
 from cstool.recordings import load_dataset
 from cstool.recordings.datasets.smartwatch import load_smartwatch
 from cstool.runtime import Bundle, Recognizer

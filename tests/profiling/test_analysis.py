@@ -4,7 +4,7 @@ from pathlib import Path
 
 import pytest
 
-from cstool.profiling import profile, verdicts
+from cstool.profiling import analysis, profile
 
 
 @pytest.fixture(scope="module")
@@ -25,7 +25,7 @@ def at(result, p50_us, spread=0.0, **fields):
 )
 def test_a_change_counts_only_beyond_both_intervals_and_a_tenth(measured, now, spread, verdict):
     old = replace(measured, files=(at(measured, 100, spread),))
-    changes = verdicts.changes_since(old, [at(measured, now, spread)])
+    changes = analysis.changes_since(old, [at(measured, now, spread)])
     assert [change.verdict for change in changes] == [verdict, "same", "same"]
 
 
@@ -36,7 +36,7 @@ def test_the_fastest_accurate_file_that_ran_in_the_app_is_recommended(measured):
         at(measured, 10, name="worse", macro_f1=0.88, route="app"),
         at(measured, 5, name="in the shell", macro_f1=0.9, route="shell"),
     ]
-    assert verdicts.recommendation(files, measured.machine).startswith("Ship as good of")
+    assert analysis.recommendation(files, measured.machine).startswith("Ship as good of")
 
 
 @pytest.mark.parametrize(
