@@ -13,7 +13,7 @@ from pathlib import Path
 
 from cstool.errors import CstoolError, join_names
 
-TEMPORARY = "/data/local/tmp"
+DEVICE_TEMP_FOLDER = "/data/local/tmp"
 
 _TIMEOUT_S = 60
 _STATUS = "cstool-status"
@@ -32,7 +32,7 @@ class DeviceLost(CstoolError):
     """The device went away, or stopped answering."""
 
 
-def devices_in(listing: str) -> dict[str, str]:
+def parse_devices(listing: str) -> dict[str, str]:
     """States by serial, from what `adb devices` prints."""
     rows = listing.replace("\r", "").partition("List of devices attached")[2].splitlines()
     found = {}
@@ -51,12 +51,12 @@ class Device:
     @classmethod
     def find(cls, serial: str | None = None) -> "Device":
         """The one with this serial; without one or with `auto`, ANDROID_SERIAL or the only one."""
-        adb = _program()
+        adb = _find_adb()
         serial = os.environ.get("ANDROID_SERIAL") if serial in (None, "auto") else serial
         done = _call([adb, "devices"], _TIMEOUT_S)
         if done.returncode:
-            raise CstoolError(f"adb failed: {_last_line(done)}.", "Run: adb kill-server")
-        states = devices_in(done.stdout.decode(errors="replace"))
+            raise CstoolError(f"adb failed: {_find_error_line(done)}.", "Run: adb kill-server")
+        states = parse_devices(done.stdout.decode(errors="replace"))
         if not states:
             raise CstoolError(
                 "No device is connected.",
@@ -89,7 +89,7 @@ class Device:
         done = self.call("shell", f"{{ {script}; }} 2>&1; echo {_STATUS} $?", timeout_s=timeout_s)
         text = re.sub(r"\r+\n", "\n", done.stdout.decode(errors="replace"))
         if (ended := re.fullmatch(rf"(.*){_STATUS} (\d+)\n", text, re.DOTALL)) is None:
-            raise self.lost()
+            raise self.make_lost_error()
         if check and ended[2] != "0":
             raise CstoolError(
                 f"On {self.serial}, a command failed: {' '.join(ended[1].split())[-300:]} "
@@ -102,10 +102,11 @@ class Device:
         if (done := self.call("push", local.absolute(), remote, timeout_s=600)).returncode:
             self.shell("true")
             raise CstoolError(
-                f"Cannot copy to {self.serial}: {_last_line(done)}.", "Free some storage on it."
+                f"Cannot copy to {self.serial}: {_find_error_line(done)}.",
+                "Free some storage on it.",
             )
 
-    def abi_among(self, supported: list[str]) -> str:
+    def choose_abi(self, supported: list[str]) -> str:
         """The one that the device prefers."""
         own = self.shell("getprop ro.product.cpu.abilist").strip().split(",")
         for abi in own:
@@ -114,27 +115,27 @@ class Device:
         raise CstoolError(f"{self.serial} runs {join_names(own)}.", f"Use {join_names(supported)}.")
 
     @contextmanager
-    def scratch(self) -> Iterator[str]:
+    def temporary_path(self) -> Iterator[str]:
         """A name on the device that nobody can guess. What lies there is removed afterwards."""
-        path = f"{TEMPORARY}/cstool-{secrets.token_hex(8)}"
+        path = f"{DEVICE_TEMP_FOLDER}/cstool-{secrets.token_hex(8)}"
         try:
             yield path
         finally:
             # Also what a pulled cable left behind at some earlier time.
-            stale = f"find {TEMPORARY} -maxdepth 1 -name 'cstool-{'?' * 16}' -mmin +600"
+            stale = f"find {DEVICE_TEMP_FOLDER} -maxdepth 1 -name 'cstool-{'?' * 16}' -mmin +600"
             with suppress(CstoolError):
                 self.shell(f"rm -rf {shlex.quote(path)} $({stale} 2>/dev/null)", timeout_s=10)
 
-    def lost(self) -> DeviceLost:
+    def make_lost_error(self) -> DeviceLost:
         return DeviceLost(
             f"The connection to {self.serial} broke.", "Check the cable, and try again."
         )
 
 
-def _program() -> str:
+def _find_adb() -> str:
     homes = filter(None, map(os.environ.get, ("ANDROID_HOME", "ANDROID_SDK_ROOT")))
-    places = [os.environ.get("PATH", ""), *(str(Path(home, "platform-tools")) for home in homes)]
-    if found := shutil.which("adb", path=os.pathsep.join(places)):
+    folders = [os.environ.get("PATH", ""), *(str(Path(home, "platform-tools")) for home in homes)]
+    if found := shutil.which("adb", path=os.pathsep.join(folders)):
         return found
     raise CstoolError(
         "adb is not installed.",
@@ -153,7 +154,7 @@ def _call(command: list[str], timeout_s: float) -> subprocess.CompletedProcess[b
         ) from error
 
 
-def _last_line(done: subprocess.CompletedProcess[bytes]) -> str:
+def _find_error_line(done: subprocess.CompletedProcess[bytes]) -> str:
     lines = (done.stdout + done.stderr).decode(errors="replace").strip().splitlines()
     errors = [line for line in lines if "error" in line] or lines or [f"status {done.returncode}"]
     return errors[-1].strip()

@@ -9,8 +9,8 @@ import zipfile
 from pathlib import Path
 
 from cstool.android.artifacts import AAPT2, ANDROID, LITERT, ONNX_RUNTIME, R8, fetch
-from cstool.android.jdk import jdk_home, jdk_tool, run_tool
-from cstool.android.native import ABIS, PROJECT, bridge_library
+from cstool.android.jdk import find_jdk_home, find_jdk_tool, run_tool
+from cstool.android.native import ABIS, PROJECT, build_bridge_library
 from cstool.android.signing import sign
 from cstool.atomic import atomic_file, writing
 from cstool.checksums import compute_sha256
@@ -20,14 +20,14 @@ log = logging.getLogger(__name__)
 
 PACKAGE = "org.cstool.demo"
 MIN_API, TARGET_API = 24, 35
-WITH_ONNX = "+onnx"
+ONNX_SUFFIX = "+onnx"
 """Ends the version of an APK that has ONNX Runtime."""
 
 _MAIN = PROJECT / "app" / "src" / "main"
 _SOURCES = (PROJECT / "library" / "src", PROJECT / "app" / "src")
 
 
-def app_version() -> str:
+def compute_app_version() -> str:
     """Changes with the app's sources, so that an outdated install is noticed."""
     identity = repr(([compute_sha256(folder) for folder in _SOURCES], LITERT))
     return hashlib.sha256(identity.encode()).hexdigest()[:12]
@@ -42,7 +42,7 @@ def build(
     require("android", "Building the app")
     from cstool.android.aar import read_aar
 
-    jdk_home()
+    find_jdk_home()
     with atomic_file(Path(out)) as draft, tempfile.TemporaryDirectory(prefix="cstool-") as folder:
         work, entries, jars = Path(folder), dict[str, bytes](), []
         if onnx_runtime:
@@ -52,9 +52,11 @@ def build(
             jars[0].write_bytes(classes)
         entries |= read_aar(fetch(LITERT))[0]
         log.info("Building the app.")
-        entries |= {f"lib/{abi}/libcstool.so": bridge_library(abi).read_bytes() for abi in ABIS}
-        unsigned = link_resources(work, app_version() + WITH_ONNX * bool(jars))
-        entries |= _dex(work, compile_java(work, jars), jars)
+        entries |= {
+            f"lib/{abi}/libcstool.so": build_bridge_library(abi).read_bytes() for abi in ABIS
+        }
+        unsigned = link_resources(work, compute_app_version() + ONNX_SUFFIX * bool(jars))
+        entries |= _compile_dex(work, compile_java(work, jars), jars)
         with zipfile.ZipFile(unsigned, "a", zipfile.ZIP_DEFLATED) as archive:
             for name, content in sorted(entries.items()):
                 archive.writestr(name, content)
@@ -98,17 +100,23 @@ def compile_java(work: Path, onnx_jars: list[Path]) -> Path:
     # Android's own classes name annotations that their jar lacks.
     options = "--release 11 -encoding UTF-8 -proc:none -Xlint:all,-classfile,-options -Werror"
     run_tool(
-        jdk_tool("javac"), *options.split(), "-cp", class_path, "-d", work / "classes", *sources
+        find_jdk_tool("javac"),
+        *options.split(),
+        "-cp",
+        class_path,
+        "-d",
+        work / "classes",
+        *sources,
     )
-    run_tool(jdk_tool("jar"), "cf", work / "app.jar", "-C", work / "classes", ".")
+    run_tool(find_jdk_tool("jar"), "cf", work / "app.jar", "-C", work / "classes", ".")
     return work / "app.jar"
 
 
-def _dex(work: Path, app: Path, jars: list[Path]) -> dict[str, bytes]:
+def _compile_dex(work: Path, app: Path, jars: list[Path]) -> dict[str, bytes]:
     run_tool(
-        jdk_tool("java"),
+        find_jdk_tool("java"),
         *("-cp", str(fetch(R8)), "com.android.tools.r8.D8", "--release", "--min-api", str(MIN_API)),
-        *("--lib", fetch(ANDROID), "--lib", jdk_home(), "--output", work, app),
+        *("--lib", fetch(ANDROID), "--lib", find_jdk_home(), "--output", work, app),
         *jars,
     )
     return {path.name: path.read_bytes() for path in work.glob("*.dex")}

@@ -26,7 +26,7 @@ _TIMEOUT_S = 60
 class Artifact:
     coordinates: str
     """group:name:version"""
-    ending: str
+    suffix: str
     sha256: str | None
     """Without one, it is held to the checksum that its repository publishes."""
 
@@ -37,7 +37,7 @@ class Artifact:
     @property
     def path(self) -> str:
         group, name, version = self.coordinates.split(":")
-        return f"{group.replace('.', '/')}/{name}/{version}/{name}-{version}{self.ending}"
+        return f"{group.replace('.', '/')}/{name}/{version}/{name}-{version}{self.suffix}"
 
 
 _SYSTEM = {"darwin": "osx", "win32": "windows"}.get(sys.platform, "linux")

@@ -6,14 +6,14 @@ import re
 from pathlib import Path
 
 from cstool.android.adb import Device
-from cstool.android.apk import MIN_API, PACKAGE, WITH_ONNX, app_version, build
-from cstool.android.signing import key_path
+from cstool.android.apk import MIN_API, ONNX_SUFFIX, PACKAGE, build, compute_app_version
+from cstool.android.signing import get_key_path
 from cstool.cache import cache_folder
 from cstool.errors import CstoolError
 
 log = logging.getLogger(__name__)
 
-_INSTALL_S = 300  # Play Protect may ask the owner first.
+_INSTALL_TIMEOUT_S = 300  # Play Protect may ask the owner first.
 _REMEDIES = {
     "INSUFFICIENT_STORAGE": "Free some storage on it.",
     "OLDER_SDK": "The app needs Android 7 or later.",
@@ -36,16 +36,16 @@ def install(
     return found.serial
 
 
-def installed_version(device: Device) -> str | None:
+def read_installed_version(device: Device) -> str | None:
     found = re.search(r"versionName=(\S+)", device.shell(f"dumpsys package {PACKAGE}", check=False))
     return found[1] if found else None
 
 
 def ensure_installed(device: Device, needs_onnx: bool) -> None:
     """An app that Gradle built is its owner's, and is left as it is."""
-    version = installed_version(device) or ""
-    current = version.removesuffix(WITH_ONNX) in (app_version(), "gradle")
-    if not current or (needs_onnx and not version.endswith(WITH_ONNX)):
+    version = read_installed_version(device) or ""
+    current = version.removesuffix(ONNX_SUFFIX) in (compute_app_version(), "gradle")
+    if not current or (needs_onnx and not version.endswith(ONNX_SUFFIX)):
         _install(device, None, needs_onnx)
 
 
@@ -55,17 +55,21 @@ def _install(device: Device, apk: Path | None, onnx_runtime: bool | str | os.Pat
         raise CstoolError(f"{device.serial} has API level {api}.", _REMEDIES["OLDER_SDK"])
     apk = apk or build(cache_folder("android") / "cstool.apk", onnx_runtime=onnx_runtime)
     log.info("Installing the app on %s.", device.serial)
-    with device.scratch() as remote:
+    with device.temporary_path() as remote:
         device.shell(f"mkdir {remote}")
         device.push(apk, f"{remote}/app.apk")
-        said = device.shell(f"pm install -r {remote}/app.apk", check=False, timeout_s=_INSTALL_S)
-    if re.search(r"^Success", said, re.MULTILINE):
+        output = device.shell(
+            f"pm install -r {remote}/app.apk", check=False, timeout_s=_INSTALL_TIMEOUT_S
+        )
+    if re.search(r"^Success", output, re.MULTILINE):
         return
-    if re.search("UPDATE_INCOMPATIBLE|INCONSISTENT_CERTIFICATES", said):
+    if re.search("UPDATE_INCOMPATIBLE|INCONSISTENT_CERTIFICATES", output):
         raise CstoolError(
-            f"The app on {device.serial} was signed with another key than {key_path()}.",
+            f"The app on {device.serial} was signed with another key than {get_key_path()}.",
             "Removing it deletes its recordings, so first run `cstool android pull`, and then: "
             f"adb uninstall {PACKAGE}",
         )
-    remedy = next((text for code, text in _REMEDIES.items() if code in said), "Put that right.")
-    raise CstoolError(f"{device.serial} refused the app: {' '.join(said.split())[-300:]}.", remedy)
+    remedy = next((text for code, text in _REMEDIES.items() if code in output), "Put that right.")
+    raise CstoolError(
+        f"{device.serial} refused the app: {' '.join(output.split())[-300:]}.", remedy
+    )

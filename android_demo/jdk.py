@@ -9,33 +9,33 @@ from pathlib import Path
 
 from cstool.errors import CstoolError
 
-_OLDEST = 17
+_MIN_VERSION = 17
 _REMEDY = (
-    f"Install JDK {_OLDEST} or later (Debian: apt install default-jdk-headless; macOS: "
+    f"Install JDK {_MIN_VERSION} or later (Debian: apt install default-jdk-headless; macOS: "
     "brew install openjdk), or set JAVA_HOME to Android Studio's."
 )
 
 
-def jdk_home() -> Path:
+def find_jdk_home() -> Path:
     home = os.environ.get("JAVA_HOME")
     javac = shutil.which("javac", path=str(Path(home, "bin")) if home else None)
     if javac is None:
         raise CstoolError(f"Building the app needs javac, which {home or 'PATH'} lacks.", _REMEDY)
-    return _home_of(javac)
+    return _query_home(javac)
 
 
 @cache
-def _home_of(javac: str) -> Path:
+def _query_home(javac: str) -> Path:
     # On macOS the javac on PATH is a stand-in, so it has to be asked where it lives.
-    said = run_tool(javac, "-J-XshowSettings:properties", "-version")
-    version, home = re.search(r"javac (\d+)", said), re.search(r"java\.home = (.+)", said)
-    if not version or not home or int(version[1]) < _OLDEST:
+    output = run_tool(javac, "-J-XshowSettings:properties", "-version")
+    version, home = re.search(r"javac (\d+)", output), re.search(r"java\.home = (.+)", output)
+    if not version or not home or int(version[1]) < _MIN_VERSION:
         raise CstoolError(f"{javac} is too old for the app's build.", _REMEDY)
     return Path(home[1].strip())
 
 
-def jdk_tool(name: str) -> Path:
-    return jdk_home() / "bin" / name
+def find_jdk_tool(name: str) -> Path:
+    return find_jdk_home() / "bin" / name
 
 
 def run_tool(program: str | Path, *arguments: str | Path) -> str:
@@ -52,10 +52,10 @@ def run_tool(program: str | Path, *arguments: str | Path) -> str:
         raise CstoolError(
             f"Cannot run {program}: {error.strerror}.", "Build the app with Android Studio instead."
         ) from error
-    said = done.stdout.decode(errors="replace")
+    output = done.stdout.decode(errors="replace")
     if done.returncode:
         raise CstoolError(
-            f"{Path(program).name} failed: {' '.join(said.split())[:600]}",
+            f"{Path(program).name} failed: {' '.join(output.split())[:600]}",
             "Put that right and build again.",
         )
-    return said
+    return output

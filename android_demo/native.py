@@ -2,7 +2,7 @@
 
 from pathlib import Path
 
-from cstool.android.jdk import jdk_home
+from cstool.android.jdk import find_jdk_home
 from cstool.runtime.compiler import ZIG, Arguments, compile_cached, model_source
 
 PROJECT = Path(__file__).with_name("project")
@@ -28,13 +28,13 @@ SYSTEM_FUNCTIONS = {
 _SHARED = ("-O3", "-shared", "-fPIC", "-nostdlib", "-ffreestanding", "-fno-stack-protector")
 
 
-def bridge_library(abi: str) -> Path:
+def build_bridge_library(abi: str) -> Path:
     sources = PROJECT / "app" / "src" / "main" / "cpp"
-    headers: Arguments = ["-I", TOOLS / "include", "-I", jdk_home() / "include"]
-    return _library(abi, [*headers, sources / "bridge.c"], [sources], "libcstool.so")
+    headers: Arguments = ["-I", TOOLS / "include", "-I", find_jdk_home() / "include"]
+    return _build_library(abi, [*headers, sources / "bridge.c"], [sources], "libcstool.so")
 
 
-def model_library(folder: Path, abi: str) -> Path:
+def build_model_library(folder: Path, abi: str) -> Path:
     """A bundle's C, for the app to open."""
     source = model_source(folder)
     arguments: Arguments = [
@@ -43,10 +43,10 @@ def model_library(folder: Path, abi: str) -> Path:
         source.parent,
         TOOLS / "model_library.c",
     ]
-    return _library(abi, arguments, [folder], "model.so")
+    return _build_library(abi, arguments, [folder], "model.so")
 
 
-def _library(abi: str, arguments: Arguments, inputs: list[Path], name: str) -> Path:
+def _build_library(abi: str, arguments: Arguments, inputs: list[Path], name: str) -> Path:
     compiler = [*ZIG, *ABIS[abi], *_SHARED]
     # Linking against these records where each function comes from, and fails on any other.
     system = []

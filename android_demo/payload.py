@@ -7,7 +7,7 @@ from pathlib import Path
 
 import numpy as np
 
-from cstool.android.native import model_library
+from cstool.android.native import build_model_library
 from cstool.card import CARD_NAME
 from cstool.recording import Track
 from cstool.runtime import Bundle
@@ -18,7 +18,7 @@ APP_FORMATS = ("tflite", "c", "onnx")
 """Those that the app has an engine for, the default first."""
 
 
-def write_parcel(
+def write_payload(
     path: Path,
     bundle: Bundle,
     names: Sequence[str],
@@ -31,14 +31,14 @@ def write_parcel(
         personal = () if bundle.wearer is None else (PERSONAL_NAME,)
         for name in (CARD_NAME, GOLDEN_NAME, *personal, *names):
             if name.startswith("c/"):
-                archive.write(model_library(bundle.folder / name, abi), f"{name}.so")
+                archive.write(build_model_library(bundle.folder / name, abi), f"{name}.so")
             else:
                 archive.write(bundle.folder / name, name)
         if replay:
-            archive.writestr("replay.bin", packed(replay))
+            archive.writestr("replay.bin", pack_samples(replay))
 
 
-def packed(tracks: Sequence[Track]) -> bytes:
+def pack_samples(tracks: Sequence[Track]) -> bytes:
     """As the app's `Replay` reads them. The sensors take turns, and each keeps its own order."""
     records, progress = [], []
     for number, track in enumerate(tracks):

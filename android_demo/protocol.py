@@ -16,7 +16,7 @@ from cstool.android.apk import PACKAGE
 from cstool.errors import CstoolError
 
 START_TIMEOUT_S = 60
-_PULSE_S = 15
+_POLL_S = 15
 
 Event = dict[str, Any]
 
@@ -28,37 +28,39 @@ def read_from_app(device: Device, name: str) -> bytes:
     return done.stdout
 
 
-def converse(device: Device, parcel: Path, timeout_s: float | None = None) -> Iterator[Event]:
+def send_request(device: Device, payload: Path, timeout_s: float | None = None) -> Iterator[Event]:
     """Yield the app's events in order. Without `timeout_s`, for as long as its process lives."""
-    with ExitStack() as parcel_on_device, _log_lines(device) as lines:
-        remote = parcel_on_device.enter_context(device.scratch())
-        device.push(parcel, remote)
+    with ExitStack() as payload_on_device, _follow_logcat(device) as lines:
+        remote = payload_on_device.enter_context(device.temporary_path())
+        device.push(payload, remote)
         start = f"am start -n {PACKAGE}/.CommandActivity --es parcel {remote}"
-        if "Error" in (said := device.shell(f"chmod 644 {remote} && {start}")):
+        if "Error" in (output := device.shell(f"chmod 644 {remote} && {start}")):
             raise CstoolError(
-                f"The app did not start: {' '.join(said.split())[-200:]}",
+                f"The app did not start: {' '.join(output.split())[-200:]}",
                 "Run: cstool android install",
             )
-        request, taken, begun = remote.rpartition("/")[2], 0, False
+        request, next_number, started = remote.rpartition("/")[2], 0, False
         deadline: float | None = time.monotonic() + START_TIMEOUT_S
-        while "end" not in (event := _next_event(device, lines, request, deadline, not timeout_s)):
-            if not begun:
-                begun = True
-                parcel_on_device.close()
+        while "end" not in (
+            event := _wait_for_event(device, lines, request, deadline, not timeout_s)
+        ):
+            if not started:
+                started = True
+                payload_on_device.close()
                 deadline = time.monotonic() + timeout_s if timeout_s else None
             # Once the log has lost a line, the rest waits for the app's file, if it keeps one.
-            if event["number"] == taken or not event["kept"]:
-                taken = event["number"] + 1
+            if event["number"] == next_number or not event["kept"]:
+                next_number = event["number"] + 1
                 yield event
-    if taken < event["end"] and event["kept"]:
-        yield from _kept_events(device, request, event["end"])[taken:]
+    if next_number < event["end"] and event["kept"]:
+        yield from _read_saved_events(device, request, event["end"])[next_number:]
     if event["problem"]:
         cause, _, remedy = event["problem"].rpartition(". ")
         raise CstoolError(f"On {device.serial}: {cause}.", remedy)
 
 
 @contextmanager
-def _log_lines(device: Device) -> Iterator["queue.Queue[bytes | None]"]:
+def _follow_logcat(device: Device) -> Iterator["queue.Queue[bytes | None]"]:
     """The app's lines in the log, old ones included, and None when the connection ends."""
     lines: queue.Queue[bytes | None] = queue.Queue()
 
@@ -80,19 +82,19 @@ def _log_lines(device: Device) -> Iterator["queue.Queue[bytes | None]"]:
             reader.join()
 
 
-def _next_event(
+def _wait_for_event(
     device: Device,
     lines: "queue.Queue[bytes | None]",
     request: str,
     deadline: float | None,
-    may_disturb: bool,
+    check_alive: bool,
 ) -> Event:
     while True:
-        left = _PULSE_S if deadline is None else min(deadline - time.monotonic(), _PULSE_S)
+        left = _POLL_S if deadline is None else min(deadline - time.monotonic(), _POLL_S)
         try:
             line = lines.get(timeout=max(left, 0))
         except queue.Empty:
-            dead = may_disturb and not _is_running(device)
+            dead = check_alive and not _is_running(device)
             if dead or (deadline is not None and time.monotonic() >= deadline):
                 raise CstoolError(
                     f"The app on {device.serial} has stopped, or does not answer.",
@@ -100,13 +102,13 @@ def _next_event(
                 ) from None
             continue
         if line is None:
-            raise device.lost()
-        if line.startswith(_opening(request)):
+            raise device.make_lost_error()
+        if line.startswith(_format_event_prefix(request)):
             with suppress(ValueError):  # Some devices cut long lines.
                 return dict(json.loads(line))
 
 
-def _opening(request: str) -> bytes:
+def _format_event_prefix(request: str) -> bytes:
     return f'{{"id":"{request}"'.encode()
 
 
@@ -114,9 +116,11 @@ def _is_running(device: Device) -> bool:
     return re.match(r"\d", device.shell(f"pidof {PACKAGE}", check=False)) is not None
 
 
-def _kept_events(device: Device, request: str, count: int) -> list[Event]:
+def _read_saved_events(device: Device, request: str, count: int) -> list[Event]:
     content = read_from_app(device, "report")
-    lines = [line for line in content.splitlines() if line.startswith(_opening(request))]
+    lines = [
+        line for line in content.splitlines() if line.startswith(_format_event_prefix(request))
+    ]
     if len(lines) != count or not content.endswith(b"\n"):
         raise CstoolError(
             f"Cannot read the app's report from {device.serial}: {content[:200]!r}.",

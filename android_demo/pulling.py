@@ -8,7 +8,7 @@ import zipfile
 from pathlib import Path
 
 from cstool.android.adb import Device
-from cstool.android.installing import installed_version
+from cstool.android.installing import read_installed_version
 from cstool.android.protocol import read_from_app
 from cstool.atomic import atomic_file
 from cstool.errors import CstoolError, reading
@@ -24,7 +24,7 @@ def pull(out: str | os.PathLike[str] = "data", *, device: str | None = None) -> 
     """
     found = Device.find(device)
     record = "Run `cstool android install`, and record in the app."
-    if installed_version(found) is None:
+    if read_installed_version(found) is None:
         raise CstoolError(f"The app is not on {found.serial}.", record)
     content = read_from_app(found, "recordings")
     try:
@@ -32,9 +32,10 @@ def pull(out: str | os.PathLike[str] = "data", *, device: str | None = None) -> 
         if archive.testzip() is not None:
             raise zipfile.BadZipFile
     except zipfile.BadZipFile as error:
-        said = " ".join(content[:200].decode(errors="replace").split())
+        output = " ".join(content[:200].decode(errors="replace").split())
         raise CstoolError(
-            f"{found.serial} did not hand over its recordings: {said}", "Unlock it, and try again."
+            f"{found.serial} did not hand over its recordings: {output}",
+            "Unlock it, and try again.",
         ) from error
     names = [match for name in archive.namelist() if (match := _NAME.fullmatch(name))]
     if not names:

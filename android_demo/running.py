@@ -9,8 +9,8 @@ from pathlib import Path
 from cstool.android.adb import Device
 from cstool.android.installing import ensure_installed
 from cstool.android.native import ABIS
-from cstool.android.payload import APP_FORMATS, write_parcel
-from cstool.android.protocol import converse
+from cstool.android.payload import APP_FORMATS, write_payload
+from cstool.android.protocol import send_request
 from cstool.errors import CstoolError, join_names
 from cstool.recording import Recording, Track
 from cstool.records import decode
@@ -37,7 +37,7 @@ def run(
     if engine not in (None, *APP_FORMATS):
         raise CstoolError(f"The app has no engine {engine!r}.", f"Use {join_names(APP_FORMATS)}.")
     opened = Bundle.open(bundle, engine=engine)
-    name, spec = _first_choice(opened), opened.card.spec
+    name, spec = _choose_file(opened), opened.card.spec
     if replay is not None and not resample_recording(replay, spec):
         raise no_window_error(replay, spec)
     if replay is None and spec.modality == "emg":
@@ -47,10 +47,10 @@ def run(
             f"{bundle} takes devices at {join_names(spec.places)}.", "Add --replay FILE."
         )
     tracks = [] if replay is None else list(replay.tracks_for(spec).values())
-    return _predictions(Device.find(device), opened, name, tracks, fast)
+    return _stream_predictions(Device.find(device), opened, name, tracks, fast)
 
 
-def _first_choice(bundle: Bundle) -> str:
+def _choose_file(bundle: Bundle) -> str:
     files = bundle.card.files
     formats = APP_FORMATS if bundle.selected else APP_FORMATS[:1]
     names = [name for name in bundle.names if files[name].format in formats]
@@ -62,7 +62,7 @@ def _first_choice(bundle: Bundle) -> str:
     return min(names, key=lambda name: files[name].precision != "int8")
 
 
-def _predictions(
+def _stream_predictions(
     device: Device, bundle: Bundle, name: str, replay: list[Track], fast: bool
 ) -> Iterator[Prediction]:
     files = bundle.card.files
@@ -75,9 +75,9 @@ def _predictions(
     ]
     names = list(dict.fromkeys([*others, *(bundle.names if files[name].format == "c" else ())]))
     with tempfile.TemporaryDirectory(prefix="cstool-") as folder:
-        parcel, abi = Path(folder, "parcel.zip"), device.abi_among(list(ABIS))
-        write_parcel(parcel, bundle, names, abi, {"file": name, "fast": fast}, replay)
-        for event in converse(device, parcel):
+        payload, abi = Path(folder, "payload.zip"), device.choose_abi(list(ABIS))
+        write_payload(payload, bundle, names, abi, {"file": name, "fast": fast}, replay)
+        for event in send_request(device, payload):
             if "started" in event:
                 log.info(
                     "%s passed its golden check on %s, %s.", name, device.serial, event["started"]

@@ -30,12 +30,12 @@ def convert(
     if Path(out).exists() and Path(out).samefile(recording):
         raise CstoolError(f"{out} is the recording itself.", "Give --out another name.")
     if rate_hz is not None:
-        result = _resampled(result, rate_hz)
+        result = _resample(result, rate_hz)
     write_recording(result, out)
     return result
 
 
-def _resampled(recording: Recording, rate_hz: float) -> Recording:
+def _resample(recording: Recording, rate_hz: float) -> Recording:
     spec = SignalSpec(channels=recording.channels, rate_hz=rate_hz, window=2, hop=1)
     irregular = Counter[str]()
     segments = resample_recording(recording, spec, irregular)

@@ -37,12 +37,12 @@ def demo(out: str | os.PathLike[str] = "cstool-demo") -> Demo:
     """Train, export, stream and profile. Leaves `run`, `bundle` and `report.html` in `out`."""
     require("demo", "The demo")
     folder, dataset = Path(out), smartwatch.load_smartwatch()
-    _check_no_own_work(folder, dataset)
+    _check_safe_to_replace(folder, dataset)
     run = train(dataset, folder / "run", TrainSettings(test_users=TEST_USERS))
     exported = export(run, formats=["onnx", "tflite"], out=folder / "bundle", overwrite=True)
     if all(outcome.problem for outcome in exported.outcomes):
         exported.raise_if_failed()
-    recording, truth = _workout(dataset)
+    recording, truth = _build_test_recording(dataset)
     path = folder / "left-out-recording.csv"
     write_recording(recording, path)
     measured = profile(
@@ -51,7 +51,7 @@ def demo(out: str | os.PathLike[str] = "cstool-demo") -> Demo:
     return Demo(export=exported, recording=path, profile=measured, credit=smartwatch.CREDIT)
 
 
-def _check_no_own_work(folder: Path, dataset: Dataset) -> None:
+def _check_safe_to_replace(folder: Path, dataset: Dataset) -> None:
     """The demo may replace an earlier demo, but not a model that somebody trained."""
     run, bundle = folder / "run", folder / "bundle"
     if (is_run(run) and Run.open(run).labels != dataset.labels) or (
@@ -62,17 +62,17 @@ def _check_no_own_work(folder: Path, dataset: Dataset) -> None:
         )
 
 
-def _workout(dataset: Dataset) -> tuple[Recording, list[Span]]:
+def _build_test_recording(dataset: Dataset) -> tuple[Recording, list[Span]]:
     """The first left-out person's right-wrist recordings, one after the other with pauses."""
     sets = dataset.where({"user": TEST_USERS[:1], "position": ["right_wrist"]}).recordings
-    clocks, values, truth, start_ns = [], [], [], 0
+    timestamps, values, truth, start_ns = [], [], [], 0
     for one in sets:
-        clocks.append(start_ns + one.tracks["acc"].timestamps_ns)
+        timestamps.append(start_ns + one.tracks["acc"].timestamps_ns)
         values.append(np.hstack([track.values for track in one.tracks.values()]))
-        truth.append(Span(start_ns=start_ns, end_ns=int(clocks[-1][-1]), label=str(one.label)))
+        truth.append(Span(start_ns=start_ns, end_ns=int(timestamps[-1][-1]), label=str(one.label)))
         start_ns = truth[-1].end_ns + _PAUSE_NS
     source = f"Person {TEST_USERS[0]}'s {len(sets)} right-wrist recordings, joined with pauses"
     joined = Recording.from_columns(
-        source, sets[0].channels, np.concatenate(clocks), np.concatenate(values)
+        source, sets[0].channels, np.concatenate(timestamps), np.concatenate(values)
     )
     return joined, truth

@@ -29,7 +29,7 @@ from cstool.train.artifacts.run import is_run
 from cstool.train.data.signal_choice import choose_spec
 
 _MAX_PROBLEMS = 20
-_NESTED = ("scores", "head_scores", "tuning", "levels")
+_NESTED_FIELDS = ("scores", "head_scores", "tuning", "levels")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -54,13 +54,13 @@ def inspect(
     if plot is not None and (is_run(path) or is_encoder(path) or is_bundle(path)):
         raise CstoolError(f"{path} holds no recording to plot.", "Leave out --plot.")
     if is_run(path):
-        return _of_run(Run.open(path))
+        return _inspect_run(Run.open(path))
     if is_encoder(path):
         record = Encoder.open(path).record
         facts = {key: value for key, value in vars(record).items() if key not in ("spec", "sha256")}
         return Inspection(kind="encoder", facts=facts | vars(record.spec), tables={}, problems=[])
     if is_bundle(path):
-        return _of_bundle(Bundle.open(path))
+        return _inspect_bundle(Bundle.open(path))
     options = options or ReadOptions()
     rate_hz = options.rate_hz if input_rate_hz is None else input_rate_hz
     options = replace(options, rate_hz=rate_hz, position=position or options.position)
@@ -75,10 +75,10 @@ def inspect(
         from cstool.profiling.reports.data_plots import plot_data
 
         plot_data(found, Path(plot))
-    return _of_dataset(found) if isinstance(found, Dataset) else _of_recording(found)
+    return _inspect_dataset(found) if isinstance(found, Dataset) else _inspect_recording(found)
 
 
-def _of_recording(recording: Recording) -> Inspection:
+def _inspect_recording(recording: Recording) -> Inspection:
     sensors = [
         {
             "sensor": sensor,
@@ -96,11 +96,11 @@ def _of_recording(recording: Recording) -> Inspection:
         kind="recording",
         facts={"duration_s": recording.duration_s, "read_as": recording.read_as or None},
         tables={"sensors": sensors},
-        problems=find_recording_problems(recording) + _window_problems(alone),
+        problems=find_recording_problems(recording) + _find_window_problems(alone),
     )
 
 
-def _of_dataset(dataset: Dataset) -> Inspection:
+def _inspect_dataset(dataset: Dataset) -> Inspection:
     recordings = dataset.recordings
 
     def total(field: str, name: str | None, counted: str, heading: str) -> dict[str, Any]:
@@ -115,7 +115,7 @@ def _of_dataset(dataset: Dataset) -> Inspection:
     labels: list[str | None] = list(dataset.labels)
     if any(recording.label is None for recording in recordings):
         labels.append(None)
-    problems = find_dataset_problems(dataset) + _window_problems(dataset)
+    problems = find_dataset_problems(dataset) + _find_window_problems(dataset)
     problems += [
         f"{r.source}: {problem}" for r in recordings for problem in find_recording_problems(r)
     ]
@@ -134,7 +134,7 @@ def _of_dataset(dataset: Dataset) -> Inspection:
                 or None
                 for field in ("device", "position", "session")
             },
-            "rate_hz": _rates(recordings),
+            "rate_hz": _format_rate_range(recordings),
             "credit": dataset.credit,
         },
         tables={
@@ -145,12 +145,12 @@ def _of_dataset(dataset: Dataset) -> Inspection:
     )
 
 
-def _rates(recordings: Sequence[Recording]) -> str | None:
+def _format_rate_range(recordings: Sequence[Recording]) -> str | None:
     rates = [rate for r in recordings for track in r.tracks.values() if (rate := track.rate_hz)]
     return " to ".join(dict.fromkeys(f"{end(rates):.4g}" for end in (min, max))) if rates else None
 
 
-def _window_problems(dataset: Dataset) -> list[str]:
+def _find_window_problems(dataset: Dataset) -> list[str]:
     """The recordings that training with the default settings could not use."""
     spec, problems = choose_spec(dataset, TrainSettings()), []
     for recording in dataset.recordings:
@@ -162,11 +162,11 @@ def _window_problems(dataset: Dataset) -> list[str]:
     return problems
 
 
-def _model_facts(spec: SignalSpec, training: Training) -> dict[str, Any]:
+def _collect_model_facts(spec: SignalSpec, training: Training) -> dict[str, Any]:
     return {
         "labels": training.scores.labels,
         **vars(spec),
-        **{name: value for name, value in vars(training).items() if name not in _NESTED},
+        **{name: value for name, value in vars(training).items() if name not in _NESTED_FIELDS},
         "validation_users": training.tuning.users if training.tuning else (),
         "heads": tuple(head.name for head in training.heads),
         "macro_f1": training.scores.macro_f1,
@@ -174,7 +174,7 @@ def _model_facts(spec: SignalSpec, training: Training) -> dict[str, Any]:
     }
 
 
-def _model_problems(training: Training) -> list[str]:
+def _find_model_problems(training: Training) -> list[str]:
     problems = [training.caveat] if training.caveat else []
     if untested := [name for name, score in training.scores.per_class.items() if not score.windows]:
         problems.append(
@@ -183,18 +183,18 @@ def _model_problems(training: Training) -> list[str]:
     return problems
 
 
-def _of_run(run: Run) -> Inspection:
+def _inspect_run(run: Run) -> Inspection:
     settings = run.record.settings
     facts = {"data": run.record.data, "seed": settings.seed, "shots": settings.shots}
     return Inspection(
         kind="run",
-        facts=facts | _model_facts(run.record.spec, run.training),
+        facts=facts | _collect_model_facts(run.record.spec, run.training),
         tables={},
-        problems=_model_problems(run.training),
+        problems=_find_model_problems(run.training),
     )
 
 
-def _of_bundle(bundle: Bundle) -> Inspection:
+def _inspect_bundle(bundle: Bundle) -> Inspection:
     card = bundle.card
     files = [
         {
@@ -210,8 +210,8 @@ def _of_bundle(bundle: Bundle) -> Inspection:
     ]
     return Inspection(
         kind="bundle",
-        facts=_model_facts(card.spec, card.training)
+        facts=_collect_model_facts(card.spec, card.training)
         | {"labels": bundle.labels, "personalised": bundle.wearer is not None},
         tables={"files": files},
-        problems=_model_problems(card.training),
+        problems=_find_model_problems(card.training),
     )

@@ -19,7 +19,7 @@ from cstool.train import load_model
 
 log = logging.getLogger(__name__)
 
-_KEPT_SAMPLES = 20_000
+_MAX_DIAGNOSTIC_SAMPLES = 20_000
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -51,7 +51,7 @@ def predict(
     )
     predictions: Iterable[Prediction]
     if isinstance(recording, io.BufferedIOBase):
-        predictions = _live(
+        predictions = _predict_live(
             recognizer, read_stream(recording, rate_hz=input_rate_hz, options=options)
         )
     else:
@@ -78,29 +78,32 @@ def _warn(recognizer: Recognizer, recording: Recording, predictions: Sequence[Pr
         log.warning("%s: %s", recording.source, reason)
 
 
-def _live(recognizer: Recognizer, pieces: Iterator[Recording]) -> Iterator[Prediction]:
-    opening: Recording | None = None  # Kept until the first answer, to say why if none comes.
+def _predict_live(recognizer: Recognizer, chunks: Iterator[Recording]) -> Iterator[Prediction]:
+    first_samples: Recording | None = None  # Kept until the first answer, to say why if none comes.
     answered = False
-    for piece in pieces:
-        if opening is None:
-            opening = piece
-        elif not answered and max(len(t.values) for t in opening.tracks.values()) < _KEPT_SAMPLES:
-            opening = _joined(opening, piece)
-        for sensor, track in piece.tracks_for(recognizer.spec).items():
+    for chunk in chunks:
+        if first_samples is None:
+            first_samples = chunk
+        elif (
+            not answered
+            and max(len(t.values) for t in first_samples.tracks.values()) < _MAX_DIAGNOSTIC_SAMPLES
+        ):
+            first_samples = _concatenate(first_samples, chunk)
+        for sensor, track in chunk.tracks_for(recognizer.spec).items():
             for prediction in recognizer.push(sensor, track.timestamps_ns, track.values):
                 if not answered:
-                    _warn(recognizer, opening, ())
+                    _warn(recognizer, first_samples, ())
                 answered = True
                 yield prediction
-    assert opening is not None  # The reader refuses a stream without samples.
+    assert first_samples is not None  # The reader refuses a stream without samples.
     last = recognizer.flush()
     if not answered and not last:
-        raise no_window_error(opening, recognizer.spec)
+        raise no_window_error(first_samples, recognizer.spec)
     yield from last
-    warn_of_irregular(opening.source, recognizer.irregularities)
+    warn_of_irregular(first_samples.source, recognizer.irregularities)
 
 
-def _joined(first: Recording, second: Recording) -> Recording:
+def _concatenate(first: Recording, second: Recording) -> Recording:
     tracks = {
         sensor: replace(
             track,

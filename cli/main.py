@@ -47,10 +47,10 @@ for command in (
 ):
     app.command()(command)
 
-phone = typer.Typer(help="Build the demo app, and drive it over adb.", rich_markup_mode=None)
-for phone_command in (android.build, android.install, android.run, android.pull):
-    phone.command()(phone_command)
-app.add_typer(phone, name="android")
+android_app = typer.Typer(help="Build the demo app, and drive it over adb.", rich_markup_mode=None)
+for android_command in (android.build, android.install, android.run, android.pull):
+    android_app.command()(android_command)
+app.add_typer(android_app, name="android")
 
 
 @app.callback(invoke_without_command=True)
@@ -68,46 +68,48 @@ def cstool(
         print(context.get_help())
 
 
-def _say(text: str) -> None:
+def _print_message(text: str) -> None:
     """One line on standard error, whatever a file name holds."""
     line = "".join(char if char.isprintable() else ascii(char)[1:-1] for char in text)
     print(line, file=sys.stderr, flush=True)
 
 
-class _Messages(logging.Handler):
+class _StderrHandler(logging.Handler):
     def emit(self, record: logging.LogRecord) -> None:
-        _say(("warning: " if record.levelno >= logging.WARNING else "") + record.getMessage())
+        _print_message(
+            ("warning: " if record.levelno >= logging.WARNING else "") + record.getMessage()
+        )
 
 
 def run(arguments: Sequence[str] | None = None) -> int:
     """Run a command line, and return its exit status."""
-    log, handler = logging.getLogger("cstool"), _Messages()
+    log, handler = logging.getLogger("cstool"), _StderrHandler()
     log.setLevel(logging.INFO)
     log.addHandler(handler)
     try:
         status = int(app(arguments, prog_name="cstool", standalone_mode=False) or 0)
         sys.stdout.flush()
     except CstoolError as error:
-        _say(f"error: {error}")
+        _print_message(f"error: {error}")
         return 1
     except typer.TyperException as error:
-        _say(f"error: {' '.join(error.format_message().split())} See --help.")
+        _print_message(f"error: {' '.join(error.format_message().split())} See --help.")
         return 2
     except BrokenPipeError:
         return 1
     except OSError as error:
         where = f"{error.filename}: " if error.filename else ""
-        _say(f"error: {where}{error.strerror or error}. Put that right and try again.")
+        _print_message(f"error: {where}{error.strerror or error}. Put that right and try again.")
         return 1
     except MemoryError:
-        _say("error: Out of memory. Use fewer or shorter recordings at a time.")
+        _print_message("error: Out of memory. Use fewer or shorter recordings at a time.")
         return 1
     except KeyboardInterrupt:
         status = INTERRUPTED
     finally:
         log.removeHandler(handler)
     if status == INTERRUPTED:
-        _say("error: Interrupted. Earlier results are intact.")
+        _print_message("error: Interrupted. Earlier results are intact.")
     return status
 
 

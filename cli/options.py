@@ -43,7 +43,7 @@ Units = Annotated[
 Platform = Annotated[str | None, typer.Option(help="ios or android, where a file does not say.")]
 
 
-def reading_options(
+def build_read_options(
     columns: list[str] | None,
     units: list[str] | None,
     platform: str | None,
@@ -59,7 +59,9 @@ def reading_options(
     )
 
 
-def dataset_at(data: str, options: "ReadOptions", *, wearer: bool = False) -> "str | Dataset":
+def load_if_options_given(
+    data: str, options: "ReadOptions", *, wearer: bool = False
+) -> "str | Dataset":
     """Without options the library reads it, after it has checked what is quicker to check."""
     from cstool.recordings import ReadOptions
     from cstool.recordings.layouts.loading import load_dataset, load_wearer

@@ -7,20 +7,20 @@ from cstool.errors import CstoolError
 from cstool.profiling.results import Change, FileProfile, Machine, Measurement, Profile
 
 F1_MARGIN = 0.005
-NOISE = 0.1
+RELATIVE_NOISE = 0.1
 """The share by which latency or memory may move between runs, however narrow the intervals."""
 MEMORY_NOISE_MB = 1.0
 REPEAT_DRIFT = 0.2
 
 
-def drift_within(found: Measurement) -> list[str]:
+def find_latency_drift(found: Measurement) -> list[str]:
     medians = found.repeat_p50_us
     if medians and medians[-1] > (1 + REPEAT_DRIFT) * medians[0]:
         return [f"It slowed from {medians[0]:.1f} to {medians[-1]:.1f} µs over the repeats."]
     return []
 
 
-def recommendation(files: Sequence[FileProfile], machine: Machine) -> str | None:
+def recommend_file(files: Sequence[FileProfile], machine: Machine) -> str | None:
     """The fastest of the files that are as accurate as any."""
     measured = [(file, file.measurement) for file in files if file.measurement]
     # The shell is scheduled differently from an app, so its times only stand in for lack of any.
@@ -51,10 +51,14 @@ def check_comparable(old: Profile, path: Path, machine: Machine) -> None:
         )
 
 
-def changes_since(old: Profile, files: Sequence[FileProfile]) -> Iterator[Change]:
+def find_changes(old: Profile, files: Sequence[FileProfile]) -> Iterator[Change]:
     """A file is matched by name, route, threads and cores; then by model, and by bundle."""
     for file in files:
-        alike = [was for was in old.files if was.measurement and _setting(was) == _setting(file)]
+        alike = [
+            was
+            for was in old.files
+            if was.measurement and _get_match_key(was) == _get_match_key(file)
+        ]
         ranked = sorted(alike, key=lambda was: (was.model != file.model, was.bundle != file.bundle))
         if not (ranked and ranked[0].measurement and file.measurement):
             continue
@@ -64,22 +68,22 @@ def changes_since(old: Profile, files: Sequence[FileProfile]) -> Iterator[Change
         # The old interval reaches up and the new one down, or the other way round.
         noise = sum(abs(max(m.p50_interval_us, default=m.p50_us) - m.p50_us) for m in (before, now))
         for figure, was, new, least in (
-            ("p50 µs", before.p50_us, now.p50_us, max(noise, NOISE * before.p50_us)),
+            ("p50 µs", before.p50_us, now.p50_us, max(noise, RELATIVE_NOISE * before.p50_us)),
             ("RSS MB", before.engine_rss_mb, now.engine_rss_mb, None),
             (
                 "size kB",
                 ranked[0].size_bytes / 1e3,
                 file.size_bytes / 1e3,
-                NOISE * ranked[0].size_bytes / 1e3,
+                RELATIVE_NOISE * ranked[0].size_bytes / 1e3,
             ),
         ):
             if was is not None and new is not None:
-                least = max(MEMORY_NOISE_MB, NOISE * was) if least is None else least
+                least = max(MEMORY_NOISE_MB, RELATIVE_NOISE * was) if least is None else least
                 verdict = (
                     "worse" if new - was > least else "better" if was - new > least else "same"
                 )
                 yield Change(file=file.title, figure=figure, old=was, new=new, verdict=verdict)
 
 
-def _setting(file: FileProfile) -> tuple[object, ...]:
+def _get_match_key(file: FileProfile) -> tuple[object, ...]:
     return file.name, file.route, file.threads, file.cores

@@ -9,12 +9,12 @@ from pathlib import Path
 
 from cstool.errors import CstoolError, choose, join_names
 from cstool.profiling import analysis
-from cstool.profiling.measurement.samples import Settings
+from cstool.profiling.measurement.samples import MeasurementSettings
 from cstool.profiling.measurement.statistics import summarise
 from cstool.profiling.results import REPORT_VERSION, FileProfile, Profile
-from cstool.profiling.targets.host import Host
-from cstool.profiling.targets.readings import drift_between
-from cstool.profiling.targets.target import Place
+from cstool.profiling.targets.host import HostTarget
+from cstool.profiling.targets.readings import find_condition_drift
+from cstool.profiling.targets.target import ProfilingTarget
 from cstool.recording import Recording
 from cstool.recordings import read_recording
 from cstool.records import read_record
@@ -55,11 +55,13 @@ def profile(
     that is known. `credit` names the authors of the data. `out` defaults to `reports/<bundle>`.
     """
     # The workers import this package too, and their memory must not include matplotlib.
-    from cstool.profiling.reports.report import Stream, write_reports
+    from cstool.profiling.reports.report import StreamedRecording, write_reports
 
     if paced_seconds is None:
         paced_seconds = _PACED_ON_DEVICE_S if device else 0
-    settings = Settings(seconds=seconds, paced_seconds=paced_seconds, threads=threads, cores=cores)
+    settings = MeasurementSettings(
+        seconds=seconds, paced_seconds=paced_seconds, threads=threads, cores=cores
+    )
     if not device and (routes or cores or threads > 1):
         raise CstoolError("Routes, threads and cores are a phone's.", "Add --device auto.")
     engines = [engine] if isinstance(engine, str) else list(engine or ())
@@ -72,36 +74,38 @@ def profile(
     stream = None
     if recording is not None:
         recording = recording if isinstance(recording, Recording) else read_recording(recording)
-        stream = Stream.of(Recognizer(first.load()), recording, truth)
-    place = _phone(device, settings, routes, bundles) if device else Host(settings)
+        stream = StreamedRecording.from_recording(Recognizer(first.load()), recording, truth)
+    target = (
+        _open_android_target(device, settings, routes, bundles) if device else HostTarget(settings)
+    )
     if old and compare:
-        analysis.check_comparable(old, Path(compare), place.machine)
-    rows = _rows(place, bundles, settings)
+        analysis.check_comparable(old, Path(compare), target.machine)
+    rows = _plan_rows(target, bundles, settings)
 
-    def report() -> Profile:
+    def write_report() -> Profile:
         files = tuple(file for _, file in rows)
         result = Profile(
             bundle=str(first.folder),
             run_id=first.card.training.run_id,
-            machine=place.machine,
+            machine=target.machine,
             files=files,
             report=str(folder / "report.html"),
-            recommendation=analysis.recommendation(files, place.machine),
-            changes=tuple(analysis.changes_since(old, files)) if old else (),
+            recommendation=analysis.recommend_file(files, target.machine),
+            changes=tuple(analysis.find_changes(old, files)) if old else (),
         )
         write_reports(result, first.card, stream, credit)
         return result
 
     try:
-        with closing(place):
-            _measure_all(place, rows)
+        with closing(target):
+            _measure_all(target, rows)
     except KeyboardInterrupt:
         if any(file.measurement for _, file in rows):
             if (folder / "report.json").exists():  # A whole report is worth more than this part.
                 folder /= "interrupted"
-            log.info("What was measured is in %s.", report().report)
+            log.info("What was measured is in %s.", write_report().report)
         raise
-    result = report()
+    result = write_report()
     if old and not result.changes and any(file.measurement for file in result.files):
         raise CstoolError(
             f"{compare} has none of these files, on the same route, threads and cores.",
@@ -110,17 +114,19 @@ def profile(
     return result
 
 
-def _phone(serial: str, settings: Settings, routes: Sequence[str], bundles: list[Bundle]) -> Place:
-    from cstool.profiling.targets.android import ROUTES, Phone
+def _open_android_target(
+    serial: str, settings: MeasurementSettings, routes: Sequence[str], bundles: list[Bundle]
+) -> ProfilingTarget:
+    from cstool.profiling.targets.android import ROUTES, AndroidTarget
 
     for route in routes:
         choose(dict.fromkeys(ROUTES), route, "route")
     named = (b.card.files[name].format for b in bundles if b.selected for name in b.names)
-    return Phone(serial, settings, list(dict.fromkeys(routes or ROUTES)), "onnx" in named)
+    return AndroidTarget(serial, settings, list(dict.fromkeys(routes or ROUTES)), "onnx" in named)
 
 
-def _rows(
-    place: Place, bundles: Sequence[Bundle], settings: Settings
+def _plan_rows(
+    target: ProfilingTarget, bundles: Sequence[Bundle], settings: MeasurementSettings
 ) -> list[tuple[Bundle, FileProfile]]:
     """One for each file and open route, not yet measured; or one that says why none is open."""
     rows = []
@@ -128,8 +134,10 @@ def _rows(
         own = []
         for name in bundle.names:
             file, card = bundle.card.files[name], bundle.card
-            obstacles = {route: place.obstacle(bundle, name, route) for route in place.routes}
-            for route in [r for r, why in obstacles.items() if not why] or place.routes[:1]:
+            obstacles = {
+                route: target.find_obstacle(bundle, name, route) for route in target.routes
+            }
+            for route in [r for r, why in obstacles.items() if not why] or target.routes[:1]:
                 own.append(
                     FileProfile(
                         name=name,
@@ -145,7 +153,7 @@ def _rows(
                         modality=card.spec.modality,
                         route=route,
                         threads=1 if file.format == "c" else settings.threads,
-                        cores=place.cores,
+                        cores=target.cores,
                     )
                 )
         if all(row.skipped for row in own):
@@ -154,7 +162,7 @@ def _rows(
     return rows
 
 
-def _measure_all(place: Place, rows: list[tuple[Bundle, FileProfile]]) -> None:
+def _measure_all(target: ProfilingTarget, rows: list[tuple[Bundle, FileProfile]]) -> None:
     """Fills in `rows` one by one, so that the caller keeps what there is if this is cut short."""
     from cstool.android.adb import DeviceLost
 
@@ -166,18 +174,18 @@ def _measure_all(place: Place, rows: list[tuple[Bundle, FileProfile]]) -> None:
             if lost:
                 raise lost
             log.info("Measuring %s.", row.title)
-            before = place.conditions()
-            samples = place.sample(bundle, row.name, row.route)
-            found = summarise(samples, bundle.card.spec.hop_s, place.machine)
+            before = target.read_conditions()
+            samples = target.measure(bundle, row.name, row.route)
+            found = summarise(samples, bundle.card.spec.hop_s, target.machine)
             row = replace(row, measurement=found, problem=None, before=before)
             rows[index] = bundle, row
-            after = place.conditions()
+            after = target.read_conditions()
         except CstoolError as error:
             lost = error if isinstance(error, DeviceLost) else lost
             rows[index] = bundle, row if row.measurement else replace(row, problem=str(error))
             continue
-        warnings = analysis.drift_within(found) + (
-            drift_between(before, after) if before and after else []
+        warnings = analysis.find_latency_drift(found) + (
+            find_condition_drift(before, after) if before and after else []
         )
         for warning in warnings:
             log.warning("%s: %s", row.title, warning)

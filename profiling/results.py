@@ -8,7 +8,7 @@ REPORT_VERSION = 2
 
 
 @dataclass(frozen=True, kw_only=True)
-class Paced:
+class PacedMeasurement:
     """One window each hop, as in use: caches are cold, and the system lowers the clock."""
 
     windows: int
@@ -53,7 +53,7 @@ class Measurement:
     mean_of_ten_us: float | None = None
     """ContrastSense's protocol: the first ten runs."""
     device_cpu_percent: float | None = None
-    paced: Paced | None = None
+    paced: PacedMeasurement | None = None
     pss_mb: float | None = None
     engine_pss_mb: float | None = None
     pss_percent: float | None = None

@@ -5,7 +5,15 @@ from typing import Annotated
 
 from typer import Argument, Option
 
-from cstool.cli.options import Columns, InputRate, Json, Platform, Position, Units, reading_options
+from cstool.cli.options import (
+    Columns,
+    InputRate,
+    Json,
+    Platform,
+    Position,
+    Units,
+    build_read_options,
+)
 from cstool.errors import choose
 
 Serial = Annotated[str | None, Option(metavar="SERIAL", help="Needed with several devices.")]
@@ -23,7 +31,7 @@ def build(
     from cstool import android
 
     apk = android.build(out, onnx_runtime=onnx_aar or onnx)
-    _report({"apk": str(apk)} if json else f"APK: {apk}")
+    _print_result({"apk": str(apk)} if json else f"APK: {apk}")
 
 
 def install(
@@ -37,7 +45,7 @@ def install(
     from cstool import android
 
     serial = android.install(apk, device=device, onnx_runtime=onnx_aar or onnx)
-    _report({"device": serial} if json else f"Installed on {serial}.")
+    _print_result({"device": serial} if json else f"Installed on {serial}.")
 
 
 def run(
@@ -65,7 +73,7 @@ def run(
     opened, recording = Bundle.open(bundle), None
     if replay is not None:
         position = "all" if opened.card.spec.places else position
-        options = reading_options(columns, units, platform, input_rate)
+        options = build_read_options(columns, units, platform, input_rate)
         recording = read_recording(replay, position=position, options=options)
     predictions = android.run(bundle, engine=engine, replay=recording, fast=fast, device=device)
     write(
@@ -89,10 +97,10 @@ def pull(
 
     new = [str(path) for path in android.pull(out, device=device)]
     text = "\n".join([*new, f"New recordings in {out}: {len(new)}."])
-    _report({"folder": str(out), "new": new} if json else text)
+    _print_result({"folder": str(out), "new": new} if json else text)
 
 
-def _report(result: str | dict[str, object]) -> None:
+def _print_result(result: str | dict[str, object]) -> None:
     from cstool.cli.formatting.output import print_json
 
     (print if isinstance(result, str) else print_json)(result)

@@ -13,9 +13,9 @@ from cstool.cli.options import (
     Platform,
     Units,
     Where,
-    dataset_at,
+    build_read_options,
+    load_if_options_given,
     parse_where,
-    reading_options,
     split_commas,
 )
 from cstool.cli.training_options import (
@@ -37,7 +37,7 @@ from cstool.cli.training_options import (
 from cstool.errors import CstoolError
 
 
-def _amounts(texts: tuple[str, ...]) -> dict[str, Any]:
+def _parse_label_amounts(texts: tuple[str, ...]) -> dict[str, Any]:
     """Counts of labels, or shares of them."""
     texts = tuple("100%" if text == "all" else text for text in texts)
     if all(text.isdecimal() for text in texts):
@@ -105,11 +105,16 @@ def benchmark(
     from cstool.train.benchmark import Protocol
     from cstool.train.benchmark.protocol import BY_PEOPLE
 
-    amounts = _amounts(split_commas(shots) or (("all",) if protocol in BY_PEOPLE else ()))
+    amounts = _parse_label_amounts(
+        split_commas(shots) or (("all",) if protocol in BY_PEOPLE else ())
+    )
     rules = drop_unset(name=protocol, alpha=alpha, beta=beta, splits=splits) | amounts
     rules["calibration_s"] = tuple(calibration or ())
     comparison = api.benchmark(
-        [dataset_at(one, reading_options(columns, units, platform, input_rate)) for one in data],
+        [
+            load_if_options_given(one, build_read_options(columns, units, platform, input_rate))
+            for one in data
+        ],
         out,
         methods=method or (),
         protocol=Protocol(**rules, validation_labels=validation_labels),
@@ -134,5 +139,5 @@ def benchmark(
             {key: value for key, value in asdict(comparison).items() if key != "maps"}
         )
     else:
-        comparisons.comparison_text(comparison)
+        comparisons.print_comparison(comparison)
         print(f"Report: {out / 'benchmark.html'}")

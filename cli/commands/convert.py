@@ -5,7 +5,15 @@ from typing import Annotated
 
 import typer
 
-from cstool.cli.options import Columns, InputRate, Json, Platform, Position, Units, reading_options
+from cstool.cli.options import (
+    Columns,
+    InputRate,
+    Json,
+    Platform,
+    Position,
+    Units,
+    build_read_options,
+)
 
 
 def convert(
@@ -29,7 +37,7 @@ def convert(
         rate_hz=rate,
         input_rate_hz=input_rate,
         position=position,
-        options=reading_options(columns, units, platform),
+        options=build_read_options(columns, units, platform),
     )
     if json:
         output.print_json(

@@ -17,6 +17,6 @@ def demo(
     from cstool.cli.formatting import demos
 
     result = api.demo(out)
-    (demos.demo_json if json else demos.demo_text)(result)
+    (demos.print_demo_json if json else demos.print_demo)(result)
     result.export.raise_if_failed()
     result.profile.raise_if_failed()

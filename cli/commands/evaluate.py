@@ -14,9 +14,9 @@ from cstool.cli.options import (
     Platform,
     Units,
     Where,
-    dataset_at,
+    build_read_options,
+    load_if_options_given,
     parse_where,
-    reading_options,
 )
 
 
@@ -40,7 +40,7 @@ def evaluate(
 
     found = library.evaluate(
         model,
-        dataset_at(data, reading_options(columns, units, platform, input_rate)),
+        load_if_options_given(data, build_read_options(columns, units, platform, input_rate)),
         held_out=held_out,
         engine=engine,
         where=parse_where(where),
@@ -51,6 +51,6 @@ def evaluate(
         output.print_json(found.scores.summary() | rest)
     else:
         print(f"{found.model} on {found.engine}\n")
-        scores.scores_text(found.scores, found.trained_on)
-        scores.heads_text(found.head_scores)
-        scores.stream_text(found)
+        scores.print_scores(found.scores, found.trained_on)
+        scores.print_head_scores(found.head_scores)
+        scores.print_stream_scores(found)

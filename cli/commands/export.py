@@ -48,7 +48,7 @@ def export(
         budget=library.Budget.parse(max_size, max_latency, min_f1),
     )
     if json:
-        output.print_json(exports.export_summary(result))
+        output.print_json(exports.summarise_export(result))
     else:
-        exports.export_text(result)
+        exports.print_export(result)
     result.raise_if_failed()

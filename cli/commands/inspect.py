@@ -5,7 +5,15 @@ from typing import Annotated
 
 import typer
 
-from cstool.cli.options import Columns, InputRate, Json, Platform, Position, Units, reading_options
+from cstool.cli.options import (
+    Columns,
+    InputRate,
+    Json,
+    Platform,
+    Position,
+    Units,
+    build_read_options,
+)
 
 
 def inspect(
@@ -30,7 +38,7 @@ def inspect(
         path,
         input_rate_hz=input_rate,
         position=position,
-        options=reading_options(columns, units, platform),
+        options=build_read_options(columns, units, platform),
         plot=plot,
     )
     if json:
@@ -38,4 +46,4 @@ def inspect(
             {"kind": found.kind, **found.facts, **found.tables, "problems": found.problems}
         )
     else:
-        inspections.inspection_text(found)
+        inspections.print_inspection(found)

@@ -13,9 +13,9 @@ from cstool.cli.options import (
     Platform,
     Units,
     Where,
-    dataset_at,
+    build_read_options,
+    load_if_options_given,
     parse_where,
-    reading_options,
 )
 
 
@@ -38,7 +38,9 @@ def personalize(
     from cstool import export
     from cstool.cli.formatting import output
 
-    wearer = dataset_at(data, reading_options(columns, units, platform, input_rate), wearer=True)
+    wearer = load_if_options_given(
+        data, build_read_options(columns, units, platform, input_rate), wearer=True
+    )
     bundle = export.personalize(model, wearer, out, engine=engine, where=parse_where(where))
     assert bundle.wearer is not None
     counts = dict(zip(bundle.labels, bundle.wearer.windows, strict=True))

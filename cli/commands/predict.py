@@ -15,7 +15,7 @@ from cstool.cli.options import (
     Platform,
     Position,
     Units,
-    reading_options,
+    build_read_options,
 )
 from cstool.errors import choose
 
@@ -52,6 +52,6 @@ def predict(
             input_rate_hz=input_rate,
             position=position,
             engine=engine,
-            options=reading_options(columns, units, platform),
+            options=build_read_options(columns, units, platform),
         )
     )

@@ -14,9 +14,9 @@ from cstool.cli.options import (
     Platform,
     Units,
     Where,
-    dataset_at,
+    build_read_options,
+    load_if_options_given,
     parse_where,
-    reading_options,
 )
 from cstool.cli.training_options import (
     Channels,
@@ -74,7 +74,7 @@ def pretrain(
         device=device,
     )
     record = library.pretrain(
-        dataset_at(data, reading_options(columns, units, platform, input_rate)),
+        load_if_options_given(data, build_read_options(columns, units, platform, input_rate)),
         out,
         settings,
         where=parse_where(where),

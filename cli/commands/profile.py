@@ -11,7 +11,7 @@ from cstool.cli.options import (
     Json,
     Platform,
     Units,
-    reading_options,
+    build_read_options,
     split_commas,
 )
 
@@ -55,7 +55,7 @@ def profile(
         out,
         recording=recording
         and read_recording(
-            recording, options=reading_options(columns, units, platform, input_rate)
+            recording, options=build_read_options(columns, units, platform, input_rate)
         ),
         seconds=seconds,
         paced_seconds=paced,
@@ -69,5 +69,5 @@ def profile(
     if json:
         output.print_json(asdict(result))
     else:
-        profiles.profile_text(result)
+        profiles.print_profile(result)
     result.raise_if_failed()

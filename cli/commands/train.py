@@ -13,9 +13,9 @@ from cstool.cli.options import (
     Platform,
     Units,
     Where,
-    dataset_at,
+    build_read_options,
+    load_if_options_given,
     parse_where,
-    reading_options,
 )
 from cstool.cli.training_options import (
     METHODS_HELP,
@@ -96,13 +96,13 @@ def train(
         validation_users=validation_user,
     )
     run = library.train(
-        dataset_at(data, reading_options(columns, units, platform, input_rate)),
+        load_if_options_given(data, build_read_options(columns, units, platform, input_rate)),
         out,
         settings,
         where=parse_where(where),
     )
     if json:
-        output.print_json(runs.run_summary(run))
+        output.print_json(runs.summarise_run(run))
     else:
-        runs.run_text(run)
+        runs.print_run(run)
         print(f"\nSaved {run.folder}. Next: cstool export --format tflite")

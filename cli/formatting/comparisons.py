@@ -4,7 +4,7 @@ from cstool.cli.formatting.output import print_table
 from cstool.comparison import Comparison, Spread
 
 
-def comparison_text(comparison: Comparison) -> None:
+def print_comparison(comparison: Comparison) -> None:
     print_table(
         [
             "method",
@@ -21,9 +21,9 @@ def comparison_text(comparison: Comparison) -> None:
                 row.method,
                 row.amount,
                 f"{row.labels_used:.0f}",
-                _spread(row.macro_f1),
-                _spread(row.accuracy),
-                _spread(row.mcc) if row.mcc else "-",
+                _format_spread(row.macro_f1),
+                _format_spread(row.accuracy),
+                _format_spread(row.mcc) if row.mcc else "-",
                 "best" if row.is_best else "-" if row.p_value is None else f"{row.p_value:.3f}",
                 f"{row.seconds:.0f}",
             ]
@@ -38,9 +38,9 @@ def comparison_text(comparison: Comparison) -> None:
         f"validate ({'used' if comparison.validation_labels else 'unused'}), "
         f"{len(split.test)} test.\n{comparison.tested_on}\n"
         "± is the standard deviation, p a paired Wilcoxon test against the best.\n"
-        f"Squared MMD between training and test domains: {_spread(comparison.mmd)}."
+        f"Squared MMD between training and test domains: {_format_spread(comparison.mmd)}."
     )
 
 
-def _spread(spread: Spread) -> str:
+def _format_spread(spread: Spread) -> str:
     return f"{spread.mean:.3f}" + ("" if spread.sd is None else f" ± {spread.sd:.3f}")

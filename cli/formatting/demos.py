@@ -3,24 +3,24 @@
 from dataclasses import asdict
 
 from cstool.api import Demo
-from cstool.cli.formatting.exports import export_summary, export_text
+from cstool.cli.formatting.exports import print_export, summarise_export
 from cstool.cli.formatting.output import print_json
-from cstool.cli.formatting.profiles import profile_text
-from cstool.cli.formatting.runs import run_summary, run_text
+from cstool.cli.formatting.profiles import print_profile
+from cstool.cli.formatting.runs import print_run, summarise_run
 
 
-def demo_text(demo: Demo) -> None:
-    run_text(demo.export.run)
+def print_demo(demo: Demo) -> None:
+    print_run(demo.export.run)
     print()
-    export_text(demo.export)
+    print_export(demo.export)
     print(f"\nStreamed {demo.recording}: a person left out, doing each exercise in turn.\n")
-    profile_text(demo.profile)
+    print_profile(demo.profile)
     print(f"\nData: {demo.credit}")
 
 
-def demo_json(demo: Demo) -> None:
+def print_demo_json(demo: Demo) -> None:
     print_json(
-        run_summary(demo.export.run)
-        | export_summary(demo.export)
+        summarise_run(demo.export.run)
+        | summarise_export(demo.export)
         | {"recording": str(demo.recording), "profile": asdict(demo.profile), "credit": demo.credit}
     )

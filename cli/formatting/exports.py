@@ -7,10 +7,10 @@ from cstool.cli.formatting.output import print_table
 from cstool.export import ExportResult, Outcome
 
 
-def export_text(result: ExportResult) -> None:
+def print_export(result: ExportResult) -> None:
     print_table(
         ["format", "precision", "size", "in int8", "agreement", "macro-F1", "latency", "status"],
-        map(_export_row, result.outcomes),
+        map(_format_row, result.outcomes),
         "llrrrrrl",
     )
     print()
@@ -35,7 +35,7 @@ def export_text(result: ExportResult) -> None:
         print(f"Bundle: {result.bundle}")
 
 
-def _export_row(outcome: Outcome) -> list[str]:
+def _format_row(outcome: Outcome) -> list[str]:
     figures, status = ["-"] * 5, "FAILED"
     if (file := outcome.file) is not None:
         found = file.verification
@@ -52,7 +52,7 @@ def _export_row(outcome: Outcome) -> list[str]:
     return [outcome.format, outcome.precision, *figures, status]
 
 
-def export_summary(result: ExportResult) -> dict[str, Any]:
+def summarise_export(result: ExportResult) -> dict[str, Any]:
     return {
         "run": str(result.run.folder),
         "bundle": str(result.bundle),

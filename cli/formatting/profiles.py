@@ -5,7 +5,7 @@ from cstool.profiling import Profile
 from cstool.profiling.reports.tables import build_tables, list_remarks
 
 
-def profile_text(profile: Profile) -> None:
+def print_profile(profile: Profile) -> None:
     for table in build_tables(profile):
         figures = len(table.headers) - table.text_columns
         print(f"{table.title}. {table.note}")

@@ -3,11 +3,11 @@
 from dataclasses import asdict
 from typing import Any
 
-from cstool.cli.formatting.scores import heads_text, scores_text
+from cstool.cli.formatting.scores import print_head_scores, print_scores
 from cstool.train import Run
 
 
-def run_text(run: Run) -> None:
+def print_run(run: Run) -> None:
     training = run.training
     print(
         f"{training.model}: {training.parameters:,} parameters, "
@@ -26,11 +26,11 @@ def run_text(run: Run) -> None:
     print(
         training.caveat or f"Left out for the score: {', '.join(training.test_users)}.", end="\n\n"
     )
-    scores_text(training.scores)
-    heads_text(training.head_scores)
+    print_scores(training.scores)
+    print_head_scores(training.head_scores)
 
 
-def run_summary(run: Run) -> dict[str, Any]:
+def summarise_run(run: Run) -> dict[str, Any]:
     about = {key: value for key, value in asdict(run.training).items() if key != "scores"}
     about["head_scores"] = {name: s.summary() for name, s in run.training.head_scores.items()}
     return {

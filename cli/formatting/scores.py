@@ -7,7 +7,7 @@ from cstool.scores import Scores
 from cstool.train import Evaluation
 
 
-def scores_text(scores: Scores, trained_on: Collection[str] = ()) -> None:
+def print_scores(scores: Scores, trained_on: Collection[str] = ()) -> None:
     print_table(
         ["class", "precision", "recall", "F1", "MCC", "windows"],
         (
@@ -50,7 +50,7 @@ def scores_text(scores: Scores, trained_on: Collection[str] = ()) -> None:
         )
 
 
-def heads_text(scores: Mapping[str, Scores]) -> None:
+def print_head_scores(scores: Mapping[str, Scores]) -> None:
     for name, own in scores.items():
         print(
             f"{name.capitalize()}: macro-F1 {own.macro_f1:.3f}, MCC {own.mcc:.3f}, "
@@ -58,7 +58,7 @@ def heads_text(scores: Mapping[str, Scores]) -> None:
         )
 
 
-def stream_text(found: Evaluation) -> None:
+def print_stream_scores(found: Evaluation) -> None:
     if found.stream is None or found.raw_stream is None:
         return
     print(

@@ -19,7 +19,7 @@ def write_table(timeline: Timeline) -> None:
         print(
             f"{row.start_ns / 1e9:14.2f} {row.end_ns / 1e9:14.2f} "
             f"{row.confidence:11.2f}  {row.label}"
-            + "".join(f"  {name}: {label}" for name, label in _further(row).items()),
+            + "".join(f"  {name}: {label}" for name, label in _get_head_labels(row).items()),
             flush=timeline.live,
         )
 
@@ -32,21 +32,23 @@ def write_csv(timeline: Timeline) -> None:
     )
     for row in timeline.predictions:
         numbers = (f"{value:.6f}" for value in (row.confidence, *row.probabilities))
-        further = (c for h in row.heads.values() for c in (_text(h.label), f"{h.confidence:.6f}"))
+        head_cells = (
+            c for h in row.heads.values() for c in (_escape_formula(h.label), f"{h.confidence:.6f}")
+        )
         writer.writerow(
             [
                 format_seconds(row.start_ns),
                 format_seconds(row.end_ns),
-                _text(row.label),
+                _escape_formula(row.label),
                 *numbers,
-                *further,
+                *head_cells,
             ]
         )
         if timeline.live:
             sys.stdout.flush()
 
 
-def _text(cell: str) -> str:
+def _escape_formula(cell: str) -> str:
     """A spreadsheet would run a cell that begins like a formula."""
     return "'" + cell if cell.startswith(("=", "+", "-", "@")) else cell
 
@@ -55,38 +57,38 @@ def write_json(timeline: Timeline) -> None:
     """One document; live, one object on a line for each window."""
     if timeline.live:
         for row in timeline.predictions:
-            print(json.dumps(_window(row, timeline)), flush=True)
+            print(json.dumps(_describe_window(row, timeline)), flush=True)
         return
     predictions = list(timeline.predictions)
     document = {
         "model": timeline.model,
         "labels": timeline.labels,
-        "predictions": [_window(row, timeline) for row in predictions],
-        "spans": [_answer(span) for span in merge_into_spans(predictions)],
+        "predictions": [_describe_window(row, timeline) for row in predictions],
+        "spans": [_describe_result(span) for span in merge_into_spans(predictions)],
     }
     print(json.dumps(document))
 
 
-def _further(row: Prediction | Span) -> dict[str, str]:
+def _get_head_labels(row: Prediction | Span) -> dict[str, str]:
     return dict(row.heads) if isinstance(row, Span) else {n: h.label for n, h in row.heads.items()}
 
 
-def _answer(row: Prediction | Span) -> dict[str, Any]:
+def _describe_result(row: Prediction | Span) -> dict[str, Any]:
     return {
         "start_s": row.start_ns / 10**9,
         "end_s": row.end_ns / 10**9,
         "label": row.label,
         "confidence": round(row.confidence, 6),
-        **_further(row),
+        **_get_head_labels(row),
     }
 
 
-def _window(row: Prediction, timeline: Timeline) -> dict[str, Any]:
+def _describe_window(row: Prediction, timeline: Timeline) -> dict[str, Any]:
     def by_label(labels: Sequence[str], values: Sequence[float]) -> dict[str, float]:
         return {label: round(value, 6) for label, value in zip(labels, values, strict=True)}
 
     return {
-        **_answer(row),
+        **_describe_result(row),
         "labels": row.labels,
         "unfamiliar": row.unfamiliar,
         "probabilities": by_label(timeline.labels, row.probabilities),

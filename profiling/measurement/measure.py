@@ -9,12 +9,12 @@ from pathlib import Path
 from typing import TypeVar
 
 from cstool.profiling.measurement.samples import (
-    PAPER_RUNS,
+    COLD_RUNS,
     REPEATS,
-    Loop,
-    Memory,
+    LoopTiming,
+    MeasurementSettings,
+    MemoryUsage,
     Samples,
-    Settings,
 )
 from cstool.runtime import Bundle
 from cstool.runtime.engines import import_engine
@@ -22,29 +22,29 @@ from cstool.runtime.golden import Golden
 
 T = TypeVar("T")
 
-_MAX_KEPT = 4000
+_MAX_LATENCIES = 4000
 
 
-def memory() -> Memory:
+def read_memory() -> MemoryUsage:
     # On Linux, getrusage would include the peak of the parent that started this process.
-    peak_kb = _kilobytes("status", "VmHWM")
+    peak_kb = _read_kilobytes("status", "VmHWM")
     if peak_kb is None and sys.platform == "darwin":
         import resource
 
         peak_kb = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss // 1024
-    return Memory(
-        pss_kb=_kilobytes("smaps_rollup", "Pss"),
-        rss_kb=_kilobytes("status", "VmRSS"),
+    return MemoryUsage(
+        pss_kb=_read_kilobytes("smaps_rollup", "Pss"),
+        rss_kb=_read_kilobytes("status", "VmRSS"),
         peak_rss_kb=peak_kb,
     )
 
 
-def measure(bundle: Bundle, name: str, settings: Settings) -> Samples:
+def measure(bundle: Bundle, name: str, settings: MeasurementSettings) -> Samples:
     card, golden = bundle.card, Golden.read(bundle.folder)
     batches = itertools.cycle(list(golden.arrays(card.spec)[:, None]))
-    idle = memory()
-    _, import_ns = _timed(lambda: import_engine(card.files[name].format))
-    model, load_ns = _timed(lambda: bundle.load(name))
+    idle = read_memory()
+    _, import_ns = _time_call(lambda: import_engine(card.files[name].format))
+    model, load_ns = _time_call(lambda: bundle.load(name))
 
     def runs() -> Iterator[int]:
         run, clock = model.engine.run, time.perf_counter_ns
@@ -53,11 +53,11 @@ def measure(bundle: Bundle, name: str, settings: Settings) -> Samples:
             run(batch)
             yield clock() - start_ns
 
-    first = tuple(itertools.islice(runs(), PAPER_RUNS))
+    first = tuple(itertools.islice(runs(), COLD_RUNS))
     difference = golden.check(model)
-    loaded = memory()  # Before the loops, whose lists would count as the engine's memory.
-    _warm_up, *loops = (tight(runs(), settings.repeat_ns) for _ in range(1 + REPEATS))
-    count = settings.paced_windows(card.spec.hop_s)
+    loaded = read_memory()  # Before the loops, whose lists would count as the engine's memory.
+    _warm_up, *loops = (run_tight_loop(runs(), settings.repeat_ns) for _ in range(1 + REPEATS))
+    count = settings.count_paced_windows(card.spec.hop_s)
     return Samples(
         engine=model.engine.name,
         golden_difference=difference,
@@ -67,41 +67,41 @@ def measure(bundle: Bundle, name: str, settings: Settings) -> Samples:
         idle=idle,
         loaded=loaded,
         tight=tuple(loops),
-        paced=paced(runs(), count, card.spec.hop_s) if count else None,
+        paced=run_paced_loop(runs(), count, card.spec.hop_s) if count else None,
     )
 
 
-def tight(runs: Iterator[int], duration_ns: int) -> Loop:
+def run_tight_loop(runs: Iterator[int], duration_ns: int) -> LoopTiming:
     """`runs` runs one window for each duration that it yields."""
     cpu_ns, start_ns, durations = time.process_time_ns(), time.perf_counter_ns(), [next(runs)]
     while time.perf_counter_ns() - start_ns < duration_ns:
         durations.append(next(runs))
-    return _loop(durations, start_ns, cpu_ns)
+    return _finish_loop(durations, start_ns, cpu_ns)
 
 
-def paced(runs: Iterator[int], count: int, hop_s: float) -> Loop:
+def run_paced_loop(runs: Iterator[int], count: int, hop_s: float) -> LoopTiming:
     cpu_ns, start_ns, durations = time.process_time_ns(), time.perf_counter_ns(), []
     for number in range(1, count + 1):
         time.sleep(max(number * hop_s - (time.perf_counter_ns() - start_ns) / 1e9, 0))
         durations.append(next(runs))
-    return _loop(durations, start_ns, cpu_ns)
+    return _finish_loop(durations, start_ns, cpu_ns)
 
 
-def _loop(durations: list[int], start_ns: int, cpu_before_ns: int) -> Loop:
-    return Loop(
+def _finish_loop(durations: list[int], start_ns: int, cpu_before_ns: int) -> LoopTiming:
+    return LoopTiming(
         runs=len(durations),
         wall_ns=time.perf_counter_ns() - start_ns,
         cpu_ns=time.process_time_ns() - cpu_before_ns,
-        latencies_ns=tuple(durations[:: len(durations) // _MAX_KEPT + 1]),
+        latencies_ns=tuple(durations[:: len(durations) // _MAX_LATENCIES + 1]),
     )
 
 
-def _timed(action: Callable[[], T]) -> tuple[T, int]:
+def _time_call(action: Callable[[], T]) -> tuple[T, int]:
     start_ns = time.perf_counter_ns()
     return action(), time.perf_counter_ns() - start_ns
 
 
-def _kilobytes(file: str, key: str) -> int | None:
+def _read_kilobytes(file: str, key: str) -> int | None:
     path = Path("/proc/self", file)
     found = (
         re.search(rf"^{key}:\s*(\d+) kB", path.read_text(errors="replace"), re.M)

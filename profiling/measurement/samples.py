@@ -8,11 +8,11 @@ MAX_SECONDS = 60
 MAX_PACED_SECONDS = 3600
 MAX_THREADS = 9
 REPEATS = 5
-PAPER_RUNS = 10
+COLD_RUNS = 10
 
 
 @dataclass(frozen=True, kw_only=True)
-class Settings:
+class MeasurementSettings:
     seconds: float
     """In tight loops, over all repeats."""
     paced_seconds: float
@@ -38,12 +38,12 @@ class Settings:
     def repeat_ns(self) -> int:
         return max(round(self.seconds * 1e9 / REPEATS), 1)
 
-    def paced_windows(self, hop_s: float) -> int:
+    def count_paced_windows(self, hop_s: float) -> int:
         return min(max(round(self.paced_seconds / hop_s), 1), 100_000) if self.paced_seconds else 0
 
 
 @dataclass(frozen=True, kw_only=True)
-class Memory:
+class MemoryUsage:
     """In kB of 1024 bytes. None where the system does not tell."""
 
     pss_kb: int | None
@@ -52,7 +52,7 @@ class Memory:
 
 
 @dataclass(frozen=True, kw_only=True)
-class Loop:
+class LoopTiming:
     runs: int
     wall_ns: int
     cpu_ns: int
@@ -72,10 +72,10 @@ class Samples:
     load_ns: int
     first_ns: tuple[int, ...]
     """The first runs after loading, with no warm-up."""
-    idle: Memory
+    idle: MemoryUsage
     """Before the engine is loaded."""
-    loaded: Memory
+    loaded: MemoryUsage
     """After it has run, and before the loops."""
-    tight: tuple[Loop, ...]
-    paced: Loop | None = None
+    tight: tuple[LoopTiming, ...]
+    paced: LoopTiming | None = None
     import_ns: int | None = None

@@ -4,44 +4,47 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from cstool.profiling.measurement.samples import Loop, Samples
-from cstool.profiling.results import Machine, Measurement, Paced
+from cstool.profiling.measurement.samples import LoopTiming, Samples
+from cstool.profiling.results import Machine, Measurement, PacedMeasurement
 
 _T_95 = {2: 12.706, 3: 4.303, 4: 3.182, 5: 2.776}  # By repeats. The base install has no SciPy.
 
 
 def summarise(samples: Samples, hop_s: float, machine: Machine) -> Measurement:
-    def of_all_cores(percent: float) -> float | None:
+    def divide_by_cores(percent: float) -> float | None:
         return percent / machine.cores if machine.cores else None
 
-    def of_ram(megabytes: float | None) -> float | None:
+    def to_ram_percent(megabytes: float | None) -> float | None:
         return (
             100 * megabytes / machine.ram_mb if megabytes is not None and machine.ram_mb else None
         )
 
-    percentiles = np.percentile(_latencies_us(samples.tight), range(1, 100)).tolist()
-    medians = [float(np.median(_latencies_us([loop]))) for loop in samples.tight]
+    percentiles = np.percentile(_collect_latencies_us(samples.tight), range(1, 100)).tolist()
+    medians = [float(np.median(_collect_latencies_us([loop]))) for loop in samples.tight]
     runs = sum(loop.runs for loop in samples.tight)
     cpu_us = sum(loop.cpu_ns for loop in samples.tight) / runs / 1e3
     paced = None
     if (loop := samples.paced) is not None:
-        p50, p95, p99 = np.percentile(_latencies_us([loop]), [50, 95, 99]).tolist()
-        paced = Paced(
+        p50, p95, p99 = np.percentile(_collect_latencies_us([loop]), [50, 95, 99]).tolist()
+        paced = PacedMeasurement(
             windows=loop.runs,
             p50_us=p50,
             p95_us=p95,
             p99_us=p99,
             cpu_us=loop.cpu_ns / loop.runs / 1e3,
             cpu_percent=100 * loop.cpu_ns / loop.wall_ns,
-            device_cpu_percent=of_all_cores(100 * loop.cpu_ns / loop.wall_ns),
+            device_cpu_percent=divide_by_cores(100 * loop.cpu_ns / loop.wall_ns),
         )
     idle, loaded = samples.idle, samples.loaded
     # Where the peak is older than the engine, it says nothing of it, and what is resident counts.
     peaked = (loaded.peak_rss_kb or 0) > (idle.peak_rss_kb or 0) or loaded.rss_kb is None
-    engine_rss_mb = _megabytes(
+    engine_rss_mb = _compute_growth_mb(
         loaded.peak_rss_kb if peaked else loaded.rss_kb, idle.rss_kb or idle.peak_rss_kb
     )
-    pss_mb, engine_pss_mb = _megabytes(loaded.pss_kb, 0), _megabytes(loaded.pss_kb, idle.pss_kb)
+    pss_mb, engine_pss_mb = (
+        _compute_growth_mb(loaded.pss_kb, 0),
+        _compute_growth_mb(loaded.pss_kb, idle.pss_kb),
+    )
     return Measurement(
         engine=samples.engine,
         import_ms=None if samples.import_ns is None else samples.import_ns / 1e6,
@@ -53,28 +56,28 @@ def summarise(samples: Samples, hop_s: float, machine: Machine) -> Measurement:
         p99_us=percentiles[98],
         percentiles_us=tuple(round(value, 3) for value in percentiles),
         repeat_p50_us=tuple(medians),
-        p50_interval_us=_interval(percentiles[49], medians),
+        p50_interval_us=_compute_confidence_interval(percentiles[49], medians),
         runs=runs,
         cpu_us=cpu_us,
         cpu_percent=cpu_us / hop_s / 1e4,
-        device_cpu_percent=of_all_cores(cpu_us / hop_s / 1e4),
+        device_cpu_percent=divide_by_cores(cpu_us / hop_s / 1e4),
         paced=paced,
-        peak_rss_mb=_megabytes(loaded.peak_rss_kb, 0),
+        peak_rss_mb=_compute_growth_mb(loaded.peak_rss_kb, 0),
         engine_rss_mb=engine_rss_mb,
-        engine_rss_percent=of_ram(engine_rss_mb),
+        engine_rss_percent=to_ram_percent(engine_rss_mb),
         pss_mb=pss_mb,
-        pss_percent=of_ram(pss_mb),
+        pss_percent=to_ram_percent(pss_mb),
         engine_pss_mb=engine_pss_mb,
-        engine_pss_percent=of_ram(engine_pss_mb),
+        engine_pss_percent=to_ram_percent(engine_pss_mb),
         golden_difference=samples.golden_difference,
     )
 
 
-def _latencies_us(loops: Sequence[Loop]) -> list[float]:
+def _collect_latencies_us(loops: Sequence[LoopTiming]) -> list[float]:
     return [latency / 1e3 for loop in loops for latency in loop.latencies_ns]
 
 
-def _interval(centre: float, medians: Sequence[float]) -> tuple[float, ...]:
+def _compute_confidence_interval(centre: float, medians: Sequence[float]) -> tuple[float, ...]:
     """Runs within one loop share a clock and a cache, so only repeats count as independent."""
     if len(medians) < 2:
         return ()
@@ -82,7 +85,7 @@ def _interval(centre: float, medians: Sequence[float]) -> tuple[float, ...]:
     return max(centre - spread, 0.0), centre + spread
 
 
-def _megabytes(kilobytes: int | None, baseline: int | None) -> float | None:
+def _compute_growth_mb(kilobytes: int | None, baseline: int | None) -> float | None:
     if kilobytes is None or baseline is None:
         return None
     return max(kilobytes - baseline, 0) * 1024 / 1e6

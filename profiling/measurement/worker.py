@@ -6,14 +6,16 @@ from dataclasses import asdict
 
 from cstool.errors import CstoolError
 from cstool.profiling.measurement.measure import measure
-from cstool.profiling.measurement.samples import Settings
+from cstool.profiling.measurement.samples import MeasurementSettings
 from cstool.runtime import Bundle
 
 
 def main(file: str, settings: str) -> None:
     try:
         bundle = Bundle.open(file)
-        result = asdict(measure(bundle, bundle.names[0], Settings(**json.loads(settings))))
+        result = asdict(
+            measure(bundle, bundle.names[0], MeasurementSettings(**json.loads(settings)))
+        )
     except CstoolError as error:
         result = {"cause": error.cause, "remedy": error.remedy}
     print(json.dumps(result))

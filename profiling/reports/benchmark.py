@@ -3,42 +3,48 @@
 from collections.abc import Sequence
 
 from cstool.comparison import Comparison, Point
-from cstool.profiling.reports.pages import RULE, colours_of, data_url, new_figure, render
+from cstool.profiling.reports.pages import (
+    GRID_COLOUR,
+    assign_colours,
+    create_figure,
+    encode_data_url,
+    render,
+)
 
 
 def render_comparison(comparison: Comparison) -> str:
     points = [point for own in comparison.maps.values() for point in own]
-    methods = colours_of(dict.fromkeys(s.method for s in comparison.standings), pale=False)
-    classes = colours_of(comparison.labels, pale=False)
-    domains = colours_of(dict.fromkeys(p.domain for p in points), pale=False)
+    methods = assign_colours(dict.fromkeys(s.method for s in comparison.standings), pale=False)
+    classes = assign_colours(comparison.labels, pale=False)
+    domains = assign_colours(dict.fromkeys(p.domain for p in points), pale=False)
     return render(
         "benchmark.html",
         comparison=comparison,
         methods=methods,
         classes=classes,
         domains=domains,
-        curve=_curve(comparison, methods),
+        curve=_plot_learning_curve(comparison, methods),
         maps={
             method: (
-                _map(own, [classes[point.label] for point in own]),
-                _map(own, [domains[point.domain] for point in own]),
+                _plot_embedding(own, [classes[point.label] for point in own]),
+                _plot_embedding(own, [domains[point.domain] for point in own]),
             )
             for method, own in comparison.maps.items()
         },
     )
 
 
-def _curve(comparison: Comparison, colours: dict[str, str]) -> str:
+def _plot_learning_curve(comparison: Comparison, colours: dict[str, str]) -> str:
     """Macro-F1 over the number of labels, with one standard deviation either way."""
     amounts = list(dict.fromkeys(standing.amount for standing in comparison.standings))
     first = comparison.standings[0]
-    with new_figure(10.5, 3.2) as figure:
+    with create_figure(10.5, 3.2) as figure:
         axes = figure.subplots()
         for index, (method, colour) in enumerate(colours.items()):
             own = [standing for standing in comparison.standings if standing.method == method]
-            aside = 0.03 * (index - (len(colours) - 1) / 2)  # Keeps the bars apart.
+            offset = 0.03 * (index - (len(colours) - 1) / 2)  # Keeps the bars apart.
             axes.errorbar(
-                [place + aside for place in range(len(amounts))],
+                [x + offset for x in range(len(amounts))],
                 [standing.macro_f1.mean for standing in own],
                 [standing.macro_f1.sd or 0 for standing in own],
                 color=colour,
@@ -56,13 +62,13 @@ def _curve(comparison: Comparison, colours: dict[str, str]) -> str:
             else "Calibration for each class"
         )
         axes.set_ylabel("Macro-F1")
-        axes.grid(axis="y", color=RULE, linewidth=0.6)
+        axes.grid(axis="y", color=GRID_COLOUR, linewidth=0.6)
         figure.subplots_adjust(0.075, 0.15, 0.99, 0.97)
-        return data_url(figure)
+        return encode_data_url(figure)
 
 
-def _map(points: Sequence[Point], colours: Sequence[str]) -> str:
-    with new_figure(5, 3.6) as figure:
+def _plot_embedding(points: Sequence[Point], colours: Sequence[str]) -> str:
+    with create_figure(5, 3.6) as figure:
         axes = figure.add_axes((0, 0, 1, 1))
         axes.set_axis_off()
         axes.scatter(
@@ -73,4 +79,4 @@ def _map(points: Sequence[Point], colours: Sequence[str]) -> str:
             edgecolors=colours,
             linewidths=0.7,
         )
-        return data_url(figure)
+        return encode_data_url(figure)

@@ -6,7 +6,13 @@ import numpy as np
 from matplotlib.ticker import LogLocator
 from numpy.typing import NDArray
 
-from cstool.profiling.reports.pages import INK, LINES, RULE, data_url, new_figure
+from cstool.profiling.reports.pages import (
+    GRID_COLOUR,
+    LINE_COLOURS,
+    TEXT_COLOUR,
+    create_figure,
+    encode_data_url,
+)
 from cstool.profiling.results import FileProfile
 from cstool.runtime.resampler import Frames
 from cstool.signals import SENSOR_UNITS, SignalSpec, strip_position
@@ -17,24 +23,27 @@ PLOT_LEFT, PLOT_RIGHT = 0.075, 0.99
 _MAX_POINTS = 3000
 
 
-def latency_chart(files: Sequence[FileProfile]) -> str | None:
+def plot_latencies(files: Sequence[FileProfile]) -> str | None:
     """A row for each file: its percentiles in the tight loop, and its paced median."""
     rows = [(file, file.measurement) for file in files if file.measurement]
     if not rows:
         return None
     formats, height = sorted({file.format for file, _ in rows}), 0.6 + 0.32 * len(rows)
-    with new_figure(10.5, height) as figure:
+    with create_figure(10.5, height) as figure:
         axes = figure.subplots()
-        for place, (file, found) in enumerate(rows):
-            colour, marks = LINES[formats.index(file.format) % len(LINES)], found.percentiles_us
+        for row, (file, found) in enumerate(rows):
+            colour, percentiles = (
+                LINE_COLOURS[formats.index(file.format) % len(LINE_COLOURS)],
+                found.percentiles_us,
+            )
             for outer, width, alpha in ((1, 1, 1.0), (5, 6, 0.35), (25, 12, 1.0)):
-                ends = marks[outer - 1], marks[-outer]
+                ends = percentiles[outer - 1], percentiles[-outer]
                 axes.plot(
-                    ends, (place, place), color=colour, lw=width, alpha=alpha, solid_capstyle="butt"
+                    ends, (row, row), color=colour, lw=width, alpha=alpha, solid_capstyle="butt"
                 )
-            axes.plot(found.p50_us, place, "|", color=INK, markersize=16, markeredgewidth=1.5)
+            axes.plot(found.p50_us, row, "|", color=TEXT_COLOUR, markersize=16, markeredgewidth=1.5)
             if found.paced:
-                axes.plot(found.paced.p50_us, place, "D", color=colour, markerfacecolor="white")
+                axes.plot(found.paced.p50_us, row, "D", color=colour, markerfacecolor="white")
         names = [f"{file.model} {file.format} {file.precision} ({file.route})" for file, _ in rows]
         axes.set_yticks(range(len(rows)), names, parse_math=False)
         axes.set_ylim(len(rows) - 0.4, -0.6)
@@ -43,42 +52,42 @@ def latency_chart(files: Sequence[FileProfile]) -> str | None:
         axes.xaxis.set_major_formatter("{x:g}")
         axes.minorticks_off()
         axes.set_xlabel("Latency (µs)")
-        axes.grid(axis="x", color=RULE, linewidth=0.6)
+        axes.grid(axis="x", color=GRID_COLOUR, linewidth=0.6)
         figure.subplots_adjust(0.23, 0.48 / height, PLOT_RIGHT, 0.99)
-        return data_url(figure)
+        return encode_data_url(figure)
 
 
-def signal_chart(segments: Sequence[Frames], spec: SignalSpec, start_ns: int, end_ns: int) -> str:
+def plot_signal(segments: Sequence[Frames], spec: SignalSpec, start_ns: int, end_ns: int) -> str:
     """The resampled signal, as the model saw it, with a plot for each sensor."""
     step = max(2 * sum(len(segment.values) for segment in segments) // _MAX_POINTS, 1)
     pieces = []
     for segment in segments:
         times = (segment.origin_ns - start_ns) / 1e9 + np.arange(len(segment.values)) / spec.rate_hz
         pieces += [
-            _envelope(times, segment.values, step),
+            _compute_envelope(times, segment.values, step),
             np.full((1, 1 + len(spec.channels)), np.nan),
         ]
     table = np.concatenate(pieces)
     height = 0.5 + 1.25 * len(spec.sensors)
-    with new_figure(10.5, height) as figure:
+    with create_figure(10.5, height) as figure:
         plots = figure.subplots(len(spec.sensors), sharex=True, squeeze=False)[:, 0]
         for axes, (sensor, names) in zip(plots, spec.sensors.items(), strict=True):
             for index, name in enumerate(names):
                 values = table[:, 1 + spec.channels.index(name)]
-                colour, label = LINES[index % len(LINES)], name.rpartition("_")[2]
+                colour, label = LINE_COLOURS[index % len(LINE_COLOURS)], name.rpartition("_")[2]
                 axes.plot(table[:, 0], values, color=colour, linewidth=0.6, label=label)
             unit = SENSOR_UNITS[strip_position(sensor)].replace("^2", "²")
             axes.set_ylabel(sensor if unit == "device" else f"{sensor} ({unit})")
             axes.margins(y=0.15)
-            if len(names) <= len(LINES):
+            if len(names) <= len(LINE_COLOURS):
                 axes.legend(loc="upper right", ncols=len(names), frameon=False, borderaxespad=0)
         plots[-1].set_xlim(0, (end_ns - start_ns) / 1e9)
         plots[-1].set_xlabel("Time (s)")
         figure.subplots_adjust(PLOT_LEFT, 0.45 / height, PLOT_RIGHT, 0.99, hspace=0.1)
-        return data_url(figure)
+        return encode_data_url(figure)
 
 
-def _envelope(
+def _compute_envelope(
     times: NDArray[np.float64], values: NDArray[np.float32], step: int
 ) -> NDArray[np.float64]:
     """Time and channels, thinned to the lowest and highest of each `step` frames."""

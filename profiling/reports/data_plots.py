@@ -8,7 +8,7 @@ from matplotlib.figure import Figure
 
 from cstool.atomic import atomic_file
 from cstool.errors import choose
-from cstool.profiling.reports.pages import LINES, new_figure
+from cstool.profiling.reports.pages import LINE_COLOURS, create_figure
 from cstool.recording import GAP_IN_STEPS, Recording, Track
 from cstool.recordings import Dataset
 from cstool.signals import SENSOR_UNITS, strip_position
@@ -22,36 +22,41 @@ _EXAMPLE_S = 10
 def plot_data(found: Recording | Dataset, path: Path) -> None:
     kind = choose(_FORMATS, path.suffix.lower(), "kind of picture")
     rows = len(found.tracks) + 1 if isinstance(found, Recording) else len(found.labels) + 3
-    with new_figure(11, 0.6 + 1.5 * min(rows, _MAX_ROWS)) as figure, atomic_file(path) as draft:
+    with create_figure(11, 0.6 + 1.5 * min(rows, _MAX_ROWS)) as figure, atomic_file(path) as draft:
         figure.set_layout_engine("constrained")
         if isinstance(found, Recording):
-            _recording(figure, found)
+            _plot_recording(figure, found)
         else:
-            _dataset(figure, found)
+            _plot_dataset(figure, found)
         figure.savefig(draft, format=kind, dpi=110, facecolor="white")
 
 
-def _recording(figure: Figure, recording: Recording) -> None:
+def _plot_recording(figure: Figure, recording: Recording) -> None:
     """Each sensor, and below them the time from each sample to the next."""
     tracks = dict(list(recording.tracks.items())[: _MAX_ROWS - 1])
     *plots, steps = figure.subplots(len(tracks) + 1, sharex=True)
     origin_ns = recording.span_ns[0]
     for index, (axes, (sensor, track)) in enumerate(zip(plots, tracks.items(), strict=True)):
-        _signal(axes, track, origin_ns)
+        _plot_track(axes, track, origin_ns)
         axes.set_ylabel(f"{sensor}\n({SENSOR_UNITS[strip_position(sensor)].replace('^2', '²')})")
         steps_ms = np.diff(track.timestamps_ns) / 1e6
         longest = np.argsort(steps_ms)[-100:]
         rows = np.union1d(np.arange(0, len(steps_ms), len(steps_ms) // _MAX_POINTS + 1), longest)
         times = (track.timestamps_ns[rows] - origin_ns) / 1e9
         steps.plot(
-            times, steps_ms[rows], ".", markersize=2, color=LINES[index % len(LINES)], label=sensor
+            times,
+            steps_ms[rows],
+            ".",
+            markersize=2,
+            color=LINE_COLOURS[index % len(LINE_COLOURS)],
+            label=sensor,
         )
     steps.set(yscale="symlog", xlabel="Time (s)", ylabel="Step (ms)")
     steps.set_ylim(min(steps.get_ylim()[0], 0), 3 * abs(steps.get_ylim()[1]))
     steps.legend(loc="upper right", ncols=6, frameon=False, markerscale=4)
 
 
-def _dataset(figure: Figure, dataset: Dataset) -> None:
+def _plot_dataset(figure: Figure, dataset: Dataset) -> None:
     """Who recorded how much of each class, and the start of one recording of each."""
     labels, users = dataset.labels[: _MAX_ROWS - 3], dataset.users
     minutes = np.zeros((len(labels) + 1, len(users)))
@@ -71,7 +76,9 @@ def _dataset(figure: Figure, dataset: Dataset) -> None:
         example = next(one for one in dataset.recordings if one.label == label)
         sensor, track = next(iter(example.tracks.items()))
         origin_ns = example.span_ns[0]
-        _signal(axes, track.rows(track.timestamps_ns - origin_ns < _EXAMPLE_S * 10**9), origin_ns)
+        _plot_track(
+            axes, track.rows(track.timestamps_ns - origin_ns < _EXAMPLE_S * 10**9), origin_ns
+        )
         axes.set_title(
             f"{label[:60]}: {sensor} of {example.user[:60]}", loc="left", parse_math=False
         )
@@ -79,7 +86,7 @@ def _dataset(figure: Figure, dataset: Dataset) -> None:
         plots[-1].set_xlabel("Time (s)")
 
 
-def _signal(axes: Axes, track: Track, origin_ns: int) -> None:
+def _plot_track(axes: Axes, track: Track, origin_ns: int) -> None:
     """Thinned to each stretch's extremes, so that no peak is lost, and broken at gaps."""
     if not len(track.values):
         return
@@ -90,10 +97,10 @@ def _signal(axes: Axes, track: Track, origin_ns: int) -> None:
     steps = np.abs(np.diff(times, append=times[-1]))
     ends[steps > GAP_IN_STEPS * np.median(steps), 1] = np.nan
     for index, name in enumerate(track.channels):
-        colour, label = LINES[index % len(LINES)], name.rpartition("_")[2]
+        colour, label = LINE_COLOURS[index % len(LINE_COLOURS)], name.rpartition("_")[2]
         axes.plot(
             times.repeat(2), ends[..., index].ravel(), color=colour, linewidth=0.6, label=label
         )
-    if len(track.channels) <= len(LINES):
+    if len(track.channels) <= len(LINE_COLOURS):
         axes.margins(y=0.2)
         axes.legend(loc="upper right", ncols=len(track.channels), frameon=False, borderaxespad=0)

@@ -15,8 +15,17 @@ from matplotlib.figure import Figure
 from cstool.atomic import atomic_file
 from cstool.profiling.reports import tables
 
-INK, MUTED, RULE = "#1b2430", "#66707d", "#dfe3e8"
-LINES = ("#2563a8", "#d9822b", "#3a9a7a", "#8a63b8", "#c2506a", "#6b7a8f", "#a39a2e", "#3aa5c4")
+TEXT_COLOUR, MUTED_COLOUR, GRID_COLOUR = "#1b2430", "#66707d", "#dfe3e8"
+LINE_COLOURS = (
+    "#2563a8",
+    "#d9822b",
+    "#3a9a7a",
+    "#8a63b8",
+    "#c2506a",
+    "#6b7a8f",
+    "#a39a2e",
+    "#3aa5c4",
+)
 
 _GOLDEN_ANGLE = 0.382  # Of a turn. Spreads any number of names around the colour wheel.
 
@@ -32,8 +41,8 @@ def render(template: str, **values: object) -> str:
     environment.filters["number"] = lambda value, form: (
         "-" if value is None else format(value, form)
     )
-    environment.filters["figure"] = tables.figure
-    environment.filters["plain"] = _markdown_text
+    environment.filters["figure"] = tables.format_figure
+    environment.filters["plain"] = _escape_markdown
     return environment.get_template(template).render(**values)
 
 
@@ -45,11 +54,11 @@ def write_with_pages(path: Path, record: str, pages: Mapping[str, str]) -> None:
             draft.write_text(text, encoding="utf-8", errors="replace")
 
 
-def _markdown_text(text: str) -> str:
+def _escape_markdown(text: str) -> str:
     return re.sub(r"([\\`*_\[\]<>|&~$])", r"\\\1", " ".join(text.split()))
 
 
-def colours_of(names: Iterable[str], *, pale: bool) -> dict[str, str]:
+def assign_colours(names: Iterable[str], *, pale: bool) -> dict[str, str]:
     """Pale ones go behind text, the others mark points."""
     tone = (0.27, 0.93) if pale else (0.7, 0.8)
     return {
@@ -59,20 +68,20 @@ def colours_of(names: Iterable[str], *, pale: bool) -> dict[str, str]:
 
 
 @contextmanager
-def new_figure(width: float, height: float) -> Iterator[Figure]:
+def create_figure(width: float, height: float) -> Iterator[Figure]:
     """Users' text stays out of figures and in HTML, which shows any alphabet."""
     with matplotlib.rc_context():
         matplotlib.rcdefaults()
         matplotlib.rc("svg", hashsalt="cstool")
         matplotlib.rc("font", size=9)
-        matplotlib.rc("axes", edgecolor=RULE, labelcolor=MUTED, axisbelow=True)
+        matplotlib.rc("axes", edgecolor=GRID_COLOUR, labelcolor=MUTED_COLOUR, axisbelow=True)
         matplotlib.rc("axes.spines", top=False, right=False)
         for ticks in ("xtick", "ytick"):
-            matplotlib.rc(ticks, color=RULE, labelcolor=MUTED)
+            matplotlib.rc(ticks, color=GRID_COLOUR, labelcolor=MUTED_COLOUR)
         yield Figure(figsize=(width, height))
 
 
-def data_url(figure: Figure) -> str:
+def encode_data_url(figure: Figure) -> str:
     buffer = io.BytesIO()
     figure.savefig(buffer, format="svg", metadata={"Date": None}, transparent=True)
     return "data:image/svg+xml;base64," + base64.b64encode(buffer.getvalue()).decode()

@@ -6,7 +6,7 @@ from pathlib import Path
 
 from cstool.card import ModelCard
 from cstool.profiling.reports import charts
-from cstool.profiling.reports.pages import colours_of, render, write_with_pages
+from cstool.profiling.reports.pages import assign_colours, render, write_with_pages
 from cstool.profiling.reports.tables import build_tables, list_remarks
 from cstool.profiling.results import REPORT_VERSION, Profile
 from cstool.recording import UNCERTAIN, Recording
@@ -17,7 +17,7 @@ from cstool.runtime.windows import resample_recording
 
 
 @dataclass(frozen=True, kw_only=True)
-class Stream:
+class StreamedRecording:
     """A recording and what one file made of it."""
 
     source: str
@@ -29,7 +29,9 @@ class Stream:
     chart: str
 
     @classmethod
-    def of(cls, recognizer: Recognizer, recording: Recording, truth: Sequence[Span]) -> "Stream":
+    def from_recording(
+        cls, recognizer: Recognizer, recording: Recording, truth: Sequence[Span]
+    ) -> "StreamedRecording":
         predicted = tuple(merge_into_spans(recognizer.predict(recording)))
         start_ns = min(span.start_ns for span in (*predicted, *truth))
         end_ns = max(span.end_ns for span in (*predicted, *truth))
@@ -41,21 +43,21 @@ class Stream:
             end_ns=end_ns,
             predicted=predicted,
             truth=tuple(truth),
-            chart=charts.signal_chart(segments, recognizer.spec, start_ns, end_ns),
+            chart=charts.plot_signal(segments, recognizer.spec, start_ns, end_ns),
         )
 
     def percent(self, duration_ns: int) -> str:
         return f"{100 * duration_ns / (self.end_ns - self.start_ns):.3f}%"
 
 
-def _other_answers(card: ModelCard, stream: Stream | None) -> list[str]:
+def _list_extra_labels(card: ModelCard, stream: StreamedRecording | None) -> list[str]:
     """A wearer's new classes, and labels that are true together."""
-    said = dict.fromkeys(span.label for span in stream.predicted) if stream else {}
-    return [label for label in said if label not in (*card.labels, UNCERTAIN)]
+    predicted = dict.fromkeys(span.label for span in stream.predicted) if stream else {}
+    return [label for label in predicted if label not in (*card.labels, UNCERTAIN)]
 
 
 def write_reports(
-    profile: Profile, card: ModelCard, stream: Stream | None, credit: str | None
+    profile: Profile, card: ModelCard, stream: StreamedRecording | None, credit: str | None
 ) -> None:
     """`card` and `stream` are those of the first bundle."""
     measured = [(file, file.measurement.p50_us) for file in profile.files if file.measurement]
@@ -66,11 +68,11 @@ def write_reports(
         training=card.training,
         scores=card.training.scores,
         fastest=min(measured, key=lambda pair: pair[1])[0] if measured else None,
-        spread=charts.latency_chart(profile.files),
+        spread=charts.plot_latencies(profile.files),
         stream=stream,
         plot_left=charts.PLOT_LEFT,
         plot_right=charts.PLOT_RIGHT,
-        colours=colours_of((*card.labels, *_other_answers(card, stream)), pale=True),
+        colours=assign_colours((*card.labels, *_list_extra_labels(card, stream)), pale=True),
         credit=credit,
         **shared,
     )

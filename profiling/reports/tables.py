@@ -9,11 +9,11 @@ from cstool.profiling.results import Conditions, FileProfile, Measurement, Profi
 PUBLISHED = {"imu": (21, 18, 1.48), "emg": (8, 14, 1.00)}
 """ms, CPU % and memory % on a Galaxy S8: ContrastSense, Tables 8 and 9."""
 
-Column = Callable[[FileProfile, Measurement], str]
+CellFormatter = Callable[[FileProfile, Measurement], str]
 
 
 @dataclass(frozen=True, kw_only=True)
-class Table:
+class ReportTable:
     key: str
     title: str
     note: str
@@ -23,7 +23,7 @@ class Table:
     """So many are text; the rest are figures."""
 
 
-def figure(value: float | None) -> str:
+def format_figure(value: float | None) -> str:
     """Three significant digits, or all before the point."""
     if value is None:
         return "-"
@@ -32,18 +32,18 @@ def figure(value: float | None) -> str:
     return f"{value:.{2 - math.floor(math.log10(value))}f}" if value >= 1e-4 else "<0.0001"
 
 
-def latency_table(profile: Profile) -> Table:
-    def paced(name: str) -> Column:
-        return lambda _, m: figure(getattr(m.paced, name, None))
+def build_latency_table(profile: Profile) -> ReportTable:
+    def paced(name: str) -> CellFormatter:
+        return lambda _, m: format_figure(getattr(m.paced, name, None))
 
-    columns: dict[str, Column] = {
+    columns: dict[str, CellFormatter] = {
         "Engine": lambda _, m: m.engine,
-        "Load ms": lambda _, m: figure(m.load_ms),
-        "First µs": lambda _, m: figure(m.first_run_us),
-        "p50 µs": lambda _, m: figure(m.p50_us),
-        "95% interval": lambda _, m: " to ".join(map(figure, m.p50_interval_us)) or "-",
-        "p95 µs": lambda _, m: figure(m.p95_us),
-        "p99 µs": lambda _, m: figure(m.p99_us),
+        "Load ms": lambda _, m: format_figure(m.load_ms),
+        "First µs": lambda _, m: format_figure(m.first_run_us),
+        "p50 µs": lambda _, m: format_figure(m.p50_us),
+        "95% interval": lambda _, m: " to ".join(map(format_figure, m.p50_interval_us)) or "-",
+        "p95 µs": lambda _, m: format_figure(m.p95_us),
+        "p99 µs": lambda _, m: format_figure(m.p99_us),
     }
     note = "In a tight loop, after a warm-up."
     if counts := {
@@ -51,44 +51,45 @@ def latency_table(profile: Profile) -> Table:
     }:
         columns |= {f"Paced {name}": paced(f"{name}_us") for name in ("p50", "p95", "p99")}
         note += f" Paced is one window a hop, as in use, over {min(counts)} or more."
-    return replace(_table(profile, "latency", "Latency", note, columns), text_columns=3)
+    return replace(_build_table(profile, "latency", "Latency", note, columns), text_columns=3)
 
 
-def cost_table(profile: Profile) -> Table:
-    columns: dict[str, Column] = {
-        "Size kB": lambda f, _: figure(f.size_bytes / 1e3),
+def build_cost_table(profile: Profile) -> ReportTable:
+    columns: dict[str, CellFormatter] = {
+        "Size kB": lambda f, _: format_figure(f.size_bytes / 1e3),
         "Macro-F1": lambda f, _: f"{f.macro_f1:.3f}",
-        "CPU µs": lambda _, m: figure((m.paced or m).cpu_us),
-        "% of a core": lambda _, m: figure((m.paced or m).cpu_percent),
-        "% of all": lambda _, m: figure((m.paced or m).device_cpu_percent),
-        "+PSS MB": lambda _, m: figure(m.engine_pss_mb),
-        "+PSS %": lambda _, m: figure(m.engine_pss_percent),
-        "+RSS MB": lambda _, m: figure(m.engine_rss_mb),
-        "+RSS %": lambda _, m: figure(m.engine_rss_percent),
-        "All RSS MB": lambda _, m: figure(m.peak_rss_mb),
+        "CPU µs": lambda _, m: format_figure((m.paced or m).cpu_us),
+        "% of a core": lambda _, m: format_figure((m.paced or m).cpu_percent),
+        "% of all": lambda _, m: format_figure((m.paced or m).device_cpu_percent),
+        "+PSS MB": lambda _, m: format_figure(m.engine_pss_mb),
+        "+PSS %": lambda _, m: format_figure(m.engine_pss_percent),
+        "+RSS MB": lambda _, m: format_figure(m.engine_rss_mb),
+        "+RSS %": lambda _, m: format_figure(m.engine_rss_percent),
+        "All RSS MB": lambda _, m: format_figure(m.peak_rss_mb),
     }
     note = (
         "CPU is for one window a hop, from the paced loop where there is one. +PSS and +RSS (its "
         "peak) are above the idle process, also as % of RAM. Linux maps up to 64 kB ahead of use."
     )
-    return _table(profile, "cost", "CPU and memory", note, columns)
+    return _build_table(profile, "cost", "CPU and memory", note, columns)
 
 
-def build_tables(profile: Profile) -> list[Table]:
-    tables = [latency_table(profile), cost_table(profile)]
+def build_tables(profile: Profile) -> list[ReportTable]:
+    tables = [build_latency_table(profile), build_cost_table(profile)]
     if profile.machine.kind != "host":
-        tables += [_paper_table(profile), _conditions_table(profile)]
-    return [table for table in (*tables, changes_table(profile)) if table.rows]
+        tables += [_build_paper_table(profile), _build_conditions_table(profile)]
+    return [table for table in (*tables, build_changes_table(profile)) if table.rows]
 
 
-def changes_table(profile: Profile) -> Table:
-    return Table(
+def build_changes_table(profile: Profile) -> ReportTable:
+    return ReportTable(
         key="changes",
         title="Changes",
         note="Against the earlier report. Same means within the noise.",
         headers=("File", "Figure", "Verdict", "Before", "Now"),
         rows=tuple(
-            (c.file, c.figure, c.verdict, figure(c.old), figure(c.new)) for c in profile.changes
+            (c.file, c.figure, c.verdict, format_figure(c.old), format_figure(c.new))
+            for c in profile.changes
         ),
         text_columns=3,
     )
@@ -99,24 +100,28 @@ def list_remarks(profile: Profile) -> list[str]:
     unmeasured: dict[str, list[str]] = {}
     for file in profile.files:
         if file.problem:
-            unmeasured.setdefault(file.problem, []).append(_label(profile, file))
-    warnings = [f"{_label(profile, f)} ({f.route}): {w}" for f in profile.files for w in f.warnings]
+            unmeasured.setdefault(file.problem, []).append(_format_file_name(profile, file))
+    warnings = [
+        f"{_format_file_name(profile, f)} ({f.route}): {w}"
+        for f in profile.files
+        for w in f.warnings
+    ]
     return warnings + [
         f"Not measured: {', '.join(names)}. {why}" for why, names in unmeasured.items()
     ]
 
 
-def _paper_table(profile: Profile) -> Table:
-    columns: dict[str, Column] = {
-        "Mean of ten ms": lambda _, m: figure(m.mean_of_ten_us and m.mean_of_ten_us / 1e3),
-        "CPU %": lambda _, m: figure((m.paced or m).device_cpu_percent),
-        "Memory %": lambda _, m: figure(m.pss_percent),
+def _build_paper_table(profile: Profile) -> ReportTable:
+    columns: dict[str, CellFormatter] = {
+        "Mean of ten ms": lambda _, m: format_figure(m.mean_of_ten_us and m.mean_of_ten_us / 1e3),
+        "CPU %": lambda _, m: format_figure((m.paced or m).device_cpu_percent),
+        "Memory %": lambda _, m: format_figure(m.pss_percent),
     }
     note = (
         "Its protocol: the mean of the first ten runs, and the whole process's memory. The paper "
         "does not say at what pace it measured CPU; ours is of all cores, at one window a hop."
     )
-    ours = _table(profile, "paper", "Beside ContrastSense", note, columns)
+    ours = _build_table(profile, "paper", "Beside ContrastSense", note, columns)
     published = [
         (
             f"ContrastSense, {kind.upper()}",
@@ -128,29 +133,31 @@ def _paper_table(profile: Profile) -> Table:
     return replace(ours, rows=(*ours.rows, *published))
 
 
-def _conditions_table(profile: Profile) -> Table:
-    def both(read: Callable[[Conditions], float | None]) -> Column:
+def _build_conditions_table(profile: Profile) -> ReportTable:
+    def before_and_after(read: Callable[[Conditions], float | None]) -> CellFormatter:
         return lambda f, _: " → ".join(
             "-" if c is None or (v := read(c)) is None else f"{v:g}" for c in (f.before, f.after)
         )
 
-    columns: dict[str, Column] = {
+    columns: dict[str, CellFormatter] = {
         "Threads": lambda f, _: str(f.threads),
         "Cores": lambda f, _: ",".join(map(str, f.cores)) or "any",
-        "Battery %": both(lambda c: c.battery_percent),
-        "Battery °C": both(lambda c: c.battery_celsius),
-        "CPU °C": both(lambda c: c.cpu_celsius),
-        "Top clock MHz": both(lambda c: max(c.clock_mhz.values(), default=None)),
+        "Battery %": before_and_after(lambda c: c.battery_percent),
+        "Battery °C": before_and_after(lambda c: c.battery_celsius),
+        "CPU °C": before_and_after(lambda c: c.cpu_celsius),
+        "Top clock MHz": before_and_after(lambda c: max(c.clock_mhz.values(), default=None)),
     }
     note = "Before and after each measurement. A dash is a value that the device does not expose."
-    return _table(profile, "conditions", "Conditions", note, columns)
+    return _build_table(profile, "conditions", "Conditions", note, columns)
 
 
-def _table(profile: Profile, key: str, title: str, note: str, columns: dict[str, Column]) -> Table:
+def _build_table(
+    profile: Profile, key: str, title: str, note: str, columns: dict[str, CellFormatter]
+) -> ReportTable:
     emulated = ", emulated" * (profile.machine.kind == "emulator")
     rows = tuple(
         (
-            _label(profile, f),
+            _format_file_name(profile, f),
             f.route + emulated,
             *(cell(f, m) for cell in columns.values()),
         )
@@ -158,10 +165,10 @@ def _table(profile: Profile, key: str, title: str, note: str, columns: dict[str,
         if (m := f.measurement)
     )
     headers = ("File", "Route", *columns)
-    return Table(key=key, title=title, note=note, headers=headers, rows=rows, text_columns=2)
+    return ReportTable(key=key, title=title, note=note, headers=headers, rows=rows, text_columns=2)
 
 
-def _label(profile: Profile, file: FileProfile) -> str:
+def _format_file_name(profile: Profile, file: FileProfile) -> str:
     others = [other for other in profile.files if other.bundle != file.bundle]
     if any(other.model == file.model for other in others):
         return f"{file.bundle}/{file.name}"

@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 
 from cstool.android.adb import Device
-from cstool.profiling.measurement.samples import REPEATS, Settings
+from cstool.profiling.measurement.samples import REPEATS, MeasurementSettings
 from cstool.runtime import Bundle
 from cstool.runtime.compiler import STATIC_LINUX, ZIG, Arguments, compile_cached, model_source
 from cstool.runtime.golden import Golden
@@ -27,11 +27,11 @@ def build_runner(folder: Path, abi: str) -> Path:
     return compile_cached([*ZIG, *STATIC_LINUX[abi]], arguments, [folder, _SOURCES], "runner")
 
 
-def job_for(bundle: Bundle, name: str, settings: Settings, mask: int) -> bytes:
+def pack_job(bundle: Bundle, name: str, settings: MeasurementSettings, mask: int) -> bytes:
     """The runner's standard input."""
     golden, spec = Golden.read(bundle.folder), bundle.card.spec
     windows, expected = golden.arrays(spec), golden.expected[name]
-    pace = settings.paced_windows(spec.hop_s), round(spec.hop_s * 1e9)
+    pace = settings.count_paced_windows(spec.hop_s), round(spec.hop_s * 1e9)
     job = struct.pack(
         "<6qd", len(windows), settings.repeat_ns, REPEATS, *pace, mask, expected.tolerance
     )
@@ -39,7 +39,7 @@ def job_for(bundle: Bundle, name: str, settings: Settings, mask: int) -> bytes:
 
 
 def run_in_shell(device: Device, runner: Path, job: bytes, timeout_s: float) -> object:
-    with device.scratch() as remote, tempfile.TemporaryDirectory(prefix="cstool-") as folder:
+    with device.temporary_path() as remote, tempfile.TemporaryDirectory(prefix="cstool-") as folder:
         Path(folder, "job").write_bytes(job)
         device.shell(f"mkdir {remote}")
         device.push(runner, f"{remote}/runner")

@@ -6,69 +6,71 @@ from contextlib import suppress
 from pathlib import Path
 
 from cstool.android.adb import Device
-from cstool.android.apk import PACKAGE, WITH_ONNX
-from cstool.android.installing import ensure_installed, installed_version
+from cstool.android.apk import ONNX_SUFFIX, PACKAGE
+from cstool.android.installing import ensure_installed, read_installed_version
 from cstool.android.native import ABIS
-from cstool.android.payload import APP_FORMATS, write_parcel
-from cstool.android.protocol import converse
+from cstool.android.payload import APP_FORMATS, write_payload
+from cstool.android.protocol import send_request
 from cstool.errors import CstoolError
-from cstool.profiling.measurement.samples import REPEATS, Samples, Settings
+from cstool.profiling.measurement.samples import REPEATS, MeasurementSettings, Samples
 from cstool.profiling.results import Conditions
 from cstool.profiling.targets import readings
-from cstool.profiling.targets.adb_shell import build_runner, job_for, run_in_shell
+from cstool.profiling.targets.adb_shell import build_runner, pack_job, run_in_shell
 from cstool.records import decode
 from cstool.runtime import Bundle
 
 ROUTES = ("app", "shell")
 SETTLE_S = 3.0
 """For a freshly started app to come to rest."""
-SPARE_S = 120
+TIMEOUT_MARGIN_S = 120
 """Beyond the time that the loops take, before a measurement is given up."""
 
 
-class Phone:
+class AndroidTarget:
     def __init__(
-        self, serial: str, settings: Settings, routes: Sequence[str], wants_onnx: bool
+        self, serial: str, settings: MeasurementSettings, routes: Sequence[str], wants_onnx: bool
     ) -> None:
         self.routes, self._settings, self._wants_onnx = tuple(routes), settings, wants_onnx
         self._device = Device.find(serial)
-        self._abi = self._device.abi_among(list(ABIS))
+        self._abi = self._device.choose_abi(list(ABIS))
         identity = self._device.shell(readings.IDENTITY_SCRIPT, check=False)
-        self.machine = readings.machine_in(identity, self._abi)
+        self.machine = readings.parse_machine(identity, self._abi)
         self.cores: tuple[int, ...] = ()
         if settings.cores:
-            self.cores = readings.cluster_in(identity, settings.cores, settings.threads)
-        self._version_found = installed_version(self._device) if "app" in routes else None
+            self.cores = readings.choose_cores(identity, settings.cores, settings.threads)
+        self._version_found = read_installed_version(self._device) if "app" in routes else None
         self._app_used = False
 
-    def obstacle(self, bundle: Bundle, name: str, route: str) -> CstoolError | None:
+    def find_obstacle(self, bundle: Bundle, name: str, route: str) -> CstoolError | None:
         format = bundle.card.files[name].format
         if format not in (APP_FORMATS if route == "app" else ("c",)):
             return CstoolError(f"The {route} route has no engine for it.", "Use another format.")
         if format == "c" and not bundle.selected:
             return bundle.obstacle_to(name)
-        has_onnx = (self._version_found or "").endswith(WITH_ONNX)
+        has_onnx = (self._version_found or "").endswith(ONNX_SUFFIX)
         if format == "onnx" and not (self._wants_onnx or has_onnx):
             return CstoolError("The app lacks ONNX Runtime.", "Name onnx in --engine to add it.")
         return None
 
-    def sample(self, bundle: Bundle, name: str, route: str) -> Samples:
+    def measure(self, bundle: Bundle, name: str, route: str) -> Samples:
         settings, hop_s = self._settings, bundle.card.spec.hop_s
-        mask, paced = sum(1 << core for core in self.cores), settings.paced_windows(hop_s)
-        timeout_s = 2 * settings.seconds + paced * hop_s + SPARE_S
+        mask, paced = sum(1 << core for core in self.cores), settings.count_paced_windows(hop_s)
+        timeout_s = 2 * settings.seconds + paced * hop_s + TIMEOUT_MARGIN_S
         try:
             if route == "shell":
                 runner = build_runner(bundle.folder / name, self._abi)
-                job = job_for(bundle, name, settings, mask)
+                job = pack_job(bundle, name, settings, mask)
                 return decode(Samples, run_in_shell(self._device, runner, job, timeout_s))
             plan = {"repeat_ns": settings.repeat_ns, "repeats": REPEATS, "paced_windows": paced}
             plan |= {"threads": settings.threads, "cores": mask, "settle_ns": round(SETTLE_S * 1e9)}
-            return decode(Samples, self._in_app(bundle, name, plan, timeout_s))
+            return decode(Samples, self._run_in_app(bundle, name, plan, timeout_s))
         except ValueError as error:
             raise CstoolError(f"The device's answer is damaged: {error}.", "Try again.") from error
 
-    def conditions(self) -> Conditions:
-        return readings.conditions_in(self._device.shell(readings.CONDITIONS_SCRIPT, check=False))
+    def read_conditions(self) -> Conditions:
+        return readings.parse_conditions(
+            self._device.shell(readings.CONDITIONS_SCRIPT, check=False)
+        )
 
     def close(self) -> None:
         if self._app_used:
@@ -76,11 +78,13 @@ class Phone:
             with suppress(CstoolError):
                 self._device.shell(f"{leave} {PACKAGE}", timeout_s=20)
 
-    def _in_app(self, bundle: Bundle, name: str, plan: dict[str, int], timeout_s: float) -> object:
+    def _run_in_app(
+        self, bundle: Bundle, name: str, plan: dict[str, int], timeout_s: float
+    ) -> object:
         self._app_used = True
         ensure_installed(self._device, needs_onnx=bundle.card.files[name].format == "onnx")
         self._device.shell(f"am force-stop {PACKAGE}")  # Each file gets a fresh process.
         with tempfile.TemporaryDirectory(prefix="cstool-") as folder:
-            parcel = Path(folder, "parcel.zip")
-            write_parcel(parcel, bundle, [name], self._abi, {"file": name, "benchmark": plan})
-            return list(converse(self._device, parcel, timeout_s))[-1].get("samples")
+            payload = Path(folder, "payload.zip")
+            write_payload(payload, bundle, [name], self._abi, {"file": name, "benchmark": plan})
+            return list(send_request(self._device, payload, timeout_s))[-1].get("samples")

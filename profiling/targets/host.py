@@ -10,7 +10,7 @@ from dataclasses import asdict
 from pathlib import Path
 
 from cstool.errors import CstoolError
-from cstool.profiling.measurement.samples import Samples, Settings
+from cstool.profiling.measurement.samples import MeasurementSettings, Samples
 from cstool.profiling.results import Machine
 from cstool.records import decode
 from cstool.runtime import Bundle
@@ -20,11 +20,11 @@ WORKER = (sys.executable, "-P", "-m", "cstool.profiling.measurement.worker")
 _ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
 
 
-class Host:
+class HostTarget:
     routes: tuple[str, ...] = ("host",)
     cores: tuple[int, ...] = ()
 
-    def __init__(self, settings: Settings) -> None:
+    def __init__(self, settings: MeasurementSettings) -> None:
         self._settings = settings
         info = Path("/proc/cpuinfo")
         model = re.search(r"model name\s*: (.+)", info.read_text()) if info.exists() else None
@@ -38,10 +38,10 @@ class Host:
             ram_mb=pages * os.sysconf("SC_PAGE_SIZE") / 1e6 if pages > 0 else None,
         )
 
-    def obstacle(self, bundle: Bundle, name: str, route: str) -> CstoolError | None:
+    def find_obstacle(self, bundle: Bundle, name: str, route: str) -> CstoolError | None:
         return bundle.obstacle_to(name)
 
-    def sample(self, bundle: Bundle, name: str, route: str) -> Samples:
+    def measure(self, bundle: Bundle, name: str, route: str) -> Samples:
         if bundle.card.files[name].format == "c":
             bundle.load(name)  # Into the cache, so that compiling does not count as loading.
         child = subprocess.run(
@@ -60,7 +60,7 @@ class Host:
             raise CstoolError(**found)
         return decode(Samples, found)
 
-    def conditions(self) -> None:
+    def read_conditions(self) -> None:
         return None
 
     def close(self) -> None:

@@ -21,24 +21,24 @@ _EMULATED = ("goldfish", "ranchu", "cutf_cvm", "vbox86")
 _BATTERY_RISE, _CPU_RISE = 2, 10  # °C
 
 
-def machine_in(text: str, abi: str) -> Machine:
+def parse_machine(text: str, abi: str) -> Machine:
     properties = dict(re.findall(r"^\[(.+?)\]: \[(.*)\]$", text, re.M))
 
-    def joined(*names: str) -> str | None:
+    def join_properties(*names: str) -> str | None:
         values = (properties.get(name, "") for name in names)
         return " ".join(value for value in values if value not in ("", "unknown")) or None
 
-    emulated = "1" in (joined("ro.kernel.qemu"), joined("ro.boot.qemu"))
+    emulated = "1" in (join_properties("ro.kernel.qemu"), join_properties("ro.boot.qemu"))
     hardware = re.search(r"^Hardware\s*: (.+)", text, re.M)
-    release, api = (joined(f"ro.build.version.{name}") for name in ("release", "sdk"))
-    ram_kb = _number(text, r"^MemTotal:\s*(\d+) kB")
+    release, api = (join_properties(f"ro.build.version.{name}") for name in ("release", "sdk"))
+    ram_kb = _parse_number(text, r"^MemTotal:\s*(\d+) kB")
     return Machine(
-        kind="emulator" if emulated or joined("ro.hardware") in _EMULATED else "device",
-        model=joined("ro.product.manufacturer", "ro.product.model"),
+        kind="emulator" if emulated or join_properties("ro.hardware") in _EMULATED else "device",
+        model=join_properties("ro.product.manufacturer", "ro.product.model"),
         # The first is there from Android 12 on, and the second is Samsung's.
-        processor=joined("ro.soc.manufacturer", "ro.soc.model")
-        or joined("ro.hardware.chipname")
-        or (hardware[1].strip() if hardware else joined("ro.board.platform")),
+        processor=join_properties("ro.soc.manufacturer", "ro.soc.model")
+        or join_properties("ro.hardware.chipname")
+        or (hardware[1].strip() if hardware else join_properties("ro.board.platform")),
         system=f"Android {release} (API {api})",
         python=None,
         abi=abi,
@@ -47,31 +47,34 @@ def machine_in(text: str, abi: str) -> Machine:
     )
 
 
-def cluster_in(text: str, kind: str, threads: int) -> tuple[int, ...]:
+def choose_cores(text: str, kind: str, threads: int) -> tuple[int, ...]:
     """The slowest or the fastest cores, with the next cluster too if the threads need it."""
-    strengths = _by_core(text, "cpu_capacity")
-    if len(set(strengths.values())) < 2:
-        strengths = _by_core(text, "cpufreq/cpuinfo_max_freq")
-    levels = sorted(set(strengths.values()), reverse=kind == "big")
+    capacities = _parse_per_core(text, "cpu_capacity")
+    if len(set(capacities.values())) < 2:
+        capacities = _parse_per_core(text, "cpufreq/cpuinfo_max_freq")
+    levels = sorted(set(capacities.values()), reverse=kind == "big")
     if len(levels) < 2:
         raise CstoolError("The device shows no big and little cores.", "Leave out --cores.")
     cores: list[int] = []
     while levels and len(cores) < threads:
         level = levels.pop(0)
-        cores += [int(core) for core, strength in strengths.items() if strength == level]
+        cores += [int(core) for core, capacity in capacities.items() if capacity == level]
     return tuple(sorted(cores))
 
 
-def conditions_in(text: str) -> Conditions:
-    level, scale = (_number(text, rf"^\s+{name}: (\d+)$") for name in ("level", "scale"))
-    tenths = _number(text, r"^\s+temperature: (-?\d+)$")
+def parse_conditions(text: str) -> Conditions:
+    level, scale = (_parse_number(text, rf"^\s+{name}: (\d+)$") for name in ("level", "scale"))
+    tenths = _parse_number(text, r"^\s+temperature: (-?\d+)$")
     supplies = re.findall(r"^\s+(?:AC|USB|Wireless|Dock) powered: (true|false)$", text, re.M)
     # The service lists stale values first. Type 0 is a processor, and a sensor that is off reads 0.
     current = text.rpartition("Current temperatures from HAL")[2]
     sensors = map(float, re.findall(r"Temperature\{mValue=(\d+\.?\d*), mType=0,", current))
-    status = _number(text, r"^Thermal Status: (\d+)$")
+    status = _parse_number(text, r"^Thermal Status: (\d+)$")
     clocks, limits = (
-        {core: khz / 1e3 for core, khz in _by_core(text, f"cpufreq/scaling_{name}_freq").items()}
+        {
+            core: khz / 1e3
+            for core, khz in _parse_per_core(text, f"cpufreq/scaling_{name}_freq").items()
+        }
         for name in ("cur", "max")
     )
     battery = not re.search(r"^\s+present: false$", text, re.M)
@@ -86,7 +89,7 @@ def conditions_in(text: str) -> Conditions:
     )
 
 
-def drift_between(before: Conditions, after: Conditions) -> list[str]:
+def find_condition_drift(before: Conditions, after: Conditions) -> list[str]:
     warnings = []
     for part, old, new, most in (
         ("battery", before.battery_celsius, after.battery_celsius, _BATTERY_RISE),
@@ -106,11 +109,11 @@ def drift_between(before: Conditions, after: Conditions) -> list[str]:
     return warnings
 
 
-def _number(text: str, pattern: str) -> float | None:
+def _parse_number(text: str, pattern: str) -> float | None:
     found = re.search(pattern, text, re.M)
     return float(found[1]) if found else None
 
 
-def _by_core(text: str, name: str) -> Mapping[str, int]:
+def _parse_per_core(text: str, name: str) -> Mapping[str, int]:
     found = re.findall(rf"^cpu(\d+)/{name} ([1-9]\d*)$", text, re.M)
     return {core: int(value) for core, value in found}

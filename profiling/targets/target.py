@@ -8,17 +8,17 @@ from cstool.profiling.results import Conditions, Machine
 from cstool.runtime import Bundle
 
 
-class Place(Protocol):
+class ProfilingTarget(Protocol):
     machine: Machine
     routes: tuple[str, ...]
     cores: tuple[int, ...]
 
-    def obstacle(self, bundle: Bundle, name: str, route: str) -> CstoolError | None:
+    def find_obstacle(self, bundle: Bundle, name: str, route: str) -> CstoolError | None:
         """Why that file cannot take that route."""
 
-    def sample(self, bundle: Bundle, name: str, route: str) -> Samples: ...
+    def measure(self, bundle: Bundle, name: str, route: str) -> Samples: ...
 
-    def conditions(self) -> Conditions | None: ...
+    def read_conditions(self) -> Conditions | None: ...
 
     def close(self) -> None:
         """Leave it as it was found."""

@@ -9,8 +9,8 @@ from types import SimpleNamespace
 
 from cstool.android import apk
 from cstool.android.artifacts import ANDROID, fetch
-from cstool.android.jdk import jdk_tool, run_tool
-from cstool.android.native import bridge_library
+from cstool.android.jdk import find_jdk_tool, run_tool
+from cstool.android.native import build_bridge_library
 from cstool.runtime.compiler import compile_c
 
 HERE = Path(__file__).parent
@@ -34,7 +34,7 @@ def prepare(folder, maven):
         "-cp",
         everything,
     ]
-    run_tool(jdk_tool("javac"), *options, "-d", folder / "tests", *HERE.glob("java/*.java"))
+    run_tool(find_jdk_tool("javac"), *options, "-d", folder / "tests", *HERE.glob("java/*.java"))
     settings = folder / "tests" / "com" / "android" / "tools" / "test_config.properties"
     settings.parent.mkdir(parents=True)
     settings.write_text(
@@ -43,14 +43,14 @@ def prepare(folder, maven):
     )
     # The app's real x86-64 libraries load here too, once Android's two names lead somewhere.
     (libraries := folder / "libraries").mkdir()
-    (libraries / "libcstool.so").write_bytes(bridge_library("x86_64").read_bytes())
+    (libraries / "libcstool.so").write_bytes(build_bridge_library("x86_64").read_bytes())
     (folder / "empty.c").write_text("int nothing;\n")
     for name in ("libc.so", "libdl.so"):
         compile_c(["cc"], ["-shared", folder / "empty.c"], libraries / name)
     java = [
         "env",
         f"LD_LIBRARY_PATH={libraries}",
-        str(jdk_tool("java")),
+        str(find_jdk_tool("java")),
         f"-Dcstool.litert={LITERT}",
     ]
     java += ["-XX:TieredStopAtLevel=1", "-XX:+UseSerialGC", "-Dfile.encoding=UTF-8"]
@@ -65,7 +65,7 @@ def prepare(folder, maven):
     )
 
 
-def output(*command, **options):
+def run_checked(*command, **options):
     done = subprocess.run(
         [*map(str, command)], capture_output=True, text=True, check=False, **options
     )

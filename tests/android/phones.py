@@ -11,7 +11,7 @@ import pytest
 import desktop
 from cstool import android
 from cstool.android import apk, installing
-from standin import StandIn
+from standin import FakeDevice
 
 
 @pytest.fixture(scope="session")
@@ -36,7 +36,7 @@ def own_signing_key(once):
         yield
 
 
-def until(condition, seconds=30):
+def wait_until(condition, seconds=30):
     deadline = time.monotonic() + seconds
     while not condition():
         assert time.monotonic() < deadline
@@ -66,12 +66,12 @@ def plug(tool, jvm, app, tmp_path_factory, monkeypatch):
     devices, clients = [], []
 
     def connect(installed=True, **options):
-        devices.append(device := StandIn(home / f"device{len(devices)}", jvm.command, **options))
+        devices.append(device := FakeDevice(home / f"device{len(devices)}", jvm.command, **options))
         if installed:
-            (device.root / "version").write_text(apk.app_version())
+            (device.root / "version").write_text(apk.compute_app_version())
         clients.append(subprocess.Popen([adb, "connect", device.serial], **quiet))
         row = f"{device.serial}\t{device.state}"
-        until(lambda: row in subprocess.check_output([adb, "devices"], text=True))
+        wait_until(lambda: row in subprocess.check_output([adb, "devices"], text=True))
         return device
 
     yield connect

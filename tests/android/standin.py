@@ -35,7 +35,7 @@ def spawn(target, *arguments):
     threading.Thread(target=quietly, daemon=True).start()
 
 
-class Stream:
+class AdbStream:
     def __init__(self, send, local, remote):
         self.send, self.ids, self.process = send, (local, remote), None
         self.incoming, self.ready, self.buffer = queue.Queue(), threading.Semaphore(1), b""
@@ -60,7 +60,7 @@ class Stream:
             self.process.send_signal(signal.SIGHUP)
 
 
-class StandIn:
+class FakeDevice:
     def __init__(self, root, app_command=(), abi="x86_64", state="device", old_shell=False):
         self.root, self.state, self.old_shell = root, state, old_shell
         self.commands, self.on_command, self.groups = [], lambda command: None, []
@@ -126,7 +126,7 @@ class StandIn:
                     send(b"CNXN", 0x01000001, 1 << 18, banner)
                 elif kind == b"OPEN":
                     number = next(numbers)
-                    streams[number] = Stream(send, number, first)
+                    streams[number] = AdbStream(send, number, first)
                     send(b"OKAY", number, first)
                     spawn(self._service, streams[number], data.rstrip(b"\0").decode())
                 elif kind == b"WRTE":
@@ -140,7 +140,7 @@ class StandIn:
             for stream in streams.values():
                 stream.hang_up()
 
-    def _mapped(self, text):
+    def _map_paths(self, text):
         for path, name in PATHS.items():
             text = text.replace(path, str(self.root / name))
         return text
@@ -159,7 +159,7 @@ class StandIn:
     def _shell(self, stream, service, command):
         framed = "v2" in service
         stream.process = process = subprocess.Popen(
-            ["sh", "-c", self._mapped(command)],
+            ["sh", "-c", self._map_paths(command)],
             stdin=subprocess.DEVNULL,
             stdout=subprocess.PIPE,
             stderr=subprocess.STDOUT,
@@ -183,7 +183,7 @@ class StandIn:
             if kind == b"STAT":
                 stream.write(b"STAT" + bytes(12))
             elif kind == b"SEND":
-                path, pieces = Path(self._mapped(data.decode().rpartition(",")[0])), []
+                path, pieces = Path(self._map_paths(data.decode().rpartition(",")[0])), []
             elif kind == b"DATA":
                 pieces.append(data)
             else:

@@ -13,7 +13,7 @@ from cstool import CstoolError, android
 from cstool.android import adb, protocol
 from cstool.api import predict
 from cstool.recordings import load_dataset
-from phones import until
+from phones import wait_until
 from synthetic import csv_text, files_in, motion, write
 
 
@@ -26,7 +26,7 @@ def test_the_device_list_is_read_whatever_surrounds_it():
         "0123\tno permissions (user in plugdev group; are your udev rules wrong?); see [http://x]\n"
         "????????????\tno permission\n\n"
     )
-    assert adb.devices_in(listing) == {
+    assert adb.parse_devices(listing) == {
         "ce0317": "device",
         "adb-R5 (2)._adb-tls-connect._tcp": "unauthorized",
         "0123": "no permissions",
@@ -119,7 +119,7 @@ def test_live_predictions_come_until_the_cable_is_pulled(plug, imu):
 
 
 def test_an_app_that_dies_is_noticed(plug, imu, monkeypatch):
-    monkeypatch.setattr(protocol, "_PULSE_S", 2)
+    monkeypatch.setattr(protocol, "_POLL_S", 2)
     device, predictions = plug(), android.run(imu.bundle)
     next(predictions)
     device.run("am force-stop")
@@ -138,7 +138,7 @@ def test_unplugged_halfway(plug, imu, cli, moment):
     device.on_command = lambda command: moment in command and device.unplug()
     result = cli("android", "run", imu.bundle)
     assert (result.status, "Check the cable" in result.err) == (1, True)
-    until(lambda: not any(p.poll() is None for p in device.groups))
+    wait_until(lambda: not any(p.poll() is None for p in device.groups))
 
 
 def test_pull_gives_a_data_set_and_replaces_nothing(plug, cli):

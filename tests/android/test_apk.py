@@ -11,46 +11,53 @@ from elftools.elf.elffile import ELFFile
 
 from cstool import CstoolError, android
 from cstool.android import artifacts
-from cstool.android.native import ABIS, PROJECT, SYSTEM_FUNCTIONS, bridge_library, model_library
+from cstool.android.native import (
+    ABIS,
+    PROJECT,
+    SYSTEM_FUNCTIONS,
+    build_bridge_library,
+    build_model_library,
+)
 from cstool.export.formats import onnx
 from cstool.runtime import Bundle
-from desktop import HERE, output
+from desktop import HERE, run_checked
 from synthetic import write
 
 
-def symbols(content, defined):
+def list_symbols(content, defined):
     table = ELFFile(io.BytesIO(content)).get_section_by_name(".dynsym").iter_symbols()
     return {s.name for s in table if s.name and (s["st_shndx"] != "SHN_UNDEF") == defined}
 
 
-def signer(tool, path):
-    said = output(
+def read_signer(tool, path):
+    printed = run_checked(
         tool("apksigner"), "verify", "-v", "--min-sdk-version", "24", "--print-certs", path
     )
-    assert "v2 scheme (APK Signature Scheme v2): true" in said
-    return re.search("certificate SHA-256 digest: (.+)", said)[1]
+    assert "v2 scheme (APK Signature Scheme v2): true" in printed
+    return re.search("certificate SHA-256 digest: (.+)", printed)[1]
 
 
-def classes_in(tool, path):
+def list_classes(tool, path):
     return set(
         re.findall(
             r"Class descriptor +: 'L(.+);'",
-            output(tool("dexdump"), "-c", path) + output("dexdump", path, errors="replace"),
+            run_checked(tool("dexdump"), "-c", path)
+            + run_checked("dexdump", path, errors="replace"),
         )
     )
 
 
 def test_the_apk_is_signed_aligned_and_has_its_classes(app, tool):
-    assert signer(tool, app)
-    output(tool("zipalign"), "-c", "4", app)
+    assert read_signer(tool, app)
+    run_checked(tool("zipalign"), "-c", "4", app)
     assert zipfile.ZipFile(app).getinfo("resources.arsc").compress_type == zipfile.ZIP_STORED
-    classes = classes_in(tool, app)
+    classes = list_classes(tool, app)
     assert {"org/cstool/demo/MainActivity", "org/cstool/runtime/Recognizer"} <= classes
     assert not any("nnx" in name for name in classes)
 
 
 def test_the_manifest_asks_for_no_network_and_opens_only_the_launcher_to_other_apps(app, tool):
-    badging = output(tool("aapt"), "dump", "badging", app)
+    badging = run_checked(tool("aapt"), "dump", "badging", app)
     assert all(line in badging for line in ("sdkVersion:'24'", "targetSdkVersion:'35'"))
     assert "native-code: 'arm64-v8a' 'armeabi-v7a' 'x86_64'" in badging
     assert "debuggable" not in badging
@@ -60,7 +67,7 @@ def test_the_manifest_asks_for_no_network_and_opens_only_the_launcher_to_other_a
         "FOREGROUND_SERVICE_HEALTH",
         "HIGH_SAMPLING_RATE_SENSORS",
     }
-    tree = output("aapt", "dump", "xmltree", app, "AndroidManifest.xml")
+    tree = run_checked("aapt", "dump", "xmltree", app, "AndroidManifest.xml")
     parts = re.split("E: (?:activity|service|provider|receiver)", tree)
     assert re.search(r"allowBackup.*\)0x0$", parts[0], re.M)
     by_name = {re.search(r'"org.cstool.demo.(\w+)"', part)[1]: part for part in parts[1:]}
@@ -72,15 +79,15 @@ def test_the_manifest_asks_for_no_network_and_opens_only_the_launcher_to_other_a
 
 
 def test_only_the_guarded_class_calls_what_android_7_lacks(jvm):
-    said = output(*jvm.java, "Sniff", jvm.signature, jvm.app)
-    assert set(re.findall(r"([\w$]+)\.class\S*: Undefined", said)) == {"NewerAndroid$Since8"}
+    printed = run_checked(*jvm.java, "Sniff", jvm.signature, jvm.app)
+    assert set(re.findall(r"([\w$]+)\.class\S*: Undefined", printed)) == {"NewerAndroid$Since8"}
 
 
 @pytest.mark.parametrize("abi", ABIS)
 def test_each_library_is_16_kb_aligned_and_every_symbol_has_a_source(app, imu, abi):
     archive = zipfile.ZipFile(app)
     litert, bridge = (archive.read(f"lib/{abi}/{n}.so") for n in ("libLiteRt", "libcstool"))
-    model = model_library(imu.bundle / "c" / "int8", abi).read_bytes()
+    model = build_model_library(imu.bundle / "c" / "int8", abi).read_bytes()
     for content in (litert, bridge, model):
         elf = ELFFile(io.BytesIO(content))
         assert elf["e_machine"] == ELFFile(io.BytesIO(litert))["e_machine"]
@@ -90,15 +97,15 @@ def test_each_library_is_16_kb_aligned_and_every_symbol_has_a_source(app, imu, a
     for content in (bridge, model):
         tags = ELFFile(io.BytesIO(content)).get_section_by_name(".dynamic").iter_tags("DT_NEEDED")
         offered = " ".join(SYSTEM_FUNCTIONS[tag.needed] for tag in tags).split()
-        assert symbols(content, defined=False) <= set(offered)
+        assert list_symbols(content, defined=False) <= set(offered)
     assert (b"avx2" if abi == "x86_64" else b"neon") in model
     looked_up = set(
         re.findall(r"each\(\w+, (LiteRt\w+)", next(PROJECT.rglob("litert.h")).read_text())
     )
     assert len(looked_up) > 20
-    assert looked_up <= symbols(litert, defined=True)
+    assert looked_up <= list_symbols(litert, defined=True)
     declared = re.findall(r"native \w+ (\w+)\(", next(PROJECT.rglob("Native.java")).read_text())
-    assert {name.rpartition("_")[2] for name in symbols(bridge, defined=True)} == set(declared)
+    assert {name.rpartition("_")[2] for name in list_symbols(bridge, defined=True)} == set(declared)
 
 
 def test_the_exporters_the_app_and_gradle_pin_the_same_runtimes(imu):
@@ -122,17 +129,17 @@ def test_onnx_runtime_is_packaged_from_an_aar_and_the_key_is_kept(app, jvm, tool
     with zipfile.ZipFile("ort.aar", "w") as aar:
         aar.write("classes.jar")
         for abi in ABIS:
-            aar.write(bridge_library(abi), f"jni/{abi}/libonnxruntime.so")
+            aar.write(build_bridge_library(abi), f"jni/{abi}/libonnxruntime.so")
         aar.write(next(Path(jvm.app.parent, "libraries").glob("libc.so")), "jni/x86_64/libsmall.so")
     result = cli("android", "build", "--onnx-aar", "ort.aar")
     assert result.status == 0
     assert re.findall(r"warning: (\S+).*16 kB", result.err) == ["lib/x86_64/libsmall.so"]
     assert "lib/arm64-v8a/libonnxruntime.so" in zipfile.ZipFile("cstool.apk").namelist()
-    assert {"ai/onnxruntime/OrtSession", "org/cstool/demo/engines/OnnxEngine"} <= classes_in(
+    assert {"ai/onnxruntime/OrtSession", "org/cstool/demo/engines/OnnxEngine"} <= list_classes(
         tool, "cstool.apk"
     )
-    assert "+onnx" in output("aapt", "dump", "badging", "cstool.apk")
-    assert signer(tool, "cstool.apk") == signer(tool, app)
+    assert "+onnx" in run_checked("aapt", "dump", "badging", "cstool.apk")
+    assert read_signer(tool, "cstool.apk") == read_signer(tool, app)
     assert "is not the AAR of an engine" in cli("android", "build", "--onnx-aar", jvm.onnx).err
 
 

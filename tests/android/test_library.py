@@ -9,16 +9,16 @@ import pytest
 
 import vectors
 from cstool.android.native import PROJECT
-from cstool.android.payload import write_parcel
+from cstool.android.payload import write_payload
 from cstool.export import personalize
 from cstool.records import decode
 from cstool.runtime import Bundle, Prediction, Recognizer, Wearer
-from desktop import output
+from desktop import run_checked
 from synthetic import EMG_SPEC, IMU_SPEC, level_model, write
 
 
-def lines(jvm, *arguments):
-    return [json.loads(line) for line in output(*jvm.command, *arguments).splitlines()]
+def run_desktop(jvm, *arguments):
+    return [json.loads(line) for line in run_checked(*jvm.command, *arguments).splitlines()]
 
 
 def test_the_java_stream_equals_pythons_on_the_shared_vectors(jvm):
@@ -33,14 +33,14 @@ def test_the_java_stream_equals_pythons_on_the_shared_vectors(jvm):
         settings = {"smoothing_s": smoothing["time_constant_s"], "min_confidence": 0.7}
         wanted.append(vectors.expected(level_model(spec, keep=False), samples, **settings))
     assert sum(len(rows) for rows, _ in wanted) > 500
-    for found, expected in zip(lines(jvm, "streams", *arguments), wanted, strict=True):
+    for found, expected in zip(run_desktop(jvm, "streams", *arguments), wanted, strict=True):
         vectors.assert_same(found, expected, 1e-5)
 
 
 def test_every_model_passes_its_golden_check_on_the_apps_runtimes(jvm, imu, emg, paper):
     bundles = [shipped.bundle for shipped in (imu, emg, *paper.values())]
     files = [f"model.{p}.{f}" for p in ("fp32", "int8") for f in ("tflite", "onnx")]
-    found = lines(jvm, "open", *(part for b in bundles for f in files for part in (b, f)))
+    found = run_desktop(jvm, "open", *(part for b in bundles for f in files for part in (b, f)))
     assert [one.get("engine", one) for one in found] == ["LiteRT 2.3", "ONNX Runtime 1.29.0"] * 8
 
 
@@ -49,7 +49,7 @@ def test_java_fits_the_wearer_that_python_fits(jvm, request, name):
     folder = request.getfixturevalue(name).bundle
     model = Bundle.open(folder).load("model.fp32.tflite")
     samples = vectors.lessons(model.spec, 1)
-    fit, *rows = lines(
+    fit, *rows = run_desktop(
         jvm, "wear", folder, model.name, write(Path("a.bin"), vectors.packed(samples))
     )
     wearer, wanted = vectors.personalised(model, samples)
@@ -59,10 +59,10 @@ def test_java_fits_the_wearer_that_python_fits(jvm, request, name):
     np.testing.assert_allclose(found.weights, wearer.weights, atol=1e-3, rtol=1e-3)
 
 
-def replayed(jvm, bundle, name, recording):
+def check_replay(jvm, bundle, name, recording):
     tracks = list(recording.tracks.values())
-    write_parcel(Path("a.zip"), bundle, [name], "x86_64", {"file": name, "fast": True}, tracks)
-    events = lines(jvm, "obey", "files", "a.zip")
+    write_payload(Path("a.zip"), bundle, [name], "x86_64", {"file": name, "fast": True}, tracks)
+    events = run_desktop(jvm, "obey", "files", "a.zip")
     assert events[-1]["problem"] is None
     found = [decode(Prediction, event["prediction"]) for event in events[1:-1]]
     wanted = Recognizer(bundle.load(name)).predict(recording)
@@ -80,14 +80,14 @@ def replayed(jvm, bundle, name, recording):
 @pytest.mark.parametrize("name", ["model.int8.tflite", "model.fp32.onnx"])
 def test_the_app_gives_several_labels_and_heads_as_python_does(jvm, claudia, name):
     recording = claudia.data.where({"label": ["run;talk"], "position": ["hip"]}).recordings[0]
-    last = replayed(jvm, Bundle.open(claudia.bundle), name, recording)
+    last = check_replay(jvm, Bundle.open(claudia.bundle), name, recording)
     assert (last.label, last.heads["placement"].label) == ("run+talk", "hip")
 
 
 def test_the_app_wears_a_personalised_bundle(jvm, emg):
     own = replace(emg.data.recordings[0], label="grip")
     bundle = personalize(emg.bundle, replace(emg.data, recordings=(own,)), "mine")
-    assert len(replayed(jvm, bundle, "model.fp32.tflite", own).probabilities) == 4
+    assert len(check_replay(jvm, bundle, "model.fp32.tflite", own).probabilities) == 4
 
 
 def test_damage_is_found_and_named(jvm, imu):
@@ -101,7 +101,7 @@ def test_damage_is_found_and_named(jvm, imu):
         return folder, "model.fp32.tflite"
 
     odd = ['a "b"\\', "走る", "🏃\n"]
-    found = lines(
+    found = run_desktop(
         jvm,
         "open",
         *copy("labels", lambda _, card, __: card.update(labels=odd)),
@@ -117,7 +117,7 @@ def test_damage_is_found_and_named(jvm, imu):
 
 
 def test_a_mangled_card_opens_or_is_refused_with_a_message(jvm, bundle):
-    assert 500 < int(output(*jvm.command, "mangle", bundle)) < 2000
+    assert 500 < int(run_checked(*jvm.command, "mangle", bundle)) < 2000
 
 
 def test_the_library_imports_only_java():

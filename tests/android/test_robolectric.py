@@ -8,16 +8,16 @@ import matplotlib.image
 import numpy as np
 import pytest
 
-from cstool.android.payload import packed, write_parcel
+from cstool.android.payload import pack_samples, write_payload
 from cstool.recordings import load_dataset
 from cstool.recordings.datasets.smartwatch import load_smartwatch
 from cstool.runtime import Bundle, Recognizer
-from desktop import output
+from desktop import run_checked
 
 FILES = {"tflite": "model.int8.tflite", "c": "c/int8", "onnx": "model.fp32.onnx"}
 
 
-def streamed(bundle, name, recording):
+def predict_without_flush(bundle, name, recording):
     """As live: with no flush at the end."""
     recognizer = Recognizer(bundle.load(name))
     tracks = recording.tracks.items()
@@ -28,18 +28,18 @@ def run_app_tests(jvm, bundle, recording, api):
     for engine, name in FILES.items():
         request = {"file": name, "fast": False}
         names = {name, FILES["onnx"]}
-        write_parcel(Path(f"{engine}.zip"), bundle, sorted(names), "x86_64", request)
-    Path("samples.bin").write_bytes(packed(list(recording.tracks.values())))
+        write_payload(Path(f"{engine}.zip"), bundle, sorted(names), "x86_64", request)
+    Path("samples.bin").write_bytes(pack_samples(list(recording.tracks.values())))
     options = [
         f"-Drobolectric.enabledSdks={api}",
-        f"-Dwindows={len(streamed(bundle, FILES['c'], recording))}",
+        f"-Dwindows={len(predict_without_flush(bundle, FILES['c'], recording))}",
     ]
     options += [f"-Drobolectric.graphicsMode={'NATIVE' if api > 24 else 'LEGACY'}"]
     options += [
         f"--add-opens=java.base/{name}=ALL-UNNAMED"
         for name in ("java.io", "java.lang", "jdk.internal.access")
     ]
-    assert "OK (7 tests)" in output(
+    assert "OK (7 tests)" in run_checked(
         "env", "LC_ALL=C.UTF-8", *jvm.java, *options, "org.junit.runner.JUnitCore", "AppTest"
     )
 
@@ -50,7 +50,10 @@ def test_the_app_predicts_what_python_predicts_and_records_what_train_reads(jvm,
     run_app_tests(jvm, bundle, recording, api)
     for engine, name in FILES.items():
         _, *events, end = map(json.loads, Path(f"{engine}.log").read_text().splitlines())
-        found, wanted = [event["prediction"] for event in events], streamed(bundle, name, recording)
+        found, wanted = (
+            [event["prediction"] for event in events],
+            predict_without_flush(bundle, name, recording),
+        )
         assert end["problem"] is None
         assert len(wanted) > 10
         assert [(p["end_ns"], p["label"]) for p in found] == [(p.end_ns, p.label) for p in wanted]

@@ -12,7 +12,7 @@ def measured(imu, tmp_path_factory):
     return profile(imu.bundle / "model.int8.onnx", tmp_path_factory.mktemp("old"), seconds=0.05)
 
 
-def at(result, p50_us, spread=0.0, **fields):
+def with_latency(result, p50_us, spread=0.0, **fields):
     (file,) = result.files
     interval = (p50_us - spread, p50_us + spread)
     found = replace(file.measurement, p50_us=p50_us, p50_interval_us=interval)
@@ -24,19 +24,19 @@ def at(result, p50_us, spread=0.0, **fields):
     [(109, 0, "same"), (112, 1, "worse"), (130, 16, "same"), (140, 16, "worse"), (80, 1, "better")],
 )
 def test_a_change_counts_only_beyond_both_intervals_and_a_tenth(measured, now, spread, verdict):
-    old = replace(measured, files=(at(measured, 100, spread),))
-    changes = analysis.changes_since(old, [at(measured, now, spread)])
+    old = replace(measured, files=(with_latency(measured, 100, spread),))
+    changes = analysis.find_changes(old, [with_latency(measured, now, spread)])
     assert [change.verdict for change in changes] == [verdict, "same", "same"]
 
 
 def test_the_fastest_accurate_file_that_ran_in_the_app_is_recommended(measured):
     files = [
-        at(measured, 50, name="accurate", macro_f1=0.9, route="app"),
-        at(measured, 20, name="as good", macro_f1=0.896, route="app"),
-        at(measured, 10, name="worse", macro_f1=0.88, route="app"),
-        at(measured, 5, name="in the shell", macro_f1=0.9, route="shell"),
+        with_latency(measured, 50, name="accurate", macro_f1=0.9, route="app"),
+        with_latency(measured, 20, name="as good", macro_f1=0.896, route="app"),
+        with_latency(measured, 10, name="worse", macro_f1=0.88, route="app"),
+        with_latency(measured, 5, name="in the shell", macro_f1=0.9, route="shell"),
     ]
-    assert analysis.recommendation(files, measured.machine).startswith("Ship as good of")
+    assert analysis.recommend_file(files, measured.machine).startswith("Ship as good of")
 
 
 @pytest.mark.parametrize(

@@ -48,9 +48,9 @@ def test_latency_is_the_time_within_each_call(monkeypatch):
 
 def test_peak_memory_sees_a_known_allocation():
     script = (
-        "from cstool.profiling.measurement.measure import memory\n"
-        "before = memory().peak_rss_kb; b'x' * 102_400_000 * len(memory.__name__[:1])\n"
-        "print((memory().peak_rss_kb - before) / 1000)"
+        "from cstool.profiling.measurement.measure import read_memory\n"
+        "before = read_memory().peak_rss_kb; b'x' * 102_400_000 * len(read_memory.__name__[:1])\n"
+        "print((read_memory().peak_rss_kb - before) / 1000)"
     )
     assert float(subprocess.check_output([sys.executable, "-c", script])) == pytest.approx(100, 0.1)
 

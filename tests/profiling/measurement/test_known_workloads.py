@@ -10,23 +10,23 @@ from pathlib import Path
 import pytest
 
 from cstool.profiling.measurement import measure
-from cstool.profiling.measurement.samples import Loop, Memory, Samples
+from cstool.profiling.measurement.samples import LoopTiming, MemoryUsage, Samples
 from cstool.profiling.measurement.statistics import summarise
 from cstool.profiling.results import Machine
 from cstool.records import decode
 from cstool.runtime.compiler import STATIC_LINUX, ZIG, compile_c
-from desktop import output
+from desktop import run_checked
 
 MACHINE = Machine(kind="host", processor="", system="", python=None, cores=8, ram_mb=4000)
 MONOTONIC, PROCESS_CPU = 1, 2
-NO_MEMORY = Memory(pss_kb=None, rss_kb=None, peak_rss_kb=None)
+NO_MEMORY = MemoryUsage(pss_kb=None, rss_kb=None, peak_rss_kb=None)
 
 
 def near(value):
     return pytest.approx(value, rel=0.1)
 
 
-def samples_of(**given):
+def make_samples(**given):
     plain = {"engine": "", "golden_difference": 0, "load_ns": 1, "first_ns": (1000, 3000)}
     return Samples(**plain | {"idle": NO_MEMORY, "loaded": NO_MEMORY} | given)
 
@@ -58,32 +58,32 @@ def test_the_shell_runner():
 
 
 def test_the_apps_benchmark(jvm):
-    found = summarise(decode(Samples, json.loads(output(*jvm.command, "known"))), 0.1, MACHINE)
+    found = summarise(decode(Samples, json.loads(run_checked(*jvm.command, "known"))), 0.1, MACHINE)
     assert (found.p50_us, found.engine_rss_mb) == (near(200), near(209.7))
     assert (found.paced.cpu_us, found.paced.cpu_percent) == (near(20_000), near(20))
     assert found.engine_pss_mb is None
 
 
 def test_the_hosts_loops():
-    def spinning(clock, duration_ns):
+    def spin(clock, duration_ns):
         while True:
             start_ns, end_ns = time.perf_counter_ns(), clock() + duration_ns
             while clock() < end_ns:
                 pass
             yield time.perf_counter_ns() - start_ns
 
-    tight = measure.tight(spinning(time.perf_counter_ns, 200_000), 10**8)
-    paced = measure.paced(spinning(time.process_time_ns, 20_000_000), 15, 0.1)
-    found = summarise(samples_of(tight=(tight,), paced=paced), 0.1, MACHINE)
+    tight = measure.run_tight_loop(spin(time.perf_counter_ns, 200_000), 10**8)
+    paced = measure.run_paced_loop(spin(time.process_time_ns, 20_000_000), 15, 0.1)
+    found = summarise(make_samples(tight=(tight,), paced=paced), 0.1, MACHINE)
     assert (found.p50_us, found.paced.cpu_percent) == (near(200), near(20))
 
 
 def test_the_statistics_against_a_hand_calculation():
     loops = tuple(
-        Loop(runs=10, wall_ns=1, cpu_ns=150_000, latencies_ns=(1000 * median,) * 3)
+        LoopTiming(runs=10, wall_ns=1, cpu_ns=150_000, latencies_ns=(1000 * median,) * 3)
         for median in (8, 9, 10, 11, 12)
     )
-    found = summarise(samples_of(tight=loops), 0.5, MACHINE)
+    found = summarise(make_samples(tight=loops), 0.5, MACHINE)
     assert (found.p50_us, found.p99_us, found.mean_of_ten_us, found.runs) == (10, 12, 2, 50)
     assert found.p50_interval_us == pytest.approx((10 - 1.963, 10 + 1.963), abs=1e-3)
     assert (found.cpu_us, found.cpu_percent) == (15, pytest.approx(0.003))

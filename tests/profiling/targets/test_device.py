@@ -15,7 +15,7 @@ import pytest
 from cstool import CstoolError
 from cstool.profiling import profile
 from cstool.profiling.targets import android
-from phones import until
+from phones import wait_until
 from synthetic import write
 
 QUICK = {"device": "auto", "seconds": 0.05, "paced_seconds": 0}
@@ -80,7 +80,7 @@ def test_both_routes_and_two_bundles_share_one_report(plug, emg, paper, cli, bro
     assert all(
         "app, emulated" in text for text in (result.out, markdown, page["sections"]["paper"])
     )
-    until(lambda: is_tidy(device))
+    wait_until(lambda: is_tidy(device))
     assert not (device.root / "version").exists()
     assert not any(word in c for c in device.commands for word in ("settings ", "setprop", "su "))
 
@@ -95,7 +95,7 @@ def test_the_arm_runner_needs_nothing_installed_and_heat_is_flagged(plug, imu, a
     assert file.measurement.golden_difference < 1e-9
     assert "The battery warmed from 29.1 to 34.0 °C." in file.warnings
     assert not any("pm " in command or "am " in command for command in device.commands)
-    until(lambda: is_tidy(device))
+    wait_until(lambda: is_tidy(device))
 
 
 def test_threads_and_cores_reach_the_engine_in_the_app(plug, paper):
@@ -130,16 +130,16 @@ def test_a_pulled_cable_keeps_what_was_measured(plug, emg):
     assert "Not measured: c/int8. The connection" in Path("out/report.md").read_text()
     with pytest.raises(CstoolError, match="Check the cable"):
         result.raise_if_failed()
-    until(lambda: is_tidy(device))
+    wait_until(lambda: is_tidy(device))
 
 
 @pytest.mark.parametrize("route", ["app", "shell"])
 def test_a_timeout_leaves_nothing_behind(plug, emg, monkeypatch, route):
     device = plug()
-    monkeypatch.setattr(android, "SPARE_S", -29)
+    monkeypatch.setattr(android, "TIMEOUT_MARGIN_S", -29)
     result = profile(emg.bundle / "c" / "int8", routes=[route], **QUICK | {"paced_seconds": 30})
     assert "answer" in result.files[0].problem
-    until(lambda: is_tidy(device), seconds=10)
+    wait_until(lambda: is_tidy(device), seconds=10)
     assert not (device.root / "pid").exists()
     assert (device.root / "version").exists()
 
@@ -148,9 +148,9 @@ def test_ctrl_c_leaves_nothing_behind_and_keeps_what_was_measured(plug, emg, exe
     device = plug()
     command = [executable, "profile", emg.bundle, "--device", "auto", "--route", "shell"]
     with subprocess.Popen([*command, "--seconds", "0.05", "--paced", "2", "--out", "out"]) as child:
-        until(lambda: sum("wait" in command for command in device.commands) == 2, seconds=120)
+        wait_until(lambda: sum("wait" in command for command in device.commands) == 2, seconds=120)
         child.send_signal(signal.SIGINT)
     assert child.returncode == 130
-    until(lambda: is_tidy(device))
+    wait_until(lambda: is_tidy(device))
     files = json.loads(Path("out/report.json").read_text())["files"]
     assert [file["problem"] for file in files] == [None, "Profiling was interrupted."]

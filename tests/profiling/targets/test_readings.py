@@ -8,7 +8,12 @@ from hypothesis import strategies as st
 
 from cstool import CstoolError
 from cstool.profiling.results import Conditions
-from cstool.profiling.targets.readings import cluster_in, conditions_in, drift_between, machine_in
+from cstool.profiling.targets.readings import (
+    choose_cores,
+    find_condition_drift,
+    parse_conditions,
+    parse_machine,
+)
 
 BATTERY = """Current Battery Service state:
   AC powered: false
@@ -46,21 +51,21 @@ def test_android_7_has_no_thermal_service_and_may_hide_a_clock():
         + "Can't find service: thermalservice\n"
         + cores("cpufreq/scaling_cur_freq", [455000, ""])
     )
-    assert conditions_in(text) == Conditions(
+    assert parse_conditions(text) == Conditions(
         battery_percent=86, battery_celsius=31.2, charging=True, clock_mhz={"0": 455}
     )
 
 
 def test_a_current_release_gives_the_processors_present_temperature():
-    found = conditions_in(BATTERY + "  Dock powered: false\n  Capacity level: 3\n" + THERMAL)
+    found = parse_conditions(BATTERY + "  Dock powered: false\n  Capacity level: 3\n" + THERMAL)
     assert (found.cpu_celsius, found.thermal_status, found.battery_percent) == (41.5, 1, 86)
 
 
 def test_what_is_not_exposed_is_absent_and_never_zero():
-    assert conditions_in("Permission Denial: can't dump\n") == Conditions()
-    found = conditions_in("  present: false\n  level: 0\n  scale: 100\n  temperature: 0\n")
+    assert parse_conditions("Permission Denial: can't dump\n") == Conditions()
+    found = parse_conditions("  present: false\n  level: 0\n  scale: 100\n  temperature: 0\n")
     assert (found.battery_percent, found.battery_celsius) == (None, None)
-    machine = machine_in("[ro.soc.model]: [unknown]\n", "arm64-v8a")
+    machine = parse_machine("[ro.soc.model]: [unknown]\n", "arm64-v8a")
     assert (machine.processor, machine.cores, machine.ram_mb) == (None, None, None)
 
 
@@ -79,25 +84,28 @@ def test_what_is_not_exposed_is_absent_and_never_zero():
     ],
 )
 def test_the_chip_and_emulators(text, chip, kind):
-    machine = machine_in(text + "MemTotal:  3906250 kB\n" + cores("cpu_capacity", [""] * 8), "x")
+    machine = parse_machine(text + "MemTotal:  3906250 kB\n" + cores("cpu_capacity", [""] * 8), "x")
     assert (machine.processor, machine.kind, machine.cores, machine.ram_mb) == (chip, kind, 8, 4000)
     assert ("not on a phone" in machine.described) == (kind == "emulator")
 
 
 def test_clusters_come_from_capacity_or_else_from_the_top_clock():
     two = cores("cpufreq/cpuinfo_max_freq", [1690000] * 4 + [2314000] * 4)
-    assert (cluster_in(two, "big", 1), cluster_in(two, "little", 4)) == ((4, 5, 6, 7), (0, 1, 2, 3))
+    assert (choose_cores(two, "big", 1), choose_cores(two, "little", 4)) == (
+        (4, 5, 6, 7),
+        (0, 1, 2, 3),
+    )
     three = two + cores("cpu_capacity", [300] * 3 + [800] * 4 + [1024])
-    assert (cluster_in(three, "big", 1), cluster_in(three, "big", 2)) == ((7,), (3, 4, 5, 6, 7))
+    assert (choose_cores(three, "big", 1), choose_cores(three, "big", 2)) == ((7,), (3, 4, 5, 6, 7))
     with pytest.raises(CstoolError, match="no big and little"):
-        cluster_in(cores("cpu_capacity", [1024] * 4), "big", 1)
+        choose_cores(cores("cpu_capacity", [1024] * 4), "big", 1)
 
 
 def test_drift():
     cool = Conditions(
         battery_celsius=30, cpu_celsius=40, charging=True, clock_limit_mhz={"4": 2314}
     )
-    assert drift_between(cool, replace(cool, battery_celsius=31, cpu_celsius=None)) == []
+    assert find_condition_drift(cool, replace(cool, battery_celsius=31, cpu_celsius=None)) == []
     hot = Conditions(
         battery_celsius=33,
         cpu_celsius=60,
@@ -105,7 +113,7 @@ def test_drift():
         thermal_status=2,
         clock_limit_mhz={"4": 1700},
     )
-    assert len(drift_between(cool, hot)) == 5
+    assert len(find_condition_drift(cool, hot)) == 5
 
 
 @given(
@@ -113,5 +121,5 @@ def test_drift():
 )
 def test_any_text_is_read_without_an_exception(lines, data):
     text = "\n".join(line[: data.draw(st.integers(0, 80))] for line in lines)
-    assert conditions_in(text).battery_celsius != 0
-    assert machine_in(text, "x").kind == "device"
+    assert parse_conditions(text).battery_celsius != 0
+    assert parse_machine(text, "x").kind == "device"
