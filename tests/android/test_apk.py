@@ -79,8 +79,8 @@ def test_the_manifest_asks_for_no_network_and_opens_only_the_launcher_to_other_a
 
 
 def test_only_the_guarded_class_calls_what_android_7_lacks(jvm):
-    printed = run_checked(*jvm.java, "Sniff", jvm.signature, jvm.app)
-    assert set(re.findall(r"([\w$]+)\.class\S*: Undefined", printed)) == {"NewerAndroid$Since8"}
+    printed = run_checked(*jvm.java, "ApiLevelCheck", jvm.signature, jvm.app)
+    assert set(re.findall(r"([\w$]+)\.class\S*: Undefined", printed)) == {"ApiCompat$Api26"}
 
 
 @pytest.mark.parametrize("abi", ABIS)

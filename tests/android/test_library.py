@@ -50,7 +50,7 @@ def test_java_fits_the_wearer_that_python_fits(jvm, request, name):
     model = Bundle.open(folder).load("model.fp32.tflite")
     samples = vectors.lessons(model.spec, 1)
     fit, *rows = run_desktop(
-        jvm, "wear", folder, model.name, write(Path("a.bin"), vectors.packed(samples))
+        jvm, "personalize", folder, model.name, write(Path("a.bin"), vectors.packed(samples))
     )
     wearer, wanted = vectors.personalised(model, samples)
     vectors.assert_same_answers(rows, wanted)
@@ -62,7 +62,7 @@ def test_java_fits_the_wearer_that_python_fits(jvm, request, name):
 def check_replay(jvm, bundle, name, recording):
     tracks = list(recording.tracks.values())
     write_payload(Path("a.zip"), bundle, [name], "x86_64", {"file": name, "fast": True}, tracks)
-    events = run_desktop(jvm, "obey", "files", "a.zip")
+    events = run_desktop(jvm, "request", "files", "a.zip")
     assert events[-1]["problem"] is None
     found = [decode(Prediction, event["prediction"]) for event in events[1:-1]]
     wanted = Recognizer(bundle.load(name)).predict(recording)
@@ -84,7 +84,7 @@ def test_the_app_gives_several_labels_and_heads_as_python_does(jvm, claudia, nam
     assert (last.label, last.heads["placement"].label) == ("run+talk", "hip")
 
 
-def test_the_app_wears_a_personalised_bundle(jvm, emg):
+def test_the_app_runs_a_personalised_bundle(jvm, emg):
     own = replace(emg.data.recordings[0], label="grip")
     bundle = personalize(emg.bundle, replace(emg.data, recordings=(own,)), "mine")
     assert len(check_replay(jvm, bundle, "model.fp32.tflite", own).probabilities) == 4
@@ -117,7 +117,7 @@ def test_damage_is_found_and_named(jvm, imu):
 
 
 def test_a_mangled_card_opens_or_is_refused_with_a_message(jvm, bundle):
-    assert 500 < int(run_checked(*jvm.command, "mangle", bundle)) < 2000
+    assert 500 < int(run_checked(*jvm.command, "fuzz", bundle)) < 2000
 
 
 def test_the_library_imports_only_java():

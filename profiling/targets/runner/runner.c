@@ -9,7 +9,7 @@
 #define OF(a, b) JOIN(a, b)
 #define VALUES (OF(UPPER, WINDOW) * OF(UPPER, CHANNELS))
 
-enum { MAX_WINDOWS = 16, MAX_KEPT = 4000, PAPER_RUNS = 10, MONOTONIC = 1, PROCESS_CPU = 2 };
+enum { MAX_WINDOWS = 16, MAX_LATENCIES = 4000, COLD_RUNS = 10, MONOTONIC = 1, PROCESS_CPU = 2 };
 
 static struct {
     int64_t windows, repeat_ns, repeats, paced_windows, hop_ns, cores;
@@ -18,14 +18,14 @@ static struct {
 static float windows[MAX_WINDOWS][VALUES], expected[MAX_WINDOWS][OF(UPPER, CLASSES)];
 static float probabilities[OF(UPPER, CLASSES)], embedding[OF(UPPER, EMBEDDING)];
 static OF(NAME, arena) arena;
-static int64_t kept[MAX_KEPT], clock_cost_ns;
+static int64_t latencies[MAX_LATENCIES], clock_cost_ns;
 static char output[4096], input[4096];
 static size_t written;
-static int turn;
+static int window_index;
 
 static void flush(void) { written -= transfer(SYS_WRITE, 1, output, written); }
 
-static void say(const char *text) {
+static void print_text(const char *text) {
     for (; *text; text++) {
         if (written == sizeof output) flush();
         if (written < sizeof output) output[written++] = *text;
@@ -33,21 +33,21 @@ static void say(const char *text) {
 }
 
 /* A negative number is one that the system does not tell. */
-static void say_number(const char *before, int64_t number) {
+static void print_number(const char *before, int64_t number) {
     char digits[20], *first = digits + sizeof digits;
-    say(before);
+    print_text(before);
     if (number < 0) {
-        say("null");
+        print_text("null");
         return;
     }
     for (*--first = 0; number || !*first; number /= 10) *--first = (char)('0' + number % 10);
-    say(first);
+    print_text(first);
 }
 
-static void say_list(const char *before, const int64_t *numbers, int count) {
-    say(before);
-    for (int i = 0; i < count; i++) say_number(i ? "," : "[", numbers[i]);
-    say("]");
+static void print_list(const char *before, const int64_t *numbers, int count) {
+    print_text(before);
+    for (int i = 0; i < count; i++) print_number(i ? "," : "[", numbers[i]);
+    print_text("]");
 }
 
 static int64_t now_ns(long clock) {
@@ -57,7 +57,7 @@ static int64_t now_ns(long clock) {
 }
 
 /* The sum of the numbers on the lines that begin with `key`. */
-static int64_t total_in(const char *path, const char *key) {
+static int64_t sum_field(const char *path, const char *key) {
     const long file = system_call(SYS_OPENAT, -100, (long)path, 0, 0);
     int64_t total = -1, number = 0;
     int matched = 0;
@@ -79,25 +79,25 @@ static int64_t total_in(const char *path, const char *key) {
     return total;
 }
 
-static void say_memory(const char *before) {
-    say(before);
-    say_number("{\"pss_kb\":", total_in("/proc/self/smaps", "Pss:"));
-    say_number(",\"rss_kb\":", total_in("/proc/self/status", "VmRSS:"));
-    say_number(",\"peak_rss_kb\":", total_in("/proc/self/status", "VmHWM:"));
-    say("}");
+static void print_memory(const char *before) {
+    print_text(before);
+    print_number("{\"pss_kb\":", sum_field("/proc/self/smaps", "Pss:"));
+    print_number(",\"rss_kb\":", sum_field("/proc/self/status", "VmRSS:"));
+    print_number(",\"peak_rss_kb\":", sum_field("/proc/self/status", "VmHWM:"));
+    print_text("}");
 }
 
-static int64_t once(void) {
-    turn = turn + 1 < job.windows ? turn + 1 : 0;
+static int64_t time_one_run(void) {
+    window_index = window_index + 1 < job.windows ? window_index + 1 : 0;
     const int64_t start_ns = now_ns(MONOTONIC);
-    OF(NAME, run)(&arena, windows[turn], probabilities, embedding);
+    OF(NAME, run)(&arena, windows[window_index], probabilities, embedding);
     const int64_t took_ns = now_ns(MONOTONIC) - start_ns - clock_cost_ns;
     return took_ns > 0 ? took_ns : 1;
 }
 
 /* With `hop_ns`, so many windows at that pace; without, a tight loop for so long. When the room
    for durations is full, every other one goes. */
-static void loop(const char *before, int64_t extent, int64_t hop_ns) {
+static void run_loop(const char *before, int64_t extent, int64_t hop_ns) {
     const int64_t cpu_before_ns = now_ns(PROCESS_CPU), start_ns = now_ns(MONOTONIC);
     int64_t runs = 0, stride = 1;
     int count = 0;
@@ -107,22 +107,22 @@ static void loop(const char *before, int64_t extent, int64_t hop_ns) {
             const long due[2] = {(long)(due_ns / 1000000000), (long)(due_ns % 1000000000)};
             while (system_call(SYS_SLEEP, MONOTONIC, 1, (long)due, 0) == -4) continue; /* EINTR */
         }
-        const int64_t took_ns = once();
+        const int64_t took_ns = time_one_run();
         if (runs & (stride - 1)) continue;
-        if (count == MAX_KEPT) {
-            for (count = 0; count < MAX_KEPT / 2; count++) kept[count] = kept[2 * count];
+        if (count == MAX_LATENCIES) {
+            for (count = 0; count < MAX_LATENCIES / 2; count++) latencies[count] = latencies[2 * count];
             stride *= 2;
         }
-        kept[count++] = took_ns;
+        latencies[count++] = took_ns;
     }
     const int64_t wall_ns = now_ns(MONOTONIC) - start_ns, cpu_ns = now_ns(PROCESS_CPU) - cpu_before_ns;
     if (!before) return;
-    say(before);
-    say_number("{\"runs\":", runs);
-    say_number(",\"wall_ns\":", wall_ns);
-    say_number(",\"cpu_ns\":", cpu_ns);
-    say_list(",\"latencies_ns\":", kept, count);
-    say("}");
+    print_text(before);
+    print_number("{\"runs\":", runs);
+    print_number(",\"wall_ns\":", wall_ns);
+    print_number(",\"cpu_ns\":", cpu_ns);
+    print_list(",\"latencies_ns\":", latencies, count);
+    print_text("}");
 }
 
 static float golden_difference(void) {
@@ -137,45 +137,45 @@ static float golden_difference(void) {
     return largest;
 }
 
-static int refuse(const char *why) {
+static int fail(const char *why) {
     written = 0;
-    say(why), flush();
+    print_text(why), flush();
     return 1;
 }
 
-static int take(void *memory, size_t size) { return transfer(SYS_READ, 0, memory, size) == size; }
+static int read_input(void *memory, size_t size) { return transfer(SYS_READ, 0, memory, size) == size; }
 
 int main(int count, char **arguments) {
     (void)count, (void)arguments;
-    if (!take(&job, sizeof job) || job.windows < 1 || job.windows > MAX_WINDOWS ||
-        !take(windows, (size_t)job.windows * sizeof *windows) ||
-        !take(expected, (size_t)job.windows * sizeof *expected))
-        return refuse("the runner's job is damaged");
+    if (!read_input(&job, sizeof job) || job.windows < 1 || job.windows > MAX_WINDOWS ||
+        !read_input(windows, (size_t)job.windows * sizeof *windows) ||
+        !read_input(expected, (size_t)job.windows * sizeof *expected))
+        return fail("the runner's job is damaged");
     const unsigned long cores = (unsigned long)job.cores;
     if (cores && system_call(SYS_AFFINITY, 0, sizeof cores, (long)&cores, 0))
-        return refuse("the system keeps the shell off those cores");
+        return fail("the system keeps the shell off those cores");
     /* The clock is a system call here, which can take as long as a small model. */
     clock_cost_ns = INT64_MAX;
-    for (int i = 0; i < MAX_KEPT; i++) {
+    for (int i = 0; i < MAX_LATENCIES; i++) {
         const int64_t start_ns = now_ns(MONOTONIC);
-        kept[i] = now_ns(MONOTONIC) - start_ns;
-        if (kept[i] < clock_cost_ns) clock_cost_ns = kept[i];
+        latencies[i] = now_ns(MONOTONIC) - start_ns;
+        if (latencies[i] < clock_cost_ns) clock_cost_ns = latencies[i];
     }
-    say_memory("{\"idle\":");
+    print_memory("{\"idle\":");
     const int64_t before_ns = now_ns(MONOTONIC);
     OF(NAME, init)(&arena);
-    say_number(",\"load_ns\":", now_ns(MONOTONIC) - before_ns);
-    for (int i = 0; i < PAPER_RUNS; i++) kept[i] = once();
-    say_list(",\"first_ns\":", kept, PAPER_RUNS);
+    print_number(",\"load_ns\":", now_ns(MONOTONIC) - before_ns);
+    for (int i = 0; i < COLD_RUNS; i++) latencies[i] = time_one_run();
+    print_list(",\"first_ns\":", latencies, COLD_RUNS);
     const double difference = (double)golden_difference();
-    if (difference > job.tolerance) return refuse("its answers to the golden windows are wrong here");
-    say_number(",\"golden_difference\":", (int64_t)(difference * 1e12));
-    say("e-12,\"engine\":\"cstool C, "), say(OF(NAME, path)(&arena)), say("\"");
-    say_memory(",\"loaded\":");
-    loop(NULL, job.repeat_ns, 0); /* To warm up. */
-    for (int i = 0; i < job.repeats; i++) loop(i ? "," : ",\"tight\":[", job.repeat_ns, 0);
-    say("]");
-    if (job.paced_windows) loop(",\"paced\":", job.paced_windows, job.hop_ns);
-    say("}\n"), flush();
+    if (difference > job.tolerance) return fail("its answers to the golden windows are wrong here");
+    print_number(",\"golden_difference\":", (int64_t)(difference * 1e12));
+    print_text("e-12,\"engine\":\"cstool C, "), print_text(OF(NAME, path)(&arena)), print_text("\"");
+    print_memory(",\"loaded\":");
+    run_loop(NULL, job.repeat_ns, 0); /* To warm up. */
+    for (int i = 0; i < job.repeats; i++) run_loop(i ? "," : ",\"tight\":[", job.repeat_ns, 0);
+    print_text("]");
+    if (job.paced_windows) run_loop(",\"paced\":", job.paced_windows, job.hop_ns);
+    print_text("}\n"), flush();
     return 0;
 }

@@ -31,7 +31,7 @@ import org.cstool.demo.CommandActivity;
 import org.cstool.demo.MainActivity;
 import org.cstool.demo.SensingService;
 import org.cstool.demo.ShellProvider;
-import org.cstool.demo.work.Replay;
+import org.cstool.demo.work.ReplayReader;
 import org.junit.After;
 import org.junit.Before;
 import org.junit.Test;
@@ -95,7 +95,7 @@ public final class AppTest {
         showLive("phone");
         press("LiteRT");
         shadowOf((android.app.AlertDialog) ShadowDialog.getLatestDialog()).clickOnItem(0);
-        obeyStart();
+        runStartedService();
         await(() -> find("Listening") != null && find("ONNX Runtime fp32") != null);
     }
 
@@ -103,16 +103,16 @@ public final class AppTest {
     @Config(qualifiers = "w198dp-h198dp-round-watch-xhdpi")
     public void aWatchShowsTheAnswerAndTheButtonWithoutScrolling() throws Exception {
         showLive("watch");
-        int[] place = new int[2];
-        find("Stop").getLocationInWindow(place);
-        assertTrue(place[1] + find("Stop").getHeight() < root().getHeight());
+        int[] location = new int[2];
+        find("Stop").getLocationInWindow(location);
+        assertTrue(location[1] + find("Stop").getHeight() < root().getHeight());
     }
 
     @Test
     public void aMissingSensorIsNamed() throws Exception {
         send("tflite.zip");
         await(() -> find("This device has no gyroscope sensor") != null);
-        picture("missing");
+        saveScreenshot("missing");
     }
 
     @Test
@@ -123,12 +123,12 @@ public final class AppTest {
             field("Person").setText(person);
             field("Label").setText(" walk ");
             press("Start recording");
-            obeyStart();
+            runStartedService();
             if (person.startsWith(".")) await(() -> find("Give the person a name") != null);
         }
         feed();
         await(() -> find("Stop") != null && find("0.0 s") == null);
-        picture("record");
+        saveScreenshot("record");
         press("Stop");
         assertNotNull(shadowOf(app).getNextStoppedService());
         stopService();
@@ -144,7 +144,7 @@ public final class AppTest {
     }
 
     @Test
-    public void theGuideFitsTheWearerAndAddsAClass() throws Exception {
+    public void calibrationFitsTheWearerAndAddsAClass() throws Exception {
         addSensor(Sensor.TYPE_GYROSCOPE);
         send("tflite.zip");
         await(() -> find("Listening") != null);
@@ -153,21 +153,21 @@ public final class AppTest {
         press("Fit");
         field("A new class").setText("shake");
         press("Start fitting");
-        obeyStart();
+        runStartedService();
         await(() -> manager.getListeners().size() == 2);
         shake(0, 1);
         await(() -> find("Get ready: 5 s \u00b7 1 of 4") != null || find("Get ready: 4 s \u00b7 1 of 4") != null);
         press("Skip");
         shake(1, 8);
         await(() -> find("Hold for 4 s \u00b7 2 of 4") != null);
-        picture("fit");
+        saveScreenshot("fit");
         shake(8, 33);
         await(() -> find("Fitted to you") != null);
         stopService();
         Files.copy(new File(app.getFilesDir(), "parcel/fitted-here.json").toPath(), new File("fit.json").toPath());
         press("Recognise");
         press("Start");
-        obeyStart();
+        runStartedService();
         await(() -> manager.getListeners().size() == 2);
         shake(40, 48);
         await(() -> find("Live") != null);
@@ -190,7 +190,7 @@ public final class AppTest {
     }
 
     @Test
-    public void theLauncherActivityTakesNoOrders() {
+    public void theLauncherActivityIgnoresRequests() {
         Intent intent = new Intent(app, MainActivity.class).putExtra("parcel", "c.zip").putExtra("person", "a");
         Robolectric.buildActivity(MainActivity.class, intent).setup();
         assertNull(shadowOf(app).getNextStartedService());
@@ -205,7 +205,7 @@ public final class AppTest {
         shadowOf(Looper.getMainLooper()).idleFor(Duration.ofMillis(100));
         assertNotNull(find("Live"));
         assertNotNull(find(org.cstool.runtime.Json.parse(log().get(windows)).get("prediction").get("label").text()));
-        picture(name);
+        saveScreenshot(name);
     }
 
     private void addSensor(int type) {
@@ -213,14 +213,14 @@ public final class AppTest {
         manager.addSensor(sensors.get(sensors.size() - 1));
     }
 
-    private void send(String parcel) {
-        Intent intent = new Intent(app, CommandActivity.class).putExtra("parcel", new File(parcel).getAbsolutePath());
+    private void send(String payload) {
+        Intent intent = new Intent(app, CommandActivity.class).putExtra("parcel", new File(payload).getAbsolutePath());
         assertTrue(Robolectric.buildActivity(CommandActivity.class, intent).create().get().isFinishing());
-        obeyStart();
+        runStartedService();
     }
 
     /** Robolectric notes a started service, and leaves running it to the test. */
-    private void obeyStart() {
+    private void runStartedService() {
         Intent intent = shadowOf(app).getNextStartedService();
         if (service == null) service = Robolectric.buildService(SensingService.class).create();
         service.get().onStartCommand(intent, 0, 1);
@@ -234,7 +234,7 @@ public final class AppTest {
 
     private void feed() throws Exception {
         await(() -> manager.getListeners().size() == 2);
-        try (Replay replay = new Replay(new File("samples.bin"))) {
+        try (ReplayReader replay = new ReplayReader(new File("samples.bin"))) {
             while (replay.next()) {
                 manager.sendSensorEventToListeners(SensorEventBuilder.newBuilder().setSensor(sensors.get(replay.sensor))
                         .setTimestamp(replay.timestampNs).setValues(replay.values).build());
@@ -284,7 +284,7 @@ public final class AppTest {
         assertTrue(find(title).performClick());
     }
 
-    private void picture(String name) throws Exception {
+    private void saveScreenshot(String name) throws Exception {
         if (Build.VERSION.SDK_INT < Build.VERSION_CODES.O) return; // Robolectric draws from there on.
         shadowOf(Looper.getMainLooper()).idleFor(Duration.ofMillis(100));
         Bitmap bitmap = Bitmap.createBitmap(root().getWidth(), root().getHeight(), Bitmap.Config.ARGB_8888);

@@ -7,13 +7,13 @@ import java.util.List;
 import java.util.Random;
 import java.util.concurrent.BlockingQueue;
 import org.cstool.demo.engines.Native;
+import org.cstool.demo.work.AppStorage;
 import org.cstool.demo.work.Benchmark;
-import org.cstool.demo.work.Board;
 import org.cstool.demo.work.Device;
-import org.cstool.demo.work.Model;
-import org.cstool.demo.work.Replay;
-import org.cstool.demo.work.Store;
+import org.cstool.demo.work.ReplayReader;
 import org.cstool.demo.work.Tasks;
+import org.cstool.demo.work.UiState;
+import org.cstool.demo.work.VerifiedModel;
 import org.cstool.runtime.Bundle;
 import org.cstool.runtime.Card;
 import org.cstool.runtime.CstoolException;
@@ -25,17 +25,17 @@ import org.cstool.runtime.Recognizer;
 
 /** The app's and the library's own classes, on a desktop JVM. The first argument says what for. */
 public final class Desktop {
-    public static void main(String[] given) throws Exception {
-        switch (given[0]) {
-            case "obey" -> new Tasks(new Store(new File(given[1])), new StillDevice(), new Board())
-                    .obey(new File(given[2]));
-            case "recordings" -> Files.copy(new Store(new File(given[1])).zipRecordings().toPath(), System.out);
-            case "streams" -> streams(given);
-            case "wear" -> wear(given);
-            case "open" -> open(given);
-            case "mangle" -> mangle(new File(given[1]));
-            case "known" -> known();
-            default -> throw new IllegalArgumentException(given[0]);
+    public static void main(String[] arguments) throws Exception {
+        switch (arguments[0]) {
+            case "request" -> new Tasks(new AppStorage(new File(arguments[1])), new StillDevice(), new UiState())
+                    .handleRequest(new File(arguments[2]));
+            case "recordings" -> Files.copy(new AppStorage(new File(arguments[1])).zipRecordings().toPath(), System.out);
+            case "streams" -> runStreams(arguments);
+            case "personalize" -> personalize(arguments);
+            case "open" -> open(arguments);
+            case "fuzz" -> fuzzCard(new File(arguments[1]));
+            case "known" -> runKnownWorkload();
+            default -> throw new IllegalArgumentException(arguments[0]);
         }
         System.out.flush();
     }
@@ -69,7 +69,7 @@ public final class Desktop {
         }
     }
 
-    private abstract static class Plain implements Engine {
+    private abstract static class StubEngine implements Engine {
         @Override
         public String name() {
             return "plain";
@@ -80,11 +80,11 @@ public final class Desktop {
     }
 
     /** Pairs of a card and packed samples. The engine is the `LevelEngine` of synthetic.py. */
-    private static void streams(String[] given) throws Exception {
-        for (int at = 1; at < given.length; at += 2) {
-            Card card = new Card(Json.parse(given[at]));
+    private static void runStreams(String[] arguments) throws Exception {
+        for (int at = 1; at < arguments.length; at += 2) {
+            Card card = new Card(Json.parse(arguments[at]));
             List<Double> digests = new ArrayList<>();
-            Recognizer recognizer = new Recognizer(card, new Plain() {
+            Recognizer recognizer = new Recognizer(card, new StubEngine() {
                 @Override
                 public void run(float[] window, float[] probabilities, float[] embedding) {
                     double digest = 0;
@@ -100,7 +100,7 @@ public final class Desktop {
                 }
             }, 0);
             List<Prediction> found = new ArrayList<>();
-            try (Replay replay = new Replay(new File(given[at + 1]))) {
+            try (ReplayReader replay = new ReplayReader(new File(arguments[at + 1]))) {
                 while (replay.next()) {
                     found.addAll(recognizer.push(card.sensors.get(replay.sensor), replay.timestampNs, replay.values));
                 }
@@ -111,15 +111,15 @@ public final class Desktop {
                 rows.add(List.of(p.startNs, p.endNs, card.labels.indexOf(p.label), digests.get(rows.size()),
                         p.confidence, p.probabilities[0], p.probabilities[1]));
             }
-            Irregularities odd = recognizer.irregularities();
-            long[] counts = {odd.gaps, odd.clockResets, odd.late, odd.repeated, odd.invalid, odd.unmatched};
+            Irregularities irregular = recognizer.irregularities();
+            long[] counts = {irregular.gaps, irregular.clockResets, irregular.late, irregular.repeated, irregular.invalid, irregular.unmatched};
             System.out.println(Json.write(List.of(rows, counts)));
         }
     }
 
     /** A folder, a file, and samples with the orders of `vectors.lessons`. */
-    private static void wear(String[] given) throws Exception {
-        try (Model model = new Model(new File(given[1]), given[2]); Replay replay = new Replay(new File(given[3]))) {
+    private static void personalize(String[] arguments) throws Exception {
+        try (VerifiedModel model = new VerifiedModel(new File(arguments[1]), arguments[2]); ReplayReader replay = new ReplayReader(new File(arguments[3]))) {
             Recognizer recognizer = model.recognizer;
             List<String> labels = new ArrayList<>(model.card.labels);
             labels.add("new");
@@ -144,9 +144,9 @@ public final class Desktop {
     }
 
     /** Pairs of a folder and a file. Prints the engine and labels, or the refusal. */
-    private static void open(String[] given) {
-        for (int at = 1; at < given.length; at += 2) {
-            try (Model model = new Model(new File(given[at]), given[at + 1])) {
+    private static void open(String[] arguments) {
+        for (int at = 1; at < arguments.length; at += 2) {
+            try (VerifiedModel model = new VerifiedModel(new File(arguments[at]), arguments[at + 1])) {
                 System.out.println(Json.write(object("engine", model.engine.name(), "labels", model.card.labels)));
             } catch (CstoolException error) {
                 System.out.println(Json.write(object("problem", error.getMessage())));
@@ -155,7 +155,7 @@ public final class Desktop {
     }
 
     /** Prints how many mangled cards were refused. Any other exception ends the program. */
-    private static void mangle(File folder) throws Exception {
+    private static void fuzzCard(File folder) throws Exception {
         File card = new File(folder, "model.json");
         String whole = Files.readString(card.toPath());
         String[] pieces = {"", "\"", "\\", "\\u12", "[", "{", "}", "null", "1e999", "-", ",", "[".repeat(9999)};
@@ -176,24 +176,24 @@ public final class Desktop {
     }
 
     /** A workload of 20 ms of processor time every 100 ms, which holds 200 MiB. */
-    private static void known() throws Exception {
-        Benchmark bench = new Benchmark(new Plain() {
+    private static void runKnownWorkload() throws Exception {
+        Benchmark bench = new Benchmark(new StubEngine() {
             @Override
             public void run(float[] window, float[] probabilities, float[] embedding) {
                 for (long end = Native.processCpuNs() + 20_000_000; Native.processCpuNs() < end; ) continue;
             }
         }, new float[1][1], 1, 1);
-        Benchmark clocked = new Benchmark(new Plain() {
+        Benchmark clocked = new Benchmark(new StubEngine() {
             @Override
             public void run(float[] window, float[] probabilities, float[] embedding) {
                 for (long end = System.nanoTime() + 200_000; System.nanoTime() < end; ) continue;
             }
         }, new float[1][1], 1, 1);
-        Object idle = Benchmark.memory(() -> null);
+        Object idle = Benchmark.readMemory(() -> null);
         java.nio.ByteBuffer held = java.nio.ByteBuffer.allocateDirect(200 << 20);
-        Object loaded = Benchmark.memory(() -> null);
+        Object loaded = Benchmark.readMemory(() -> null);
         System.out.println(Json.write(object("engine", "known", "golden_difference", held.get(0), "load_ns", 1,
                 "first_ns", new long[] {1}, "idle", idle, "loaded", loaded,
-                "tight", List.of(clocked.tight(1_000_000_000)), "paced", bench.paced(15, 100_000_000))));
+                "tight", List.of(clocked.runTightLoop(1_000_000_000)), "paced", bench.runPacedLoop(15, 100_000_000))));
     }
 }

@@ -103,7 +103,7 @@ METHOD(jlong, openLiteRt)(JNIEnv *env, jclass owner, jstring library_path, jstri
     return 0;
 }
 
-static int exchange(JNIEnv *env, litert *engine, int index, jfloatArray array, jint first) {
+static int copy_tensor(JNIEnv *env, litert *engine, int index, jfloatArray array, jint first) {
     void *memory;
     if (engine->LiteRtLockTensorBuffer(engine->buffers[index], &memory, index ? LITERT_READ : LITERT_WRITE)) {
         fail(env, "LiteRT cannot lock a buffer. Choose another engine.");
@@ -121,14 +121,14 @@ METHOD(void, runLiteRt)(JNIEnv *env, jclass owner, jlong handle, jfloatArray win
                         jfloatArray probabilities, jfloatArray embedding) {
     litert *engine = HANDLE(litert, handle);
     (void)owner;
-    if (!exchange(env, engine, 0, window, 0)) return;
+    if (!copy_tensor(env, engine, 0, window, 0)) return;
     if (engine->LiteRtRunCompiledModel(engine->compiled, 0, 1, engine->buffers, engine->output_count, engine->outputs)) {
         fail(env, "LiteRT cannot run the model. Choose another engine.");
         return;
     }
-    if (!exchange(env, engine, 1, embedding, 0)) return;
+    if (!copy_tensor(env, engine, 1, embedding, 0)) return;
     for (jint index = 2, first = 0; index < LITERT_TENSORS; first += engine->sizes[index++])
-        if (engine->sizes[index] && !exchange(env, engine, index, probabilities, first)) return;
+        if (engine->sizes[index] && !copy_tensor(env, engine, index, probabilities, first)) return;
 }
 
 METHOD(void, closeLiteRt)(JNIEnv *env, jclass owner, jlong handle) {

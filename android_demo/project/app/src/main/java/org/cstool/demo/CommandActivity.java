@@ -9,9 +9,9 @@ public final class CommandActivity extends Activity {
     @Override
     protected void onCreate(Bundle state) {
         super.onCreate(state);
-        String parcel = getIntent().getStringExtra(SensingService.PARCEL);
-        if (parcel != null && state == null) {
-            NewerAndroid.startService(this, SensingService.intent(this).putExtra(SensingService.PARCEL, parcel));
+        String payload = getIntent().getStringExtra(SensingService.PAYLOAD);
+        if (payload != null && state == null) {
+            ApiCompat.startService(this, SensingService.intent(this).putExtra(SensingService.PAYLOAD, payload));
         }
         startActivity(new Intent(this, MainActivity.class).addFlags(Intent.FLAG_ACTIVITY_NEW_TASK));
         finish();

@@ -10,26 +10,26 @@ import android.os.Looper;
 import java.util.List;
 import org.cstool.demo.engines.Engines;
 import org.cstool.demo.screen.Screen;
-import org.cstool.demo.work.Board;
-import org.cstool.demo.work.Store;
+import org.cstool.demo.work.AppStorage;
 import org.cstool.demo.work.Tasks;
+import org.cstool.demo.work.UiState;
 
 /** Connects the screen to the service. It takes nothing from the intent that starts it. */
 public final class MainActivity extends Activity implements Screen.Actions {
     private static final int FRAME_MS = 50;
 
-    private final Board board = SensingService.BOARD;
+    private final UiState state = SensingService.STATE;
     private final Handler handler = new Handler(Looper.getMainLooper());
-    private Store store;
+    private AppStorage storage;
     private Screen screen;
-    private Board.Task shown;
+    private UiState.Task shown;
 
     @Override
-    protected void onCreate(Bundle state) {
-        super.onCreate(state);
+    protected void onCreate(Bundle savedState) {
+        super.onCreate(savedState);
         SharedPreferences last = getPreferences(MODE_PRIVATE);
-        store = SensingService.store(this);
-        if (board.task == Board.Task.NONE) Tasks.survey(store, board);
+        storage = SensingService.storage(this);
+        if (state.task == UiState.Task.NONE) Tasks.loadModelInfo(storage, state);
         String person = last.getString(SensingService.PERSON, "");
         screen = new Screen(this, this, person, last.getString(SensingService.LABEL, ""));
         setContentView(screen.view());
@@ -38,20 +38,20 @@ public final class MainActivity extends Activity implements Screen.Actions {
     @Override
     protected void onStart() {
         super.onStart();
-        board.listener = () -> handler.post(this::refresh);
+        state.listener = () -> handler.post(this::refresh);
         refresh();
     }
 
     @Override
     protected void onStop() {
         super.onStop();
-        board.listener = () -> {};
+        state.listener = () -> {};
         handler.removeCallbacksAndMessages(null);
     }
 
     @Override
     public void recognise() {
-        NewerAndroid.startService(this, SensingService.intent(this));
+        ApiCompat.startService(this, SensingService.intent(this));
     }
 
     @Override
@@ -59,19 +59,19 @@ public final class MainActivity extends Activity implements Screen.Actions {
         getPreferences(MODE_PRIVATE).edit()
                 .putString(SensingService.PERSON, person).putString(SensingService.LABEL, label).apply();
         Intent intent = SensingService.intent(this).putExtra(SensingService.PERSON, person);
-        NewerAndroid.startService(this, intent.putExtra(SensingService.LABEL, label));
+        ApiCompat.startService(this, intent.putExtra(SensingService.LABEL, label));
     }
 
     @Override
     public void fit(String newLabel) {
-        NewerAndroid.startService(this, SensingService.intent(this).putExtra(SensingService.FIT, newLabel));
+        ApiCompat.startService(this, SensingService.intent(this).putExtra(SensingService.FIT, newLabel));
     }
 
     @Override
     public void forget() {
-        Store.delete(Store.fit(store.parcel()));
-        board.problem = null;
-        Tasks.survey(store, board);
+        AppStorage.delete(AppStorage.fit(storage.payload()));
+        state.problem = null;
+        Tasks.loadModelInfo(storage, state);
         refresh();
     }
 
@@ -82,24 +82,24 @@ public final class MainActivity extends Activity implements Screen.Actions {
 
     @Override
     public void chooseEngine() {
-        List<String> files = board.files;
+        List<String> files = state.files;
         String[] titles = new String[files.size()];
         for (int i = 0; i < titles.length; i++) titles[i] = Engines.title(files.get(i));
         new AlertDialog.Builder(this).setItems(titles, (dialog, chosen) -> {
-            board.file = files.get(chosen);
-            if (board.task == Board.Task.LIVE || board.task == Board.Task.REPLAY) recognise();
+            state.file = files.get(chosen);
+            if (state.task == UiState.Task.LIVE || state.task == UiState.Task.REPLAY) recognise();
             refresh();
         }).show();
     }
 
     private void refresh() {
         handler.removeCallbacksAndMessages(null);
-        Board.Task task = board.task;
-        if (task != shown || task == Board.Task.NONE) screen.showRecordings(store.recordingNames());
+        UiState.Task task = state.task;
+        if (task != shown || task == UiState.Task.NONE) screen.showRecordings(storage.recordingNames());
         shown = task;
-        screen.show(board);
+        screen.show(state);
         // Drawing during a benchmark would count as the engine's processor time.
-        if (task != Board.Task.NONE && task != Board.Task.BENCHMARK) handler.postDelayed(this::refresh, FRAME_MS);
-        else if (board.task != task) handler.post(this::refresh);
+        if (task != UiState.Task.NONE && task != UiState.Task.BENCHMARK) handler.postDelayed(this::refresh, FRAME_MS);
+        else if (state.task != task) handler.post(this::refresh);
     }
 }

@@ -10,17 +10,17 @@ import android.os.IBinder;
 import android.os.Looper;
 import android.os.PowerManager;
 import java.io.File;
-import org.cstool.demo.work.Board;
-import org.cstool.demo.work.Store;
+import org.cstool.demo.work.AppStorage;
 import org.cstool.demo.work.Tasks;
+import org.cstool.demo.work.UiState;
 
 /**
  * Runs one task at a time. With the screen off, sensors deliver only to a foreground service, and
  * only while a wake lock is held.
  */
 public final class SensingService extends Service {
-    static final Board BOARD = new Board();
-    static final String PARCEL = "parcel";
+    static final UiState STATE = new UiState();
+    static final String PAYLOAD = "parcel";
     static final String PERSON = "person";
     static final String LABEL = "label";
     static final String FIT = "fit";
@@ -37,11 +37,11 @@ public final class SensingService extends Service {
     }
 
     /** The first call in a process comes before any recording, so it can tidy up after the last. */
-    static synchronized Store store(Context context) {
-        Store store = new Store(context.getFilesDir());
-        if (!recovered) store.recoverRecordings();
+    static synchronized AppStorage storage(Context context) {
+        AppStorage storage = new AppStorage(context.getFilesDir());
+        if (!recovered) storage.recoverRecordings();
         recovered = true;
-        return store;
+        return storage;
     }
 
     @Override
@@ -54,13 +54,13 @@ public final class SensingService extends Service {
     public int onStartCommand(Intent intent, int flags, int startId) {
         PendingIntent open =
                 PendingIntent.getActivity(this, 0, new Intent(this, MainActivity.class), PendingIntent.FLAG_IMMUTABLE);
-        Notification notification = NewerAndroid.notification(this).setSmallIcon(R.drawable.icon)
+        Notification notification = ApiCompat.notification(this).setSmallIcon(R.drawable.icon)
                 .setContentTitle("cstool is running").setContentIntent(open).build();
         startForeground(1, notification);
-        Thread earlier = current;
-        if (earlier != null) earlier.interrupt();
+        Thread previous = current;
+        if (previous != null) previous.interrupt();
         current = new Thread(() -> {
-            if (outlasts(earlier)) perform(intent);
+            if (awaitPrevious(previous)) perform(intent);
             new Handler(Looper.getMainLooper()).post(() -> stopSelf(startId));
         }, "cstool");
         current.start();
@@ -79,11 +79,11 @@ public final class SensingService extends Service {
     }
 
     /** Waits for the earlier task to end, and tells whether this one is still wanted. */
-    private static boolean outlasts(Thread earlier) {
+    private static boolean awaitPrevious(Thread previous) {
         boolean wanted = true;
-        while (earlier != null && earlier.isAlive()) {
+        while (previous != null && previous.isAlive()) {
             try {
-                earlier.join();
+                previous.join();
             } catch (InterruptedException replaced) {
                 wanted = false;
             }
@@ -92,8 +92,8 @@ public final class SensingService extends Service {
     }
 
     private void perform(Intent intent) {
-        Tasks tasks = new Tasks(store(this), new Phone(this), BOARD);
-        if (intent.hasExtra(PARCEL)) tasks.obey(new File(intent.getStringExtra(PARCEL)));
+        Tasks tasks = new Tasks(storage(this), new AndroidDevice(this), STATE);
+        if (intent.hasExtra(PAYLOAD)) tasks.handleRequest(new File(intent.getStringExtra(PAYLOAD)));
         else if (intent.hasExtra(PERSON)) tasks.record(intent.getStringExtra(PERSON), intent.getStringExtra(LABEL));
         else if (intent.hasExtra(FIT)) tasks.fit(intent.getStringExtra(FIT));
         else tasks.recognise();

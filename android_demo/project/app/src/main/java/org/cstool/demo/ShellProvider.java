@@ -9,7 +9,7 @@ import android.os.ParcelFileDescriptor;
 import java.io.File;
 import java.io.FileNotFoundException;
 import java.io.IOException;
-import org.cstool.demo.work.Store;
+import org.cstool.demo.work.AppStorage;
 
 /**
  * Lets {@code adb shell content read} fetch the recordings and the last report. Shared storage
@@ -28,11 +28,11 @@ public final class ShellProvider extends ContentProvider {
     public ParcelFileDescriptor openFile(Uri uri, String mode) throws FileNotFoundException {
         int caller = Binder.getCallingUid();
         if (caller != SHELL && caller != ROOT) throw new SecurityException("Only adb reads these files.");
-        Store store = SensingService.store(getContext());
+        AppStorage storage = SensingService.storage(getContext());
         try {
-            if ("/report".equals(uri.getPath())) return open(store.report());
+            if ("/report".equals(uri.getPath())) return open(storage.report());
             if (!"/recordings".equals(uri.getPath())) throw new IOException("there is no " + uri);
-            File zip = store.zipRecordings();
+            File zip = storage.zipRecordings();
             ParcelFileDescriptor opened = open(zip);
             zip.delete(); // It lasts as long as it is open.
             return opened;

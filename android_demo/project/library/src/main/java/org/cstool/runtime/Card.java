@@ -42,16 +42,16 @@ public final class Card {
             throw new IllegalArgumentException("it needs labels, and 1 to 256 channels");
         }
         multiLabel = card.has("multi_label") && card.get("multi_label").truth();
-        Map<String, List<String>> further = new LinkedHashMap<>();
+        Map<String, List<String>> extra = new LinkedHashMap<>();
         int size = labels.size();
         for (Json head : card.has("heads") ? card.get("heads").items() : Collections.<Json>emptyList()) {
             List<String> own = Collections.unmodifiableList(head.get("labels").texts());
-            if (own.isEmpty() || further.put(head.get("name").text(), own) != null) {
+            if (own.isEmpty() || extra.put(head.get("name").text(), own) != null) {
                 throw new IllegalArgumentException("a head is empty, or there twice");
             }
             size += own.size();
         }
-        heads = Collections.unmodifiableMap(further);
+        heads = Collections.unmodifiableMap(extra);
         outputSize = size;
         space = card.has("space") ? new Space(card.get("space"), labels.size()) : null;
         List<String> names = new ArrayList<>();

@@ -19,12 +19,12 @@ public final class Golden {
         windows = rows(golden.get("windows"), card.window * card.channels.size());
         expected = rows(own.get("probabilities"), card.labels.size());
         for (String head : card.heads.keySet()) {
-            float[][] further = rows(own.get("heads").get(head), card.headSize(head));
-            if (further.length != expected.length) throw new IllegalArgumentException("it lacks answers of " + head);
+            float[][] extra = rows(own.get("heads").get(head), card.headSize(head));
+            if (extra.length != expected.length) throw new IllegalArgumentException("it lacks answers of " + head);
             for (int row = 0; row < expected.length; row++) {
                 int first = expected[row].length;
-                expected[row] = Arrays.copyOf(expected[row], first + further[row].length);
-                System.arraycopy(further[row], 0, expected[row], first, further[row].length);
+                expected[row] = Arrays.copyOf(expected[row], first + extra[row].length);
+                System.arraycopy(extra[row], 0, expected[row], first, extra[row].length);
             }
         }
         tolerance = own.get("tolerance").number(0, 1);

@@ -18,8 +18,8 @@ public final class Prediction {
         public final double[] probabilities;
 
         Head(List<String> labels, double[] smoothed) {
-            label = labels.get(likeliest(smoothed));
-            confidence = smoothed[likeliest(smoothed)];
+            label = labels.get(argmax(smoothed));
+            confidence = smoothed[argmax(smoothed)];
             probabilities = smoothed;
         }
     }
@@ -49,29 +49,29 @@ public final class Prediction {
         this.latencyNs = latencyNs;
         rawProbabilities = raw;
         probabilities = Arrays.copyOf(smoothed, names.size());
-        confidence = probabilities[likeliest(probabilities)];
+        confidence = probabilities[argmax(probabilities)];
         unfamiliar = smoothed[smoothed.length - 1] > 0.5;
         List<String> chosen = new ArrayList<>();
         for (int i = 0; card.multiLabel && i < names.size(); i++) {
             if (probabilities[i] >= Math.max(card.minConfidence, 0.5)) chosen.add(names.get(i));
         }
-        boolean doubtful = card.minConfidence > 0 && (confidence < card.minConfidence || unfamiliar);
-        if (chosen.isEmpty() && !doubtful) chosen.add(names.get(likeliest(probabilities)));
+        boolean uncertain = card.minConfidence > 0 && (confidence < card.minConfidence || unfamiliar);
+        if (chosen.isEmpty() && !uncertain) chosen.add(names.get(argmax(probabilities)));
         labels = Collections.unmodifiableList(chosen);
         StringBuilder joined = new StringBuilder();
         for (String name : chosen) joined.append('+').append(name);
         label = chosen.isEmpty() ? UNCERTAIN : joined.substring(1);
-        Map<String, Head> further = new LinkedHashMap<>();
+        Map<String, Head> extra = new LinkedHashMap<>();
         int first = names.size();
         for (Map.Entry<String, List<String>> head : card.heads.entrySet()) {
             int end = first + head.getValue().size();
-            further.put(head.getKey(), new Head(head.getValue(), Arrays.copyOfRange(smoothed, first, end)));
+            extra.put(head.getKey(), new Head(head.getValue(), Arrays.copyOfRange(smoothed, first, end)));
             first = end;
         }
-        heads = Collections.unmodifiableMap(further);
+        heads = Collections.unmodifiableMap(extra);
     }
 
-    private static int likeliest(double[] values) {
+    private static int argmax(double[] values) {
         int best = 0;
         for (int i = 1; i < values.length; i++) if (values[i] > values[best]) best = i;
         return best;

@@ -8,20 +8,20 @@ import java.util.List;
 public final class Recognizer {
     private final Card card;
     private final Engine engine;
-    private final double kept;
+    private final double decay;
     private final float[] window;
     private final float[] embedding;
     private double[] average;
     private Wearer wearer;
-    private Lessons lessons;
-    private String learning;
+    private CalibrationStatistics statistics;
+    private String calibrationLabel;
     private Resampler resampler;
     private long windowStart;
 
     public Recognizer(Card card, Engine engine, int embeddingSize) {
         this.card = card;
         this.engine = engine;
-        kept = card.smoothingSeconds > 0 ? Math.exp(-card.hop / card.rateHz / card.smoothingSeconds) : 0;
+        decay = card.smoothingSeconds > 0 ? Math.exp(-card.hop / card.rateHz / card.smoothingSeconds) : 0;
         window = new float[card.window * card.channels.size()];
         embedding = new float[embeddingSize];
         wear(null);
@@ -44,27 +44,27 @@ public final class Recognizer {
      * that. Either way the stream starts anew, so that no window has two labels.
      */
     public void learn(String label) throws CstoolException {
-        if (label != null) lessons().check(label);
+        if (label != null) getOrCreateStatistics().check(label);
         flush();
-        learning = label;
+        calibrationLabel = label;
         reset();
     }
 
     public boolean hasLearnt() {
-        return lessons != null && !lessons.isEmpty();
+        return statistics != null && !statistics.isEmpty();
     }
 
     /** Fits the wearer to all that was learnt, and answers for them from now on. */
     public Wearer personalize() throws CstoolException {
         learn(null);
-        wear(lessons().fit());
+        wear(getOrCreateStatistics().fit());
         return wearer;
     }
 
     /** Drops what was learnt, and goes back to the general model. */
     public void forget() {
-        lessons = null;
-        learning = null;
+        statistics = null;
+        calibrationLabel = null;
         wear(null);
     }
 
@@ -76,14 +76,14 @@ public final class Recognizer {
                     + ". Push each sensor's part of " + card.channels + ".");
         }
         List<Prediction> found = new ArrayList<>(0);
-        resampler.push(number, timestampNs, values.clone(), into(found));
+        resampler.push(number, timestampNs, values.clone(), collectInto(found));
         return found;
     }
 
     /** Ends the stream, and returns a last window that was waiting for later samples. */
     public List<Prediction> flush() throws CstoolException {
         List<Prediction> found = new ArrayList<>(0);
-        resampler.flush(into(found));
+        resampler.flush(collectInto(found));
         return found;
     }
 
@@ -96,12 +96,12 @@ public final class Recognizer {
         return resampler.irregular;
     }
 
-    private Lessons lessons() throws CstoolException {
-        if (lessons == null) lessons = new Lessons(card);
-        return lessons;
+    private CalibrationStatistics getOrCreateStatistics() throws CstoolException {
+        if (statistics == null) statistics = new CalibrationStatistics(card);
+        return statistics;
     }
 
-    private Resampler.Sink into(List<Prediction> found) {
+    private Resampler.Sink collectInto(List<Prediction> found) {
         return (grid, number, frame) -> {
             if (number == 0) windowStart = 0;
             if (number < windowStart) return;
@@ -114,7 +114,7 @@ public final class Recognizer {
         };
     }
 
-    private Prediction classify(Grid grid) throws CstoolException {
+    private Prediction classify(FrameGrid grid) throws CstoolException {
         float[] outputs = new float[card.outputSize];
         long beforeNs = System.nanoTime();
         engine.run(window, outputs, embedding);
@@ -122,16 +122,16 @@ public final class Recognizer {
         float[] raw = Arrays.copyOf(outputs, card.labels.size());
         boolean familiar = true;
         if (card.space != null) {
-            double[] point = card.space.point(embedding);
-            if (learning != null) lessons.add(learning, point);
-            if (wearer != null) raw = wearer.adapted(raw, point);
+            double[] point = card.space.project(embedding);
+            if (calibrationLabel != null) statistics.add(calibrationLabel, point);
+            if (wearer != null) raw = wearer.adapt(raw, point);
             familiar = card.space.isNear(point, card.space.means) || wearer != null && card.space.isNear(point, wearer.means);
         }
         float[] all = Arrays.copyOf(raw, average.length);
         System.arraycopy(outputs, card.labels.size(), all, raw.length, card.outputSize - card.labels.size());
         all[all.length - 1] = familiar ? 0 : 1;
         for (int i = 0; i < all.length; i++) {
-            average[i] = windowStart == 0 ? all[i] : kept * average[i] + (1 - kept) * all[i];
+            average[i] = windowStart == 0 ? all[i] : decay * average[i] + (1 - decay) * all[i];
         }
         long endNs = grid.timestampNs(windowStart + card.window);
         return new Prediction(grid.timestampNs(windowStart), endNs, card, labels(), average, raw, latencyNs);

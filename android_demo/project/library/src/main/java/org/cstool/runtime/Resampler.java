@@ -7,58 +7,58 @@ package org.cstool.runtime;
 final class Resampler {
     /** Takes each frame in turn. Frame 0 starts a new segment. */
     interface Sink {
-        void take(Grid grid, long number, float[] frame) throws CstoolException;
+        void take(FrameGrid grid, long number, float[] frame) throws CstoolException;
     }
 
     final Irregularities irregular = new Irregularities();
 
     private final Card card;
-    private final Intake[] intakes;
+    private final SampleQueue[] queues;
     private final long neededNs;
     private final float[] frame;
-    private Grid grid;
-    private long done;
+    private FrameGrid grid;
+    private long nextFrame;
 
     Resampler(Card card) {
         long maxGapNs = (long) Math.rint(Math.max(10 / card.rateHz, 0.05) * 1e9);
-        long minSpanNs = (long) ((card.window - 1 - Grid.SNAP) * card.periodNs()) + 1;
+        long minSpanNs = (long) ((card.window - 1 - FrameGrid.SNAP_TOLERANCE) * card.periodNs()) + 1;
         this.card = card;
         neededNs = Math.round((card.window + card.hop) * card.periodNs()) + 4 * maxGapNs;
         frame = new float[card.channels.size()];
-        intakes = new Intake[card.sensors.size()];
-        for (int s = 0; s < intakes.length; s++) intakes[s] = new Intake(maxGapNs, minSpanNs, irregular);
+        queues = new SampleQueue[card.sensors.size()];
+        for (int s = 0; s < queues.length; s++) queues[s] = new SampleQueue(maxGapNs, minSpanNs, irregular);
     }
 
     void push(int sensor, long timestampNs, float[] values, Sink sink) throws CstoolException {
-        if (intakes[sensor].shedBacklog(neededNs) && grid != null) endSegment(grid.timestampNs(done));
-        intakes[sensor].push(timestampNs, values);
+        if (queues[sensor].trimBacklog(neededNs) && grid != null) endSegment(grid.timestampNs(nextFrame));
+        queues[sensor].push(timestampNs, values);
         advance(sink);
     }
 
     void flush(Sink sink) throws CstoolException {
-        for (Intake intake : intakes) intake.close();
+        for (SampleQueue queue : queues) queue.close();
         advance(sink);
-        for (Intake intake : intakes) intake.stretches.clear();
+        for (SampleQueue queue : queues) queue.runs.clear();
     }
 
-    private Stretch head(int sensor) {
-        return intakes[sensor].stretches.peekFirst();
+    private SampleRun head(int sensor) {
+        return queues[sensor].runs.peekFirst();
     }
 
     private void advance(Sink sink) throws CstoolException {
         while (grid != null || openSegment()) {
             long endNs = Long.MAX_VALUE;
             boolean ending = false;
-            for (int s = 0; s < intakes.length; s++) endNs = Math.min(endNs, head(s).endNs());
-            for (int s = 0; s < intakes.length; s++) ending |= head(s).closed && head(s).endNs() == endNs;
-            if (!grid.reaches(endNs, done)) {
+            for (int s = 0; s < queues.length; s++) endNs = Math.min(endNs, head(s).endNs());
+            for (int s = 0; s < queues.length; s++) ending |= head(s).closed && head(s).endNs() == endNs;
+            if (!grid.reaches(endNs, nextFrame)) {
                 if (!ending) return;
                 endSegment(endNs);
                 continue;
             }
-            for (int s = 0; s < intakes.length; s++) if (!grid.isSettled(head(s), done)) return;
-            for (int s = 0; s < intakes.length; s++) grid.interpolate(head(s), done, frame, card.firstChannel(s));
-            sink.take(grid, done++, frame);
+            for (int s = 0; s < queues.length; s++) if (!grid.isFinal(head(s), nextFrame)) return;
+            for (int s = 0; s < queues.length; s++) grid.interpolate(head(s), nextFrame, frame, card.firstChannel(s));
+            sink.take(grid, nextFrame++, frame);
         }
     }
 
@@ -67,36 +67,36 @@ final class Resampler {
         while (true) {
             long originNs = Long.MIN_VALUE;
             boolean decided = true;
-            for (int s = 0; s < intakes.length; s++) {
-                while (head(s) != null && intakes[s].isSpent(head(s), head(s).startNs)) {
-                    intakes[s].stretches.removeFirst();
+            for (int s = 0; s < queues.length; s++) {
+                while (head(s) != null && queues[s].isExhausted(head(s), head(s).startNs)) {
+                    queues[s].runs.removeFirst();
                 }
-                decided &= head(s) != null && intakes[s].holdsWindow(head(s), head(s).startNs);
+                decided &= head(s) != null && queues[s].spansWindow(head(s), head(s).startNs);
                 if (decided) originNs = Math.max(originNs, head(s).startNs);
             }
             if (!decided) return false;
             int s = 0;
-            while (s < intakes.length && intakes[s].holdsWindow(head(s), originNs)) s++;
-            if (s == intakes.length) {
+            while (s < queues.length && queues[s].spansWindow(head(s), originNs)) s++;
+            if (s == queues.length) {
                 begin(originNs);
                 return true;
             }
             if (!head(s).closed) return false;
-            intakes[s].stretches.removeFirst();
+            queues[s].runs.removeFirst();
         }
     }
 
     private void begin(long originNs) {
-        grid = new Grid(originNs, card.periodNs());
-        done = 0;
-        for (int s = 0; s < intakes.length; s++) {
-            while (head(s).size() > 1 && head(s).timestampNs(1) <= originNs) head(s).forget(1);
+        grid = new FrameGrid(originNs, card.periodNs());
+        nextFrame = 0;
+        for (int s = 0; s < queues.length; s++) {
+            while (head(s).size() > 1 && head(s).timestampNs(1) <= originNs) head(s).dropOldest(1);
         }
     }
 
     /** What the sensors hold beyond this time may serve the next segment. */
     private void endSegment(long endNs) {
         grid = null;
-        for (int s = 0; s < intakes.length; s++) head(s).startNs = Math.max(head(s).startNs, endNs);
+        for (int s = 0; s < queues.length; s++) head(s).startNs = Math.max(head(s).startNs, endNs);
     }
 }

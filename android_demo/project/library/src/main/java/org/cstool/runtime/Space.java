@@ -8,38 +8,38 @@ public final class Space {
     final double recordingSpread;
     final double windowSpread;
 
-    private final double[][] rows;
-    private final double limit;
+    private final double[][] projection;
+    private final double noveltyThreshold;
 
     Space(Json space, int classes) {
         List<String> texts = space.get("rows").texts();
         if (texts.isEmpty() || texts.size() > 32) throw new IllegalArgumentException("its space has no directions");
         double[] scales = space.get("scales").numbers(texts.size());
-        rows = new double[texts.size()][texts.get(0).length() / 2];
-        for (int d = 0; d < rows.length; d++) {
-            if (texts.get(d).length() != 2 * rows[d].length) throw new IllegalArgumentException("its space is uneven");
-            for (int i = 0; i < rows[d].length; i++) {
-                rows[d][i] = (byte) Integer.parseInt(texts.get(d).substring(2 * i, 2 * i + 2), 16) * scales[d];
+        projection = new double[texts.size()][texts.get(0).length() / 2];
+        for (int d = 0; d < projection.length; d++) {
+            if (texts.get(d).length() != 2 * projection[d].length) throw new IllegalArgumentException("its space is uneven");
+            for (int i = 0; i < projection[d].length; i++) {
+                projection[d][i] = (byte) Integer.parseInt(texts.get(d).substring(2 * i, 2 * i + 2), 16) * scales[d];
             }
         }
-        means = space.get("means").table(classes, rows.length);
-        limit = space.get("limit").number(0, 1e30);
+        means = space.get("means").table(classes, projection.length);
+        noveltyThreshold = space.get("limit").number(0, 1e30);
         recordingSpread = space.get("recording_spread").number(0, 1e30);
         windowSpread = space.get("window_spread").number(0, 1e30);
     }
 
-    int directions() {
-        return rows.length;
+    int dimensions() {
+        return projection.length;
     }
 
     int embeddingSize() {
-        return rows[0].length;
+        return projection[0].length;
     }
 
-    double[] point(float[] embedding) {
-        double[] point = new double[rows.length];
-        for (int d = 0; d < rows.length; d++) {
-            for (int i = 0; i < embedding.length; i++) point[d] += rows[d][i] * embedding[i];
+    double[] project(float[] embedding) {
+        double[] point = new double[projection.length];
+        for (int d = 0; d < projection.length; d++) {
+            for (int i = 0; i < embedding.length; i++) point[d] += projection[d][i] * embedding[i];
         }
         return point;
     }
@@ -48,7 +48,7 @@ public final class Space {
         for (double[] mean : others) {
             double sum = 0;
             for (int d = 0; d < point.length; d++) sum += (point[d] - mean[d]) * (point[d] - mean[d]);
-            if (sum <= limit) return true;
+            if (sum <= noveltyThreshold) return true;
         }
         return false;
     }

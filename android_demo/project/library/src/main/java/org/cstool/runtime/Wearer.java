@@ -30,14 +30,14 @@ public final class Wearer {
         List<String> labels = json.get("labels").texts();
         int count = labels.size();
         int known = card.labels.size();
-        if (card.space == null || count < known || count > known + Lessons.MAX_NEW_CLASSES
+        if (card.space == null || count < known || count > known + CalibrationStatistics.MAX_NEW_CLASSES
                 || !labels.subList(0, known).equals(card.labels) || new HashSet<>(labels).size() != count) {
             throw new IllegalArgumentException("it is the fit of another model");
         }
         int[] windows = new int[count];
         double[] counts = json.get("windows").numbers(count);
         for (int c = 0; c < count; c++) windows[c] = (int) counts[c];
-        int size = card.space.directions();
+        int size = card.space.dimensions();
         return new Wearer(labels, windows, json.get("means").table(count, size),
                 json.get("weights").table(count, size), json.get("biases").numbers(count));
     }
@@ -48,18 +48,18 @@ public final class Wearer {
     }
 
     /** The general model cannot speak against a new class, which starts level with its favourite. */
-    float[] adapted(float[] probabilities, double[] point) {
+    float[] adapt(float[] probabilities, double[] point) {
         double[] odds = biases.clone();
         double largest = Double.NEGATIVE_INFINITY;
         for (int c = 0; c < odds.length; c++) {
             for (int d = 0; d < point.length; d++) odds[c] += weights[c][d] * point[d];
             largest = Math.max(largest, odds[c]);
         }
-        double favourite = 0;
+        double topProbability = 0;
         double sum = 0;
         for (int c = 0; c < odds.length; c++) {
-            double general = c < probabilities.length ? Math.max(probabilities[c], MIN_PROBABILITY) : favourite;
-            favourite = Math.max(favourite, general);
+            double general = c < probabilities.length ? Math.max(probabilities[c], MIN_PROBABILITY) : topProbability;
+            topProbability = Math.max(topProbability, general);
             odds[c] = general * Math.exp(odds[c] - largest);
             sum += odds[c];
         }

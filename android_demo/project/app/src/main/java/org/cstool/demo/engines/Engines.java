@@ -17,22 +17,22 @@ public final class Engines {
     private Engines() {}
 
     /** The files that are on the phone, and for which this APK has an engine. */
-    public static List<String> runnable(Bundle bundle, File folder) {
+    public static List<String> listRunnable(Bundle bundle, File folder) {
         List<String> names = new ArrayList<>();
         for (String name : bundle.files()) {
             boolean known = name.startsWith("c/") || name.endsWith(".tflite") || name.endsWith(".onnx") && hasOnnx();
-            if (known && pathOf(folder, name).isFile()) names.add(name);
+            if (known && findFile(folder, name).isFile()) names.add(name);
         }
         return names;
     }
 
     public static Engine open(Bundle bundle, File folder, String name, Golden golden, int threads)
             throws CstoolException {
-        if (!runnable(bundle, folder).contains(name)) {
+        if (!listRunnable(bundle, folder).contains(name)) {
             throw new CstoolException("This app cannot run " + name + ". Start it with cstool android run.");
         }
         // The host checked the C before building it. Here, the golden windows vouch for the library.
-        File file = name.startsWith("c/") ? pathOf(folder, name) : bundle.checked(name);
+        File file = name.startsWith("c/") ? findFile(folder, name) : bundle.checked(name);
         int classes = bundle.card.labels.size();
         try {
             if (name.startsWith("c/")) return NativeEngine.c(file, golden, classes);
@@ -52,7 +52,7 @@ public final class Engines {
         return (name.endsWith(".onnx") ? "ONNX Runtime " : "LiteRT ") + name.split("\\.")[1];
     }
 
-    private static File pathOf(File folder, String name) {
+    private static File findFile(File folder, String name) {
         return new File(folder, name.startsWith("c/") ? name + ".so" : name);
     }
 

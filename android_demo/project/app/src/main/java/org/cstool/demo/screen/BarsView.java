@@ -11,15 +11,15 @@ import org.cstool.runtime.Prediction;
 
 /** A bar for each class's smoothed probability. */
 final class BarsView extends View {
-    private final Look look;
+    private final Theme theme;
     private final TextPaint paint = new TextPaint(Paint.ANTI_ALIAS_FLAG);
     private List<String> labels = Collections.emptyList();
     private Prediction prediction;
 
-    BarsView(Look look) {
-        super(look.context);
-        this.look = look;
-        paint.setTextSize(look.text(14, Look.INK).getTextSize());
+    BarsView(Theme theme) {
+        super(theme.context);
+        this.theme = theme;
+        paint.setTextSize(theme.text(14, Theme.TEXT).getTextSize());
     }
 
     void show(List<String> newLabels, Prediction latest) {
@@ -32,34 +32,34 @@ final class BarsView extends View {
     @Override
     protected void onMeasure(int width, int height) {
         setMeasuredDimension(MeasureSpec.getSize(width),
-                (int) (labels.size() * rowHeight()) - look.dp(8) + getPaddingTop() + getPaddingBottom());
+                (int) (labels.size() * rowHeight()) - theme.dp(8) + getPaddingTop() + getPaddingBottom());
     }
 
     @Override
     protected void onDraw(Canvas canvas) {
         float left = getPaddingLeft();
         float right = getWidth() - getPaddingRight();
-        float thickness = look.dp(5);
+        float thickness = theme.dp(5);
         for (int i = 0; i < labels.size(); i++) {
             float baseline = getPaddingTop() + i * rowHeight() + 0.85f * paint.getTextSize();
-            float top = baseline + look.dp(6);
+            float top = baseline + theme.dp(6);
             double share = prediction == null ? 0 : prediction.probabilities[i];
             boolean chosen = prediction != null && prediction.labels.contains(labels.get(i));
             String figure = prediction == null ? "" : Math.round(100 * share) + "%";
             float room = right - left - paint.measureText(" 100%");
-            paint.setColor(chosen ? Look.INK : Look.MUTED);
+            paint.setColor(chosen ? Theme.TEXT : Theme.MUTED);
             CharSequence name = TextUtils.ellipsize(labels.get(i), paint, room, TextUtils.TruncateAt.END);
             canvas.drawText(name.toString(), left, baseline, paint);
             canvas.drawText(figure, right - paint.measureText(figure), baseline, paint);
-            paint.setColor(Look.TRACK);
+            paint.setColor(Theme.TRACK);
             canvas.drawRoundRect(left, top, right, top + thickness, thickness, thickness, paint);
-            paint.setColor(chosen ? Look.ACCENT : Look.MUTED);
+            paint.setColor(chosen ? Theme.ACCENT : Theme.MUTED);
             float end = left + (float) share * (right - left);
             canvas.drawRoundRect(left, top, end, top + thickness, thickness, thickness, paint);
         }
     }
 
     private float rowHeight() {
-        return paint.getTextSize() + look.dp(19);
+        return paint.getTextSize() + theme.dp(19);
     }
 }

@@ -16,8 +16,8 @@ import java.util.Locale;
 import java.util.Map;
 import java.util.TreeMap;
 import org.cstool.demo.engines.Engines;
-import org.cstool.demo.work.Board;
-import org.cstool.demo.work.Guide;
+import org.cstool.demo.work.CalibrationSequence;
+import org.cstool.demo.work.UiState;
 import org.cstool.runtime.Prediction;
 
 /** The app's pages, Recognise, Fit and Record, which share a headline, a plot and a button. */
@@ -38,13 +38,13 @@ public final class Screen {
 
     private enum Page { RECOGNISE, FIT, RECORD }
 
-    private final Look look;
+    private final Theme theme;
     private final Button recogniseTab;
     private final Button fitTab;
     private final Button recordTab;
-    private final Button second;
+    private final Button secondary;
     private final EditText newLabel;
-    private final Button main;
+    private final Button primary;
     private final Button engine;
     private final TextView headline;
     private final TextView detail;
@@ -54,48 +54,48 @@ public final class Screen {
     private final BarsView bars;
     private final SignalView signal;
     private final FrameLayout root;
-    private Board board;
+    private UiState state;
     private Page page = Page.RECOGNISE;
 
     public Screen(Context context, Actions actions, String lastPerson, String lastLabel) {
-        look = new Look(context);
-        recogniseTab = look.button("Recognise", () -> turnTo(Page.RECOGNISE));
-        fitTab = look.button("Fit", () -> turnTo(Page.FIT));
-        recordTab = look.button("Record", () -> turnTo(Page.RECORD));
-        headline = look.text(38, Look.INK);
+        theme = new Theme(context);
+        recogniseTab = theme.button("Recognise", () -> showPage(Page.RECOGNISE));
+        fitTab = theme.button("Fit", () -> showPage(Page.FIT));
+        recordTab = theme.button("Record", () -> showPage(Page.RECORD));
+        headline = theme.text(38, Theme.TEXT);
         headline.setTypeface(Typeface.DEFAULT_BOLD);
         headline.setGravity(Gravity.CENTER);
         headline.setMaxLines(2);
         headline.setEllipsize(TextUtils.TruncateAt.END);
-        detail = look.text(15, Look.MUTED);
+        detail = theme.text(15, Theme.MUTED);
         detail.setGravity(Gravity.CENTER);
-        detail.setPadding(0, 0, 0, look.dp(6));
-        person = look.field("Person", lastPerson);
-        label = look.field("Label, or none", lastLabel);
-        newLabel = look.field("A new class, or none", "");
-        second = look.button("", () -> {
-            if (board.task == Board.Task.FIT) board.skip = true;
+        detail.setPadding(0, 0, 0, theme.dp(6));
+        person = theme.field("Person", lastPerson);
+        label = theme.field("Label, or none", lastLabel);
+        newLabel = theme.field("A new class, or none", "");
+        secondary = theme.button("", () -> {
+            if (state.task == UiState.Task.FIT) state.skip = true;
             else actions.forget();
         });
-        recordings = look.carded(look.text(15, Look.MUTED));
-        recordings.setLineSpacing(look.dp(5), 1);
-        bars = look.carded(new BarsView(look));
-        signal = look.carded(new SignalView(look));
-        engine = look.button("", actions::chooseEngine);
-        main = look.button("", () -> {
-            if (board.task != Board.Task.NONE) actions.stop();
+        recordings = theme.styleAsCard(theme.text(15, Theme.MUTED));
+        recordings.setLineSpacing(theme.dp(5), 1);
+        bars = theme.styleAsCard(new BarsView(theme));
+        signal = theme.styleAsCard(new SignalView(theme));
+        engine = theme.button("", actions::chooseEngine);
+        primary = theme.button("", () -> {
+            if (state.task != UiState.Task.NONE) actions.stop();
             else if (page == Page.FIT) actions.fit(newLabel.getText().toString());
             else if (page == Page.RECORD) actions.record(person.getText().toString(), label.getText().toString());
             else actions.recognise();
         });
-        View tabs = look.watch ? look.column(recogniseTab, fitTab, recordTab) : look.row(recogniseTab, fitTab, recordTab);
+        View tabs = theme.watch ? theme.column(recogniseTab, fitTab, recordTab) : theme.row(recogniseTab, fitTab, recordTab);
         // A watch shows only the top without scrolling, so the answer and the button come first.
-        View column = look.watch
-                ? look.column(headline, detail, person, label, main, second, newLabel, bars, signal, engine, recordings, tabs)
-                : look.column(tabs, headline, detail, person, label, newLabel, signal, bars, main, second,
+        View column = theme.watch
+                ? theme.column(headline, detail, person, label, primary, secondary, newLabel, bars, signal, engine, recordings, tabs)
+                : theme.column(tabs, headline, detail, person, label, newLabel, signal, bars, primary, secondary,
                         engine, recordings);
-        int side = look.dp(look.watch ? 26 : 16);
-        column.setPadding(side, look.dp(look.watch ? 44 : 12), side, look.dp(look.watch ? 56 : 12));
+        int side = theme.dp(theme.watch ? 26 : 16);
+        column.setPadding(side, theme.dp(theme.watch ? 44 : 12), side, theme.dp(theme.watch ? 56 : 12));
         ScrollView scroll = new ScrollView(context);
         scroll.addView(column);
         root = new FrameLayout(context);
@@ -117,81 +117,81 @@ public final class Screen {
         recordings.setText(TextUtils.join("\n", lines));
     }
 
-    public void show(Board latest) {
-        board = latest;
-        Board.Task task = board.task;
-        boolean idle = task == Board.Task.NONE;
-        if (!idle) page = task == Board.Task.RECORD ? Page.RECORD : task == Board.Task.FIT ? Page.FIT : Page.RECOGNISE;
+    public void show(UiState latest) {
+        state = latest;
+        UiState.Task task = state.task;
+        boolean idle = task == UiState.Task.NONE;
+        if (!idle) page = task == UiState.Task.RECORD ? Page.RECORD : task == UiState.Task.FIT ? Page.FIT : Page.RECOGNISE;
         boolean recordPage = page == Page.RECORD;
-        boolean hasModel = !recordPage && board.file != null && task != Board.Task.BENCHMARK;
+        boolean hasModel = !recordPage && state.file != null && task != UiState.Task.BENCHMARK;
         boolean fitPage = hasModel && page == Page.FIT;
         Button[] tabs = {recogniseTab, fitTab, recordTab};
-        for (Page one : Page.values()) look.fill(tabs[one.ordinal()], page == one ? Look.TRACK : 0);
-        look.fill(main, idle ? Look.ACCENT : Look.ALERT);
-        write(main, !idle ? "Stop" : recordPage ? "Start recording" : fitPage ? "Start fitting" : "Start");
-        write(second, idle ? "Forget the fit" : "Skip this one");
-        write(engine, hasModel ? Engines.title(board.file) + "  \u25be" : "");
+        for (Page one : Page.values()) theme.fill(tabs[one.ordinal()], page == one ? Theme.TRACK : 0);
+        theme.fill(primary, idle ? Theme.ACCENT : Theme.ALERT);
+        setText(primary, !idle ? "Stop" : recordPage ? "Start recording" : fitPage ? "Start fitting" : "Start");
+        setText(secondary, idle ? "Forget the fit" : "Skip this one");
+        setText(engine, hasModel ? Engines.title(state.file) + "  \u25be" : "");
         describe(task);
-        reveal(recordPage, person, label, recordings);
-        reveal(fitPage && idle, newLabel);
-        reveal(fitPage && (!idle || board.fitted), second);
-        reveal(hasModel && !fitPage, bars, engine);
-        reveal(hasModel || recordPage || !idle, main);
+        setVisible(recordPage, person, label, recordings);
+        setVisible(fitPage && idle, newLabel);
+        setVisible(fitPage && (!idle || state.fitted), secondary);
+        setVisible(hasModel && !fitPage, bars, engine);
+        setVisible(hasModel || recordPage || !idle, primary);
         for (View view : new View[] {person, label, recogniseTab, fitTab, recordTab}) view.setEnabled(idle);
-        bars.show(board.labels, board.prediction);
-        signal.show(idle && page != Page.RECOGNISE ? new float[0][] : board.trace());
+        bars.show(state.labels, state.prediction);
+        signal.show(idle && page != Page.RECOGNISE ? new float[0][] : state.plotSamples());
         // Android slows what is not on show, and a wearer has to see what is asked for.
-        root.setKeepScreenOn(task == Board.Task.BENCHMARK || task == Board.Task.FIT);
+        root.setKeepScreenOn(task == UiState.Task.BENCHMARK || task == UiState.Task.FIT);
     }
 
-    private void describe(Board.Task task) {
-        Prediction found = board.prediction;
+    private void describe(UiState.Task task) {
+        Prediction found = state.prediction;
         String title = "Ready";
-        String more = board.labels.size() + " classes";
-        Guide.Step step = board.step;
-        if (task == Board.Task.FIT && step != null) {
+        String subtitle = state.labels.size() + " classes";
+        CalibrationSequence.Step step = state.step;
+        if (task == UiState.Task.FIT && step != null) {
             title = step.label;
-            more = String.format(Locale.ROOT, "%s %.0f s \u00b7 %d of %d",
+            subtitle = String.format(Locale.ROOT, "%s %.0f s \u00b7 %d of %d",
                     step.holding ? "Hold for" : "Get ready:", Math.ceil(step.secondsLeft), step.number, step.count);
-        } else if (page == Page.FIT && board.file != null) {
-            title = board.fitted ? "Fitted to you" : "Fit it to you";
-            more = "Hold each for five seconds, from beep to beep";
+        } else if (page == Page.FIT && state.file != null) {
+            title = state.fitted ? "Fitted to you" : "Fit it to you";
+            subtitle = "Hold each for five seconds, from beep to beep";
         } else if (page == Page.RECORD) {
-            title = task == Board.Task.RECORD ? String.format(Locale.ROOT, "%.1f s", board.seconds) : "Record";
-            more = "One person, one activity at a time";
-        } else if (task == Board.Task.BENCHMARK) {
+            title = task == UiState.Task.RECORD ? String.format(Locale.ROOT, "%.1f s", state.seconds) : "Record";
+            subtitle = "One person, one activity at a time";
+        } else if (task == UiState.Task.BENCHMARK) {
             title = "Measuring";
-            more = "Leave the device alone";
+            subtitle = "Leave the device alone";
         } else if (found != null) {
             title = found.label;
-            more = String.format(Locale.ROOT, "%s \u00b7 %.0f%% \u00b7 %,d \u00b5s",
-                    task == Board.Task.REPLAY ? "Replay" : task == Board.Task.LIVE ? "Live" : "Stopped",
+            subtitle = String.format(Locale.ROOT, "%s \u00b7 %.0f%% \u00b7 %,d \u00b5s",
+                    task == UiState.Task.REPLAY ? "Replay" : task == UiState.Task.LIVE ? "Live" : "Stopped",
                     100 * found.confidence, (found.latencyNs + 500) / 1000);
-            for (Prediction.Head head : found.heads.values()) more += " \u00b7 " + head.label;
-        } else if (task != Board.Task.NONE) {
+            for (Prediction.Head head : found.heads.values()) subtitle += " \u00b7 " + head.label;
+        } else if (task != UiState.Task.NONE) {
             title = "Listening";
-            more = "Filling the first window";
-        } else if (board.file == null) {
+            subtitle = "Filling the first window";
+        } else if (state.file == null) {
             title = "No model yet";
-            more = "Send one with: cstool android run BUNDLE";
+            subtitle = "Send one with: cstool android run BUNDLE";
         }
-        String problem = board.problem;
-        write(headline, problem == null || page == Page.RECORD ? title : "Cannot run");
-        write(detail, problem == null ? more : problem);
-        detail.setTextColor(problem == null ? Look.MUTED : Look.ALERT);
+        String problem = state.problem;
+        setText(headline, problem == null || page == Page.RECORD ? title : "Cannot run");
+        setText(detail, problem == null ? subtitle : problem);
+        detail.setTextColor(problem == null ? Theme.MUTED : Theme.ALERT);
     }
 
-    private void turnTo(Page next) {
+    private void showPage(Page next) {
         page = next;
-        board.problem = null;
-        show(board);
+        state.problem = null;
+        show(state);
     }
 
-    private static void write(TextView view, String text) {
+    private static void setText(TextView view, String text) {
         if (!text.contentEquals(view.getText())) view.setText(text);
     }
 
-    private static void reveal(boolean shown, View... views) {
+    private static void setVisible(boolean shown, View... views) {
         for (View view : views) view.setVisibility(shown ? View.VISIBLE : View.GONE);
     }
 }

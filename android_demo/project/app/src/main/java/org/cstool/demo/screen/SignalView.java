@@ -4,24 +4,24 @@ import android.graphics.Canvas;
 import android.graphics.Paint;
 import android.graphics.Path;
 import android.view.View;
-import org.cstool.demo.work.Board;
+import org.cstool.demo.work.UiState;
 
 /** The latest samples of one sensor, a line for each channel, scaled to fit. */
 final class SignalView extends View {
     /** So that the noise of a still device does not fill the plot. */
     private static final float MIN_SPAN = 2;
 
-    private final Look look;
+    private final Theme theme;
     private final Paint paint = new Paint(Paint.ANTI_ALIAS_FLAG);
     private final Path line = new Path();
     private float[][] rows = new float[0][];
 
-    SignalView(Look look) {
-        super(look.context);
-        this.look = look;
+    SignalView(Theme theme) {
+        super(theme.context);
+        this.theme = theme;
         paint.setStyle(Paint.Style.STROKE);
         paint.setStrokeJoin(Paint.Join.ROUND);
-        paint.setStrokeWidth(look.dp(1.5f));
+        paint.setStrokeWidth(theme.dp(1.5f));
         setContentDescription("The signal");
     }
 
@@ -33,7 +33,7 @@ final class SignalView extends View {
 
     @Override
     protected void onMeasure(int width, int height) {
-        setMeasuredDimension(MeasureSpec.getSize(width), look.dp(124));
+        setMeasuredDimension(MeasureSpec.getSize(width), theme.dp(124));
     }
 
     @Override
@@ -47,7 +47,7 @@ final class SignalView extends View {
             }
         }
         float scale = (getHeight() - getPaddingTop() - getPaddingBottom()) / Math.max(high - low, MIN_SPAN);
-        float step = (getWidth() - getPaddingLeft() - getPaddingRight()) / (Board.TRACE - 1f);
+        float step = (getWidth() - getPaddingLeft() - getPaddingRight()) / (UiState.PLOT_SAMPLES - 1f);
         for (int channel = 0; rows.length > 0 && channel < rows[0].length; channel++) {
             line.rewind();
             for (int i = 0; i < rows.length; i++) {
@@ -56,7 +56,7 @@ final class SignalView extends View {
                 if (line.isEmpty()) line.moveTo(getPaddingLeft() + i * step, y);
                 line.lineTo(getPaddingLeft() + i * step, y);
             }
-            paint.setColor(Look.LINES[channel % Look.LINES.length]);
+            paint.setColor(Theme.LINES[channel % Theme.LINES.length]);
             canvas.drawPath(line, paint);
         }
     }

@@ -20,14 +20,14 @@ import org.cstool.runtime.Json;
 
 /** Times one engine. It keeps raw samples; the host works out all statistics, for every route. */
 public final class Benchmark {
-    private static final int PAPER_RUNS = 10;
-    private static final int MAX_KEPT = 4000;
+    private static final int COLD_RUNS = 10;
+    private static final int MAX_LATENCIES = 4000;
 
     private final Engine engine;
     private final float[][] windows;
     private final float[] probabilities;
     private final float[] embedding;
-    private int turn;
+    private int windowIndex;
 
     public Benchmark(Engine engine, float[][] windows, int classes, int embeddingSize) {
         this.engine = engine;
@@ -49,61 +49,61 @@ public final class Benchmark {
         Bundle bundle = new Bundle(folder);
         Golden golden = bundle.golden(name);
         Native.processCpuNs(); // The bridge belongs to the idle app.
-        Map<String, Object> idle = memory(pssKb);
+        Map<String, Object> idle = readMemory(pssKb);
         long beforeNs = System.nanoTime();
         try (Engine engine = Engines.open(bundle, folder, name, golden, (int) plan.get("threads").number(1, 9))) {
             long loadNs = System.nanoTime() - beforeNs;
             Benchmark bench = new Benchmark(engine, golden.windows, bundle.card.outputSize, golden.embeddingSize);
-            long[] first = new long[PAPER_RUNS];
-            for (int i = 0; i < first.length; i++) first[i] = bench.once();
+            long[] first = new long[COLD_RUNS];
+            for (int i = 0; i < first.length; i++) first[i] = bench.timeOneRun();
             double difference = golden.check(engine);
-            Map<String, Object> loaded = memory(pssKb);
+            Map<String, Object> loaded = readMemory(pssKb);
             long repeatNs = (long) plan.get("repeat_ns").number(1, 1e11);
-            bench.tight(repeatNs); // To warm up.
+            bench.runTightLoop(repeatNs); // To warm up.
             List<Object> tight = new ArrayList<>();
-            for (int i = 0; i < plan.get("repeats").number(1, 100); i++) tight.add(bench.tight(repeatNs));
+            for (int i = 0; i < plan.get("repeats").number(1, 100); i++) tight.add(bench.runTightLoop(repeatNs));
             int paced = (int) plan.get("paced_windows").number(0, 1e5);
             long hopNs = Math.round(bundle.card.hop * bundle.card.periodNs());
             return Json.object("engine", engine.name(), "golden_difference", difference, "load_ns", loadNs,
                     "first_ns", first, "idle", idle, "loaded", loaded, "tight", tight,
-                    "paced", paced == 0 ? null : bench.paced(paced, hopNs));
+                    "paced", paced == 0 ? null : bench.runPacedLoop(paced, hopNs));
         }
     }
 
     /** One window after the other. When the room for durations is full, every other one goes. */
-    public Map<String, Object> tight(long durationNs) throws CstoolException {
-        long[] kept = new long[MAX_KEPT];
+    public Map<String, Object> runTightLoop(long durationNs) throws CstoolException {
+        long[] kept = new long[MAX_LATENCIES];
         int count = 0;
         long runs = 0;
         long cpuNs = Native.processCpuNs();
         long startNs = System.nanoTime();
         for (long stride = 1; runs == 0 || System.nanoTime() - startNs < durationNs; runs++) {
-            long tookNs = once();
+            long tookNs = timeOneRun();
             if (runs % stride != 0) continue;
-            if (count == MAX_KEPT) {
-                for (count = 0; count < MAX_KEPT / 2; count++) kept[count] = kept[2 * count];
+            if (count == MAX_LATENCIES) {
+                for (count = 0; count < MAX_LATENCIES / 2; count++) kept[count] = kept[2 * count];
                 stride *= 2;
             }
             kept[count++] = tookNs;
         }
-        return loop(runs, startNs, cpuNs, Arrays.copyOf(kept, count));
+        return finishLoop(runs, startNs, cpuNs, Arrays.copyOf(kept, count));
     }
 
     /** One window each hop, with the processor left idle between. */
-    public Map<String, Object> paced(int count, long hopNs) throws CstoolException {
+    public Map<String, Object> runPacedLoop(int count, long hopNs) throws CstoolException {
         long[] durations = new long[count];
         long cpuNs = Native.processCpuNs();
         long startNs = System.nanoTime();
         for (int i = 0; i < count; i++) {
             long dueNs = startNs + (i + 1) * hopNs;
             for (long left; (left = dueNs - System.nanoTime()) > 0; ) LockSupport.parkNanos(left);
-            durations[i] = once();
+            durations[i] = timeOneRun();
         }
-        return loop(count, startNs, cpuNs, durations);
+        return finishLoop(count, startNs, cpuNs, durations);
     }
 
     /** In kB. What the system does not tell is null. */
-    public static Map<String, Object> memory(Supplier<Long> pssKb) {
+    public static Map<String, Object> readMemory(Supplier<Long> pssKb) {
         System.gc();
         Map<String, Object> found = Json.object("pss_kb", pssKb.get(), "rss_kb", null, "peak_rss_kb", null);
         try (BufferedReader status = new BufferedReader(new FileReader("/proc/self/status"))) {
@@ -117,15 +117,15 @@ public final class Benchmark {
         return found;
     }
 
-    private long once() throws CstoolException {
+    private long timeOneRun() throws CstoolException {
         if (Thread.currentThread().isInterrupted()) throw new CstoolException("It was stopped. Measure again.");
-        float[] window = windows[turn = (turn + 1) % windows.length];
+        float[] window = windows[windowIndex = (windowIndex + 1) % windows.length];
         long startNs = System.nanoTime();
         engine.run(window, probabilities, embedding);
         return System.nanoTime() - startNs;
     }
 
-    private static Map<String, Object> loop(long runs, long startNs, long cpuBeforeNs, long[] durations) {
+    private static Map<String, Object> finishLoop(long runs, long startNs, long cpuBeforeNs, long[] durations) {
         long wallNs = System.nanoTime() - startNs;
         return Json.object("runs", runs, "wall_ns", wallNs, "cpu_ns", Native.processCpuNs() - cpuBeforeNs,
                 "latencies_ns", durations);

@@ -27,7 +27,7 @@ public final class Reporter {
         this.log = log;
     }
 
-    public void keepIn(File report) {
+    public void saveTo(File report) {
         file = report;
         file.delete();
     }

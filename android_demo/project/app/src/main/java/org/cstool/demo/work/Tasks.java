@@ -20,7 +20,7 @@ import org.cstool.runtime.Wearer;
 public final class Tasks {
     private static final double RECORDING_HZ = 100;
     private static final long MAX_PAUSE_NS = 1_000_000_000;
-    private static final int MAX_WAITING = 100_000;
+    private static final int MAX_QUEUED_SAMPLES = 100_000;
 
     private interface Work {
         void run() throws CstoolException, IOException, InterruptedException;
@@ -30,42 +30,42 @@ public final class Tasks {
         void take(Device.Sample sample) throws CstoolException, IOException;
     }
 
-    private final Store store;
+    private final AppStorage storage;
     private final Device device;
-    private final Board board;
+    private final UiState state;
 
-    public Tasks(Store store, Device device, Board board) {
-        this.store = store;
+    public Tasks(AppStorage storage, Device device, UiState state) {
+        this.storage = storage;
         this.device = device;
-        this.board = board;
+        this.state = state;
     }
 
     /** Shows what the parcel offers, if there is one. */
-    public static void survey(Store store, Board board) {
-        if (!store.parcel().exists()) return;
+    public static void loadModelInfo(AppStorage storage, UiState state) {
+        if (!storage.payload().exists()) return;
         try {
-            Bundle bundle = new Bundle(store.parcel());
-            board.fitted = Store.fit(store.parcel()).exists();
-            board.files = Engines.runnable(bundle, store.parcel());
-            if (!board.files.contains(board.file)) board.file = Store.request(store.parcel()).get("file").text();
-            Wearer wearer = Store.wearer(store.parcel(), bundle);
-            board.labels = wearer == null ? bundle.card.labels : wearer.labels;
+            Bundle bundle = new Bundle(storage.payload());
+            state.fitted = AppStorage.fit(storage.payload()).exists();
+            state.files = Engines.listRunnable(bundle, storage.payload());
+            if (!state.files.contains(state.file)) state.file = AppStorage.request(storage.payload()).get("file").text();
+            Wearer wearer = AppStorage.wearer(storage.payload(), bundle);
+            state.labels = wearer == null ? bundle.card.labels : wearer.labels;
         } catch (CstoolException | IOException | IllegalArgumentException error) {
-            board.problem = error.getMessage();
+            state.problem = error.getMessage();
         }
     }
 
     /** Does what a parcel from the host asks for. */
-    public void obey(File zip) {
+    public void handleRequest(File zip) {
         Reporter reporter = new Reporter(zip.getName(), device::log);
-        guarded(reporter, () -> {
-            File folder = store.receive(zip);
-            Json request = Store.request(folder);
+        runAndReport(reporter, () -> {
+            File folder = storage.receive(zip);
+            Json request = AppStorage.request(folder);
             if (request.has("benchmark")) {
                 benchmark(folder, request, reporter);
             } else {
-                board.file = null;
-                survey(store, board);
+                state.file = null;
+                loadModelInfo(storage, state);
                 recognise(reporter, request.get("fast").truth());
             }
         });
@@ -74,16 +74,16 @@ public final class Tasks {
     /** Runs the chosen file on the parcel's recording if it has one, and else on the sensors. */
     public void recognise() {
         Reporter reporter = new Reporter("", line -> {});
-        guarded(reporter, () -> recognise(reporter, false));
+        runAndReport(reporter, () -> recognise(reporter, false));
     }
 
     public void record(String person, String label) {
-        guarded(new Reporter("", line -> {}), () -> {
+        runAndReport(new Reporter("", line -> {}), () -> {
             List<String> sensors = new ArrayList<>(Arrays.asList("acc", "gyro"));
             if (!device.has("gyro")) sensors.remove("gyro");
             require(sensors);
-            try (Recorder recorder = new Recorder(store.recordings(), person, label, sensors)) {
-                board.begin(Board.Task.RECORD);
+            try (Recorder recorder = new Recorder(storage.recordings(), person, label, sensors)) {
+                state.begin(UiState.Task.RECORD);
                 listen(sensors, RECORDING_HZ, sample -> recorder.add(sample.sensor, sample.timestampNs, sample.values));
             }
         });
@@ -91,33 +91,33 @@ public final class Tasks {
 
     /** Asks for each class, and for a new one if it is named. Stopped early, it fits what it has. */
     public void fit(String newLabel) {
-        guarded(new Reporter("", line -> {}), () -> {
-            try (Model model = chosenModel()) {
+        runAndReport(new Reporter("", line -> {}), () -> {
+            try (VerifiedModel model = openChosenModel()) {
                 require(model.card.sensors);
                 List<String> labels = new ArrayList<>(model.recognizer.labels());
                 if (!newLabel.trim().isEmpty() && !labels.contains(newLabel.trim())) labels.add(newLabel.trim());
-                Guide guide = new Guide(model.card, model.recognizer, labels, device::beep);
-                board.begin(Board.Task.FIT);
+                CalibrationSequence sequence = new CalibrationSequence(model.card, model.recognizer, labels, device::beep);
+                state.begin(UiState.Task.FIT);
                 listen(model.card.sensors, model.card.rateHz, sample -> {
-                    boolean skip = board.skip;
-                    if (skip) board.skip = false;
-                    board.step = guide.at(sample.timestampNs, skip);
-                    if (board.step == null) Thread.currentThread().interrupt(); // As if by the Stop button.
-                    else model.recognizer.push(sample.sensor, sample.timestampNs, channelsOf(model.card, sample));
+                    boolean skip = state.skip;
+                    if (skip) state.skip = false;
+                    state.step = sequence.advance(sample.timestampNs, skip);
+                    if (state.step == null) Thread.currentThread().interrupt(); // As if by the Stop button.
+                    else model.recognizer.push(sample.sensor, sample.timestampNs, selectChannels(model.card, sample));
                 });
                 model.recognizer.learn(null);
-                if (model.recognizer.hasLearnt()) store.keep(model.recognizer.personalize());
-                survey(store, board);
+                if (model.recognizer.hasLearnt()) storage.saveFit(model.recognizer.personalize());
+                loadModelInfo(storage, state);
             }
         });
     }
 
-    private Model chosenModel() throws CstoolException {
-        if (board.file == null) throw new CstoolException("There is no model yet. Run: cstool android run BUNDLE");
-        return new Model(store.parcel(), board.file);
+    private VerifiedModel openChosenModel() throws CstoolException {
+        if (state.file == null) throw new CstoolException("There is no model yet. Run: cstool android run BUNDLE");
+        return new VerifiedModel(storage.payload(), state.file);
     }
 
-    private void guarded(Reporter reporter, Work work) {
+    private void runAndReport(Reporter reporter, Work work) {
         String problem = null;
         try {
             work.run();
@@ -128,46 +128,46 @@ public final class Tasks {
         } catch (IOException | RuntimeException error) {
             problem = "The app failed: " + error + ". Free some storage, or send the bundle again.";
         }
-        board.end(problem);
+        state.end(problem);
         reporter.end(problem);
     }
 
     private void benchmark(File folder, Json request, Reporter reporter)
             throws CstoolException, IOException, InterruptedException {
         try {
-            reporter.keepIn(store.report());
+            reporter.saveTo(storage.report());
             reporter.event("started", request.get("file").text());
-            board.begin(Board.Task.BENCHMARK);
+            state.begin(UiState.Task.BENCHMARK);
             // The screen is only now being built, and its time and memory are not the engine's.
             TimeUnit.NANOSECONDS.sleep((long) request.get("benchmark").get("settle_ns").number(0, 1e11));
             reporter.event("samples", Benchmark.measure(folder, request, device::pssKb));
         } finally {
-            Store.delete(folder);
+            AppStorage.delete(folder);
         }
     }
 
     private void recognise(Reporter reporter, boolean fast)
             throws CstoolException, IOException, InterruptedException {
-        File recording = new File(store.parcel(), "replay.bin");
-        try (Model model = chosenModel()) {
-            if (recording.exists()) reporter.keepIn(store.report());
+        File recording = new File(storage.payload(), "replay.bin");
+        try (VerifiedModel model = openChosenModel()) {
+            if (recording.exists()) reporter.saveTo(storage.report());
             else require(model.card.sensors);
-            board.begin(recording.exists() ? Board.Task.REPLAY : Board.Task.LIVE);
+            state.begin(recording.exists() ? UiState.Task.REPLAY : UiState.Task.LIVE);
             reporter.event("started", model.engine.name());
             if (recording.exists()) {
                 replay(model, recording, fast, reporter);
                 return;
             }
             listen(model.card.sensors, model.card.rateHz, sample -> {
-                float[] values = channelsOf(model.card, sample);
+                float[] values = selectChannels(model.card, sample);
                 show(model.recognizer.push(sample.sensor, sample.timestampNs, values), reporter);
             });
         }
     }
 
-    private void replay(Model model, File recording, boolean fast, Reporter reporter)
+    private void replay(VerifiedModel model, File recording, boolean fast, Reporter reporter)
             throws CstoolException, IOException, InterruptedException {
-        try (Replay replay = new Replay(recording)) {
+        try (ReplayReader replay = new ReplayReader(recording)) {
             long dueNs = System.nanoTime();
             for (Long lastNs = null; replay.next(); ) {
                 if (replay.sensor == 0) {
@@ -175,7 +175,7 @@ public final class Tasks {
                     lastNs = replay.timestampNs;
                     dueNs += stepNs;
                     if (!fast) TimeUnit.NANOSECONDS.sleep(dueNs - System.nanoTime());
-                    board.trace(replay.values);
+                    state.addPlotSample(replay.values);
                 }
                 if (Thread.interrupted()) throw new InterruptedException();
                 String sensor = model.card.sensors.get(replay.sensor);
@@ -187,14 +187,14 @@ public final class Tasks {
 
     private void listen(List<String> sensors, double rateHz, Consumer consumer)
             throws CstoolException, IOException {
-        BlockingQueue<Device.Sample> queue = new LinkedBlockingQueue<>(MAX_WAITING);
+        BlockingQueue<Device.Sample> queue = new LinkedBlockingQueue<>(MAX_QUEUED_SAMPLES);
         try {
             device.listen(sensors, rateHz, queue);
             for (Long firstNs = null; ; ) {
                 Device.Sample sample = queue.take();
                 firstNs = firstNs == null ? sample.timestampNs : firstNs;
-                board.seconds = (sample.timestampNs - firstNs) / 1e9;
-                if (sample.sensor.equals(sensors.get(0))) board.trace(sample.values);
+                state.seconds = (sample.timestampNs - firstNs) / 1e9;
+                if (sample.sensor.equals(sensors.get(0))) state.addPlotSample(sample.values);
                 consumer.take(sample);
             }
         } catch (InterruptedException stopped) {
@@ -207,7 +207,7 @@ public final class Tasks {
 
     private void show(List<Prediction> predictions, Reporter reporter) throws IOException {
         for (Prediction prediction : predictions) {
-            board.prediction = prediction;
+            state.prediction = prediction;
             reporter.prediction(prediction);
         }
     }
@@ -223,7 +223,7 @@ public final class Tasks {
     }
 
     /** A model may take only some of a sensor's axes. */
-    private static float[] channelsOf(Card card, Device.Sample sample) {
+    private static float[] selectChannels(Card card, Device.Sample sample) {
         int sensor = card.sensors.indexOf(sample.sensor);
         float[] values = new float[card.channelCount(sensor)];
         for (int i = 0; i < values.length; i++) {

@@ -19,7 +19,7 @@ import org.cstool.demo.work.Device;
 import org.cstool.runtime.CstoolException;
 
 /** Android's sensors, whose units, axes and signs are the canonical ones. */
-final class Phone implements Device {
+final class AndroidDevice implements Device {
     private static final List<String> NAMES = Arrays.asList("acc", "linear_acc", "gyro", "mag");
     private static final int[] TYPES = {
         Sensor.TYPE_ACCELEROMETER, Sensor.TYPE_LINEAR_ACCELERATION, Sensor.TYPE_GYROSCOPE, Sensor.TYPE_MAGNETIC_FIELD
@@ -30,7 +30,7 @@ final class Phone implements Device {
     private final SensorManager manager;
     private final List<SensorEventListener> listeners = new ArrayList<>();
 
-    Phone(Context context) {
+    AndroidDevice(Context context) {
         manager = context.getSystemService(SensorManager.class);
     }
 

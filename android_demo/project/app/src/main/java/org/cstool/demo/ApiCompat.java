@@ -7,22 +7,22 @@ import android.content.Context;
 import android.content.Intent;
 import android.os.Build;
 
-/** Every call that Android 7 lacks is in {@link Since8}, behind a test of the version. */
-final class NewerAndroid {
-    private NewerAndroid() {}
+/** Every call that Android 7 lacks is in {@link Api26}, behind a test of the version. */
+final class ApiCompat {
+    private ApiCompat() {}
 
     static void startService(Context context, Intent intent) {
-        if (Build.VERSION.SDK_INT >= Build.VERSION_CODES.O) Since8.startService(context, intent);
+        if (Build.VERSION.SDK_INT >= Build.VERSION_CODES.O) Api26.startService(context, intent);
         else context.startService(intent);
     }
 
     @SuppressWarnings("deprecation")
     static Notification.Builder notification(Context context) {
-        if (Build.VERSION.SDK_INT >= Build.VERSION_CODES.O) return Since8.notification(context);
+        if (Build.VERSION.SDK_INT >= Build.VERSION_CODES.O) return Api26.notification(context);
         return new Notification.Builder(context);
     }
 
-    private static final class Since8 {
+    private static final class Api26 {
         static void startService(Context context, Intent intent) {
             context.startForegroundService(intent);
         }

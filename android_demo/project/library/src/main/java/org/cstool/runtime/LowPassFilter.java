@@ -1,12 +1,12 @@
 package org.cstool.runtime;
 
 /** The anti-aliasing filter: a sinc under a Kaiser window. Time is in periods of the model. */
-final class LowPass {
+final class LowPassFilter {
     /** How far it looks back and ahead. */
-    static final int REACH = 4;
+    static final int HALF_WIDTH = 4;
 
-    private static final int CELLS = 8;
-    private static final int TAPS = 2 * REACH * CELLS;
+    private static final int TAPS_PER_PERIOD = 8;
+    private static final int TAPS = 2 * HALF_WIDTH * TAPS_PER_PERIOD;
     private static final double CUTOFF = 0.42;
     private static final double BETA = 5;
     private static final double[] STEP = new double[TAPS + 1];
@@ -14,26 +14,26 @@ final class LowPass {
 
     static {
         for (int i = 0; i < TAPS; i++) {
-            double phase = 2 * Math.PI * CUTOFF * ((i + 0.5) / CELLS - REACH);
-            double place = 2.0 * i / (TAPS - 1) - 1;
-            STEP[i + 1] = STEP[i] + Math.sin(phase) / phase * bessel(BETA * Math.sqrt(1 - place * place));
+            double phase = 2 * Math.PI * CUTOFF * ((i + 0.5) / TAPS_PER_PERIOD - HALF_WIDTH);
+            double position = 2.0 * i / (TAPS - 1) - 1;
+            STEP[i + 1] = STEP[i] + Math.sin(phase) / phase * bessel(BETA * Math.sqrt(1 - position * position));
         }
         for (int i = 1; i <= TAPS; i++) {
             STEP[i] /= STEP[TAPS];
-            RAMP[i] = RAMP[i - 1] + (STEP[i - 1] + STEP[i]) / (2 * CELLS);
+            RAMP[i] = RAMP[i - 1] + (STEP[i - 1] + STEP[i]) / (2 * TAPS_PER_PERIOD);
         }
     }
 
-    private LowPass() {}
+    private LowPassFilter() {}
 
     /** The filter, integrated twice up to this time from the frame. */
     static double rampResponse(double time) {
-        double cells = (time + REACH) * CELLS;
+        double cells = (time + HALF_WIDTH) * TAPS_PER_PERIOD;
         if (cells <= 0) return 0;
         if (cells >= TAPS) return time; // It is symmetric, and its sum is 1.
         int cell = (int) cells;
         double part = cells - cell;
-        return RAMP[cell] + part * (STEP[cell] + part * (STEP[cell + 1] - STEP[cell]) / 2) / CELLS;
+        return RAMP[cell] + part * (STEP[cell] + part * (STEP[cell + 1] - STEP[cell]) / 2) / TAPS_PER_PERIOD;
     }
 
     private static double bessel(double x) {

@@ -13,8 +13,8 @@ import android.widget.LinearLayout;
 import android.widget.TextView;
 
 /** Colours, sizes and the plain views. On a watch, everything is smaller. */
-final class Look {
-    static final int INK = 0xFFF1F4F8;
+final class Theme {
+    static final int TEXT = 0xFFF1F4F8;
     static final int MUTED = 0xFF98A3B3;
     static final int CARD = 0xFF161B23;
     static final int TRACK = 0xFF283140;
@@ -25,7 +25,7 @@ final class Look {
     final Context context;
     final boolean watch;
 
-    Look(Context context) {
+    Theme(Context context) {
         this.context = context;
         watch = context.getResources().getConfiguration().smallestScreenWidthDp < 280;
     }
@@ -35,11 +35,11 @@ final class Look {
     }
 
     TextView text(float size, int colour) {
-        return sized(new TextView(context), size, colour);
+        return styleText(new TextView(context), size, colour);
     }
 
     Button button(String title, Runnable action) {
-        Button button = sized(new Button(context), 16, INK);
+        Button button = styleText(new Button(context), 16, TEXT);
         button.setText(title);
         button.setAllCaps(false);
         button.setTypeface(Typeface.DEFAULT_BOLD);
@@ -57,22 +57,22 @@ final class Look {
     void fill(Button button, int colour) {
         if (Integer.valueOf(colour).equals(button.getTag())) return;
         button.setTag(colour);
-        button.setBackground(new RippleDrawable(ColorStateList.valueOf(MUTED), rounded(colour, 26), null));
-        button.setTextColor(colour == ACCENT || colour == ALERT ? 0xFF06121F : colour == 0 ? MUTED : INK);
+        button.setBackground(new RippleDrawable(ColorStateList.valueOf(MUTED), roundedBackground(colour, 26), null));
+        button.setTextColor(colour == ACCENT || colour == ALERT ? 0xFF06121F : colour == 0 ? MUTED : TEXT);
         button.setPadding(dp(12), 0, dp(12), 0);
     }
 
     EditText field(String hint, String value) {
-        EditText field = sized(new EditText(context), 17, INK);
+        EditText field = styleText(new EditText(context), 17, TEXT);
         field.setInputType(InputType.TYPE_CLASS_TEXT | InputType.TYPE_TEXT_FLAG_NO_SUGGESTIONS);
         field.setHint(hint);
         field.setHintTextColor(MUTED);
         field.setText(value);
-        return carded(field);
+        return styleAsCard(field);
     }
 
-    <T extends View> T carded(T view) {
-        view.setBackground(rounded(CARD, 16));
+    <T extends View> T styleAsCard(T view) {
+        view.setBackground(roundedBackground(CARD, 16));
         view.setPadding(dp(16), dp(14), dp(16), dp(14));
         return view;
     }
@@ -81,10 +81,10 @@ final class Look {
         LinearLayout column = new LinearLayout(context);
         column.setOrientation(LinearLayout.VERTICAL);
         for (View view : views) {
-            LinearLayout.LayoutParams place = new LinearLayout.LayoutParams(
+            LinearLayout.LayoutParams layout = new LinearLayout.LayoutParams(
                     LinearLayout.LayoutParams.MATCH_PARENT, LinearLayout.LayoutParams.WRAP_CONTENT);
-            place.bottomMargin = dp(10);
-            column.addView(view, place);
+            layout.bottomMargin = dp(10);
+            column.addView(view, layout);
         }
         return column;
     }
@@ -97,13 +97,13 @@ final class Look {
         return row;
     }
 
-    private <T extends TextView> T sized(T view, float size, int colour) {
+    private <T extends TextView> T styleText(T view, float size, int colour) {
         view.setTextSize(watch ? Math.max(0.62f * size, 11) : size);
         view.setTextColor(colour);
         return view;
     }
 
-    private GradientDrawable rounded(int colour, int radius) {
+    private GradientDrawable roundedBackground(int colour, int radius) {
         GradientDrawable shape = new GradientDrawable();
         shape.setColor(colour);
         shape.setCornerRadius(dp(radius));

@@ -20,15 +20,15 @@ import org.cstool.runtime.Json;
 import org.cstool.runtime.Wearer;
 
 /** The app's private files: what the host last sent, the recordings, and the last report. */
-public final class Store {
+public final class AppStorage {
     private final File root;
 
-    public Store(File root) {
+    public AppStorage(File root) {
         this.root = root;
     }
 
     /** The bundle, with the request that brought it and any recording to replay. */
-    public File parcel() {
+    public File payload() {
         return new File(root, "parcel");
     }
 
@@ -41,19 +41,19 @@ public final class Store {
     }
 
     /** Where a parcel to be measured goes, so that the one in use stays. */
-    public File visitor() {
+    public File staging() {
         return new File(root, "visitor");
     }
 
     /** Unpacks a zip. The earlier parcel stays until the new one is whole. */
     public File receive(File zip) throws IOException {
-        delete(visitor());
+        delete(staging());
         try (ZipFile archive = new ZipFile(zip)) {
             for (ZipEntry entry : Collections.list(archive.entries())) {
                 if (!entry.getName().matches("(c/)?[a-z][a-z0-9.]*")) {
                     throw new IOException("the parcel holds " + entry.getName());
                 }
-                File file = new File(visitor(), entry.getName());
+                File file = new File(staging(), entry.getName());
                 file.getParentFile().mkdirs();
                 try (InputStream in = archive.getInputStream(entry); OutputStream out = new FileOutputStream(file)) {
                     copy(in, out);
@@ -61,37 +61,37 @@ public final class Store {
                 file.setReadOnly(); // Recent Android loads no code that could still be changed.
             }
         }
-        if (request(visitor()).has("benchmark")) return visitor();
-        delete(parcel());
-        if (!visitor().renameTo(parcel())) throw new IOException("cannot keep the parcel");
-        return parcel();
+        if (request(staging()).has("benchmark")) return staging();
+        delete(payload());
+        if (!staging().renameTo(payload())) throw new IOException("cannot keep the parcel");
+        return payload();
     }
 
     /** The fit that was made on this device. It lies in the parcel, and goes when that is replaced. */
-    public static File fit(File parcel) {
-        return new File(parcel, "fitted-here.json");
+    public static File fit(File payload) {
+        return new File(payload, "fitted-here.json");
     }
 
-    public void keep(Wearer wearer) throws IOException {
-        File draft = new File(parcel(), "fitted-here.part");
+    public void saveFit(Wearer wearer) throws IOException {
+        File draft = new File(payload(), "fitted-here.part");
         try (FileOutputStream out = new FileOutputStream(draft)) {
             out.write(wearer.toJson().getBytes(StandardCharsets.US_ASCII));
             out.getFD().sync();
         }
-        if (!draft.renameTo(fit(parcel()))) throw new IOException("cannot keep the fit");
+        if (!draft.renameTo(fit(payload()))) throw new IOException("cannot keep the fit");
     }
 
     /** The fit made here, or else the bundle's own, or null. */
-    public static Wearer wearer(File parcel, Bundle bundle) throws CstoolException {
+    public static Wearer wearer(File payload, Bundle bundle) throws CstoolException {
         try {
-            return fit(parcel).exists() ? Wearer.of(json(fit(parcel)), bundle.card) : bundle.wearer();
+            return fit(payload).exists() ? Wearer.of(json(fit(payload)), bundle.card) : bundle.wearer();
         } catch (IOException | IllegalArgumentException error) {
             throw new CstoolException("The fit is damaged: " + error.getMessage() + ". Forget it, and fit again.", error);
         }
     }
 
-    public static Json request(File parcel) throws IOException {
-        return json(new File(parcel, "request.json"));
+    public static Json request(File payload) throws IOException {
+        return json(new File(payload, "request.json"));
     }
 
     private static Json json(File path) throws IOException {

@@ -7,14 +7,14 @@ import java.io.FileInputStream;
 import java.io.IOException;
 
 /** Reads samples that the host packed: little-endian int32 sensor and count, int64 time, floats. */
-public final class Replay implements AutoCloseable {
+public final class ReplayReader implements AutoCloseable {
     public int sensor;
     public long timestampNs;
     public float[] values;
 
     private final DataInputStream in;
 
-    public Replay(File file) throws IOException {
+    public ReplayReader(File file) throws IOException {
         in = new DataInputStream(new BufferedInputStream(new FileInputStream(file)));
     }
 

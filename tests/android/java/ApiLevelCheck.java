@@ -6,7 +6,7 @@ import org.codehaus.mojo.animal_sniffer.SignatureChecker;
 import org.codehaus.mojo.animal_sniffer.logging.PrintWriterLogger;
 
 /** Prints each use in a jar of something that a signature lacks: {@code SIGNATURE JAR}. */
-public final class Sniff {
+public final class ApiLevelCheck {
     public static void main(String[] given) throws Exception {
         // D8 rewrites the lambdas and concatenations that the last is for.
         Set<String> own = Set.of("org.cstool.*", "ai.onnxruntime.*", "java.lang.invoke.*");

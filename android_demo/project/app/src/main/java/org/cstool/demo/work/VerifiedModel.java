@@ -11,14 +11,14 @@ import org.cstool.runtime.Recognizer;
 import org.cstool.runtime.Wearer;
 
 /** One of a bundle's files, which has passed its checksum and its golden windows here. */
-public final class Model implements AutoCloseable {
+public final class VerifiedModel implements AutoCloseable {
     public final Card card;
     public final Engine engine;
     public final Recognizer recognizer;
 
-    public Model(File folder, String name) throws CstoolException {
+    public VerifiedModel(File folder, String name) throws CstoolException {
         Bundle bundle = new Bundle(folder);
-        Wearer wearer = Store.wearer(folder, bundle);
+        Wearer wearer = AppStorage.wearer(folder, bundle);
         Golden golden = bundle.golden(name);
         card = bundle.card;
         engine = Engines.open(bundle, folder, name, golden, 1);

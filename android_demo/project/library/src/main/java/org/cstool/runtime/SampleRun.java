@@ -3,7 +3,7 @@ package org.cstool.runtime;
 import java.util.Arrays;
 
 /** One sensor's samples with strictly increasing timestamps and no gap. */
-final class Stretch {
+final class SampleRun {
     /** From here on it has not been used for a segment. */
     long startNs;
     boolean closed;
@@ -13,7 +13,7 @@ final class Stretch {
     private int oldest;
     private int size;
 
-    Stretch(long startNs) {
+    SampleRun(long startNs) {
         this.startNs = startNs;
     }
 
@@ -44,7 +44,7 @@ final class Stretch {
     }
 
     /** Drops the oldest samples, which must not be all of them. */
-    void forget(int count) {
+    void dropOldest(int count) {
         oldest += count;
         size -= count;
     }

@@ -5,11 +5,11 @@ import java.util.Arrays;
 import java.util.List;
 
 /** Running sums of a wearer's labelled windows, and their fit, as in Python's {@code runtime.personal}. */
-final class Lessons {
+final class CalibrationStatistics {
     static final int MAX_NEW_CLASSES = 8;
 
     private static final double PRIOR_WINDOWS = 75;
-    private static final double EVIDENCE = 0.3;
+    private static final double LOGIT_WEIGHT = 0.3;
 
     private final Space space;
     private final List<String> labels;
@@ -18,7 +18,7 @@ final class Lessons {
     private final double[][] means;
     private final double[][] scatter;
 
-    Lessons(Card card) throws CstoolException {
+    CalibrationStatistics(Card card) throws CstoolException {
         if (card.space == null) {
             throw new CstoolException("This model cannot be personalised. Train again, with another method than claudia.");
         }
@@ -26,8 +26,8 @@ final class Lessons {
         labels = new ArrayList<>(card.labels);
         step = Math.min((double) card.hop / card.window, 1);
         counts = new int[labels.size() + MAX_NEW_CLASSES];
-        means = new double[counts.length][space.directions()];
-        scatter = new double[space.directions()][space.directions()];
+        means = new double[counts.length][space.dimensions()];
+        scatter = new double[space.dimensions()][space.dimensions()];
     }
 
     void check(String label) throws CstoolException {
@@ -63,33 +63,33 @@ final class Lessons {
             throw new CstoolException("There is no window to personalise on. Hold a class for a window's length.");
         }
         double[][] centres = new double[labels.size()][];
-        double freedom = 0;
+        double degreesOfFreedom = 0;
         for (int c = 0; c < centres.length; c++) {
-            centres[c] = blended(c);
-            freedom += step * Math.max(counts[c] - 1, 0);
+            centres[c] = shrinkMean(c);
+            degreesOfFreedom += step * Math.max(counts[c] - 1, 0);
         }
-        double[][] weights = solved(centres);
+        double[][] weights = solve(centres);
         double[] biases = new double[centres.length];
         for (int c = 0; c < centres.length; c++) {
             for (int d = 0; d < scatter.length; d++) {
-                weights[c][d] *= EVIDENCE * (freedom + PRIOR_WINDOWS);
+                weights[c][d] *= LOGIT_WEIGHT * (degreesOfFreedom + PRIOR_WINDOWS);
                 biases[c] -= weights[c][d] * centres[c][d] / 2;
             }
         }
         return new Wearer(new ArrayList<>(labels), Arrays.copyOf(counts, centres.length), centres, weights, biases);
     }
 
-    private double[] blended(int c) {
+    private double[] shrinkMean(int c) {
         if (c >= space.means.length) return means[c].clone();
         double[] centre = space.means[c].clone();
         if (counts[c] == 0) return centre;
-        double doubt = space.recordingSpread + space.windowSpread / (1 + (counts[c] - 1) * step);
-        for (int d = 0; d < centre.length; d++) centre[d] += (means[c][d] - centre[d]) / (1 + doubt);
+        double variance = space.recordingSpread + space.windowSpread / (1 + (counts[c] - 1) * step);
+        for (int d = 0; d < centre.length; d++) centre[d] += (means[c][d] - centre[d]) / (1 + variance);
         return centre;
     }
 
     /** Each centre times the inverse of scatter and prior. That is positive definite, so it needs no pivoting. */
-    private double[][] solved(double[][] centres) {
+    private double[][] solve(double[][] centres) {
         int size = scatter.length;
         double[][] rows = new double[size][size + centres.length];
         for (int d = 0; d < size; d++) {

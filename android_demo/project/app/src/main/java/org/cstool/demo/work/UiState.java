@@ -5,11 +5,11 @@ import java.util.List;
 import org.cstool.runtime.Prediction;
 
 /** What the screen shows. A task writes it on its thread, and the screen reads it on another. */
-public final class Board {
+public final class UiState {
     public enum Task { NONE, LIVE, REPLAY, RECORD, BENCHMARK, FIT }
 
     /** The latest samples of the first sensor that are kept for the plot. */
-    public static final int TRACE = 300;
+    public static final int PLOT_SAMPLES = 300;
 
     public volatile Task task = Task.NONE;
     public volatile String problem;
@@ -20,7 +20,7 @@ public final class Board {
     public volatile Prediction prediction;
     public volatile double seconds;
     /** While fitting: what to show, or null. */
-    public volatile Guide.Step step;
+    public volatile CalibrationSequence.Step step;
     /** Set by the screen, to pass over the class that is being asked for. */
     public volatile boolean skip;
     /** Whether the wearer has fitted the model on this device. */
@@ -28,8 +28,8 @@ public final class Board {
     /** Called after any change but a new sample. */
     public volatile Runnable listener = () -> {};
 
-    private final float[][] trace = new float[TRACE][];
-    private int traced;
+    private final float[][] plotSamples = new float[PLOT_SAMPLES][];
+    private int plotCount;
 
     public synchronized void begin(Task next) {
         task = next;
@@ -38,7 +38,7 @@ public final class Board {
         seconds = 0;
         step = null;
         skip = false;
-        traced = 0;
+        plotCount = 0;
         listener.run();
     }
 
@@ -48,15 +48,15 @@ public final class Board {
         listener.run();
     }
 
-    public synchronized void trace(float[] values) {
-        trace[traced++ % TRACE] = values;
-        if (traced == 2 * TRACE) traced = TRACE;
+    public synchronized void addPlotSample(float[] values) {
+        plotSamples[plotCount++ % PLOT_SAMPLES] = values;
+        if (plotCount == 2 * PLOT_SAMPLES) plotCount = PLOT_SAMPLES;
     }
 
     /** The oldest first. */
-    public synchronized float[][] trace() {
-        float[][] rows = new float[Math.min(traced, TRACE)][];
-        for (int i = 0; i < rows.length; i++) rows[i] = trace[(traced - rows.length + i) % TRACE];
+    public synchronized float[][] plotSamples() {
+        float[][] rows = new float[Math.min(plotCount, PLOT_SAMPLES)][];
+        for (int i = 0; i < rows.length; i++) rows[i] = plotSamples[(plotCount - rows.length + i) % PLOT_SAMPLES];
         return rows;
     }
 }

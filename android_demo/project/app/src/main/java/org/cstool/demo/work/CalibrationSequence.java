@@ -6,7 +6,7 @@ import org.cstool.runtime.CstoolException;
 import org.cstool.runtime.Recognizer;
 
 /** Leads the wearer through the classes: for each a countdown, then a hold. It goes by the samples' clock. */
-public final class Guide {
+public final class CalibrationSequence {
     private static final double COUNTDOWN_S = 5;
     private static final double HOLD_S = 5;
 
@@ -35,7 +35,7 @@ public final class Guide {
     private boolean holding;
     private Long sinceNs;
 
-    Guide(Card card, Recognizer recognizer, List<String> labels, Runnable beep) throws CstoolException {
+    CalibrationSequence(Card card, Recognizer recognizer, List<String> labels, Runnable beep) throws CstoolException {
         this.recognizer = recognizer;
         this.labels = labels;
         this.beep = beep;
@@ -46,7 +46,7 @@ public final class Guide {
     }
 
     /** Call it before each sample is pushed. Returns null once every class has had its turn. */
-    Step at(long timestampNs, boolean skip) throws CstoolException {
+    Step advance(long timestampNs, boolean skip) throws CstoolException {
         if (sinceNs == null) sinceNs = timestampNs;
         if (index < labels.size() && (skip || secondsLeft(timestampNs) <= 0)) {
             holding = !holding && !skip;

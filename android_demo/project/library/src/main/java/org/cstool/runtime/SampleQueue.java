@@ -5,21 +5,21 @@ import java.util.ArrayList;
 import java.util.List;
 
 /** Sorts one sensor's samples into a queue of stretches. */
-final class Intake {
+final class SampleQueue {
     private static final float MAX_MAGNITUDE = 1e9f;
     private static final long MAX_TIMESTAMP_NS = 1L << 62;
     private static final int MAX_SHARED_TIMESTAMP = 64;
     private static final int MAX_BACKLOG = 65_536;
 
-    final ArrayDeque<Stretch> stretches = new ArrayDeque<>();
+    final ArrayDeque<SampleRun> runs = new ArrayDeque<>();
 
     private final long maxGapNs;
     private final long minSpanNs;
     private final Irregularities irregular;
     private final List<float[]> held = new ArrayList<>();
-    private Stretch open;
+    private SampleRun open;
 
-    Intake(long maxGapNs, long minSpanNs, Irregularities irregular) {
+    SampleQueue(long maxGapNs, long minSpanNs, Irregularities irregular) {
         this.maxGapNs = maxGapNs;
         this.minSpanNs = minSpanNs;
         this.irregular = irregular;
@@ -58,37 +58,37 @@ final class Intake {
         held.clear();
     }
 
-    boolean holdsWindow(Stretch stretch, long fromNs) {
-        return stretch.endNs() - fromNs >= minSpanNs;
+    boolean spansWindow(SampleRun run, long fromNs) {
+        return run.endNs() - fromNs >= minSpanNs;
     }
 
-    boolean isSpent(Stretch stretch, long fromNs) {
-        return stretch.closed && !holdsWindow(stretch, fromNs);
+    boolean isExhausted(SampleRun run, long fromNs) {
+        return run.closed && !spansWindow(run, fromNs);
     }
 
     /** Drops the oldest samples that wait in vain, unless they span no more than is needed. */
-    boolean shedBacklog(long neededNs) {
+    boolean trimBacklog(long neededNs) {
         int excess = -MAX_BACKLOG;
         double spanNs = 0;
-        for (Stretch stretch : stretches) {
-            excess += stretch.size();
-            spanNs += stretch.endNs() - stretch.timestampNs(0);
+        for (SampleRun run : runs) {
+            excess += run.size();
+            spanNs += run.endNs() - run.timestampNs(0);
         }
         if (excess <= 0 || spanNs <= neededNs) return false;
         irregular.unmatched += excess;
-        while (excess >= stretches.getFirst().size()) excess -= stretches.removeFirst().size();
-        Stretch head = stretches.getFirst();
-        head.forget(excess);
+        while (excess >= runs.getFirst().size()) excess -= runs.removeFirst().size();
+        SampleRun head = runs.getFirst();
+        head.dropOldest(excess);
         head.startNs = Math.max(head.startNs, head.timestampNs(0));
         return true;
     }
 
     private void start(long startNs) {
         // A stretch behind the head that can hold no window need not wait for its turn.
-        Stretch last = stretches.peekLast();
-        if (stretches.size() > 1 && isSpent(last, last.startNs)) stretches.removeLast();
-        open = new Stretch(startNs);
-        stretches.addLast(open);
+        SampleRun last = runs.peekLast();
+        if (runs.size() > 1 && isExhausted(last, last.startNs)) runs.removeLast();
+        open = new SampleRun(startNs);
+        runs.addLast(open);
     }
 
     /** Keeps a sample that shares the last timestamp, as those of one Bluetooth packet do. */
