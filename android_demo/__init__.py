@@ -1,6 +1,7 @@
-"""The demo app: building it without the Android SDK, and driving it over adb.
+"""Builds the demo app without the Android SDK, and controls it over adb.
 
-Public: `build`, `install`, `run` and `pull`. The app's sources are in `project/`.
+Public: `build`, `install`, `run` and `pull`. The sources of the app and of the Java library
+`org.cstool.runtime` are in `project/`.
 """
 
 from cstool.android.apk import build

@@ -16,7 +16,7 @@ log = logging.getLogger(__name__)
 
 
 def read_aar(path: Path) -> tuple[dict[str, bytes], bytes]:
-    """Its libraries and licences by their names in an APK, and its `classes.jar`."""
+    """Return the native libraries and licences by their paths in an APK, and `classes.jar`."""
     try:
         with reading(path), zipfile.ZipFile(path) as archive:
             entries = {

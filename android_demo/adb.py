@@ -1,4 +1,4 @@
-"""One device, through the real adb client."""
+"""Finds an Android device and runs commands on it, through the adb client."""
 
 import os
 import re
@@ -33,7 +33,7 @@ class DeviceLost(CstoolError):
 
 
 def parse_devices(listing: str) -> dict[str, str]:
-    """States by serial, from what `adb devices` prints."""
+    """Parse the output of `adb devices` into each device's state by its serial."""
     rows = listing.replace("\r", "").partition("List of devices attached")[2].splitlines()
     found = {}
     for row in rows:
@@ -45,12 +45,17 @@ def parse_devices(listing: str) -> dict[str, str]:
 
 @dataclass(frozen=True)
 class Device:
+    """Represents a connected device by the path of the adb client and the device's serial."""
+
     adb: str
     serial: str
 
     @classmethod
     def find(cls, serial: str | None = None) -> "Device":
-        """The one with this serial; without one or with `auto`, ANDROID_SERIAL or the only one."""
+        """Find the device with this serial, and check that it is ready.
+
+        For None or `auto`, that is the device in ANDROID_SERIAL, or else the only one.
+        """
         adb = _find_adb()
         serial = os.environ.get("ANDROID_SERIAL") if serial in (None, "auto") else serial
         done = _call([adb, "devices"], _TIMEOUT_S)
@@ -76,16 +81,18 @@ class Device:
         return cls(adb, serial)
 
     def command(self, *arguments: str | Path) -> list[str]:
+        """Return the adb command line that addresses this device."""
         return [self.adb, "-s", self.serial, *map(str, arguments)]
 
     def call(
         self, *arguments: str | Path, timeout_s: float = _TIMEOUT_S
     ) -> subprocess.CompletedProcess[bytes]:
+        """Run an adb command on this device, and capture its output."""
         return _call(self.command(*arguments), timeout_s)
 
     def shell(self, script: str, *, check: bool = True, timeout_s: float = _TIMEOUT_S) -> str:
-        """Run a script, in which the caller has quoted every name. Returns what it printed."""
-        # Old devices pass no status on, and a pulled cable looks like an early end.
+        """Run a shell script and return its output. The caller must quote every name in it."""
+        # Echo the exit status: old devices do not return it, and a pulled cable cuts it off.
         done = self.call("shell", f"{{ {script}; }} 2>&1; echo {_STATUS} $?", timeout_s=timeout_s)
         text = re.sub(r"\r+\n", "\n", done.stdout.decode(errors="replace"))
         if (ended := re.fullmatch(rf"(.*){_STATUS} (\d+)\n", text, re.DOTALL)) is None:
@@ -99,6 +106,7 @@ class Device:
         return ended[1]
 
     def push(self, local: Path, remote: str) -> None:
+        """Copy a file to the device."""
         if (done := self.call("push", local.absolute(), remote, timeout_s=600)).returncode:
             self.shell("true")
             raise CstoolError(
@@ -107,7 +115,7 @@ class Device:
             )
 
     def choose_abi(self, supported: list[str]) -> str:
-        """The one that the device prefers."""
+        """Return the supported ABI that the device prefers."""
         own = self.shell("getprop ro.product.cpu.abilist").strip().split(",")
         for abi in own:
             if abi in supported:
@@ -116,12 +124,12 @@ class Device:
 
     @contextmanager
     def temporary_path(self) -> Iterator[str]:
-        """A name on the device that nobody can guess. What lies there is removed afterwards."""
+        """Yield an unguessable path on the device, and remove what is there afterwards."""
         path = f"{DEVICE_TEMP_FOLDER}/cstool-{secrets.token_hex(8)}"
         try:
             yield path
         finally:
-            # Also what a pulled cable left behind at some earlier time.
+            # Also remove what an earlier, disconnected session left behind.
             stale = f"find {DEVICE_TEMP_FOLDER} -maxdepth 1 -name 'cstool-{'?' * 16}' -mmin +600"
             with suppress(CstoolError):
                 self.shell(f"rm -rf {shlex.quote(path)} $({stale} 2>/dev/null)", timeout_s=10)

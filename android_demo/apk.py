@@ -1,4 +1,4 @@
-"""`cstool android build`: resources, classes, dex and native libraries into a signed APK."""
+"""Builds a signed APK from the app's resources, Java classes and native libraries."""
 
 import hashlib
 import logging
@@ -21,14 +21,14 @@ log = logging.getLogger(__name__)
 PACKAGE = "org.cstool.demo"
 MIN_API, TARGET_API = 24, 35
 ONNX_SUFFIX = "+onnx"
-"""Ends the version of an APK that has ONNX Runtime."""
+"""This ends the version name of an APK that includes ONNX Runtime."""
 
 _MAIN = PROJECT / "app" / "src" / "main"
 _SOURCES = (PROJECT / "library" / "src", PROJECT / "app" / "src")
 
 
 def compute_app_version() -> str:
-    """Changes with the app's sources, so that an outdated install is noticed."""
+    """Hash the app's sources into a version name, so that an outdated install is noticed."""
     identity = repr(([compute_sha256(folder) for folder in _SOURCES], LITERT))
     return hashlib.sha256(identity.encode()).hexdigest()[:12]
 
@@ -38,7 +38,22 @@ def build(
     *,
     onnx_runtime: bool | str | os.PathLike[str] = False,
 ) -> Path:
-    """Build the app. `onnx_runtime` adds that engine: from Maven if True, or from this AAR."""
+    """Build and sign the demo app. This needs a JDK, but no Android SDK.
+
+    The build tools and LiteRT are fetched from Maven on first use, and cached.
+
+    Args:
+        out: The APK file to write.
+        onnx_runtime: Whether to include ONNX Runtime. True fetches it from Maven, and a path takes
+            it from that AAR file.
+
+    Returns:
+        The path of the APK.
+
+    Raises:
+        CstoolError: If the `android` extra or the JDK is missing, or a download or a build tool
+            fails.
+    """
     require("android", "Building the app")
     from cstool.android.aar import read_aar
 
@@ -65,7 +80,10 @@ def build(
 
 
 def link_resources(work: Path, version: str) -> Path:
-    """Returns an APK of the manifest and resources. Leaves `AndroidManifest.xml` and `R.java`."""
+    """Link the manifest and resources into an unsigned APK, and return its path.
+
+    `AndroidManifest.xml` and the generated `R.java` are left in `work`.
+    """
     with writing(work), zipfile.ZipFile(fetch(AAPT2)) as archive:
         archive.extractall(work / "aapt2")
     (aapt2,) = (work / "aapt2").glob("aapt2*")
@@ -93,7 +111,7 @@ def link_resources(work: Path, version: str) -> Path:
 
 
 def compile_java(work: Path, onnx_jars: list[Path]) -> Path:
-    """Returns a jar of the app's and the library's classes."""
+    """Compile the app and the library, and return the path of a jar with their classes."""
     folders = [_SOURCES[0], _SOURCES[1] if onnx_jars else _MAIN, work / "generated"]
     sources = sorted(path for folder in folders for path in folder.rglob("*.java"))
     class_path = os.pathsep.join(map(str, [fetch(ANDROID), *onnx_jars]))

@@ -1,4 +1,4 @@
-"""What the build fetches from Maven: pinned, checked, and cached."""
+"""Fetches the build's pinned Maven artifacts, verifies their checksums, and caches them."""
 
 import hashlib
 import http.client
@@ -24,11 +24,14 @@ _TIMEOUT_S = 60
 
 @dataclass(frozen=True)
 class Artifact:
+    """Identifies one file in a Maven repository."""
+
     coordinates: str
-    """group:name:version"""
+    """These have the form `group:name:version`."""
     suffix: str
+    """This follows the version in the file's name, and includes any classifier."""
     sha256: str | None
-    """Without one, it is held to the checksum that its repository publishes."""
+    """If this is None, the file is verified against the SHA-1 that its repository publishes."""
 
     @property
     def version(self) -> str:
@@ -70,7 +73,7 @@ R8 = Artifact(
 
 
 def fetch(artifact: Artifact) -> Path:
-    """From the cache, the user's local Maven repository, or else a remote one."""
+    """Return the file from the cache or the local Maven repository, or else download it."""
     cached = cache_folder("maven") / artifact.path.rpartition("/")[2]
     for path in (cached, Path.home() / ".m2" / "repository" / artifact.path):
         if path.is_file() and artifact.sha256 in (None, compute_sha256(path)):

@@ -1,4 +1,4 @@
-"""`cstool android install`."""
+"""Installs the app on a device, for `cstool android install`."""
 
 import logging
 import os
@@ -28,7 +28,19 @@ def install(
     device: str | None = None,
     onnx_runtime: bool | str | os.PathLike[str] = False,
 ) -> str:
-    """Install this APK, or a new build. Recordings on the device stay. Returns its serial."""
+    """Install the demo app on a device. Recordings that are already there are kept.
+
+    Args:
+        apk: The APK to install. By default a new one is built.
+        device: The device's serial. The default is ANDROID_SERIAL, or else the only device.
+        onnx_runtime: Whether a new build includes ONNX Runtime, as for `build`.
+
+    Returns:
+        The serial of the device.
+
+    Raises:
+        CstoolError: If no device is ready, the build fails, or the device refuses the app.
+    """
     if apk is not None and not Path(apk).is_file():
         raise CstoolError(f"{apk} is not a file.", "Give what `cstool android build` wrote.")
     found = Device.find(device)
@@ -37,12 +49,16 @@ def install(
 
 
 def read_installed_version(device: Device) -> str | None:
+    """Return the app's version name on the device, or None if it is not installed."""
     found = re.search(r"versionName=(\S+)", device.shell(f"dumpsys package {PACKAGE}", check=False))
     return found[1] if found else None
 
 
 def ensure_installed(device: Device, needs_onnx: bool) -> None:
-    """An app that Gradle built is its owner's, and is left as it is."""
+    """Install the app if it is missing or outdated, or lacks ONNX Runtime when that is needed.
+
+    An app that the user built with Gradle never counts as outdated.
+    """
     version = read_installed_version(device) or ""
     current = version.removesuffix(ONNX_SUFFIX) in (compute_app_version(), "gradle")
     if not current or (needs_onnx and not version.endswith(ONNX_SUFFIX)):

@@ -17,6 +17,7 @@ _REMEDY = (
 
 
 def find_jdk_home() -> Path:
+    """Find a recent enough JDK in JAVA_HOME, or else on PATH."""
     home = os.environ.get("JAVA_HOME")
     javac = shutil.which("javac", path=str(Path(home, "bin")) if home else None)
     if javac is None:
@@ -26,7 +27,7 @@ def find_jdk_home() -> Path:
 
 @cache
 def _query_home(javac: str) -> Path:
-    # On macOS the javac on PATH is a stand-in, so it has to be asked where it lives.
+    # On macOS the javac on PATH is a wrapper, so ask it where the JDK is.
     output = run_tool(javac, "-J-XshowSettings:properties", "-version")
     version, home = re.search(r"javac (\d+)", output), re.search(r"java\.home = (.+)", output)
     if not version or not home or int(version[1]) < _MIN_VERSION:
@@ -39,7 +40,7 @@ def find_jdk_tool(name: str) -> Path:
 
 
 def run_tool(program: str | Path, *arguments: str | Path) -> str:
-    """Returns all that it printed."""
+    """Run a build tool, and return its standard output and standard error together."""
     try:
         done = subprocess.run(
             [program, *arguments],

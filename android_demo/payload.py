@@ -1,4 +1,4 @@
-"""A parcel: the zip in which a request, a bundle's files and a recording travel to the app."""
+"""Writes the payload: the zip that carries a request, model files and a recording to the app."""
 
 import json
 import zipfile
@@ -15,7 +15,7 @@ from cstool.runtime.golden import GOLDEN_NAME
 from cstool.runtime.personal import PERSONAL_NAME
 
 APP_FORMATS = ("tflite", "c", "onnx")
-"""Those that the app has an engine for, the default first."""
+"""These are the formats that the app has an engine for. The first is the default."""
 
 
 def write_payload(
@@ -26,6 +26,10 @@ def write_payload(
     request: Mapping[str, object],
     replay: Sequence[Track] = (),
 ) -> None:
+    """Write a zip with the request, the bundle's files in `names`, and any tracks to replay.
+
+    A C export is compiled for `abi`, and included as a shared library.
+    """
     with zipfile.ZipFile(path, "w", zipfile.ZIP_DEFLATED, strict_timestamps=False) as archive:
         archive.writestr("request.json", json.dumps(request))
         personal = () if bundle.wearer is None else (PERSONAL_NAME,)
@@ -39,7 +43,7 @@ def write_payload(
 
 
 def pack_samples(tracks: Sequence[Track]) -> bytes:
-    """As the app's `Replay` reads them. The sensors take turns, and each keeps its own order."""
+    """Encode samples for the app's `ReplayReader`, interleaving the sensors, each in its order."""
     records, progress = [], []
     for number, track in enumerate(tracks):
         count, channels = track.values.shape

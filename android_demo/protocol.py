@@ -1,4 +1,9 @@
-"""Hands a parcel to the app, and follows what it reports."""
+"""The adb protocol between cstool and the app.
+
+The host pushes a payload, and starts `CommandActivity` with its path in the intent extra `parcel`.
+The app answers with numbered JSON events in logcat. Logcat can lose lines, so for a task of finite
+length the app also saves its events in a file, which the host reads if any are missing.
+"""
 
 import json
 import queue
@@ -22,14 +27,17 @@ Event = dict[str, Any]
 
 
 def read_from_app(device: Device, name: str) -> bytes:
-    """A file that the app's `ShellProvider` serves. An error comes as text in its place."""
+    """Read a file from the app's `ShellProvider`. On failure, the result is the error's text."""
     done = device.call("exec-out", f"content read --uri content://{PACKAGE}/{name}", timeout_s=1800)
     device.shell("true")  # exec-out ends quietly when the cable is pulled.
     return done.stdout
 
 
 def send_request(device: Device, payload: Path, timeout_s: float | None = None) -> Iterator[Event]:
-    """Yield the app's events in order. Without `timeout_s`, for as long as its process lives."""
+    """Send a payload to the app, and yield its events in order.
+
+    Without `timeout_s`, this waits for as long as the app's process lives.
+    """
     with ExitStack() as payload_on_device, _follow_logcat(device) as lines:
         remote = payload_on_device.enter_context(device.temporary_path())
         device.push(payload, remote)
@@ -48,7 +56,7 @@ def send_request(device: Device, payload: Path, timeout_s: float | None = None) 
                 started = True
                 payload_on_device.close()
                 deadline = time.monotonic() + timeout_s if timeout_s else None
-            # Once the log has lost a line, the rest waits for the app's file, if it keeps one.
+            # After a lost log line, later events are read from the app's file, if it saves one.
             if event["number"] == next_number or not event["kept"]:
                 next_number = event["number"] + 1
                 yield event
@@ -61,7 +69,7 @@ def send_request(device: Device, payload: Path, timeout_s: float | None = None) 
 
 @contextmanager
 def _follow_logcat(device: Device) -> Iterator["queue.Queue[bytes | None]"]:
-    """The app's lines in the log, old ones included, and None when the connection ends."""
+    """Yield a queue of the app's log lines, old ones included. None marks a closed connection."""
     lines: queue.Queue[bytes | None] = queue.Queue()
 
     def forward(stream: IO[bytes]) -> None:

@@ -1,4 +1,4 @@
-"""`cstool android pull`."""
+"""Copies the app's recordings to this computer, for `cstool android pull`."""
 
 import io
 import itertools
@@ -18,9 +18,20 @@ _NAME = re.compile(rf"recordings/({_PART}/{_PART}/{_PART}\.csv)")
 
 
 def pull(out: str | os.PathLike[str] = "data", *, device: str | None = None) -> list[Path]:
-    """Copy the app's recordings into `<out>/<person>/<label>/`, and return the new files.
+    """Copy the app's recordings into a folder that `train` can read.
 
-    They stay on the device too. No file in `out` is replaced.
+    The recordings also stay on the device. No local file is replaced: a recording whose name is
+    taken by different content gets a numbered name.
+
+    Args:
+        out: The folder to write to. Recordings go into `<out>/<person>/<label>/`.
+        device: The device's serial. The default is ANDROID_SERIAL, or else the only device.
+
+    Returns:
+        The paths of the new files.
+
+    Raises:
+        CstoolError: If no device is ready, the app is not installed, or it has no recordings.
     """
     found = Device.find(device)
     record = "Run `cstool android install`, and record in the app."
@@ -45,7 +56,7 @@ def pull(out: str | os.PathLike[str] = "data", *, device: str | None = None) -> 
 
 
 def _save(path: Path, content: bytes) -> Path | None:
-    """Under a numbered name if another file has its own; None if it is there already."""
+    """Save a file, under a numbered name if needed. Return its path, or None for a duplicate."""
     for number in itertools.count(2):
         if not path.exists():
             break

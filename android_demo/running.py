@@ -1,4 +1,4 @@
-"""`cstool android run`."""
+"""Runs a bundle in the app and reads its predictions, for `cstool android run`."""
 
 import logging
 import os
@@ -28,11 +28,24 @@ def run(
     fast: bool = False,
     device: str | None = None,
 ) -> Iterator[Prediction]:
-    """Start a bundle in the app, installing that if need be, and yield its predictions.
+    """Run a bundle in the demo app, and yield its predictions.
 
-    They come from the device's sensors for as long as they are read, and the app goes on
-    afterwards; or from `replay`, at its own pace unless `fast`.
-    `engine` is `tflite`, `c` or `onnx`.
+    The app is installed if necessary, and started, when iteration begins. Live predictions come for
+    as long as they are read, and the app keeps running afterwards.
+
+    Args:
+        bundle: The path of a bundle, or of one file in it.
+        engine: The engine to use: `tflite` (the default), `c` or `onnx`. An int8 file is preferred.
+        replay: A recording to use in place of the device's sensors.
+        fast: Whether to replay as fast as possible, and not in real time.
+        device: The device's serial. The default is ANDROID_SERIAL, or else the only device.
+
+    Returns:
+        An iterator over the predictions, one for each window.
+
+    Raises:
+        CstoolError: If the app cannot run the bundle, the model needs sensors that the device
+            lacks, or the connection fails. Errors on the device are raised during iteration.
     """
     if engine not in (None, *APP_FORMATS):
         raise CstoolError(f"The app has no engine {engine!r}.", f"Use {join_names(APP_FORMATS)}.")

@@ -10,15 +10,20 @@ from cstool.android.jdk import find_jdk_tool, run_tool
 from cstool.android.native import TOOLS
 from cstool.atomic import writing
 
-_PASSWORD = "android"  # No secret, as with Android's debug key: the file's permissions guard it.
+# As with Android's debug key, the password is no secret: the file's permissions protect the key.
+_PASSWORD = "android"
 
 
 def get_key_path() -> Path:
-    """Not in the cache: with a new key, the app would have to be removed, recordings and all."""
+    """Return the path of the signing key.
+
+    It is not in the cache, because a new key means uninstalling the app and losing its recordings.
+    """
     return Path(os.environ.get("XDG_CONFIG_HOME") or Path.home() / ".config", "cstool", "app.p12")
 
 
 def sign(unsigned: Path, signed: Path) -> None:
+    """Align and sign an APK. The key is generated on first use."""
     if not (key := get_key_path()).exists():
         _make_key(key)
     program = ["-cp", fetch(APKSIG), TOOLS / "Sign.java"]
@@ -42,5 +47,5 @@ def _make_key(key: Path) -> None:
                 draft,
             )
             draft.chmod(0o600)
-            with suppress(FileExistsError):  # Another build was quicker, and may have used its own.
+            with suppress(FileExistsError):  # A concurrent build's key may be in use already.
                 key.hardlink_to(draft)

@@ -1,4 +1,4 @@
-"""The commands that span several parts of cstool, as typed functions.
+"""The functions behind the commands that combine several parts of cstool.
 
 Public: `benchmark`, `convert`, `demo` with `Demo`, `inspect` with `Inspection`, and `predict` with
 `Timeline`.

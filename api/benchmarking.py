@@ -1,4 +1,4 @@
-"""`cstool benchmark`: methods compared on shared splits, with a report."""
+"""Compares training methods on shared splits and writes the report, for `cstool benchmark`."""
 
 import os
 from collections.abc import Collection, Mapping, Sequence
@@ -24,10 +24,25 @@ def benchmark(
     where: Mapping[str, Collection[str]] | None = None,
     jobs: int | None = None,
 ) -> Comparison:
-    """Write `benchmark.html` and `benchmark.json` into `out`, and keep finished trials there.
+    """Compare training methods on the same splits, and write the report.
 
-    Several data sets are joined on the classes and sensors that they share. Without `methods`,
-    it compares features, supervised and auto.
+    Args:
+        data: A data set or its path. Several are merged on the classes and sensors that they share.
+        out: The folder for `benchmark.html` and `benchmark.json`. Finished trials are cached there,
+            so an interrupted benchmark resumes.
+        methods: The methods to compare, each as `NAME` or `NAME:KEY=VALUE,...`. The default is
+            `features`, `supervised` and `auto`.
+        protocol: How to split the domains, and how many labels to use. The default is cross-user.
+        settings: The training settings that all methods share.
+        where: The values to keep for each field, such as `{"position": ["torso"]}`.
+        jobs: How many trials to run in parallel. The default is one.
+
+    Returns:
+        The scores of each method, with the splits that they were measured on.
+
+    Raises:
+        CstoolError: If the data cannot be read or does not suit the protocol, or a method is
+            unknown.
     """
     from cstool.profiling.reports.benchmark import render_comparison
     from cstool.profiling.reports.pages import write_with_pages

@@ -1,4 +1,4 @@
-"""`cstool convert`: any readable recording to the canonical CSV."""
+"""Converts any readable recording to the canonical CSV, for `cstool convert`."""
 
 import os
 from collections import Counter
@@ -22,9 +22,23 @@ def convert(
     position: str | None = None,
     options: ReadOptions | None = None,
 ) -> Recording:
-    """Write `recording` to `out`, and return what was written.
+    """Write a recording as the canonical CSV.
 
-    With `rate_hz`, it is resampled as a model would see it. Without, every sample is kept.
+    Args:
+        recording: The path of a recording in any format that cstool reads.
+        out: The CSV file to write.
+        rate_hz: The rate to resample to, in the same way as for a model. By default every sample is
+            kept.
+        input_rate_hz: The sampling rate of a file that has no time column.
+        position: The device to read from a file that holds several.
+        options: The columns, units and platform of a file that does not state them.
+
+    Returns:
+        The recording as it was written.
+
+    Raises:
+        CstoolError: If the recording cannot be read or resampled, or `out` is the recording itself
+            or cannot be written.
     """
     result = read_recording(recording, rate_hz=input_rate_hz, position=position, options=options)
     if Path(out).exists() and Path(out).samefile(recording):

@@ -1,4 +1,4 @@
-"""`cstool demo`: the whole path on real smartwatch recordings."""
+"""Trains, exports and profiles a model on real smartwatch recordings, for `cstool demo`."""
 
 import os
 from dataclasses import dataclass
@@ -26,15 +26,32 @@ _PAUSE_NS = 2 * 10**9
 
 @dataclass(frozen=True, kw_only=True)
 class Demo:
+    """Holds the results of `demo`."""
+
     export: ExportResult
+    """This is the result of the export, which includes the trained run."""
     recording: Path
-    """The left-out recording that the report shows, as a canonical CSV."""
+    """This canonical CSV holds the test user's recording that the report shows."""
     profile: Profile
+    """These are the measurements of the exported files on this computer."""
     credit: str
+    """This text credits the authors of the data."""
 
 
 def demo(out: str | os.PathLike[str] = "cstool-demo") -> Demo:
-    """Train, export, stream and profile. Leaves `run`, `bundle` and `report.html` in `out`."""
+    """Train, export, stream and profile a model on the smartwatch data of the `demo` extra.
+
+    Args:
+        out: The folder in which to leave `run`, `bundle` and `report.html`.
+
+    Returns:
+        The results of each step. If only some files fail, nothing is raised: call `raise_if_failed`
+        on its `export` and `profile`.
+
+    Raises:
+        CstoolError: If the `demo` extra is missing, `out` holds a model that the demo did not make,
+            or every export fails.
+    """
     require("demo", "The demo")
     folder, dataset = Path(out), smartwatch.load_smartwatch()
     _check_safe_to_replace(folder, dataset)
@@ -52,7 +69,7 @@ def demo(out: str | os.PathLike[str] = "cstool-demo") -> Demo:
 
 
 def _check_safe_to_replace(folder: Path, dataset: Dataset) -> None:
-    """The demo may replace an earlier demo, but not a model that somebody trained."""
+    """Allow the demo to replace an earlier demo, but not a model that somebody trained."""
     run, bundle = folder / "run", folder / "bundle"
     if (is_run(run) and Run.open(run).labels != dataset.labels) or (
         is_bundle(bundle) and Bundle.open(bundle).card.labels != dataset.labels
@@ -63,7 +80,7 @@ def _check_safe_to_replace(folder: Path, dataset: Dataset) -> None:
 
 
 def _build_test_recording(dataset: Dataset) -> tuple[Recording, list[Span]]:
-    """The first left-out person's right-wrist recordings, one after the other with pauses."""
+    """Join the first test user's right-wrist recordings with pauses, and list the true labels."""
     sets = dataset.where({"user": TEST_USERS[:1], "position": ["right_wrist"]}).recordings
     timestamps, values, truth, start_ns = [], [], [], 0
     for one in sets:

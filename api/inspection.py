@@ -1,4 +1,4 @@
-"""`cstool inspect`: what a recording, data set, run or bundle holds, and what looks wrong."""
+"""Summarises and checks a recording, data set, run, encoder or bundle, for `cstool inspect`."""
 
 import os
 from collections.abc import Sequence
@@ -34,11 +34,16 @@ _NESTED_FIELDS = ("scores", "head_scores", "tuning", "levels")
 
 @dataclass(frozen=True, kw_only=True)
 class Inspection:
+    """Describes what a path holds, and what looks wrong with it."""
+
     kind: str
-    """`recording`, `dataset`, `run`, `encoder` or `bundle`."""
+    """This is `recording`, `dataset`, `run`, `encoder` or `bundle`."""
     facts: dict[str, Any]
+    """These are single values by name, such as the duration or the macro-F1."""
     tables: dict[str, list[dict[str, Any]]]
+    """These are tables by name. Each row maps the column names to values."""
     problems: list[str]
+    """Each sentence describes one suspected problem, such as wrong units or a gap."""
 
 
 def inspect(
@@ -49,7 +54,22 @@ def inspect(
     options: ReadOptions | None = None,
     plot: str | os.PathLike[str] | None = None,
 ) -> Inspection:
-    """`plot` names a picture to draw of a recording or a data set."""
+    """Summarise a recording, data set, run, encoder or bundle, and check it for problems.
+
+    Args:
+        path: The file or folder to inspect. Its kind is detected.
+        input_rate_hz: The sampling rate of a file that has no time column.
+        position: The device to read from a file that holds several.
+        options: The columns, units and platform of a file that does not state them.
+        plot: A PNG, SVG or PDF file in which to plot a recording or a data set.
+
+    Returns:
+        The summary, and the problems found.
+
+    Raises:
+        CstoolError: If the path cannot be read, or `plot` is given for a model or has an unknown
+            suffix.
+    """
     path = Path(path)
     if plot is not None and (is_run(path) or is_encoder(path) or is_bundle(path)):
         raise CstoolError(f"{path} holds no recording to plot.", "Leave out --plot.")
@@ -151,7 +171,7 @@ def _format_rate_range(recordings: Sequence[Recording]) -> str | None:
 
 
 def _find_window_problems(dataset: Dataset) -> list[str]:
-    """The recordings that training with the default settings could not use."""
+    """Describe the recordings that training with the default settings could not use."""
     spec, problems = choose_spec(dataset, TrainSettings()), []
     for recording in dataset.recordings:
         try:

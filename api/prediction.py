@@ -1,4 +1,4 @@
-"""`cstool predict`: a recording or a live stream to a timeline."""
+"""Runs a model over a recording or a live stream, for `cstool predict`."""
 
 import io
 import logging
@@ -24,13 +24,18 @@ _MAX_DIAGNOSTIC_SAMPLES = 20_000
 
 @dataclass(frozen=True, kw_only=True)
 class Timeline:
+    """Holds a model's predictions for a recording or a live stream, one for each window."""
+
     model: str
-    """The file or run that answers."""
+    """This names the model file or run that made the predictions."""
     labels: tuple[str, ...]
+    """These are the class names, in the order of each prediction's probabilities."""
     predictions: Iterable[Prediction]
-    """A list; for a live stream, an iterator that yields each as soon as its window is whole."""
+    """This is a list, or for a live stream an iterator that yields as each window completes."""
     live: bool
+    """This is true if the predictions come from a live stream, and so can be read only once."""
     heads: tuple[Head, ...] = ()
+    """These are the model's additional outputs, such as the device's placement."""
 
 
 def predict(
@@ -45,7 +50,29 @@ def predict(
     engine: str | None = None,
     options: ReadOptions | None = None,
 ) -> Timeline:
-    """Stream a recording through a run, a bundle or one file. A binary stream is read live."""
+    """Stream a recording through a model, and return a prediction for each window.
+
+    Args:
+        model: A loaded model, or the path of a run, a bundle or one file in a bundle.
+        recording: A recording or its path. A binary stream is read live.
+        hop: The number of samples between windows. The default is the model's.
+        smoothing_s: The time constant of the moving average of the probabilities, or 0 for no
+            smoothing. The default is the model's.
+        min_confidence: The probability below which the label is `uncertain`. The default is the
+            model's.
+        input_rate_hz: The sampling rate of a file that has no time column.
+        position: The device to read from a file that holds several.
+        engine: The engine to run a bundle on: `tflite`, `onnx`, `executorch`, `coreml` or `c`.
+        options: The columns, units and platform of a file that does not state them.
+
+    Returns:
+        The predictions in order of time.
+
+    Raises:
+        CstoolError: If the model or the recording cannot be read, a channel is missing, or the
+            recording is shorter than a window. For a live stream, errors in the samples are raised
+            during iteration.
+    """
     recognizer = Recognizer(
         load_model(model, engine), hop=hop, smoothing_s=smoothing_s, min_confidence=min_confidence
     )
@@ -79,7 +106,8 @@ def _warn(recognizer: Recognizer, recording: Recording, predictions: Sequence[Pr
 
 
 def _predict_live(recognizer: Recognizer, chunks: Iterator[Recording]) -> Iterator[Prediction]:
-    first_samples: Recording | None = None  # Kept until the first answer, to say why if none comes.
+    # The first samples are kept until the first prediction, to explain why if none comes.
+    first_samples: Recording | None = None
     answered = False
     for chunk in chunks:
         if first_samples is None:

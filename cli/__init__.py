@@ -1,5 +1,6 @@
-"""Thin Typer commands: parse, call one library function, print.
+"""The command line: thin Typer commands that parse, call one library function, and print.
 
-Commands import what they need when they run, which keeps `cstool --help` quick. Functions that
-span several parts of cstool are in `cstool.api`.
+`main` assembles the `commands`, which share `options` and print through `formatting`. Commands
+import what they need when they run, which keeps `cstool --help` quick. Functions that combine
+several parts of cstool are in `cstool.api`.
 """

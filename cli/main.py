@@ -1,4 +1,4 @@
-"""The `cstool` command, and how it ends: a user's mistake is one line, never a traceback."""
+"""Assembles the `cstool` command, and reports a user's mistake as one line, never a traceback."""
 
 import io
 import logging
@@ -69,7 +69,7 @@ def cstool(
 
 
 def _print_message(text: str) -> None:
-    """One line on standard error, whatever a file name holds."""
+    """Print one line on standard error, with unprintable characters (as in file names) escaped."""
     line = "".join(char if char.isprintable() else ascii(char)[1:-1] for char in text)
     print(line, file=sys.stderr, flush=True)
 
@@ -114,6 +114,7 @@ def run(arguments: Sequence[str] | None = None) -> int:
 
 
 def main() -> None:
+    """Run the process's command line, and exit with its status."""
     signal.signal(signal.SIGTERM, signal.default_int_handler)  # Clean up as after Ctrl-C.
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")

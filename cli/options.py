@@ -49,6 +49,7 @@ def build_read_options(
     platform: str | None,
     input_rate: float | None = None,
 ) -> "ReadOptions":
+    """Parse the options that describe a file's columns, units, platform and rate."""
     from cstool.recordings.options import ReadOptions, parse_pairs
 
     return ReadOptions(
@@ -62,7 +63,11 @@ def build_read_options(
 def load_if_options_given(
     data: str, options: "ReadOptions", *, wearer: bool = False
 ) -> "str | Dataset":
-    """Without options the library reads it, after it has checked what is quicker to check."""
+    """Load the data set if there are read options, and otherwise return its path.
+
+    Given a path, the library checks its other arguments before the slow step of loading. With
+    `wearer`, the data is one user's `<label>/<recording>` folder.
+    """
     from cstool.recordings import ReadOptions
     from cstool.recordings.layouts.loading import load_dataset, load_wearer
 
@@ -71,13 +76,14 @@ def load_if_options_given(
 
 
 def split_commas(values: list[str] | None) -> tuple[str, ...]:
-    """An option may be repeated, or list its values with commas."""
+    """Flatten an option that may be repeated, or may list its values with commas."""
     return tuple(
         part.strip() for value in values or () for part in value.split(",") if part.strip()
     )
 
 
 def parse_where(conditions: list[str] | None) -> dict[str, tuple[str, ...]]:
+    """Parse `--where FIELD=A,B` options into the values to keep for each field."""
     wanted: dict[str, tuple[str, ...]] = {}
     for condition in conditions or ():
         field, _, values = condition.partition("=")

@@ -38,7 +38,7 @@ METHODS_HELP = (
 
 
 def drop_unset(**options: Any) -> dict[str, Any]:
-    """The options that were set, so that defaults stand in the library alone."""
+    """Keep the options that were set, so that only the library defines the defaults."""
     return {
         name: split_commas(value) if isinstance(value, list) else value
         for name, value in options.items()
@@ -47,6 +47,7 @@ def drop_unset(**options: Any) -> dict[str, Any]:
 
 
 def build_train_settings(**options: Any) -> "TrainSettings":
+    """Build the settings from the options that were set."""
     from cstool.train import TrainSettings
 
     return TrainSettings(**drop_unset(**options))

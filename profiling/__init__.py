@@ -1,6 +1,7 @@
-"""Latency, CPU and memory of each file in a bundle, here or on a phone, and the report.
+"""Measures the latency, CPU time and memory of model files, on this computer or on a phone.
 
-Public: `profile`, `Profile` and `FileProfile`.
+Public: `profile`, `Profile` and `FileProfile`. `targets` runs the measurements, `measurement`
+computes their statistics, and `reports` presents them.
 """
 
 from cstool.profiling.profiler import profile

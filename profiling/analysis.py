@@ -1,4 +1,4 @@
-"""What follows from the figures: which file to ship, and what has changed since another report."""
+"""Draws conclusions from measurements: drift, which file to ship, and regressions."""
 
 from collections.abc import Iterator, Sequence
 from pathlib import Path
@@ -8,12 +8,13 @@ from cstool.profiling.results import Change, FileProfile, Machine, Measurement, 
 
 F1_MARGIN = 0.005
 RELATIVE_NOISE = 0.1
-"""The share by which latency or memory may move between runs, however narrow the intervals."""
+"""A change below this fraction counts as noise, however narrow the confidence intervals are."""
 MEMORY_NOISE_MB = 1.0
 REPEAT_DRIFT = 0.2
 
 
 def find_latency_drift(found: Measurement) -> list[str]:
+    """Return a warning if the last repeat of the tight loop was much slower than the first."""
     medians = found.repeat_p50_us
     if medians and medians[-1] > (1 + REPEAT_DRIFT) * medians[0]:
         return [f"It slowed from {medians[0]:.1f} to {medians[-1]:.1f} µs over the repeats."]
@@ -21,9 +22,9 @@ def find_latency_drift(found: Measurement) -> list[str]:
 
 
 def recommend_file(files: Sequence[FileProfile], machine: Machine) -> str | None:
-    """The fastest of the files that are as accurate as any."""
+    """Recommend, for each modality, the fastest file within `F1_MARGIN` of the best macro-F1."""
     measured = [(file, file.measurement) for file in files if file.measurement]
-    # The shell is scheduled differently from an app, so its times only stand in for lack of any.
+    # The shell is scheduled differently from an app, so it counts only if nothing else ran.
     measured = [pair for pair in measured if pair[0].route != "shell"] or measured
     advice = []
     for modality in dict.fromkeys(file.modality for file, _ in measured):
@@ -43,6 +44,7 @@ def recommend_file(files: Sequence[FileProfile], machine: Machine) -> str | None
 
 
 def check_comparable(old: Profile, path: Path, machine: Machine) -> None:
+    """Refuse an earlier report that was measured on another machine."""
     was = old.machine
     if (was.kind, was.model, was.processor) != (machine.kind, machine.model, machine.processor):
         raise CstoolError(
@@ -52,7 +54,11 @@ def check_comparable(old: Profile, path: Path, machine: Machine) -> None:
 
 
 def find_changes(old: Profile, files: Sequence[FileProfile]) -> Iterator[Change]:
-    """A file is matched by name, route, threads and cores; then by model, and by bundle."""
+    """Compare each file's latency, memory and size with an earlier report.
+
+    Files are matched by name, route, threads and cores. Among several matches, the same model is
+    preferred, and then the same bundle.
+    """
     for file in files:
         alike = [
             was
@@ -65,7 +71,7 @@ def find_changes(old: Profile, files: Sequence[FileProfile]) -> Iterator[Change]
         if ranked[0].model != file.model and any(f.model == ranked[0].model for f in files):
             continue
         before, now = ranked[0].measurement, file.measurement
-        # The old interval reaches up and the new one down, or the other way round.
+        # The medians differ only if their confidence intervals do not overlap.
         noise = sum(abs(max(m.p50_interval_us, default=m.p50_us) - m.p50_us) for m in (before, now))
         for figure, was, new, least in (
             ("p50 µs", before.p50_us, now.p50_us, max(noise, RELATIVE_NOISE * before.p50_us)),

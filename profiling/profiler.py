@@ -1,4 +1,4 @@
-"""`cstool profile`: measure each file at one place, and write the reports."""
+"""Measures each model file on one target and writes the reports, for `cstool profile`."""
 
 import logging
 import os
@@ -44,15 +44,37 @@ def profile(
     cores: str | None = None,
     compare: PathLike | None = None,
 ) -> Profile:
-    """Measure each file of these bundles, and write `report.html`, `.md` and `.json` into `out`.
+    """Measure the latency, CPU time and memory of each file in a bundle, and write the reports.
 
-    `seconds` are spent in tight loops, and `paced_seconds` at one window a hop: by default 30 on a
-    device and none here. `device` is a serial, or `auto` for the only one; `routes`, `threads` and
-    `cores` belong to it. `compare` is an earlier `report.json`. A file that is not measured, or is
-    worse than before, raises nothing: see `raise_if_failed`.
+    A file that cannot be measured, or is worse than in the earlier report, raises nothing here:
+    call `Profile.raise_if_failed`. After Ctrl-C, what was measured so far is still written.
 
-    With a `recording`, the report shows it streamed through the first bundle, beside the `truth` if
-    that is known. `credit` names the authors of the data. `out` defaults to `reports/<bundle>`.
+    Args:
+        bundle: The path of a bundle or of one file in it, or several such paths.
+        out: The folder for `report.html`, `report.md` and `report.json`. The default is
+            `reports/<bundle>`.
+        recording: A recording or its path. The report plots it with the first bundle's predictions.
+        truth: The true labels of `recording`, to show beside the predictions.
+        seconds: How long to run each file in tight loops, with no pause between windows.
+        credit: A text for the report that credits the authors of the data.
+        engine: The format or formats to measure. C is measured only if it is named, or if `shell`
+            is the only route.
+        device: The serial of an Android device, or `auto` for the only one. By default this
+            computer is measured.
+        routes: Where to run on the device: in the demo `app`, from adb's `shell`, or by default
+            both.
+        paced_seconds: How long to run each file in real time, at one window per hop. The default is
+            30 on a device and 0 on this computer.
+        threads: The number of threads for LiteRT and ONNX Runtime on the device.
+        cores: The device's cores to pin the measurement to: `big` or `little`.
+        compare: An earlier `report.json` from the same machine, to check for regressions.
+
+    Returns:
+        The measurements, as they are saved in `report.json`.
+
+    Raises:
+        CstoolError: If an argument is invalid, no device is ready, a bundle has no file that the
+            target can run, or the earlier report is not comparable.
     """
     # The workers import this package too, and their memory must not include matplotlib.
     from cstool.profiling.reports.report import StreamedRecording, write_reports
@@ -101,7 +123,7 @@ def profile(
             _measure_all(target, rows)
     except KeyboardInterrupt:
         if any(file.measurement for _, file in rows):
-            if (folder / "report.json").exists():  # A whole report is worth more than this part.
+            if (folder / "report.json").exists():  # Do not replace a complete report.
                 folder /= "interrupted"
             log.info("What was measured is in %s.", write_report().report)
         raise
@@ -128,7 +150,7 @@ def _open_android_target(
 def _plan_rows(
     target: ProfilingTarget, bundles: Sequence[Bundle], settings: MeasurementSettings
 ) -> list[tuple[Bundle, FileProfile]]:
-    """One for each file and open route, not yet measured; or one that says why none is open."""
+    """List an unmeasured row for each file and usable route, or a skipped row if it has none."""
     rows = []
     for bundle in bundles:
         own = []
@@ -163,7 +185,7 @@ def _plan_rows(
 
 
 def _measure_all(target: ProfilingTarget, rows: list[tuple[Bundle, FileProfile]]) -> None:
-    """Fills in `rows` one by one, so that the caller keeps what there is if this is cut short."""
+    """Fill in `rows` in place, so that the caller keeps the finished ones after an interrupt."""
     from cstool.android.adb import DeviceLost
 
     lost = None

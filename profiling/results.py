@@ -1,4 +1,4 @@
-"""What profiling finds: the content of `report.json`. A value that is not exposed is None."""
+"""The results of profiling, as saved in `report.json`. A value that is not available is None."""
 
 from dataclasses import dataclass, field
 
@@ -9,121 +9,177 @@ REPORT_VERSION = 2
 
 @dataclass(frozen=True, kw_only=True)
 class PacedMeasurement:
-    """One window each hop, as in use: caches are cold, and the system lowers the clock."""
+    """Holds timings at one window per hop, as in use: caches are cold and the clock is lowered."""
 
     windows: int
+    """This many windows were timed."""
     p50_us: float
+    """This is the median latency."""
     p95_us: float
+    """This is the 95th percentile of the latency."""
     p99_us: float
+    """This is the 99th percentile of the latency."""
     cpu_us: float
+    """This is the CPU time per window, summed over all threads."""
     cpu_percent: float
-    """Of one core."""
+    """This is the CPU load as a percentage of one core."""
     device_cpu_percent: float | None
-    """Of all cores."""
+    """This is the CPU load as a percentage of all cores."""
 
 
 @dataclass(frozen=True, kw_only=True)
 class Measurement:
-    """One engine in a fresh process. Percentiles and CPU time are those of the tight loops."""
+    """Holds the statistics of one model file, measured in a fresh process.
+
+    The percentiles and the CPU time come from tight loops, which run windows without a pause.
+    """
 
     engine: str
+    """This names the engine that ran the file."""
     import_ms: float | None
-    """Importing the engine's library, on the host. On a device it is part of loading."""
+    """This is the time to import the engine on the host. On a device it is part of `load_ms`."""
     load_ms: float
-    """Reading the file and preparing it to run."""
+    """This is the time to read the file and prepare it to run."""
     first_run_us: float
+    """This is the latency of the first window after loading."""
     p50_us: float
+    """This is the median latency."""
     p95_us: float
+    """This is the 95th percentile of the latency."""
     runs: int
+    """This many windows were run in the tight loops."""
     cpu_us: float
-    """Processor time per window, over all threads."""
+    """This is the CPU time per window, summed over all threads."""
     cpu_percent: float
-    """Of one core, if each hop took `cpu_us`."""
+    """This is the percentage of one core that is used if each hop takes `cpu_us`."""
     peak_rss_mb: float | None
-    """Of the whole process."""
+    """This is the peak resident set size (RSS) of the whole process."""
     engine_rss_mb: float | None
-    """That peak, above the idle process."""
+    """This is how far that peak lies above the RSS before the engine was loaded."""
     golden_difference: float
+    """This is the largest difference from the expected outputs on the bundle's test windows."""
     p99_us: float | None = None
+    """This is the 99th percentile of the latency."""
     p50_interval_us: tuple[float, ...] = ()
-    """The ends of the 95% confidence interval, from the medians of the repeats."""
+    """This is the median's 95% confidence interval, estimated from `repeat_p50_us`."""
     repeat_p50_us: tuple[float, ...] = ()
+    """These are the median latencies of each repeat of the tight loop."""
     percentiles_us: tuple[float, ...] = ()
-    """The 1st to the 99th."""
+    """These are the 1st to the 99th percentile of the latency."""
     mean_of_ten_us: float | None = None
-    """ContrastSense's protocol: the first ten runs."""
+    """This is the mean latency of the first ten runs, as in ContrastSense's protocol."""
     device_cpu_percent: float | None = None
+    """This is `cpu_percent` as a percentage of all cores."""
     paced: PacedMeasurement | None = None
+    """These are the timings at one window per hop, if they were measured."""
     pss_mb: float | None = None
+    """This is the proportional set size (PSS) of the whole process."""
     engine_pss_mb: float | None = None
+    """This is how much the PSS grew when the engine was loaded and run."""
     pss_percent: float | None = None
-    """Of the RAM, like the next two."""
+    """This is `pss_mb` as a percentage of the RAM."""
     engine_pss_percent: float | None = None
+    """This is `engine_pss_mb` as a percentage of the RAM."""
     engine_rss_percent: float | None = None
+    """This is `engine_rss_mb` as a percentage of the RAM."""
 
     @property
     def felt_us(self) -> float:
-        """The median that an app will see."""
+        """This is the median latency that an app will see: the paced one, if it was measured."""
         return self.paced.p50_us if self.paced else self.p50_us
 
 
 @dataclass(frozen=True, kw_only=True)
 class Conditions:
+    """Holds a device's battery, temperature and clock readings at one moment."""
+
     battery_percent: float | None = None
+    """This is the battery's charge level."""
     battery_celsius: float | None = None
+    """This is the battery's temperature."""
     charging: bool | None = None
+    """This is true if the device is connected to a power supply."""
     cpu_celsius: float | None = None
+    """This is the reading of the hottest CPU sensor."""
     thermal_status: int | None = None
-    """Android's own, from 0 for no throttling to 6."""
+    """This is Android's thermal status, from 0 for no throttling to 6."""
     clock_mhz: dict[str, float] = field(default_factory=dict)
-    """By core, like the next."""
+    """This is the current clock frequency, by core number."""
     clock_limit_mhz: dict[str, float] = field(default_factory=dict)
+    """This is the highest frequency that the system currently allows, by core number."""
 
 
 @dataclass(frozen=True, kw_only=True)
 class FileProfile:
+    """Holds the result for one model file on one route."""
+
     name: str
+    """This is the file's name in its bundle, such as `model.int8.tflite`."""
     format: str
+    """This is the file's format, such as `tflite` or `c`."""
     precision: str
+    """This is `fp32`, `fp16` or `int8`."""
     size_bytes: int
+    """This is the size of the model as it is deployed."""
     macro_f1: float
-    """From the card: this file on the held-out windows."""
+    """This is the file's score on the held-out windows, from the model card."""
     measurement: Measurement | None
+    """These are the statistics, or None if the file was not measured."""
     problem: str | None
-    """Why there is no measurement."""
+    """This says why there is no measurement."""
     skipped: bool = False
-    """Its engine is not to be had here, and the file was not asked for by name: no failure."""
+    """This is true if the target has no engine for the file, which does not count as a failure."""
     bundle: str = ""
+    """This is the path of the file's bundle."""
     model: str = ""
+    """This names the network architecture."""
     modality: str = ""
+    """This is `imu` or `emg`."""
     route: str = "host"
-    """`host`, called from Python; `app`, inside the demo app; or `shell`, from adb's shell."""
+    """This is how the file was run: on the `host` from Python, in the `app`, or in adb's `shell`.
+    """
     threads: int = 1
+    """The engine was given this many threads."""
     cores: tuple[int, ...] = ()
-    """Those that it was kept on, if any."""
+    """The measurement was pinned to these cores, if there are any."""
     before: Conditions | None = None
+    """These are the device's conditions before the measurement."""
     after: Conditions | None = None
+    """These are the device's conditions after the measurement."""
     warnings: tuple[str, ...] = ()
+    """These are reasons to distrust the measurement, such as thermal throttling."""
 
     @property
     def title(self) -> str:
+        """This names the model, the file and the route, for use in messages."""
         return f"{self.model} {self.name} ({self.route})".strip()
 
 
 @dataclass(frozen=True, kw_only=True)
 class Machine:
+    """Describes the computer or device that was measured."""
+
     kind: str
-    """`device` is real hardware. `host` and `emulator` never stand for a phone."""
+    """This is `device` for real Android hardware. A `host` or `emulator` never represents a phone.
+    """
     processor: str | None
+    """This names the CPU or the system on a chip."""
     system: str
+    """This names the operating system."""
     python: str | None
+    """This is Python's version, on a host."""
     model: str | None = None
+    """This is an Android device's manufacturer and model."""
     abi: str | None = None
+    """This is the Android ABI that was used, such as `arm64-v8a`."""
     cores: int | None = None
+    """This is the number of CPU cores."""
     ram_mb: float | None = None
+    """This is the total RAM."""
 
     @property
     def described(self) -> str:
+        """This phrase describes the machine in a report, and says so if it is not a phone."""
         facts = ", ".join(filter(None, (self.model, self.processor, self.system, self.abi)))
         if self.kind == "host":
             return f"this computer ({facts}), not on a phone"
@@ -132,29 +188,46 @@ class Machine:
 
 @dataclass(frozen=True, kw_only=True)
 class Change:
-    """One figure of one file, against an earlier report."""
+    """Compares one metric of one file with an earlier report."""
 
     file: str
+    """This is the `title` of the file's profile."""
     figure: str
+    """This names the metric and its unit: `p50 µs`, `RSS MB` or `size kB`."""
     old: float
+    """This is the value in the earlier report."""
     new: float
+    """This is the value now."""
     verdict: str
-    """`better`, `worse`, or `same` within the noise."""
+    """This is `better`, `worse`, or `same` if the difference is within the noise."""
 
 
 @dataclass(frozen=True, kw_only=True)
 class Profile:
+    """Holds the results of `profile`, as they are saved in `report.json`."""
+
     bundle: str
-    """The first, like `run_id`. Each file names its own."""
+    """This is the path of the first bundle. Each of the `files` names its own."""
     run_id: str
+    """This identifies the run that the first bundle was exported from."""
     machine: Machine
+    """This is the computer or device that was measured."""
     files: tuple[FileProfile, ...]
+    """There is one result for each model file and route."""
     report: str
-    """Where the HTML report is."""
+    """This is the path of the HTML report."""
     recommendation: str | None = None
+    """This says which file to ship, if any was measured."""
     changes: tuple[Change, ...] = ()
+    """These are the comparisons with an earlier report, if one was given."""
 
     def raise_if_failed(self) -> None:
+        """Check that no measurement failed, and that nothing regressed.
+
+        Raises:
+            CstoolError: If a file was neither measured nor skipped, or a metric is worse than in
+                the earlier report.
+        """
         failed: dict[str, list[str]] = {}
         for file in self.files:
             if file.problem and not file.skipped:

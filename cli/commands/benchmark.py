@@ -38,7 +38,7 @@ from cstool.errors import CstoolError
 
 
 def _parse_label_amounts(texts: tuple[str, ...]) -> dict[str, Any]:
-    """Counts of labels, or shares of them."""
+    """Parse `--shots` into the `shots` (counts) or `shares` (fractions) of a `Protocol`."""
     texts = tuple("100%" if text == "all" else text for text in texts)
     if all(text.isdecimal() for text in texts):
         return drop_unset(shots=tuple(map(int, texts)) or None)

@@ -79,7 +79,7 @@ def pretrain(
         settings,
         where=parse_where(where),
     ).record
-    if os.environ.get("RANK", "0") != "0":  # Under torchrun, one process speaks for all.
+    if os.environ.get("RANK", "0") != "0":  # Under torchrun, only rank 0 prints.
         return
     if json:
         output.print_json({"encoder": str(out), **asdict(record)})

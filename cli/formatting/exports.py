@@ -53,6 +53,7 @@ def _format_row(outcome: Outcome) -> list[str]:
 
 
 def summarise_export(result: ExportResult) -> dict[str, Any]:
+    """Return what `cstool export --json` prints."""
     return {
         "run": str(result.run.folder),
         "bundle": str(result.bundle),

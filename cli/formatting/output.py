@@ -1,4 +1,4 @@
-"""Tables and JSON on standard output."""
+"""Prints tables and JSON on standard output."""
 
 import json
 import sys
@@ -12,7 +12,7 @@ def print_json(value: object) -> None:
 
 
 def print_table(headers: Sequence[str], rows: Iterable[Sequence[str]], align: str) -> None:
-    """`align` has `l` or `r` for each column. Cells are text, never markup."""
+    """Print a table whose cells are plain text, never markup. `align` has `l` or `r` per column."""
     from rich import box
     from rich.console import Console
     from rich.table import Table

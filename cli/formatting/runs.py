@@ -31,6 +31,7 @@ def print_run(run: Run) -> None:
 
 
 def summarise_run(run: Run) -> dict[str, Any]:
+    """Return what `cstool train --json` prints."""
     about = {key: value for key, value in asdict(run.training).items() if key != "scores"}
     about["head_scores"] = {name: s.summary() for name, s in run.training.head_scores.items()}
     return {

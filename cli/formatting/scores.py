@@ -8,6 +8,7 @@ from cstool.train import Evaluation
 
 
 def print_scores(scores: Scores, trained_on: Collection[str] = ()) -> None:
+    """Print the scores per class and per user, and mark the users in `trained_on`."""
     print_table(
         ["class", "precision", "recall", "F1", "MCC", "windows"],
         (
@@ -51,6 +52,7 @@ def print_scores(scores: Scores, trained_on: Collection[str] = ()) -> None:
 
 
 def print_head_scores(scores: Mapping[str, Scores]) -> None:
+    """Print a line for each additional output of the model."""
     for name, own in scores.items():
         print(
             f"{name.capitalize()}: macro-F1 {own.macro_f1:.3f}, MCC {own.mcc:.3f}, "
@@ -59,6 +61,7 @@ def print_head_scores(scores: Mapping[str, Scores]) -> None:
 
 
 def print_stream_scores(found: Evaluation) -> None:
+    """Print the streaming metrics before and after smoothing, if there are any."""
     if found.stream is None or found.raw_stream is None:
         return
     print(

@@ -13,7 +13,7 @@ from cstool.runtime.timeline import Span, merge_into_spans
 
 
 def write_table(timeline: Timeline) -> None:
-    """A row for each span with one answer; live, a row for each window."""
+    """Print a row for each span with one label, or for each window if the input is live."""
     print(f"{'start_s':>14} {'end_s':>14} {'confidence':>11}  label", flush=timeline.live)
     for row in timeline.predictions if timeline.live else merge_into_spans(timeline.predictions):
         print(
@@ -25,6 +25,7 @@ def write_table(timeline: Timeline) -> None:
 
 
 def write_csv(timeline: Timeline) -> None:
+    """Print a row for each window, with the probability of each class."""
     writer = csv.writer(sys.stdout, lineterminator="\n")
     writer.writerow(
         ["start_s", "end_s", "label", "confidence", *(f"p_{c}" for c in timeline.labels)]
@@ -49,12 +50,12 @@ def write_csv(timeline: Timeline) -> None:
 
 
 def _escape_formula(cell: str) -> str:
-    """A spreadsheet would run a cell that begins like a formula."""
+    """Quote a cell that a spreadsheet would run as a formula."""
     return "'" + cell if cell.startswith(("=", "+", "-", "@")) else cell
 
 
 def write_json(timeline: Timeline) -> None:
-    """One document; live, one object on a line for each window."""
+    """Print one document, or one line for each window if the input is live."""
     if timeline.live:
         for row in timeline.predictions:
             print(json.dumps(_describe_window(row, timeline)), flush=True)

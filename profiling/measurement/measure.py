@@ -26,6 +26,7 @@ _MAX_LATENCIES = 4000
 
 
 def read_memory() -> MemoryUsage:
+    """Read this process's memory usage."""
     # On Linux, getrusage would include the peak of the parent that started this process.
     peak_kb = _read_kilobytes("status", "VmHWM")
     if peak_kb is None and sys.platform == "darwin":
@@ -40,6 +41,7 @@ def read_memory() -> MemoryUsage:
 
 
 def measure(bundle: Bundle, name: str, settings: MeasurementSettings) -> Samples:
+    """Load one file of a bundle, check it on the golden windows, and time it."""
     card, golden = bundle.card, Golden.read(bundle.folder)
     batches = itertools.cycle(list(golden.arrays(card.spec)[:, None]))
     idle = read_memory()
@@ -72,7 +74,7 @@ def measure(bundle: Bundle, name: str, settings: MeasurementSettings) -> Samples
 
 
 def run_tight_loop(runs: Iterator[int], duration_ns: int) -> LoopTiming:
-    """`runs` runs one window for each duration that it yields."""
+    """Run windows without a pause. Each step of `runs` runs one window and yields its latency."""
     cpu_ns, start_ns, durations = time.process_time_ns(), time.perf_counter_ns(), [next(runs)]
     while time.perf_counter_ns() - start_ns < duration_ns:
         durations.append(next(runs))
@@ -80,6 +82,7 @@ def run_tight_loop(runs: Iterator[int], duration_ns: int) -> LoopTiming:
 
 
 def run_paced_loop(runs: Iterator[int], count: int, hop_s: float) -> LoopTiming:
+    """Run `count` windows in real time, one per hop."""
     cpu_ns, start_ns, durations = time.process_time_ns(), time.perf_counter_ns(), []
     for number in range(1, count + 1):
         time.sleep(max(number * hop_s - (time.perf_counter_ns() - start_ns) / 1e9, 0))

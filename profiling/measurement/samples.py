@@ -1,4 +1,4 @@
-"""What to measure, and the raw samples, which are alike from the host, the app and the shell."""
+"""The settings of a measurement, and its raw samples, which have one form for every route."""
 
 from dataclasses import dataclass
 
@@ -13,12 +13,15 @@ COLD_RUNS = 10
 
 @dataclass(frozen=True, kw_only=True)
 class MeasurementSettings:
+    """Says how long, and on which threads and cores, each file is measured."""
+
     seconds: float
-    """In tight loops, over all repeats."""
+    """This is the total time in tight loops, over all repeats."""
     paced_seconds: float
+    """This is the time spent at one window per hop."""
     threads: int = 1
     cores: str | None = None
-    """`big` or `little`. None leaves it to the system."""
+    """This is `big` or `little`. None leaves the choice to the scheduler."""
 
     def __post_init__(self) -> None:
         if not 0 < self.seconds <= MAX_SECONDS:
@@ -44,7 +47,7 @@ class MeasurementSettings:
 
 @dataclass(frozen=True, kw_only=True)
 class MemoryUsage:
-    """In kB of 1024 bytes. None where the system does not tell."""
+    """Holds a process's memory in kB of 1024 bytes. None means that the system does not tell."""
 
     pss_kb: int | None
     rss_kb: int | None
@@ -53,12 +56,14 @@ class MemoryUsage:
 
 @dataclass(frozen=True, kw_only=True)
 class LoopTiming:
+    """Holds the timings of one tight or paced loop."""
+
     runs: int
     wall_ns: int
     cpu_ns: int
-    """Of the whole process."""
+    """This is the CPU time of the whole process."""
     latencies_ns: tuple[int, ...]
-    """Of all runs, or of evenly spaced ones."""
+    """These are the latencies of all runs, or of an evenly spaced subset."""
 
     def __post_init__(self) -> None:
         if min(self.runs, self.wall_ns, len(self.latencies_ns)) < 1:
@@ -67,15 +72,17 @@ class LoopTiming:
 
 @dataclass(frozen=True, kw_only=True)
 class Samples:
+    """Holds the raw samples of one file. The app and the shell runner send them as JSON."""
+
     engine: str
     golden_difference: float
     load_ns: int
     first_ns: tuple[int, ...]
-    """The first runs after loading, with no warm-up."""
+    """These are the latencies of the first runs after loading, with no warm-up."""
     idle: MemoryUsage
-    """Before the engine is loaded."""
+    """This is the memory before the engine is loaded."""
     loaded: MemoryUsage
-    """After it has run, and before the loops."""
+    """This is the memory after the engine has run, and before the loops."""
     tight: tuple[LoopTiming, ...]
     paced: LoopTiming | None = None
     import_ns: int | None = None

@@ -1,4 +1,4 @@
-"""Raw samples to the figures of a report."""
+"""Computes a report's statistics from raw samples."""
 
 from collections.abc import Sequence
 
@@ -7,10 +7,13 @@ import numpy as np
 from cstool.profiling.measurement.samples import LoopTiming, Samples
 from cstool.profiling.results import Machine, Measurement, PacedMeasurement
 
-_T_95 = {2: 12.706, 3: 4.303, 4: 3.182, 5: 2.776}  # By repeats. The base install has no SciPy.
+# Student's t for a 95% interval, by the number of repeats. The base install has no SciPy.
+_T_95 = {2: 12.706, 3: 4.303, 4: 3.182, 5: 2.776}
 
 
 def summarise(samples: Samples, hop_s: float, machine: Machine) -> Measurement:
+    """Compute the latency percentiles, CPU load and memory growth of one file."""
+
     def divide_by_cores(percent: float) -> float | None:
         return percent / machine.cores if machine.cores else None
 
@@ -36,7 +39,7 @@ def summarise(samples: Samples, hop_s: float, machine: Machine) -> Measurement:
             device_cpu_percent=divide_by_cores(100 * loop.cpu_ns / loop.wall_ns),
         )
     idle, loaded = samples.idle, samples.loaded
-    # Where the peak is older than the engine, it says nothing of it, and what is resident counts.
+    # If the peak was reached before the engine was loaded, use the current RSS instead.
     peaked = (loaded.peak_rss_kb or 0) > (idle.peak_rss_kb or 0) or loaded.rss_kb is None
     engine_rss_mb = _compute_growth_mb(
         loaded.peak_rss_kb if peaked else loaded.rss_kb, idle.rss_kb or idle.peak_rss_kb
@@ -78,7 +81,10 @@ def _collect_latencies_us(loops: Sequence[LoopTiming]) -> list[float]:
 
 
 def _compute_confidence_interval(centre: float, medians: Sequence[float]) -> tuple[float, ...]:
-    """Runs within one loop share a clock and a cache, so only repeats count as independent."""
+    """Compute a 95% Student's t interval around `centre` from the medians of the repeats.
+
+    Runs within a loop share a clock speed and a cache, so only repeats count as independent.
+    """
     if len(medians) < 2:
         return ()
     spread = _T_95[min(len(medians), 5)] * float(np.std(medians, ddof=1)) / len(medians) ** 0.5

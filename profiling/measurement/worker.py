@@ -1,4 +1,4 @@
-"""The process in which one file is measured: `FILE SETTINGS`. Its last line of output is JSON."""
+"""The subprocess that measures one file. It takes `FILE SETTINGS`, and prints JSON last."""
 
 import json
 import sys

@@ -13,6 +13,7 @@ from cstool.profiling.reports.pages import (
 
 
 def render_comparison(comparison: Comparison) -> str:
+    """Return the HTML page, with its plots embedded."""
     points = [point for own in comparison.maps.values() for point in own]
     methods = assign_colours(dict.fromkeys(s.method for s in comparison.standings), pale=False)
     classes = assign_colours(comparison.labels, pale=False)
@@ -35,7 +36,7 @@ def render_comparison(comparison: Comparison) -> str:
 
 
 def _plot_learning_curve(comparison: Comparison, colours: dict[str, str]) -> str:
-    """Macro-F1 over the number of labels, with one standard deviation either way."""
+    """Plot macro-F1 against the number of labels, with error bars of one standard deviation."""
     amounts = list(dict.fromkeys(standing.amount for standing in comparison.standings))
     first = comparison.standings[0]
     with create_figure(10.5, 3.2) as figure:
@@ -68,6 +69,7 @@ def _plot_learning_curve(comparison: Comparison, colours: dict[str, str]) -> str
 
 
 def _plot_embedding(points: Sequence[Point], colours: Sequence[str]) -> str:
+    """Plot a 2-D projection of the embeddings. Test windows are filled, and the others hollow."""
     with create_figure(5, 3.6) as figure:
         axes = figure.add_axes((0, 0, 1, 1))
         axes.set_axis_off()

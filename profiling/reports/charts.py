@@ -1,4 +1,4 @@
-"""The plots of the profile's report."""
+"""Draws the plots of the profile report."""
 
 from collections.abc import Sequence
 
@@ -18,13 +18,13 @@ from cstool.runtime.resampler import Frames
 from cstool.signals import SENSOR_UNITS, SignalSpec, strip_position
 
 PLOT_LEFT, PLOT_RIGHT = 0.075, 0.99
-"""The ends of the signal's time axis, as shares of the width. The bands line up with it."""
+"""The time axis spans these fractions of the width, and the label bands line up with it."""
 
 _MAX_POINTS = 3000
 
 
 def plot_latencies(files: Sequence[FileProfile]) -> str | None:
-    """A row for each file: its percentiles in the tight loop, and its paced median."""
+    """Draw a box plot of each file's tight-loop latency and its paced median, as a data URL."""
     rows = [(file, file.measurement) for file in files if file.measurement]
     if not rows:
         return None
@@ -58,7 +58,7 @@ def plot_latencies(files: Sequence[FileProfile]) -> str | None:
 
 
 def plot_signal(segments: Sequence[Frames], spec: SignalSpec, start_ns: int, end_ns: int) -> str:
-    """The resampled signal, as the model saw it, with a plot for each sensor."""
+    """Plot each sensor's resampled signal, as the model saw it, and return a data URL."""
     step = max(2 * sum(len(segment.values) for segment in segments) // _MAX_POINTS, 1)
     pieces = []
     for segment in segments:
@@ -90,7 +90,7 @@ def plot_signal(segments: Sequence[Frames], spec: SignalSpec, start_ns: int, end
 def _compute_envelope(
     times: NDArray[np.float64], values: NDArray[np.float32], step: int
 ) -> NDArray[np.float64]:
-    """Time and channels, thinned to the lowest and highest of each `step` frames."""
+    """Decimate to the minimum and maximum of every `step` frames. The first column is time."""
     if step <= 2:
         return np.column_stack([times, values])
     starts = np.arange(0, len(times), step)

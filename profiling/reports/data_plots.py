@@ -1,4 +1,4 @@
-"""The pictures of `cstool inspect --plot`."""
+"""Plots a recording or a data set, for `cstool inspect --plot`."""
 
 from pathlib import Path
 
@@ -20,6 +20,7 @@ _EXAMPLE_S = 10
 
 
 def plot_data(found: Recording | Dataset, path: Path) -> None:
+    """Save the plot as PNG, SVG or PDF, according to the suffix of `path`."""
     kind = choose(_FORMATS, path.suffix.lower(), "kind of picture")
     rows = len(found.tracks) + 1 if isinstance(found, Recording) else len(found.labels) + 3
     with create_figure(11, 0.6 + 1.5 * min(rows, _MAX_ROWS)) as figure, atomic_file(path) as draft:
@@ -32,7 +33,7 @@ def plot_data(found: Recording | Dataset, path: Path) -> None:
 
 
 def _plot_recording(figure: Figure, recording: Recording) -> None:
-    """Each sensor, and below them the time from each sample to the next."""
+    """Plot each sensor, and below them the interval between consecutive samples."""
     tracks = dict(list(recording.tracks.items())[: _MAX_ROWS - 1])
     *plots, steps = figure.subplots(len(tracks) + 1, sharex=True)
     origin_ns = recording.span_ns[0]
@@ -57,7 +58,7 @@ def _plot_recording(figure: Figure, recording: Recording) -> None:
 
 
 def _plot_dataset(figure: Figure, dataset: Dataset) -> None:
-    """Who recorded how much of each class, and the start of one recording of each."""
+    """Plot the minutes recorded per user and class, and the start of one recording per class."""
     labels, users = dataset.labels[: _MAX_ROWS - 3], dataset.users
     minutes = np.zeros((len(labels) + 1, len(users)))
     for one in dataset.recordings:
@@ -87,7 +88,7 @@ def _plot_dataset(figure: Figure, dataset: Dataset) -> None:
 
 
 def _plot_track(axes: Axes, track: Track, origin_ns: int) -> None:
-    """Thinned to each stretch's extremes, so that no peak is lost, and broken at gaps."""
+    """Plot a track's min-max envelope, so that no peak is lost, with breaks at its gaps."""
     if not len(track.values):
         return
     firsts = np.arange(0, len(track.values), 2 * len(track.values) // _MAX_POINTS + 1)

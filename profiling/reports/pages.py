@@ -1,4 +1,4 @@
-"""What the reports share: templates, colours, and plots as embedded pictures."""
+"""The templates, colours and embedded figures that the reports share."""
 
 import base64
 import io
@@ -27,10 +27,11 @@ LINE_COLOURS = (
     "#3aa5c4",
 )
 
-_GOLDEN_ANGLE = 0.382  # Of a turn. Spreads any number of names around the colour wheel.
+_GOLDEN_ANGLE = 0.382  # In turns. It spreads any number of hues around the colour wheel.
 
 
 def render(template: str, **values: object) -> str:
+    """Render a Jinja template from `templates/`. Values in HTML are escaped."""
     environment = jinja2.Environment(
         loader=jinja2.PackageLoader("cstool.profiling.reports"),
         autoescape=jinja2.select_autoescape(),
@@ -47,7 +48,7 @@ def render(template: str, **values: object) -> str:
 
 
 def write_with_pages(path: Path, record: str, pages: Mapping[str, str]) -> None:
-    """Write `<path>.json`, and a page for each further suffix. All land, or none."""
+    """Write the record to `<path>.json`, and each page under its suffix. All are written, or none."""
     with ExitStack() as stack:
         for suffix, text in {".json": record, **pages}.items():
             draft = stack.enter_context(atomic_file(path.with_suffix(suffix)))
@@ -59,7 +60,7 @@ def _escape_markdown(text: str) -> str:
 
 
 def assign_colours(names: Iterable[str], *, pale: bool) -> dict[str, str]:
-    """Pale ones go behind text, the others mark points."""
+    """Give each name a colour: a pale one as a background for text, or a strong one for markers."""
     tone = (0.27, 0.93) if pale else (0.7, 0.8)
     return {
         name: to_hex(tuple(hsv_to_rgb(((0.58 + index * _GOLDEN_ANGLE) % 1, *tone))))
@@ -69,7 +70,10 @@ def assign_colours(names: Iterable[str], *, pale: bool) -> dict[str, str]:
 
 @contextmanager
 def create_figure(width: float, height: float) -> Iterator[Figure]:
-    """Users' text stays out of figures and in HTML, which shows any alphabet."""
+    """Yield a figure in the reports' style.
+
+    Keep users' text in the HTML and out of figures, because only the browser shows every alphabet.
+    """
     with matplotlib.rc_context():
         matplotlib.rcdefaults()
         matplotlib.rc("svg", hashsalt="cstool")
@@ -82,6 +86,7 @@ def create_figure(width: float, height: float) -> Iterator[Figure]:
 
 
 def encode_data_url(figure: Figure) -> str:
+    """Encode a figure as an SVG data URL."""
     buffer = io.BytesIO()
     figure.savefig(buffer, format="svg", metadata={"Date": None}, transparent=True)
     return "data:image/svg+xml;base64," + base64.b64encode(buffer.getvalue()).decode()

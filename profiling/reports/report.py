@@ -18,7 +18,7 @@ from cstool.runtime.windows import resample_recording
 
 @dataclass(frozen=True, kw_only=True)
 class StreamedRecording:
-    """A recording and what one file made of it."""
+    """Holds the plot of a recording, with one model file's predictions and the true labels."""
 
     source: str
     file: str
@@ -47,11 +47,12 @@ class StreamedRecording:
         )
 
     def percent(self, duration_ns: int) -> str:
+        """Format a duration as a CSS percentage of the time axis."""
         return f"{100 * duration_ns / (self.end_ns - self.start_ns):.3f}%"
 
 
 def _list_extra_labels(card: ModelCard, stream: StreamedRecording | None) -> list[str]:
-    """A wearer's new classes, and labels that are true together."""
+    """List predicted labels that the card lacks: personalised classes and multi-label results."""
     predicted = dict.fromkeys(span.label for span in stream.predicted) if stream else {}
     return [label for label in predicted if label not in (*card.labels, UNCERTAIN)]
 
@@ -59,7 +60,7 @@ def _list_extra_labels(card: ModelCard, stream: StreamedRecording | None) -> lis
 def write_reports(
     profile: Profile, card: ModelCard, stream: StreamedRecording | None, credit: str | None
 ) -> None:
-    """`card` and `stream` are those of the first bundle."""
+    """Write the HTML, Markdown and JSON reports. `card` and `stream` belong to the first bundle."""
     measured = [(file, file.measurement.p50_us) for file in profile.files if file.measurement]
     shared = {"profile": profile, "tables": build_tables(profile), "remarks": list_remarks(profile)}
     page = render(

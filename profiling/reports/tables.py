@@ -1,4 +1,4 @@
-"""The tables of a profile as text, for the HTML, the Markdown and the terminal alike."""
+"""Formats a profile's tables as text, for the HTML and Markdown reports and the terminal."""
 
 import math
 from collections.abc import Callable
@@ -7,24 +7,26 @@ from dataclasses import dataclass, replace
 from cstool.profiling.results import Conditions, FileProfile, Measurement, Profile
 
 PUBLISHED = {"imu": (21, 18, 1.48), "emg": (8, 14, 1.00)}
-"""ms, CPU % and memory % on a Galaxy S8: ContrastSense, Tables 8 and 9."""
+"""These are the latency in ms, CPU % and memory % on a Galaxy S8 (ContrastSense, Tables 8, 9)."""
 
 CellFormatter = Callable[[FileProfile, Measurement], str]
 
 
 @dataclass(frozen=True, kw_only=True)
 class ReportTable:
+    """Holds one table with its cells already formatted."""
+
     key: str
     title: str
     note: str
     headers: tuple[str, ...]
     rows: tuple[tuple[str, ...], ...]
     text_columns: int
-    """So many are text; the rest are figures."""
+    """This many leading columns hold text, and the rest hold numbers."""
 
 
 def format_figure(value: float | None) -> str:
-    """Three significant digits, or all before the point."""
+    """Format a number to three significant digits, or as a whole number from 100 upwards."""
     if value is None:
         return "-"
     if not 0 < value < 100:
@@ -75,6 +77,7 @@ def build_cost_table(profile: Profile) -> ReportTable:
 
 
 def build_tables(profile: Profile) -> list[ReportTable]:
+    """Build every table that has rows for this profile."""
     tables = [build_latency_table(profile), build_cost_table(profile)]
     if profile.machine.kind != "host":
         tables += [_build_paper_table(profile), _build_conditions_table(profile)]
@@ -96,7 +99,7 @@ def build_changes_table(profile: Profile) -> ReportTable:
 
 
 def list_remarks(profile: Profile) -> list[str]:
-    """Warnings, and why files were not measured."""
+    """List the warnings, and the reasons why files were not measured."""
     unmeasured: dict[str, list[str]] = {}
     for file in profile.files:
         if file.problem:

@@ -1,4 +1,4 @@
-"""Measures a bundle's C with a static program, on a device that has nothing installed."""
+"""Measures a bundle's C export with a static program, so the device needs no app installed."""
 
 import json
 import struct
@@ -17,6 +17,7 @@ _SOURCES = Path(__file__).with_name("runner")
 
 
 def build_runner(folder: Path, abi: str) -> Path:
+    """Compile `runner.c` with the C export in `folder`, and return the cached program's path."""
     source = model_source(folder)
     names = [
         f"-DNAME={source.stem}",
@@ -28,7 +29,7 @@ def build_runner(folder: Path, abi: str) -> Path:
 
 
 def pack_job(bundle: Bundle, name: str, settings: MeasurementSettings, mask: int) -> bytes:
-    """The runner's standard input."""
+    """Encode the runner's standard input. `mask` has a bit for each core to pin it to."""
     golden, spec = Golden.read(bundle.folder), bundle.card.spec
     windows, expected = golden.arrays(spec), golden.expected[name]
     pace = settings.count_paced_windows(spec.hop_s), round(spec.hop_s * 1e9)
@@ -39,6 +40,7 @@ def pack_job(bundle: Bundle, name: str, settings: MeasurementSettings, mask: int
 
 
 def run_in_shell(device: Device, runner: Path, job: bytes, timeout_s: float) -> object:
+    """Copy the runner to the device, run it, and return the JSON that it prints."""
     with device.temporary_path() as remote, tempfile.TemporaryDirectory(prefix="cstool-") as folder:
         Path(folder, "job").write_bytes(job)
         device.shell(f"mkdir {remote}")

@@ -1,4 +1,4 @@
-"""An Android device as a place to measure: inside the demo app, or from adb's shell."""
+"""Profiles on an Android device, inside the demo app or from adb's shell."""
 
 import tempfile
 from collections.abc import Sequence
@@ -21,12 +21,14 @@ from cstool.runtime import Bundle
 
 ROUTES = ("app", "shell")
 SETTLE_S = 3.0
-"""For a freshly started app to come to rest."""
+"""A freshly started app gets this long to become idle before it is measured."""
 TIMEOUT_MARGIN_S = 120
-"""Beyond the time that the loops take, before a measurement is given up."""
+"""A measurement times out this long after its loops should have ended."""
 
 
 class AndroidTarget:
+    """Implements `ProfilingTarget` over adb. If it has to install the app, it removes it again."""
+
     def __init__(
         self, serial: str, settings: MeasurementSettings, routes: Sequence[str], wants_onnx: bool
     ) -> None:

@@ -1,4 +1,4 @@
-"""This computer as a place to measure: each file in a Python process of its own."""
+"""Profiles on this computer."""
 
 import json
 import os
@@ -21,6 +21,8 @@ _ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM
 
 
 class HostTarget:
+    """Implements `ProfilingTarget` with a fresh, single-threaded Python process for each file."""
+
     routes: tuple[str, ...] = ("host",)
     cores: tuple[int, ...] = ()
 
@@ -43,7 +45,7 @@ class HostTarget:
 
     def measure(self, bundle: Bundle, name: str, route: str) -> Samples:
         if bundle.card.files[name].format == "c":
-            bundle.load(name)  # Into the cache, so that compiling does not count as loading.
+            bundle.load(name)  # Compile it now, so that compiling does not count as loading.
         child = subprocess.run(
             [*WORKER, str(bundle.folder / name), json.dumps(asdict(self._settings))],
             stdin=subprocess.DEVNULL,

@@ -1,4 +1,4 @@
-"""What an Android device tells of itself, parsed from what its shell prints."""
+"""Parses an Android device's hardware and thermal readings from the output of its shell."""
 
 import re
 from collections.abc import Mapping
@@ -22,6 +22,7 @@ _BATTERY_RISE, _CPU_RISE = 2, 10  # °C
 
 
 def parse_machine(text: str, abi: str) -> Machine:
+    """Parse the output of `IDENTITY_SCRIPT`."""
     properties = dict(re.findall(r"^\[(.+?)\]: \[(.*)\]$", text, re.M))
 
     def join_properties(*names: str) -> str | None:
@@ -35,7 +36,7 @@ def parse_machine(text: str, abi: str) -> Machine:
     return Machine(
         kind="emulator" if emulated or join_properties("ro.hardware") in _EMULATED else "device",
         model=join_properties("ro.product.manufacturer", "ro.product.model"),
-        # The first is there from Android 12 on, and the second is Samsung's.
+        # ro.soc exists from Android 12 on, and ro.hardware.chipname is Samsung's.
         processor=join_properties("ro.soc.manufacturer", "ro.soc.model")
         or join_properties("ro.hardware.chipname")
         or (hardware[1].strip() if hardware else join_properties("ro.board.platform")),
@@ -48,7 +49,7 @@ def parse_machine(text: str, abi: str) -> Machine:
 
 
 def choose_cores(text: str, kind: str, threads: int) -> tuple[int, ...]:
-    """The slowest or the fastest cores, with the next cluster too if the threads need it."""
+    """Choose the `big` or `little` cluster of cores, and the next ones if the threads need more."""
     capacities = _parse_per_core(text, "cpu_capacity")
     if len(set(capacities.values())) < 2:
         capacities = _parse_per_core(text, "cpufreq/cpuinfo_max_freq")
@@ -63,6 +64,7 @@ def choose_cores(text: str, kind: str, threads: int) -> tuple[int, ...]:
 
 
 def parse_conditions(text: str) -> Conditions:
+    """Parse the output of `CONDITIONS_SCRIPT`."""
     level, scale = (_parse_number(text, rf"^\s+{name}: (\d+)$") for name in ("level", "scale"))
     tenths = _parse_number(text, r"^\s+temperature: (-?\d+)$")
     supplies = re.findall(r"^\s+(?:AC|USB|Wireless|Dock) powered: (true|false)$", text, re.M)
@@ -90,6 +92,7 @@ def parse_conditions(text: str) -> Conditions:
 
 
 def find_condition_drift(before: Conditions, after: Conditions) -> list[str]:
+    """Return warnings about heating, throttling or a change of power during a measurement."""
     warnings = []
     for part, old, new, most in (
         ("battery", before.battery_celsius, after.battery_celsius, _BATTERY_RISE),

@@ -1,4 +1,4 @@
-"""What the profiler needs of the place where it measures."""
+"""The interface between the profiler and the machine that it measures on."""
 
 from typing import Protocol
 
@@ -9,16 +9,20 @@ from cstool.runtime import Bundle
 
 
 class ProfilingTarget(Protocol):
+    """Measures model files on one machine. A route is one way of running a file there."""
+
     machine: Machine
     routes: tuple[str, ...]
     cores: tuple[int, ...]
 
     def find_obstacle(self, bundle: Bundle, name: str, route: str) -> CstoolError | None:
-        """Why that file cannot take that route."""
+        """Return the reason why the file cannot run on that route, or None if it can."""
 
-    def measure(self, bundle: Bundle, name: str, route: str) -> Samples: ...
+    def measure(self, bundle: Bundle, name: str, route: str) -> Samples:
+        """Run the file on that route, and return the raw samples."""
 
-    def read_conditions(self) -> Conditions | None: ...
+    def read_conditions(self) -> Conditions | None:
+        """Read the battery, temperatures and clocks, or return None if the target has no readings."""
 
     def close(self) -> None:
-        """Leave it as it was found."""
+        """Leave the machine as it was found."""

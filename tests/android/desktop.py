@@ -41,7 +41,7 @@ def prepare(folder, maven):
         f"android_merged_manifest={folder / 'AndroidManifest.xml'}\n"
         f"android_resource_apk={resources}\nandroid_custom_package={apk.PACKAGE}\n"
     )
-    # The app's real x86-64 libraries load here too, once Android's two names lead somewhere.
+    # The app's real x86-64 libraries load here too, given stubs of libc.so and libdl.so.
     (libraries := folder / "libraries").mkdir()
     (libraries / "libcstool.so").write_bytes(build_bridge_library("x86_64").read_bytes())
     (folder / "empty.c").write_text("int nothing;\n")

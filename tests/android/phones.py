@@ -1,4 +1,4 @@
-"""Fixtures for the app, and for stand-in devices behind an adb server of the tests' own."""
+"""Fixtures for the app, and for fake devices behind a private adb server."""
 
 import os
 import platform
@@ -24,7 +24,7 @@ def jvm(once, tool):
 
 @pytest.fixture(scope="session")
 def app(once, tool):
-    """The APK."""
+    """Build the APK."""
     tool("javac")
     return once("apk", lambda folder: android.build(folder / "an app.apk"))
 
@@ -45,7 +45,10 @@ def wait_until(condition, seconds=30):
 
 @pytest.fixture
 def plug(tool, jvm, app, tmp_path_factory, monkeypatch):
-    """Connects a stand-in. The server looks for no emulator, USB device or network service."""
+    """Return a function that connects a fake device.
+
+    The adb server looks for no emulator, USB device or network service.
+    """
     adb, home = tool("adb"), tmp_path_factory.mktemp("adb")
     tool("apksigner"), tool("aapt"), tool("qemu-aarch64")
     with socket.create_server(("127.0.0.1", 0)) as probe:

@@ -1,4 +1,4 @@
-"""A stand-in for a phone: adb's wire protocol on loopback, over a folder and this computer's sh.
+"""A fake phone that speaks adb's wire protocol on loopback, backed by a folder and the local sh.
 
 Android's own commands are the scripts in `device/`. ARM programs run under qemu-user.
 """
@@ -53,7 +53,7 @@ class AdbStream:
         return data
 
     def hang_up(self):
-        """As adbd does: the shell gets the signal, and not its children."""
+        """Close the stream as adbd does: the shell gets SIGHUP, and its children do not."""
         self.incoming.put(None)
         self.ready.release(10_000)
         if self.process:

@@ -18,7 +18,7 @@ FILES = {"tflite": "model.int8.tflite", "c": "c/int8", "onnx": "model.fp32.onnx"
 
 
 def predict_without_flush(bundle, name, recording):
-    """As live: with no flush at the end."""
+    """Predict as the app does on live sensors, where the stream never ends."""
     recognizer = Recognizer(bundle.load(name))
     tracks = recording.tracks.items()
     return [p for sensor, t in tracks for p in recognizer.push(sensor, t.timestamps_ns, t.values)]

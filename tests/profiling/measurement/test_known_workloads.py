@@ -1,5 +1,7 @@
-"""Each route's instrument against work of known size. The work spins until a clock says so, which
-makes its length the same on a busy computer as on an idle one."""
+"""Each route's measurements are checked against workloads of known duration and memory.
+
+A workload spins until a clock says so, which makes it as long on a busy computer as on an idle one.
+"""
 
 import json
 import struct

@@ -1,4 +1,4 @@
-"""`cstool profile --device` through the real adb client, on a stand-in."""
+"""`cstool profile --device` through the real adb client, on a fake device."""
 
 import contextlib
 import json
