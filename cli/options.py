@@ -19,7 +19,7 @@ ModelPath = Annotated[
     str, typer.Argument(metavar="MODEL", help="A run, a bundle or one file in a bundle.")
 ]
 EngineName = Annotated[
-    str | None, typer.Option("--engine", help="tflite, onnx, executorch, coreml or c.")
+    str | None, typer.Option("--engine", help="The engine: tflite, onnx, executorch, coreml or c.")
 ]
 Json = Annotated[bool, typer.Option("--json", help="Print the result as JSON.")]
 Where = Annotated[
@@ -30,17 +30,26 @@ Where = Annotated[
     ),
 ]
 InputRate = Annotated[
-    float | None, typer.Option(metavar="HZ", help="The rate of a file without a time column.")
+    float | None, typer.Option(metavar="HZ", help="Sampling rate of a file without a time column.")
 ]
-Position = Annotated[str | None, typer.Option(help="The device, in a file that holds several.")]
+Position = Annotated[
+    str | None, typer.Option(help="The device to read from a file that holds several.")
+]
 Columns = Annotated[
     list[str] | None,
-    typer.Option(metavar="HEADER=CHANNEL", help="Such as t=time,x=acc_x; or all of them in order."),
+    typer.Option(
+        metavar="HEADER=CHANNEL",
+        help="Name the columns, such as t=time,x=acc_x, or list all channels in order.",
+    ),
 ]
 Units = Annotated[
-    list[str] | None, typer.Option(metavar="SENSOR=UNIT", help="Such as acc=g,gyro=deg/s,time=ms.")
+    list[str] | None,
+    typer.Option(metavar="SENSOR=UNIT", help="The file's units, such as acc=g,gyro=deg/s,time=ms."),
 ]
-Platform = Annotated[str | None, typer.Option(help="ios or android, where a file does not say.")]
+Platform = Annotated[
+    str | None,
+    typer.Option(help="Whose sign convention a file uses, if it does not say: ios or android."),
+]
 
 
 def build_read_options(

@@ -14,22 +14,35 @@ if TYPE_CHECKING:
 Network = Annotated[
     str | None,
     Option(
-        help="imu-cnn, emg-mlp, emg-bands, or a paper's: deepsense, emg-convnet, collossl-cnn, "
-        "ccil-cnn, claudia-lstm. Default: compact."
+        help="The network: imu-cnn, emg-mlp, emg-bands, or a paper's: deepsense, emg-convnet, "
+        "collossl-cnn, ccil-cnn, claudia-lstm. Default: compact."
     ),
 ]
 Anchor = Annotated[str | None, Option(help="The position or device to train for.")]
 Positions = Annotated[list[str] | None, Option(help="Join these devices, or all, into one input.")]
-Seed = Annotated[int | None, Option(help="For the split and for training. Default: 0.")]
-Steps = Annotated[int | None, Option(help="Of the last stage of training. Default: 1500.")]
-Augment = Annotated[bool, Option(help="Imitate other people and placements.")]
-Channels = Annotated[list[str] | None, Option(help="Such as acc,gyro or acc_x.")]
-Rate = Annotated[float | None, Option(metavar="HZ", help="Default: IMU 50, EMG 200.")]
-Window = Annotated[int | None, Option(help="In samples. Default: IMU 4 s, EMG 260 ms.")]
-Hop = Annotated[int | None, Option(help="In samples. Default: a quarter window.")]
-Domain = Annotated[list[str] | None, Option(help="For contrastsense, such as user,position.")]
-TestUser = Annotated[list[str] | None, Option(help="Leave these people out.")]
-TestShare = Annotated[float | None, Option(help="Or this share of them. Default: 0.25.")]
+Seed = Annotated[int | None, Option(help="Random seed for the split and training. Default: 0.")]
+Steps = Annotated[
+    int | None, Option(help="Optimiser steps in the last training stage. Default: 1500.")
+]
+Augment = Annotated[bool, Option(help="Augment the data to imitate other people and placements.")]
+Channels = Annotated[
+    list[str] | None, Option(help="Sensors or channels to use, such as acc,gyro or acc_x.")
+]
+Rate = Annotated[
+    float | None, Option(metavar="HZ", help="The model's sampling rate. Default: IMU 50, EMG 200.")
+]
+Window = Annotated[
+    int | None, Option(help="Window length in samples. Default: IMU 4 s, EMG 260 ms.")
+]
+Hop = Annotated[int | None, Option(help="Samples between windows. Default: a quarter window.")]
+Domain = Annotated[
+    list[str] | None,
+    Option(help="Fields that define a domain for contrastsense, such as user,position."),
+]
+TestUser = Annotated[list[str] | None, Option(help="Hold these people out for testing.")]
+TestShare = Annotated[
+    float | None, Option(help="Fraction of people to hold out for testing. Default: 0.25.")
+]
 Device = Annotated[str | None, Option(help="cpu, cuda or mps. Default: a GPU if there is one.")]
 METHODS_HELP = (
     "auto, supervised, mixup, contrastsense, collossl, ccil, claudia or episodic, "

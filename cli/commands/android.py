@@ -16,7 +16,9 @@ from cstool.cli.options import (
 )
 from cstool.errors import choose
 
-Serial = Annotated[str | None, Option(metavar="SERIAL", help="Needed with several devices.")]
+Serial = Annotated[
+    str | None, Option(metavar="SERIAL", help="The device to use, if several are connected.")
+]
 Onnx = Annotated[bool, Option("--onnx", help="Add ONNX Runtime, from Maven.")]
 OnnxAar = Annotated[Path | None, Option(metavar="FILE", help="Add ONNX Runtime, from this AAR.")]
 
@@ -51,7 +53,9 @@ def install(
 def run(
     bundle: Annotated[Path, Argument(metavar="BUNDLE", help="A bundle or one file in it.")],
     engine: Annotated[str | None, Option(help="tflite (the default), c or onnx.")] = None,
-    replay: Annotated[Path | None, Option(metavar="FILE", help="In place of the sensors.")] = None,
+    replay: Annotated[
+        Path | None, Option(metavar="FILE", help="Use this recording in place of the sensors.")
+    ] = None,
     fast: Annotated[bool, Option("--fast", help="Replay without waiting.")] = False,
     format: Annotated[str, Option(help="table, csv or json.")] = "table",
     device: Serial = None,

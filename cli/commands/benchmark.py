@@ -52,7 +52,9 @@ def _parse_label_amounts(texts: tuple[str, ...]) -> dict[str, Any]:
 
 def benchmark(
     data: Annotated[list[str], Argument(metavar="DATA...", help="Several for cross-dataset.")],
-    method: Annotated[list[str] | None, Option(help=f"Repeat it: features, {METHODS_HELP}")] = None,
+    method: Annotated[
+        list[str] | None, Option(help=f"Repeat to compare: features, {METHODS_HELP}")
+    ] = None,
     protocol: Annotated[
         str | None,
         Option(
@@ -62,20 +64,31 @@ def benchmark(
         ),
     ] = None,
     shots: Annotated[
-        list[str] | None, Option(help="Such as 1,5,10 or 10%,all. Default: 10.")
+        list[str] | None,
+        Option(
+            help="Labelled windows per class, such as 1,5,10, or shares such as 10%,all. Default: 10."
+        ),
     ] = None,
-    splits: Annotated[int | None, Option(help="Default: 5, or each domain in turn.")] = None,
+    splits: Annotated[
+        int | None, Option(help="Number of splits. Default: 5, or each domain in turn.")
+    ] = None,
     seed: Seed = None,
     alpha: Annotated[
-        float | None, Option(help="Share of domains that train. Default: 0.25.")
+        float | None, Option(help="Fraction of domains used for training. Default: 0.25.")
     ] = None,
-    beta: Annotated[float | None, Option(help="Share of those with labels. Default: 0.4.")] = None,
+    beta: Annotated[
+        float | None, Option(help="Fraction of training domains with labels. Default: 0.4.")
+    ] = None,
     validation_labels: Annotated[
-        bool, Option("--validation-labels", help="Choose checkpoints on them, as the paper does.")
+        bool,
+        Option(
+            "--validation-labels",
+            help="Select checkpoints on labelled validation domains, as ContrastSense does.",
+        ),
     ] = False,
-    out: Annotated[Path, Option(metavar="DIR", help="Also keeps finished splits.")] = Path(
-        "benchmark"
-    ),
+    out: Annotated[
+        Path, Option(metavar="DIR", help="Folder for the report and cached trials.")
+    ] = Path("benchmark"),
     model: Network = None,
     steps: Steps = None,
     augment: Augment = True,
@@ -88,9 +101,13 @@ def benchmark(
     json: Json = False,
     anchor: Anchor = None,
     positions: Positions = None,
-    jobs: Annotated[int | None, Option(help="Trials to run side by side. Default: 1.")] = None,
+    jobs: Annotated[int | None, Option(help="Trials to run in parallel. Default: 1.")] = None,
     calibration: Annotated[
-        list[float] | None, Option(metavar="SECONDS", help="For personal. Repeat it for a curve.")
+        list[float] | None,
+        Option(
+            metavar="SECONDS",
+            help="Calibration time per class, for personal. Repeat it for a curve.",
+        ),
     ] = None,
     columns: Columns = None,
     units: Units = None,

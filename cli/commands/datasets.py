@@ -9,9 +9,13 @@ from cstool.cli.options import Json
 
 
 def datasets(
-    name: Annotated[str | None, typer.Argument(metavar="NAME", help="Download this one.")] = None,
+    name: Annotated[
+        str | None, typer.Argument(metavar="NAME", help="The data set to download.")
+    ] = None,
     out: Annotated[Path | None, typer.Option(metavar="DIR", help="Default: its name.")] = None,
-    url: Annotated[str | None, typer.Option(help="Of a mirror of its zip.")] = None,
+    url: Annotated[
+        str | None, typer.Option(help="Download the data set's zip from this mirror.")
+    ] = None,
     json: Json = False,
 ) -> None:
     """List the public data sets that cstool reads, or download one."""

@@ -12,7 +12,7 @@ def demo(
     out: Annotated[Path, typer.Option(metavar="DIR", help="Where to write.")] = Path("cstool-demo"),
     json: Json = False,
 ) -> None:
-    """Go the whole way on real smartwatch recordings."""
+    """Train, export and profile a model on real smartwatch recordings."""
     from cstool import api
     from cstool.cli.formatting import demos
 

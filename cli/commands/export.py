@@ -19,14 +19,18 @@ def export(
         Option(help="fp32, int8, or for Core ML fp16. Default: a float one and int8."),
     ] = None,
     out: Annotated[Path | None, Option(metavar="BUNDLE", help="Default: bundles/<run>.")] = None,
-    overwrite: Annotated[bool, Option("--overwrite", help="Start the bundle afresh.")] = False,
-    prefix: Annotated[str | None, Option(help="Of the C symbols. Default: imu or emg.")] = None,
-    max_size: Annotated[str | None, Option(metavar="64kB", help="Fail a larger file.")] = None,
+    overwrite: Annotated[
+        bool, Option("--overwrite", help="Replace the bundle instead of adding to it.")
+    ] = False,
+    prefix: Annotated[
+        str | None, Option(help="Prefix of the C symbols. Default: imu or emg.")
+    ] = None,
+    max_size: Annotated[str | None, Option(metavar="64kB", help="Reject a larger file.")] = None,
     max_latency: Annotated[
-        str | None, Option(metavar="50us", help="Fail a file that is slower on this computer.")
+        str | None, Option(metavar="50us", help="Reject a file that is slower on this computer.")
     ] = None,
     min_f1: Annotated[
-        float | None, Option(metavar="0.9", help="Fail a file with a lower macro-F1.")
+        float | None, Option(metavar="0.9", help="Reject a file with a lower macro-F1.")
     ] = None,
     json: Json = False,
     user_head: Annotated[

@@ -27,10 +27,10 @@ def inspect(
     units: Units = None,
     platform: Platform = None,
     plot: Annotated[
-        Path | None, typer.Option(metavar="FILE", help="Draw it, as PNG, SVG or PDF.")
+        Path | None, typer.Option(metavar="FILE", help="Save a plot as PNG, SVG or PDF.")
     ] = None,
 ) -> None:
-    """Show what something holds, and what looks wrong with it."""
+    """Summarise and check a recording, data set, run or bundle."""
     from cstool import api
     from cstool.cli.formatting import inspections, output
 

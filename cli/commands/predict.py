@@ -27,8 +27,13 @@ def predict(
     ],
     format: Annotated[str, Option(help="table, csv or json.")] = "table",
     hop: Annotated[int | None, Option(help="Samples between windows.")] = None,
-    smoothing: Annotated[float | None, Option(metavar="SECONDS", help="0 turns it off.")] = None,
-    min_confidence: Annotated[float | None, Option(help="Below it, answer uncertain.")] = None,
+    smoothing: Annotated[
+        float | None,
+        Option(metavar="SECONDS", help="Time constant of the smoothing. 0 turns it off."),
+    ] = None,
+    min_confidence: Annotated[
+        float | None, Option(help="Predict uncertain below this probability.")
+    ] = None,
     input_rate: InputRate = None,
     position: Position = None,
     engine: EngineName = None,

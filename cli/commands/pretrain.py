@@ -36,7 +36,9 @@ from cstool.cli.training_options import (
 def pretrain(
     data: Data,
     out: Annotated[Path, Option(metavar="ENCODER", help="The folder to write.")],
-    method: Annotated[str, Option(help="Takes options as NAME:KEY=VALUE.")] = "contrastsense",
+    method: Annotated[
+        str, Option(help="The pretraining method, with options as NAME:KEY=VALUE.")
+    ] = "contrastsense",
     model: Network = None,
     seed: Seed = None,
     channels: Channels = None,

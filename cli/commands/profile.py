@@ -17,23 +17,33 @@ from cstool.cli.options import (
 
 
 def profile(
-    bundle: Annotated[list[Path], Argument(metavar="BUNDLE...", help="Or one file in a bundle.")],
+    bundle: Annotated[
+        list[Path], Argument(metavar="BUNDLE...", help="Bundles, or single files in them.")
+    ],
     out: Annotated[Path | None, Option(metavar="DIR", help="Default: reports/<bundle>.")] = None,
-    recording: Annotated[Path | None, Option(metavar="FILE", help="Show its timeline.")] = None,
-    seconds: Annotated[float, Option(help="For each file, in tight loops.")] = 1.0,
+    recording: Annotated[
+        Path | None,
+        Option(metavar="FILE", help="Plot this recording and its predictions in the report."),
+    ] = None,
+    seconds: Annotated[float, Option(help="Time per file in tight loops.")] = 1.0,
     paced: Annotated[
         float | None,
-        Option(metavar="SECONDS", help="At one window a hop. Default: 30 on a phone, else 0."),
+        Option(
+            metavar="SECONDS",
+            help="Time per file at one window per hop. Default: 30 on a phone, else 0.",
+        ),
     ] = None,
     engine: Annotated[
-        list[str] | None, Option(help="Only these formats. C has to be named.")
+        list[str] | None, Option(help="Measure only these formats. C is measured only if named.")
     ] = None,
     device: Annotated[
         str | None, Option(metavar="SERIAL", help="Measure on this phone; auto for the only one.")
     ] = None,
-    route: Annotated[list[str] | None, Option(help="app or shell. Default: both.")] = None,
-    threads: Annotated[int, Option(help="For the vendors' engines on a phone.")] = 1,
-    cores: Annotated[str | None, Option(help="big or little.")] = None,
+    route: Annotated[
+        list[str] | None, Option(help="Where to run on a phone: app or shell. Default: both.")
+    ] = None,
+    threads: Annotated[int, Option(help="Threads for LiteRT and ONNX Runtime on a phone.")] = 1,
+    cores: Annotated[str | None, Option(help="Pin to a phone's big or little cores.")] = None,
     compare: Annotated[
         Path | None, Option(metavar="OLD.json", help="Fail if worse than this report.")
     ] = None,
