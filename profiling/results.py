@@ -128,7 +128,7 @@ class FileProfile:
     problem: str | None
     """This says why there is no measurement."""
     skipped: bool = False
-    """This is true if the target has no engine for the file, which does not count as a failure."""
+    """This is true if the file has no engine here and was not named, which is no failure."""
     bundle: str = ""
     """This is the path of the file's bundle."""
     model: str = ""
@@ -136,8 +136,7 @@ class FileProfile:
     modality: str = ""
     """This is `imu` or `emg`."""
     route: str = "host"
-    """This is how the file was run: on the `host` from Python, in the `app`, or in adb's `shell`.
-    """
+    """The file ran on the `host` from Python, in the demo `app`, or in adb's `shell`."""
     threads: int = 1
     """The engine was given this many threads."""
     cores: tuple[int, ...] = ()
@@ -160,8 +159,7 @@ class Machine:
     """Describes the computer or device that was measured."""
 
     kind: str
-    """This is `device` for real Android hardware. A `host` or `emulator` never represents a phone.
-    """
+    """This is `device` for real hardware. A `host` or `emulator` never represents a phone."""
     processor: str | None
     """This names the CPU or the system on a chip."""
     system: str

@@ -48,7 +48,7 @@ def render(template: str, **values: object) -> str:
 
 
 def write_with_pages(path: Path, record: str, pages: Mapping[str, str]) -> None:
-    """Write the record to `<path>.json`, and each page under its suffix. All are written, or none."""
+    """Write `<path>.json`, and each page under its suffix. All are written, or none."""
     with ExitStack() as stack:
         for suffix, text in {".json": record, **pages}.items():
             draft = stack.enter_context(atomic_file(path.with_suffix(suffix)))

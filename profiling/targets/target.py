@@ -22,7 +22,7 @@ class ProfilingTarget(Protocol):
         """Run the file on that route, and return the raw samples."""
 
     def read_conditions(self) -> Conditions | None:
-        """Read the battery, temperatures and clocks, or return None if the target has no readings."""
+        """Read the battery, temperatures and clocks, or return None if there are none."""
 
     def close(self) -> None:
         """Leave the machine as it was found."""
