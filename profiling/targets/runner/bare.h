@@ -1,5 +1,5 @@
-/* The little that a static program needs of Linux, on ARM and x86-64, without a C library.
-   Building one takes ziglang a minute or two for each processor. Include this in one file only. */
+/* Start-up code and system calls for a static Linux program on ARM or x86-64, without a C library,
+   which takes ziglang a minute or two to build for each processor. Include this in one file only. */
 #ifndef BARE_H
 #define BARE_H
 
@@ -45,7 +45,7 @@ static inline long system_call(long number, long one, long two, long three, long
     return r;
 }
 
-/* SYS_READ or SYS_WRITE, until all is moved or the file ends. Returns how much was. */
+/* Repeats SYS_READ or SYS_WRITE until `size` bytes are moved or the file ends. Returns the count. */
 static inline size_t transfer(long call, int file, const void *memory, size_t size) {
     size_t done = 0;
     for (long count = 1; done < size && count > 0; done += count > 0 ? (size_t)count : 0)
@@ -53,7 +53,7 @@ static inline size_t transfer(long call, int file, const void *memory, size_t si
     return done;
 }
 
-/* The digits at the start of `text`. */
+/* Parses the digits at the start of `text`. */
 static inline int64_t number_in(const char *text) {
     int64_t number = 0;
     for (; *text >= '0' && *text <= '9'; text++) number = 10 * number + (*text - '0');

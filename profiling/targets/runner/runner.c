@@ -32,7 +32,7 @@ static void print_text(const char *text) {
     }
 }
 
-/* A negative number is one that the system does not tell. */
+/* Prints `before` and the number. A negative number means unknown, and is printed as null. */
 static void print_number(const char *before, int64_t number) {
     char digits[20], *first = digits + sizeof digits;
     print_text(before);
@@ -56,7 +56,7 @@ static int64_t now_ns(long clock) {
     return (int64_t)time[0] * 1000000000 + time[1];
 }
 
-/* The sum of the numbers on the lines that begin with `key`. */
+/* Sums the numbers on the lines that begin with `key`. Returns -1 if there are none. */
 static int64_t sum_field(const char *path, const char *key) {
     const long file = system_call(SYS_OPENAT, -100, (long)path, 0, 0);
     int64_t total = -1, number = 0;
@@ -95,8 +95,8 @@ static int64_t time_one_run(void) {
     return took_ns > 0 ? took_ns : 1;
 }
 
-/* With `hop_ns`, so many windows at that pace; without, a tight loop for so long. When the room
-   for durations is full, every other one goes. */
+/* Runs `extent` windows, one per `hop_ns`; or, if `hop_ns` is 0, a tight loop for `extent` ns.
+   Whenever the latency buffer is full, every second entry is dropped. */
 static void run_loop(const char *before, int64_t extent, int64_t hop_ns) {
     const int64_t cpu_before_ns = now_ns(PROCESS_CPU), start_ns = now_ns(MONOTONIC);
     int64_t runs = 0, stride = 1;

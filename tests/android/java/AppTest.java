@@ -50,7 +50,7 @@ import org.robolectric.shadows.ShadowPowerManager;
 import org.robolectric.shadows.ShadowSensor;
 import org.robolectric.shadows.ShadowSensorManager;
 
-/** Takes parcels and samples from the working folder, and leaves there what Python then checks. */
+/** Reads payloads and samples from the working folder, and leaves results there for Python to check. */
 @RunWith(RobolectricTestRunner.class)
 @Config(sdk = {24, 35}, qualifiers = "w360dp-h740dp-xhdpi")
 public final class AppTest {
@@ -178,7 +178,7 @@ public final class AppTest {
         assertNotNull(find("Fit it to you"));
     }
 
-    /** Samples at 50 Hz, between these seconds. */
+    /** Sends samples at 50 Hz between these times, in seconds. */
     private void shake(int from, int to) {
         for (long n = 50L * from; n < 50L * to; n++) {
             float[] values = {5 * (float) Math.sin(n), 9, 2 * (float) Math.cos(n / 3.0)};

@@ -23,7 +23,7 @@ import org.cstool.runtime.Json;
 import org.cstool.runtime.Prediction;
 import org.cstool.runtime.Recognizer;
 
-/** The app's and the library's own classes, on a desktop JVM. The first argument says what for. */
+/** Runs the app's and the library's classes on a desktop JVM. The first argument selects the test. */
 public final class Desktop {
     public static void main(String[] arguments) throws Exception {
         switch (arguments[0]) {
@@ -40,7 +40,7 @@ public final class Desktop {
         System.out.flush();
     }
 
-    /** Lies on a table. Its samples come a hundred times faster than their timestamps say. */
+    /** Imitates a device at rest. Its samples arrive much faster than their timestamps say. */
     private static final class StillDevice implements Device {
         @Override
         public boolean has(String sensor) {
@@ -79,7 +79,7 @@ public final class Desktop {
         public void close() {}
     }
 
-    /** Pairs of a card and packed samples. The engine is the `LevelEngine` of synthetic.py. */
+    /** Takes pairs of a card and packed samples. The engine is the `LevelEngine` of synthetic.py. */
     private static void runStreams(String[] arguments) throws Exception {
         for (int at = 1; at < arguments.length; at += 2) {
             Card card = new Card(Json.parse(arguments[at]));
@@ -112,21 +112,24 @@ public final class Desktop {
                         p.confidence, p.probabilities[0], p.probabilities[1]));
             }
             Irregularities irregular = recognizer.irregularities();
-            long[] counts = {irregular.gaps, irregular.clockResets, irregular.late, irregular.repeated, irregular.invalid, irregular.unmatched};
+            long[] counts = {irregular.gaps, irregular.clockResets, irregular.late, irregular.repeated,
+                irregular.invalid, irregular.unmatched};
             System.out.println(Json.write(List.of(rows, counts)));
         }
     }
 
-    /** A folder, a file, and samples with the orders of `vectors.lessons`. */
+    /** Takes a folder, a model file, and samples with the calibration commands of vectors.py. */
     private static void personalize(String[] arguments) throws Exception {
-        try (VerifiedModel model = new VerifiedModel(new File(arguments[1]), arguments[2]); ReplayReader replay = new ReplayReader(new File(arguments[3]))) {
+        try (VerifiedModel model = new VerifiedModel(new File(arguments[1]), arguments[2]);
+                ReplayReader replay = new ReplayReader(new File(arguments[3]))) {
             Recognizer recognizer = model.recognizer;
             List<String> labels = new ArrayList<>(model.card.labels);
             labels.add("new");
             List<Prediction> found = new ArrayList<>();
             while (replay.next()) {
                 if (replay.sensor >= 0) {
-                    found.addAll(recognizer.push(model.card.sensors.get(replay.sensor), replay.timestampNs, replay.values));
+                    String sensor = model.card.sensors.get(replay.sensor);
+                    found.addAll(recognizer.push(sensor, replay.timestampNs, replay.values));
                 } else if (replay.timestampNs >= 0) {
                     recognizer.learn(labels.get((int) replay.timestampNs));
                 } else {
@@ -143,7 +146,7 @@ public final class Desktop {
         }
     }
 
-    /** Pairs of a folder and a file. Prints the engine and labels, or the refusal. */
+    /** Takes pairs of a folder and a model file, and prints the engine and labels, or the error. */
     private static void open(String[] arguments) {
         for (int at = 1; at < arguments.length; at += 2) {
             try (VerifiedModel model = new VerifiedModel(new File(arguments[at]), arguments[at + 1])) {
@@ -175,7 +178,7 @@ public final class Desktop {
         System.out.println(refused);
     }
 
-    /** A workload of 20 ms of processor time every 100 ms, which holds 200 MiB. */
+    /** Measures a workload that takes 20 ms of CPU time every 100 ms, and holds 200 MiB. */
     private static void runKnownWorkload() throws Exception {
         Benchmark bench = new Benchmark(new StubEngine() {
             @Override

@@ -24,7 +24,7 @@ static void *open_library(JNIEnv *env, jstring path) {
     return library;
 }
 
-/* ---- A bundle's own C ---- */
+/* ---- A bundle's C export ---- */
 
 typedef struct {
     void *library, *arena;
@@ -103,6 +103,7 @@ METHOD(jlong, openLiteRt)(JNIEnv *env, jclass owner, jstring library_path, jstri
     return 0;
 }
 
+/* Copies the input (index 0) from `array`, or an output into it at `first`. Returns 0 on failure. */
 static int copy_tensor(JNIEnv *env, litert *engine, int index, jfloatArray array, jint first) {
     void *memory;
     if (engine->LiteRtLockTensorBuffer(engine->buffers[index], &memory, index ? LITERT_READ : LITERT_WRITE)) {

@@ -18,13 +18,13 @@ import java.util.concurrent.BlockingQueue;
 import org.cstool.demo.work.Device;
 import org.cstool.runtime.CstoolException;
 
-/** Android's sensors, whose units, axes and signs are the canonical ones. */
+/** Implements {@link Device} on Android, whose sensor units, axes and signs are the canonical ones. */
 final class AndroidDevice implements Device {
     private static final List<String> NAMES = Arrays.asList("acc", "linear_acc", "gyro", "mag");
     private static final int[] TYPES = {
         Sensor.TYPE_ACCELEROMETER, Sensor.TYPE_LINEAR_ACCELERATION, Sensor.TYPE_GYROSCOPE, Sensor.TYPE_MAGNETIC_FIELD
     };
-    /** Android 12 and later limit what lies beyond 200 Hz. */
+    /** Android 12 and later restrict sampling rates above 200 Hz. */
     private static final int MIN_PERIOD_US = 5000;
 
     private final SensorManager manager;

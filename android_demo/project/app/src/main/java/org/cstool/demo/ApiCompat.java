@@ -7,7 +7,7 @@ import android.content.Context;
 import android.content.Intent;
 import android.os.Build;
 
-/** Every call that Android 7 lacks is in {@link Api26}, behind a test of the version. */
+/** Keeps every call that Android 7 lacks in {@link Api26}, behind a version check. */
 final class ApiCompat {
     private ApiCompat() {}
 

@@ -4,7 +4,7 @@ import android.app.Activity;
 import android.content.Intent;
 import android.os.Bundle;
 
-/** The way in for adb, which the manifest closes to other apps. It hands a parcel on. */
+/** Receives a payload's path from adb, and passes it to the service. The manifest closes it to other apps. */
 public final class CommandActivity extends Activity {
     @Override
     protected void onCreate(Bundle state) {

@@ -20,12 +20,13 @@ import org.cstool.demo.work.UiState;
  */
 public final class SensingService extends Service {
     static final UiState STATE = new UiState();
+    /** This intent extra holds the payload's path. Its name is part of the adb protocol. */
     static final String PAYLOAD = "parcel";
     static final String PERSON = "person";
     static final String LABEL = "label";
     static final String FIT = "fit";
 
-    /** Static, so that a task waits for the one before it even if that had another service. */
+    /** This is static so that a task waits for the previous one, even from another service instance. */
     private static Thread current;
     private static boolean recovered;
 
@@ -36,7 +37,10 @@ public final class SensingService extends Service {
         return new Intent(context, SensingService.class);
     }
 
-    /** The first call in a process comes before any recording, so it can tidy up after the last. */
+    /**
+     * Returns the app's storage. The first call in a process precedes any recording, so it can safely recover
+     * those that the previous process left unfinished.
+     */
     static synchronized AppStorage storage(Context context) {
         AppStorage storage = new AppStorage(context.getFilesDir());
         if (!recovered) storage.recoverRecordings();
@@ -78,7 +82,7 @@ public final class SensingService extends Service {
         return null;
     }
 
-    /** Waits for the earlier task to end, and tells whether this one is still wanted. */
+    /** Waits for the previous task to end, and returns false if this one was cancelled meanwhile. */
     private static boolean awaitPrevious(Thread previous) {
         boolean wanted = true;
         while (previous != null && previous.isAlive()) {

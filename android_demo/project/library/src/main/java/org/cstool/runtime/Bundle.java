@@ -10,16 +10,23 @@ import java.security.NoSuchAlgorithmException;
 import java.util.List;
 import java.util.Locale;
 
-/** A folder that {@code cstool export} wrote. It needs the card and the files that are used. */
+/** Reads a folder that {@code cstool export} wrote. Only the card and the files in use need be there. */
 public final class Bundle {
     private static final int NEWEST_FORMAT = 1;
     private static final int MAX_BYTES = 256 << 20;
     private static final String REMEDY = " Copy the bundle again, or export it again.";
 
+    /** This is the model card, from {@code model.json}. */
     public final Card card;
     private final File folder;
     private final Json json;
 
+    /**
+     * Opens a bundle and reads its card.
+     *
+     * @param folder the bundle's folder
+     * @throws CstoolException if {@code model.json} is missing, damaged or of a newer format
+     */
     public Bundle(File folder) throws CstoolException {
         this.folder = folder;
         try {
@@ -32,19 +39,31 @@ public final class Bundle {
         }
     }
 
-    /** The names of its models, such as {@code model.int8.tflite}. */
+    /** Returns the names of the model files, such as {@code model.int8.tflite}. */
     public List<String> files() {
         return json.get("files").keys();
     }
 
-    /** A model file, once its checksum has been found right. */
+    /**
+     * Verifies a model file's checksum.
+     *
+     * @param name one of {@link #files}
+     * @return the verified file
+     * @throws CstoolException if the file is missing or damaged
+     */
     public File checked(String name) throws CstoolException {
         if (!files().contains(name)) throw new CstoolException("The bundle has no " + name + "." + REMEDY);
         read(name, json.get("files").get(name).get("sha256").text());
         return new File(folder, name);
     }
 
-    /** The golden windows, and what the model of this name made of them when it was verified. */
+    /**
+     * Reads the golden test windows, and the outputs that a model file gave when it was exported.
+     *
+     * @param name one of {@link #files}
+     * @return the windows and their expected outputs
+     * @throws CstoolException if {@code golden.json} is missing or damaged
+     */
     public Golden golden(String name) throws CstoolException {
         try {
             byte[] content = read("golden.json", json.get("golden_sha256").text());
@@ -54,7 +73,12 @@ public final class Bundle {
         }
     }
 
-    /** Whom {@code cstool personalize} fitted it to, or null. Give it to {@link Recognizer#wear}. */
+    /**
+     * Reads the personalisation that {@code cstool personalize} added, for {@link Recognizer#wear}.
+     *
+     * @return the personalisation, or null if the bundle has none
+     * @throws CstoolException if {@code personal.json} is missing or damaged
+     */
     public Wearer wearer() throws CstoolException {
         if (!json.has("personal_sha256")) return null;
         try {

@@ -4,7 +4,10 @@ import java.util.ArrayList;
 import java.util.Arrays;
 import java.util.List;
 
-/** Running sums of a wearer's labelled windows, and their fit, as in Python's {@code runtime.personal}. */
+/**
+ * Keeps the class means and within-class scatter of one user's calibration windows, and fits a linear
+ * discriminant to them. It is a port of Python's {@code cstool.runtime.personal}.
+ */
 final class CalibrationStatistics {
     static final int MAX_NEW_CLASSES = 8;
 
@@ -79,6 +82,7 @@ final class CalibrationStatistics {
         return new Wearer(new ArrayList<>(labels), Arrays.copyOf(counts, centres.length), centres, weights, biases);
     }
 
+    /** Shrinks the user's class mean towards the general prototype, the more so the fewer windows it has. */
     private double[] shrinkMean(int c) {
         if (c >= space.means.length) return means[c].clone();
         double[] centre = space.means[c].clone();
@@ -88,7 +92,10 @@ final class CalibrationStatistics {
         return centre;
     }
 
-    /** Each centre times the inverse of scatter and prior. That is positive definite, so it needs no pivoting. */
+    /**
+     * Multiplies each centre by the inverse of the regularised scatter matrix, by Gauss-Jordan elimination. The
+     * matrix is positive definite, so no pivoting is needed.
+     */
     private double[][] solve(double[][] centres) {
         int size = scatter.length;
         double[][] rows = new double[size][size + centres.length];

@@ -6,30 +6,41 @@ import java.util.LinkedHashMap;
 import java.util.List;
 import java.util.Map;
 
-/** What a bundle's {@code model.json} says of the signal and the answers. */
+/** Describes a model's input and outputs, as read from a bundle's {@code model.json}. */
 public final class Card {
+    /** These are the class names, in the order of the probabilities. */
     public final List<String> labels;
+    /** These are the input channels in order, such as {@code acc_x}. */
     public final List<String> channels;
-    /** Such as {@code acc} and {@code gyro}, in the order of the channels. */
+    /** These are the sensors, such as {@code acc} and {@code gyro}, in the order of the channels. */
     public final List<String> sensors;
+    /** The input is resampled to this rate. */
     public final double rateHz;
-    /** In samples. */
+    /** This is the length of a window, in samples. */
     public final int window;
-    /** In samples. */
+    /** This is the step between windows, in samples. */
     public final int hop;
+    /** This is the time constant of the probabilities' moving average, or 0 for no smoothing. */
     public final double smoothingSeconds;
+    /** A prediction whose confidence is below this is uncertain. */
     public final double minConfidence;
-    /** Several labels can be true at once, and each has a probability of its own. */
+    /** This is true if several labels can hold at once, each with an independent probability. */
     public final boolean multiLabel;
-    /** The labels of each further output, by its name, in the order of the outputs. */
+    /** These are the labels of each additional output, by its name, in the order of the outputs. */
     public final Map<String, List<String>> heads;
-    /** How many probabilities an engine gives: those of the labels, then those of each head. */
+    /** An engine returns this many probabilities: those of the labels, then those of each head. */
     public final int outputSize;
-    /** Null for a model that cannot be personalised. */
+    /** This is the LDA projection of the embedding, or null if the model cannot be personalised. */
     public final Space space;
 
     private final int[] firstChannels;
 
+    /**
+     * Reads a card.
+     *
+     * @param card the parsed {@code model.json}
+     * @throws IllegalArgumentException if a value is missing or out of range
+     */
     public Card(Json card) {
         labels = Collections.unmodifiableList(card.get("labels").texts());
         channels = Collections.unmodifiableList(card.get("channels").texts());
@@ -64,20 +75,22 @@ public final class Card {
         sensors = Collections.unmodifiableList(names);
     }
 
-    /** How many labels a head has; none if the model lacks it. */
+    /** Returns the number of labels of the named head, or 0 if the model has no such head. */
     public int headSize(String name) {
         return heads.containsKey(name) ? heads.get(name).size() : 0;
     }
 
-    /** Where a sensor's channels begin among all. */
+    /** Returns the index in {@link #channels} at which the sensor with this index begins. */
     public int firstChannel(int sensor) {
         return firstChannels[sensor];
     }
 
+    /** Returns the number of channels of the sensor with this index. */
     public int channelCount(int sensor) {
         return firstChannels[sensor + 1] - firstChannels[sensor];
     }
 
+    /** Returns the time between two resampled frames. */
     public double periodNs() {
         return 1e9 / rateHz;
     }

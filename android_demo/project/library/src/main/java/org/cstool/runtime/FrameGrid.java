@@ -1,8 +1,8 @@
 package org.cstool.runtime;
 
-/** The frames of one segment. Time is in periods from its origin, so frame k lies at time k. */
+/** Resamples onto one segment's regular grid. Time is in periods from the origin, so frame k is at time k. */
 final class FrameGrid {
-    /** A sample this near a frame is that frame. */
+    /** A sample within this many periods of a frame is used as that frame, without interpolation. */
     static final double SNAP_TOLERANCE = 1.0 / 32;
 
     private static final int RATE_STEPS = 16;
@@ -24,7 +24,7 @@ final class FrameGrid {
         return (timestampNs - originNs) / periodNs + SNAP_TOLERANCE >= frame;
     }
 
-    /** Whether no sample still to come can change a frame that the stretch reaches. */
+    /** Returns whether no future sample can change this frame, which the run must already reach. */
     boolean isFinal(SampleRun run, long frame) {
         if (run.closed) return true;
         if (run.size() <= RATE_STEPS) return false;
@@ -32,7 +32,7 @@ final class FrameGrid {
                 || !isOversampled(run, firstFrom(run, frame - SNAP_TOLERANCE));
     }
 
-    /** Writes one sensor's part of a frame, and forgets what later frames can do without. */
+    /** Writes one sensor's channels of a frame, and drops the samples that later frames do not need. */
     void interpolate(SampleRun run, long frame, float[] out, int at) {
         int nearest = firstFrom(run, frame - SNAP_TOLERANCE);
         int reached = Math.max(firstFrom(run, frame - LowPassFilter.HALF_WIDTH) - 1, 0);
@@ -53,7 +53,7 @@ final class FrameGrid {
         run.dropOldest(Math.max(Math.min(reached, nearest - RATE_STEPS), 0));
     }
 
-    /** The lines between samples are a sum of ramps, so the filter's answer is a sum over them. */
+    /** Low-pass filters the piecewise-linear signal, which is a sum of ramps, by summing their responses. */
     private void filter(SampleRun run, long frame, int first, float[] out, int at) {
         double[] sums = new double[run.values(first).length];
         for (int c = 0; c < sums.length; c++) sums[c] = run.values(first)[c];
@@ -70,7 +70,7 @@ final class FrameGrid {
         for (int c = 0; c < sums.length; c++) out[at + c] = (float) sums[c];
     }
 
-    /** Judged by the steps that lead up to the frame, so that no frame waits for it. */
+    /** Returns whether the sensor is faster than the grid. Only past samples count, so this adds no delay. */
     private boolean isOversampled(SampleRun run, int nearest) {
         int steps = Math.min(RATE_STEPS, run.size() - 1);
         int last = Math.max(nearest, steps);

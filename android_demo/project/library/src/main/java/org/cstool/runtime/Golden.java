@@ -4,9 +4,11 @@ import java.util.Arrays;
 import java.util.List;
 import java.util.Locale;
 
-/** Generated windows, with the answers that one model gave when it was verified. */
+/** Holds generated test windows, and the outputs that one model file gave when it was exported. */
 public final class Golden {
+    /** These are the test inputs, each flattened from (time, channel). */
     public final float[][] windows;
+    /** This is the length of the model's embedding. */
     public final int embeddingSize;
 
     private final String name;
@@ -38,7 +40,13 @@ public final class Golden {
         }
     }
 
-    /** Refuses an engine that answers differently here. Returns the largest difference. */
+    /**
+     * Checks that an engine reproduces the expected probabilities on this device.
+     *
+     * @param engine an engine that has loaded the model file
+     * @return the largest absolute difference
+     * @throws CstoolException if that exceeds the file's tolerance, or inference fails
+     */
     public double check(Engine engine) throws CstoolException {
         float[] found = new float[expected[0].length];
         double largest = 0;

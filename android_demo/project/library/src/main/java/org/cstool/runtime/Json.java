@@ -7,8 +7,8 @@ import java.util.Locale;
 import java.util.Map;
 
 /**
- * A JSON value. Android's own parser is not part of Java, and this library has no dependencies.
- * Whatever is malformed, missing or of another type raises {@link IllegalArgumentException}.
+ * Holds a JSON value. Android's own parser is not part of Java, and this library has no dependencies. A value
+ * that is malformed, missing or of another type raises {@link IllegalArgumentException}.
  */
 public final class Json {
     private static final int MAX_DEPTH = 64;
@@ -21,6 +21,7 @@ public final class Json {
         this.name = name;
     }
 
+    /** Parses a whole JSON document. */
     public static Json parse(String text) {
         Parser parser = new Parser(text);
         Object value = parser.value(0);
@@ -28,47 +29,55 @@ public final class Json {
         return new Json(value, "the document");
     }
 
+    /** Returns whether this object has the key, with a value other than null. */
     public boolean has(String key) {
         return as(Map.class).get(key) != null;
     }
 
+    /** Returns this object's value for the key. A missing key raises an error only when the value is read. */
     public Json get(String key) {
         return new Json(as(Map.class).get(key), key);
     }
 
+    /** Returns this object's keys in order. */
     public List<String> keys() {
         List<String> keys = new ArrayList<>();
         for (Object key : as(Map.class).keySet()) keys.add((String) key);
         return keys;
     }
 
+    /** Returns this array's items. */
     public List<Json> items() {
         List<Json> items = new ArrayList<>();
         for (Object item : as(List.class)) items.add(new Json(item, name));
         return items;
     }
 
+    /** Returns this value as a string. */
     public String text() {
         return as(String.class);
     }
 
+    /** Returns this value as a boolean. */
     public boolean truth() {
         return as(Boolean.class);
     }
 
+    /** Returns this value as a number, which must lie between {@code least} and {@code most} inclusive. */
     public double number(double least, double most) {
         double number = as(Double.class);
         if (number < least || number > most) throw new IllegalArgumentException(name + " is out of range");
         return number;
     }
 
+    /** Returns this array of strings. */
     public List<String> texts() {
         List<String> texts = new ArrayList<>();
         for (Json item : items()) texts.add(item.text());
         return texts;
     }
 
-    /** Exactly so many. */
+    /** Returns this array of numbers, which must have exactly {@code count} items. */
     public double[] numbers(int count) {
         List<Json> items = items();
         if (items.size() != count) throw new IllegalArgumentException(name + " has the wrong length");
@@ -77,6 +86,7 @@ public final class Json {
         return values;
     }
 
+    /** Returns this array of arrays of numbers, which must have exactly this shape. */
     public double[][] table(int rows, int columns) {
         List<Json> items = items();
         if (items.size() != rows) throw new IllegalArgumentException(name + " has the wrong length");
@@ -85,6 +95,7 @@ public final class Json {
         return values;
     }
 
+    /** Returns this array of numbers as floats. */
     public float[] floats() {
         List<Json> items = items();
         float[] floats = new float[items.size()];
@@ -92,14 +103,14 @@ public final class Json {
         return floats;
     }
 
-    /** An object of these keys and values, to be given to {@link #write}. */
+    /** Builds an object for {@link #write} from alternating keys and values. */
     public static Map<String, Object> object(Object... pairs) {
         Map<String, Object> object = new LinkedHashMap<>();
         for (int i = 0; i < pairs.length; i += 2) object.put((String) pairs[i], pairs[i + 1]);
         return object;
     }
 
-    /** Maps, lists, arrays, text, finite numbers and null, as one line of ASCII. */
+    /** Encodes maps, lists, arrays, strings, booleans, finite numbers and null as one line of ASCII. */
     public static String write(Object value) {
         StringBuilder out = new StringBuilder();
         write(value, out);

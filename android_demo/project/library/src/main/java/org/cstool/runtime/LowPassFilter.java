@@ -1,8 +1,8 @@
 package org.cstool.runtime;
 
-/** The anti-aliasing filter: a sinc under a Kaiser window. Time is in periods of the model. */
+/** Implements the anti-aliasing filter, a Kaiser-windowed sinc. Time is in the model's sampling periods. */
 final class LowPassFilter {
-    /** How far it looks back and ahead. */
+    /** The filter reaches this many periods back and ahead. */
     static final int HALF_WIDTH = 4;
 
     private static final int TAPS_PER_PERIOD = 8;
@@ -26,7 +26,7 @@ final class LowPassFilter {
 
     private LowPassFilter() {}
 
-    /** The filter, integrated twice up to this time from the frame. */
+    /** Returns the impulse response, integrated twice up to this time from the frame. */
     static double rampResponse(double time) {
         double cells = (time + HALF_WIDTH) * TAPS_PER_PERIOD;
         if (cells <= 0) return 0;

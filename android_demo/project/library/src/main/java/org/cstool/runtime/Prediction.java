@@ -7,14 +7,18 @@ import java.util.LinkedHashMap;
 import java.util.List;
 import java.util.Map;
 
-/** The answer for one window, on the clock of the samples. */
+/** Holds the result for one window. Its times are on the clock of the pushed samples. */
 public final class Prediction {
+    /** This is the label when the confidence is too low, or the movement is unlike any class. */
     public static final String UNCERTAIN = "uncertain";
 
-    /** The answer of a further output. */
+    /** Holds the result of an additional output, such as the device's placement. */
     public static final class Head {
+        /** This is the head's most probable label. */
         public final String label;
+        /** This is the smoothed probability of that label. */
         public final double confidence;
+        /** These are the smoothed probabilities, in the order of the head's labels. */
         public final double[] probabilities;
 
         Head(List<String> labels, double[] smoothed) {
@@ -24,25 +28,28 @@ public final class Prediction {
         }
     }
 
+    /** This is the time at which the window starts. */
     public final long startNs;
+    /** This is the time at which the window ends. */
     public final long endNs;
-    /** The likeliest class, or {@link #UNCERTAIN}. Where several are true, all of them, joined by "+". */
+    /** This is the most probable class, or {@link #UNCERTAIN}. Several true labels are joined by "+". */
     public final String label;
-    /** Each label in the answer; none if it is uncertain. */
+    /** These are the predicted labels. The list is empty if the prediction is uncertain. */
     public final List<String> labels;
-    /** The smoothed probability of the likeliest class. */
+    /** This is the smoothed probability of the most probable class. */
     public final double confidence;
-    /** Smoothed, in the order of the recogniser's labels. */
+    /** These are the smoothed probabilities, in the order of {@link Recognizer#labels}. */
     public final double[] probabilities;
-    /** Of this window alone. */
+    /** These are the probabilities of this window alone, before smoothing. */
     public final float[] rawProbabilities;
-    /** The movement is unlike any class. */
+    /** This is true if novelty detection finds the movement unlike every class. */
     public final boolean unfamiliar;
+    /** These are the results of the additional outputs, by name. */
     public final Map<String, Head> heads;
-    /** How long the engine took. */
+    /** This is how long the engine took for this window. */
     public final long latencyNs;
 
-    /** `smoothed` has the labels' probabilities, then each head's, then whether it is unfamiliar. */
+    /** {@code smoothed} holds the labels' probabilities, then each head's, then the averaged novelty flag. */
     Prediction(long startNs, long endNs, Card card, List<String> names, double[] smoothed, float[] raw, long latencyNs) {
         this.startNs = startNs;
         this.endNs = endNs;

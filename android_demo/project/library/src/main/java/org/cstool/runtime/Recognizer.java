@@ -4,7 +4,10 @@ import java.util.ArrayList;
 import java.util.Arrays;
 import java.util.List;
 
-/** One stream through one model, as in Python and C. Use it from one thread at a time. */
+/**
+ * Turns timestamped samples into predictions: it resamples, cuts windows, runs the model and smooths the result,
+ * in the same way as the Python and C runtimes. Use it from one thread at a time.
+ */
 public final class Recognizer {
     private final Card card;
     private final Engine engine;
@@ -18,6 +21,13 @@ public final class Recognizer {
     private Resampler resampler;
     private long windowStart;
 
+    /**
+     * Creates a recogniser for one stream.
+     *
+     * @param card the model's card
+     * @param engine the engine that runs the model, which the caller closes
+     * @param embeddingSize the length of the model's embedding, as in {@link Golden#embeddingSize}
+     */
     public Recognizer(Card card, Engine engine, int embeddingSize) {
         this.card = card;
         this.engine = engine;
@@ -27,12 +37,16 @@ public final class Recognizer {
         wear(null);
     }
 
-    /** The card's, and then any that the wearer added. */
+    /** Returns the card's labels, followed by any classes that personalisation added. */
     public List<String> labels() {
         return wearer == null ? card.labels : wearer.labels;
     }
 
-    /** Resets, and answers for this wearer from now on; null for nobody. */
+    /**
+     * Applies a user's personalisation from now on, and resets the stream.
+     *
+     * @param next the personalisation, or null for the general model
+     */
     public void wear(Wearer next) {
         wearer = next;
         average = new double[card.outputSize - card.labels.size() + labels().size() + 1];
@@ -40,8 +54,11 @@ public final class Recognizer {
     }
 
     /**
-     * Takes what is pushed from now on as the wearer's {@code label}, which may be a new class. Null ends
-     * that. Either way the stream starts anew, so that no window has two labels.
+     * Starts or stops collecting calibration windows for {@link #personalize}. The stream is reset either way,
+     * so that no window has two labels.
+     *
+     * @param label the class of the samples pushed from now on, which may be a new one, or null to stop
+     * @throws CstoolException if the model cannot be personalised, or the label cannot be a class
      */
     public void learn(String label) throws CstoolException {
         if (label != null) getOrCreateStatistics().check(label);
@@ -50,25 +67,39 @@ public final class Recognizer {
         reset();
     }
 
+    /** Returns whether any calibration window has been collected. */
     public boolean hasLearnt() {
         return statistics != null && !statistics.isEmpty();
     }
 
-    /** Fits the wearer to all that was learnt, and answers for them from now on. */
+    /**
+     * Fits a personalisation to all calibration windows, and applies it from now on.
+     *
+     * @return the personalisation, which {@link Wearer#toJson} can save
+     * @throws CstoolException if the model cannot be personalised, or no window was collected
+     */
     public Wearer personalize() throws CstoolException {
         learn(null);
         wear(getOrCreateStatistics().fit());
         return wearer;
     }
 
-    /** Drops what was learnt, and goes back to the general model. */
+    /** Discards the calibration windows, and goes back to the general model. */
     public void forget() {
         statistics = null;
         calibrationLabel = null;
         wear(null);
     }
 
-    /** Adds one sample of a sensor such as {@code acc}, and returns the predictions it completes. */
+    /**
+     * Adds one sample of one sensor.
+     *
+     * @param sensor one of {@link Card#sensors}, such as {@code acc}
+     * @param timestampNs the time of the sample, on a clock that all sensors share
+     * @param values the sensor's channels in canonical units, in the card's order
+     * @return the predictions for the windows that this sample completes, often none
+     * @throws CstoolException if the sensor or the number of values is wrong, or inference fails
+     */
     public List<Prediction> push(String sensor, long timestampNs, float[] values) throws CstoolException {
         int number = card.sensors.indexOf(sensor);
         if (number < 0 || values.length != card.channelCount(number)) {
@@ -80,18 +111,24 @@ public final class Recognizer {
         return found;
     }
 
-    /** Ends the stream, and returns a last window that was waiting for later samples. */
+    /**
+     * Ends the stream.
+     *
+     * @return the prediction for a last window that was waiting for later samples, if there is one
+     * @throws CstoolException if inference fails
+     */
     public List<Prediction> flush() throws CstoolException {
         List<Prediction> found = new ArrayList<>(0);
         resampler.flush(collectInto(found));
         return found;
     }
 
-    /** Forgets everything that was pushed. */
+    /** Discards the buffered samples, and starts a new stream. */
     public void reset() {
         resampler = new Resampler(card);
     }
 
+    /** Returns the counts of gaps and dropped samples since the last reset. */
     public Irregularities irregularities() {
         return resampler.irregular;
     }
@@ -125,7 +162,8 @@ public final class Recognizer {
             double[] point = card.space.project(embedding);
             if (calibrationLabel != null) statistics.add(calibrationLabel, point);
             if (wearer != null) raw = wearer.adapt(raw, point);
-            familiar = card.space.isNear(point, card.space.means) || wearer != null && card.space.isNear(point, wearer.means);
+            familiar = card.space.isNear(point, card.space.means)
+                    || wearer != null && card.space.isNear(point, wearer.means);
         }
         float[] all = Arrays.copyOf(raw, average.length);
         System.arraycopy(outputs, card.labels.size(), all, raw.length, card.outputSize - card.labels.size());

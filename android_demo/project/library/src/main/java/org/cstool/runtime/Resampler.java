@@ -1,8 +1,8 @@
 package org.cstool.runtime;
 
 /**
- * Brings sensors with timestamps of their own onto one grid. A segment is a time in which every
- * sensor is there without a break; one too short for a window gives no frames.
+ * Resamples sensors with their own timestamps onto one grid. A segment is a period in which every sensor
+ * delivers without a gap. A segment that is shorter than a window gives no frames.
  */
 final class Resampler {
     /** Takes each frame in turn. Frame 0 starts a new segment. */
@@ -62,7 +62,7 @@ final class Resampler {
         }
     }
 
-    /** Opens one as soon as all sensors share a window of time. */
+    /** Opens a segment if all sensors overlap for at least one window, and returns whether it did. */
     private boolean openSegment() {
         while (true) {
             long originNs = Long.MIN_VALUE;
@@ -94,7 +94,7 @@ final class Resampler {
         }
     }
 
-    /** What the sensors hold beyond this time may serve the next segment. */
+    /** Ends the segment. Samples after this time remain available for the next one. */
     private void endSegment(long endNs) {
         grid = null;
         for (int s = 0; s < queues.length; s++) head(s).startNs = Math.max(head(s).startNs, endNs);

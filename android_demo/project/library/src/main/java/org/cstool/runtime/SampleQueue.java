@@ -4,7 +4,7 @@ import java.util.ArrayDeque;
 import java.util.ArrayList;
 import java.util.List;
 
-/** Sorts one sensor's samples into a queue of stretches. */
+/** Validates one sensor's samples, and queues them as runs that are split at gaps and clock resets. */
 final class SampleQueue {
     private static final float MAX_MAGNITUDE = 1e9f;
     private static final long MAX_TIMESTAMP_NS = 1L << 62;
@@ -51,7 +51,7 @@ final class SampleQueue {
         open.append(timestampNs, values);
     }
 
-    /** Ends the open stretch. Samples still waiting for a later timestamp are dropped. */
+    /** Ends the open run. Samples still waiting for a later timestamp are dropped. */
     void close() {
         if (open != null) open.closed = true;
         open = null;
@@ -66,7 +66,7 @@ final class SampleQueue {
         return run.closed && !spansWindow(run, fromNs);
     }
 
-    /** Drops the oldest samples that wait in vain, unless they span no more than is needed. */
+    /** Drops the oldest samples of an overfull queue, unless it spans no more than {@code neededNs}. */
     boolean trimBacklog(long neededNs) {
         int excess = -MAX_BACKLOG;
         double spanNs = 0;
@@ -84,7 +84,7 @@ final class SampleQueue {
     }
 
     private void start(long startNs) {
-        // A stretch behind the head that can hold no window need not wait for its turn.
+        // A closed run that is too short for a window can be dropped before it reaches the head.
         SampleRun last = runs.peekLast();
         if (runs.size() > 1 && isExhausted(last, last.startNs)) runs.removeLast();
         open = new SampleRun(startNs);

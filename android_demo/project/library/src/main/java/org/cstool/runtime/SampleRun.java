@@ -2,9 +2,9 @@ package org.cstool.runtime;
 
 import java.util.Arrays;
 
-/** One sensor's samples with strictly increasing timestamps and no gap. */
+/** Buffers one sensor's samples with strictly increasing timestamps and no gap. */
 final class SampleRun {
-    /** From here on it has not been used for a segment. */
+    /** No segment has used the samples from this time on. */
     long startNs;
     boolean closed;
 

@@ -2,7 +2,10 @@ package org.cstool.runtime;
 
 import java.util.List;
 
-/** Where a model's classes lie in its embedding. */
+/**
+ * Holds the LDA projection of a model's embedding, with the class prototypes and the novelty threshold. Novelty
+ * detection and personalisation use it. It is the card's {@code space}.
+ */
 public final class Space {
     final double[][] means;
     final double recordingSpread;
@@ -17,7 +20,9 @@ public final class Space {
         double[] scales = space.get("scales").numbers(texts.size());
         projection = new double[texts.size()][texts.get(0).length() / 2];
         for (int d = 0; d < projection.length; d++) {
-            if (texts.get(d).length() != 2 * projection[d].length) throw new IllegalArgumentException("its space is uneven");
+            if (texts.get(d).length() != 2 * projection[d].length) {
+                throw new IllegalArgumentException("its space is uneven");
+            }
             for (int i = 0; i < projection[d].length; i++) {
                 projection[d][i] = (byte) Integer.parseInt(texts.get(d).substring(2 * i, 2 * i + 2), 16) * scales[d];
             }
@@ -44,6 +49,7 @@ public final class Space {
         return point;
     }
 
+    /** Returns whether the squared distance to any of the prototypes is within the novelty threshold. */
     boolean isNear(double[] point, double[][] others) {
         for (double[] mean : others) {
             double sum = 0;

@@ -4,11 +4,14 @@ import java.util.Collections;
 import java.util.HashSet;
 import java.util.List;
 
-/** A model's fit to one wearer: the content of {@code personal.json}. */
+/**
+ * Holds a model's personalisation for one user, as saved in {@code personal.json}. It is a linear discriminant
+ * on the projected embedding, whose logits are added to the general model's.
+ */
 public final class Wearer {
     private static final double MIN_PROBABILITY = 1e-6;
 
-    /** The model's, and then any new ones. */
+    /** These are the model's labels, followed by any new classes. */
     public final List<String> labels;
 
     final double[][] means;
@@ -25,7 +28,14 @@ public final class Wearer {
         this.biases = biases;
     }
 
-    /** Throws IllegalArgumentException if it is damaged, or does not fit the card. */
+    /**
+     * Reads a saved personalisation.
+     *
+     * @param json the parsed output of {@link #toJson}, or a bundle's {@code personal.json}
+     * @param card the card of the model that it was fitted for
+     * @return the personalisation
+     * @throws IllegalArgumentException if it is damaged, or does not match the card
+     */
     public static Wearer of(Json json, Card card) {
         List<String> labels = json.get("labels").texts();
         int count = labels.size();
@@ -42,12 +52,13 @@ public final class Wearer {
                 json.get("weights").table(count, size), json.get("biases").numbers(count));
     }
 
+    /** Returns the personalisation in the format of {@code personal.json}. */
     public String toJson() {
         return Json.write(Json.object("format_version", 1, "labels", labels, "windows", windows,
                 "means", means, "weights", weights, "biases", biases));
     }
 
-    /** The general model cannot speak against a new class, which starts level with its favourite. */
+    /** Personalises the probabilities. A new class starts from the general model's top probability. */
     float[] adapt(float[] probabilities, double[] point) {
         double[] odds = biases.clone();
         double largest = Double.NEGATIVE_INFINITY;

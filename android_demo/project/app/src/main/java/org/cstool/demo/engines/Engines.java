@@ -16,7 +16,7 @@ public final class Engines {
 
     private Engines() {}
 
-    /** The files that are on the phone, and for which this APK has an engine. */
+    /** Lists the files that are on the device, and for which this APK has an engine. */
     public static List<String> listRunnable(Bundle bundle, File folder) {
         List<String> names = new ArrayList<>();
         for (String name : bundle.files()) {
@@ -26,12 +26,13 @@ public final class Engines {
         return names;
     }
 
+    /** Loads a model file into its engine. */
     public static Engine open(Bundle bundle, File folder, String name, Golden golden, int threads)
             throws CstoolException {
         if (!listRunnable(bundle, folder).contains(name)) {
             throw new CstoolException("This app cannot run " + name + ". Start it with cstool android run.");
         }
-        // The host checked the C before building it. Here, the golden windows vouch for the library.
+        // The host checked the C before building it. Here, the golden windows verify the library.
         File file = name.startsWith("c/") ? findFile(folder, name) : bundle.checked(name);
         int classes = bundle.card.labels.size();
         try {
@@ -46,7 +47,7 @@ public final class Engines {
         }
     }
 
-    /** Such as "LiteRT int8". */
+    /** Returns a file's display name, such as "LiteRT int8". */
     public static String title(String name) {
         if (name.startsWith("c/")) return "C " + name.substring(2);
         return (name.endsWith(".onnx") ? "ONNX Runtime " : "LiteRT ") + name.split("\\.")[1];

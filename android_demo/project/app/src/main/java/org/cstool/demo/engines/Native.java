@@ -2,7 +2,7 @@ package org.cstool.demo.engines;
 
 import org.cstool.runtime.CstoolException;
 
-/** The functions of {@code cpp/bridge.c}. */
+/** Declares the JNI functions of {@code cpp/bridge.c}. */
 public final class Native {
     static {
         System.loadLibrary("cstool");
@@ -10,7 +10,7 @@ public final class Native {
 
     private Native() {}
 
-    /** Over all threads. */
+    /** Returns the CPU time of this process, summed over all threads. */
     public static native long processCpuNs();
 
     /** Keeps this thread, and those that it starts, on the cores whose bits are set. */
@@ -24,7 +24,7 @@ public final class Native {
 
     static native void closeC(long handle);
 
-    /** `sizes` are those of the window, the embedding, the probabilities, the placement and the user. */
+    /** {@code sizes} has the lengths of the window, embedding, probabilities, placement and user tensors. */
     static native long openLiteRt(String library, String model, int threads, int[] sizes) throws CstoolException;
 
     static native void runLiteRt(long handle, float[] window, float[] probabilities, float[] embedding)

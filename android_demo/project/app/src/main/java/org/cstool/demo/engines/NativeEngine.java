@@ -6,7 +6,7 @@ import org.cstool.runtime.CstoolException;
 import org.cstool.runtime.Engine;
 import org.cstool.runtime.Golden;
 
-/** LiteRT, or a bundle's own C that the host has built for this phone. */
+/** Runs LiteRT, or a bundle's C export that the host has compiled for this device. */
 final class NativeEngine implements Engine {
     /** Off Android, where the loader would not find it by name, this property gives its path. */
     private static final String LITERT = System.getProperty("cstool.litert", "libLiteRt.so");

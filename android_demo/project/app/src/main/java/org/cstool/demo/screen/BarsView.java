@@ -9,7 +9,7 @@ import java.util.Collections;
 import java.util.List;
 import org.cstool.runtime.Prediction;
 
-/** A bar for each class's smoothed probability. */
+/** Draws a bar for each class's smoothed probability. */
 final class BarsView extends View {
     private final Theme theme;
     private final TextPaint paint = new TextPaint(Paint.ANTI_ALIAS_FLAG);

@@ -20,8 +20,9 @@ import org.cstool.demo.work.CalibrationSequence;
 import org.cstool.demo.work.UiState;
 import org.cstool.runtime.Prediction;
 
-/** The app's pages, Recognise, Fit and Record, which share a headline, a plot and a button. */
+/** Shows the app's Recognise, Fit and Record pages, which share a headline, a plot and a button. */
 public final class Screen {
+    /** Receives the user's button presses. */
     public interface Actions {
         void recognise();
 
@@ -88,10 +89,13 @@ public final class Screen {
             else if (page == Page.RECORD) actions.record(person.getText().toString(), label.getText().toString());
             else actions.recognise();
         });
-        View tabs = theme.watch ? theme.column(recogniseTab, fitTab, recordTab) : theme.row(recogniseTab, fitTab, recordTab);
+        View tabs = theme.watch
+                ? theme.column(recogniseTab, fitTab, recordTab)
+                : theme.row(recogniseTab, fitTab, recordTab);
         // A watch shows only the top without scrolling, so the answer and the button come first.
         View column = theme.watch
-                ? theme.column(headline, detail, person, label, primary, secondary, newLabel, bars, signal, engine, recordings, tabs)
+                ? theme.column(headline, detail, person, label, primary, secondary, newLabel, bars, signal,
+                        engine, recordings, tabs)
                 : theme.column(tabs, headline, detail, person, label, newLabel, signal, bars, primary, secondary,
                         engine, recordings);
         int side = theme.dp(theme.watch ? 26 : 16);
@@ -107,7 +111,7 @@ public final class Screen {
         return root;
     }
 
-    /** Each name is person/label/file. */
+    /** Shows the number of recordings per person and label. Each name has the form person/label/file. */
     public void showRecordings(List<String> names) {
         Map<String, Integer> counts = new TreeMap<>();
         for (String name : names) counts.merge(name.substring(0, name.lastIndexOf('/')), 1, Integer::sum);
@@ -117,11 +121,14 @@ public final class Screen {
         recordings.setText(TextUtils.join("\n", lines));
     }
 
+    /** Updates every view from the state. */
     public void show(UiState latest) {
         state = latest;
         UiState.Task task = state.task;
         boolean idle = task == UiState.Task.NONE;
-        if (!idle) page = task == UiState.Task.RECORD ? Page.RECORD : task == UiState.Task.FIT ? Page.FIT : Page.RECOGNISE;
+        if (!idle) {
+            page = task == UiState.Task.RECORD ? Page.RECORD : task == UiState.Task.FIT ? Page.FIT : Page.RECOGNISE;
+        }
         boolean recordPage = page == Page.RECORD;
         boolean hasModel = !recordPage && state.file != null && task != UiState.Task.BENCHMARK;
         boolean fitPage = hasModel && page == Page.FIT;
@@ -140,7 +147,7 @@ public final class Screen {
         for (View view : new View[] {person, label, recogniseTab, fitTab, recordTab}) view.setEnabled(idle);
         bars.show(state.labels, state.prediction);
         signal.show(idle && page != Page.RECOGNISE ? new float[0][] : state.plotSamples());
-        // Android slows what is not on show, and a wearer has to see what is asked for.
+        // Android throttles an app that is not visible, and the user has to see the calibration prompts.
         root.setKeepScreenOn(task == UiState.Task.BENCHMARK || task == UiState.Task.FIT);
     }
 

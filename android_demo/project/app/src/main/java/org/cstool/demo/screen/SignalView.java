@@ -6,9 +6,9 @@ import android.graphics.Path;
 import android.view.View;
 import org.cstool.demo.work.UiState;
 
-/** The latest samples of one sensor, a line for each channel, scaled to fit. */
+/** Plots the latest samples of one sensor, with a line for each channel, scaled to fit. */
 final class SignalView extends View {
-    /** So that the noise of a still device does not fill the plot. */
+    /** This smallest range of the y axis keeps the noise of a still device from filling the plot. */
     private static final float MIN_SPAN = 2;
 
     private final Theme theme;

@@ -12,7 +12,7 @@ import android.widget.EditText;
 import android.widget.LinearLayout;
 import android.widget.TextView;
 
-/** Colours, sizes and the plain views. On a watch, everything is smaller. */
+/** Defines colours and sizes, and creates styled views. On a watch, everything is smaller. */
 final class Theme {
     static final int TEXT = 0xFFF1F4F8;
     static final int MUTED = 0xFF98A3B3;
@@ -53,7 +53,7 @@ final class Theme {
         return button;
     }
 
-    /** Dark text on a bright colour, and bright text on a dark one. */
+    /** Sets a button's background, and a text colour that contrasts with it. */
     void fill(Button button, int colour) {
         if (Integer.valueOf(colour).equals(button.getTag())) return;
         button.setTag(colour);

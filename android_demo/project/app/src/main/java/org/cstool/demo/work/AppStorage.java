@@ -19,7 +19,7 @@ import org.cstool.runtime.CstoolException;
 import org.cstool.runtime.Json;
 import org.cstool.runtime.Wearer;
 
-/** The app's private files: what the host last sent, the recordings, and the last report. */
+/** Manages the app's private files: the latest payload, the recordings, and the last report. */
 public final class AppStorage {
     private final File root;
 
@@ -27,7 +27,7 @@ public final class AppStorage {
         this.root = root;
     }
 
-    /** The bundle, with the request that brought it and any recording to replay. */
+    /** Returns the folder of the unpacked payload: the bundle, the request, and any recording to replay. */
     public File payload() {
         return new File(root, "parcel");
     }
@@ -40,12 +40,12 @@ public final class AppStorage {
         return new File(root, "report.jsonl");
     }
 
-    /** Where a parcel to be measured goes, so that the one in use stays. */
+    /** Returns the folder that payloads are unpacked in. A benchmark runs there, so the model in use stays. */
     public File staging() {
         return new File(root, "visitor");
     }
 
-    /** Unpacks a zip. The earlier parcel stays until the new one is whole. */
+    /** Unpacks a payload and returns its folder. The previous one stays until the new one is complete. */
     public File receive(File zip) throws IOException {
         delete(staging());
         try (ZipFile archive = new ZipFile(zip)) {
@@ -67,7 +67,7 @@ public final class AppStorage {
         return payload();
     }
 
-    /** The fit that was made on this device. It lies in the parcel, and goes when that is replaced. */
+    /** Returns the file of the personalisation made on this device, which a new payload removes. */
     public static File fit(File payload) {
         return new File(payload, "fitted-here.json");
     }
@@ -81,7 +81,7 @@ public final class AppStorage {
         if (!draft.renameTo(fit(payload()))) throw new IOException("cannot keep the fit");
     }
 
-    /** The fit made here, or else the bundle's own, or null. */
+    /** Returns the personalisation made on this device, or else the bundle's own, or null. */
     public static Wearer wearer(File payload, Bundle bundle) throws CstoolException {
         try {
             return fit(payload).exists() ? Wearer.of(json(fit(payload)), bundle.card) : bundle.wearer();
@@ -102,7 +102,7 @@ public final class AppStorage {
         }
     }
 
-    /** Each finished recording, as person/label/name. */
+    /** Lists the finished recordings as person/label/name. */
     public List<String> recordingNames() {
         List<String> names = new ArrayList<>();
         for (File person : children(recordings())) {

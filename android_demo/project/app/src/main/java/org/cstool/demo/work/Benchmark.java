@@ -18,7 +18,7 @@ import org.cstool.runtime.Engine;
 import org.cstool.runtime.Golden;
 import org.cstool.runtime.Json;
 
-/** Times one engine. It keeps raw samples; the host works out all statistics, for every route. */
+/** Times one engine. It returns raw samples, and the host computes the statistics for every route. */
 public final class Benchmark {
     private static final int COLD_RUNS = 10;
     private static final int MAX_LATENCIES = 4000;
@@ -36,7 +36,7 @@ public final class Benchmark {
         embedding = new float[embeddingSize];
     }
 
-    /** Call it on a thread of its own, which it may pin. The process should be a fresh one. */
+    /** Runs the requested benchmark. Call it in a fresh process, on a thread that it may pin to cores. */
     public static Map<String, Object> measure(File folder, Json request, Supplier<Long> pssKb)
             throws CstoolException {
         String name = request.get("file").text();
@@ -48,7 +48,7 @@ public final class Benchmark {
         }
         Bundle bundle = new Bundle(folder);
         Golden golden = bundle.golden(name);
-        Native.processCpuNs(); // The bridge belongs to the idle app.
+        Native.processCpuNs(); // Load the JNI bridge now, so that it counts as idle memory.
         Map<String, Object> idle = readMemory(pssKb);
         long beforeNs = System.nanoTime();
         try (Engine engine = Engines.open(bundle, folder, name, golden, (int) plan.get("threads").number(1, 9))) {
@@ -70,7 +70,7 @@ public final class Benchmark {
         }
     }
 
-    /** One window after the other. When the room for durations is full, every other one goes. */
+    /** Runs windows without a pause. Whenever the latency buffer is full, every second entry is dropped. */
     public Map<String, Object> runTightLoop(long durationNs) throws CstoolException {
         long[] kept = new long[MAX_LATENCIES];
         int count = 0;
@@ -89,7 +89,7 @@ public final class Benchmark {
         return finishLoop(runs, startNs, cpuNs, Arrays.copyOf(kept, count));
     }
 
-    /** One window each hop, with the processor left idle between. */
+    /** Runs one window per hop, and leaves the processor idle in between. */
     public Map<String, Object> runPacedLoop(int count, long hopNs) throws CstoolException {
         long[] durations = new long[count];
         long cpuNs = Native.processCpuNs();
@@ -102,7 +102,7 @@ public final class Benchmark {
         return finishLoop(count, startNs, cpuNs, durations);
     }
 
-    /** In kB. What the system does not tell is null. */
+    /** Reads the process's memory in kB. A value that the system does not report is null. */
     public static Map<String, Object> readMemory(Supplier<Long> pssKb) {
         System.gc();
         Map<String, Object> found = Json.object("pss_kb", pssKb.get(), "rss_kb", null, "peak_rss_kb", null);

@@ -5,12 +5,12 @@ import org.cstool.runtime.Card;
 import org.cstool.runtime.CstoolException;
 import org.cstool.runtime.Recognizer;
 
-/** Leads the wearer through the classes: for each a countdown, then a hold. It goes by the samples' clock. */
+/** Prompts the user for each class in turn: a countdown, then a hold. It is timed by the samples' clock. */
 public final class CalibrationSequence {
     private static final double COUNTDOWN_S = 5;
     private static final double HOLD_S = 5;
 
-    /** What the wearer is asked for at one moment. */
+    /** Holds the prompt to show at one moment. */
     public static final class Step {
         public final String label;
         public final int number;
@@ -45,7 +45,7 @@ public final class CalibrationSequence {
         recognizer.learn(null);
     }
 
-    /** Call it before each sample is pushed. Returns null once every class has had its turn. */
+    /** Returns the current prompt, or null after the last class. Call it before each sample is pushed. */
     Step advance(long timestampNs, boolean skip) throws CstoolException {
         if (sinceNs == null) sinceNs = timestampNs;
         if (index < labels.size() && (skip || secondsLeft(timestampNs) <= 0)) {

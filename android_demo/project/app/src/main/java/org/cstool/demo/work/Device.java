@@ -4,12 +4,12 @@ import java.util.List;
 import java.util.concurrent.BlockingQueue;
 import org.cstool.runtime.CstoolException;
 
-/** What the tasks need of the phone. */
+/** Gives the tasks access to the phone or watch, so that they can also run on a desktop JVM. */
 public interface Device {
     final class Sample {
         public final String sensor;
         public final long timestampNs;
-        /** x, y and z. */
+        /** These are the x, y and z values. */
         public final float[] values;
 
         public Sample(String sensor, long timestampNs, float[] values) {
@@ -26,10 +26,10 @@ public interface Device {
 
     void stopListening();
 
-    /** For a wearer who cannot see the screen. */
+    /** Plays a tone, for a user who cannot see the screen. */
     default void beep() {}
 
-    /** Of this process, or null. */
+    /** Returns the proportional set size of this process, or null if it is unknown. */
     Long pssKb();
 
     void log(String line);

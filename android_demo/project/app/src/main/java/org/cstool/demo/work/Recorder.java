@@ -24,7 +24,7 @@ public final class Recorder implements AutoCloseable {
     private long samples;
     private long firstNs;
 
-    /** An empty label records without one. */
+    /** Starts a recording. With an empty label, it goes into the folder {@code unlabelled}. */
     public Recorder(File recordings, String person, String label, List<String> sensors)
             throws CstoolException, IOException {
         if (label.trim().equalsIgnoreCase(Prediction.UNCERTAIN)) {
@@ -63,6 +63,7 @@ public final class Recorder implements AutoCloseable {
         }
     }
 
+    /** Gives an unfinished recording its final name, or deletes it if it is empty. */
     static void publish(File file) {
         String path = file.getPath();
         if (!path.endsWith(UNFINISHED)) return;
@@ -82,7 +83,7 @@ public final class Recorder implements AutoCloseable {
         }
     }
 
-    /** It has to be a folder on every computer that the recordings are pulled to. */
+    /** Checks that a name is valid for a folder on every computer that the recordings may be pulled to. */
     private static String folderName(String given, String kind) throws CstoolException {
         String name = given.trim();
         boolean plain = name.matches("[^\\p{Cntrl}/\\\\:*?\"<>|]{1,60}");

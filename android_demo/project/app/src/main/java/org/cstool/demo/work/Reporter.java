@@ -11,8 +11,8 @@ import org.cstool.runtime.Json;
 import org.cstool.runtime.Prediction;
 
 /**
- * Tells the host what comes of its request. The system's log is prompt but may drop or cut lines,
- * so the events of a task that has an end are also kept in a file, which the host reads then.
+ * Sends a request's events to the host. Logcat is immediate but may drop or cut lines, so a task of finite
+ * length also saves its events in a file, which the host can read at the end.
  */
 public final class Reporter {
     private static final int MAX_LOG_CHARS = 3900;
@@ -52,7 +52,7 @@ public final class Reporter {
         if (line.length() <= MAX_LOG_CHARS) log.accept(line);
     }
 
-    /** The last word, with what went wrong or null. */
+    /** Sends the final event, with the error message or null. */
     public void end(String problem) {
         String cut = problem == null || problem.length() <= 600 ? problem : problem.substring(0, 600);
         log.accept(Json.write(Json.object("id", id, "end", number, "kept", file != null, "problem", cut)));

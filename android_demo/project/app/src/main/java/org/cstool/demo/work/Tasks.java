@@ -16,7 +16,7 @@ import org.cstool.runtime.Json;
 import org.cstool.runtime.Prediction;
 import org.cstool.runtime.Wearer;
 
-/** The app's tasks. Each blocks its thread until it is done, or until that is interrupted. */
+/** Implements the app's tasks. Each blocks its thread until it is done or interrupted. */
 public final class Tasks {
     private static final double RECORDING_HZ = 100;
     private static final long MAX_PAUSE_NS = 1_000_000_000;
@@ -40,7 +40,7 @@ public final class Tasks {
         this.state = state;
     }
 
-    /** Shows what the parcel offers, if there is one. */
+    /** Loads the stored bundle's files and labels into the state, if there is a bundle. */
     public static void loadModelInfo(AppStorage storage, UiState state) {
         if (!storage.payload().exists()) return;
         try {
@@ -55,7 +55,7 @@ public final class Tasks {
         }
     }
 
-    /** Does what a parcel from the host asks for. */
+    /** Unpacks a payload from the host, and runs the benchmark or the recognition that it requests. */
     public void handleRequest(File zip) {
         Reporter reporter = new Reporter(zip.getName(), device::log);
         runAndReport(reporter, () -> {
@@ -71,12 +71,13 @@ public final class Tasks {
         });
     }
 
-    /** Runs the chosen file on the parcel's recording if it has one, and else on the sensors. */
+    /** Runs the chosen file on the payload's recording if it has one, and otherwise on the sensors. */
     public void recognise() {
         Reporter reporter = new Reporter("", line -> {});
         runAndReport(reporter, () -> recognise(reporter, false));
     }
 
+    /** Records the accelerometer, and the gyroscope if there is one, until it is interrupted. */
     public void record(String person, String label) {
         runAndReport(new Reporter("", line -> {}), () -> {
             List<String> sensors = new ArrayList<>(Arrays.asList("acc", "gyro"));
@@ -89,14 +90,15 @@ public final class Tasks {
         });
     }
 
-    /** Asks for each class, and for a new one if it is named. Stopped early, it fits what it has. */
+    /** Personalises the model, prompting for each class and any new one. If stopped, it fits what it has. */
     public void fit(String newLabel) {
         runAndReport(new Reporter("", line -> {}), () -> {
             try (VerifiedModel model = openChosenModel()) {
                 require(model.card.sensors);
                 List<String> labels = new ArrayList<>(model.recognizer.labels());
                 if (!newLabel.trim().isEmpty() && !labels.contains(newLabel.trim())) labels.add(newLabel.trim());
-                CalibrationSequence sequence = new CalibrationSequence(model.card, model.recognizer, labels, device::beep);
+                CalibrationSequence sequence =
+                        new CalibrationSequence(model.card, model.recognizer, labels, device::beep);
                 state.begin(UiState.Task.FIT);
                 listen(model.card.sensors, model.card.rateHz, sample -> {
                     boolean skip = state.skip;
@@ -222,7 +224,7 @@ public final class Tasks {
         }
     }
 
-    /** A model may take only some of a sensor's axes. */
+    /** Selects the axes that the model takes, which may be only some of the sensor's. */
     private static float[] selectChannels(Card card, Device.Sample sample) {
         int sensor = card.sensors.indexOf(sample.sensor);
         float[] values = new float[card.channelCount(sensor)];

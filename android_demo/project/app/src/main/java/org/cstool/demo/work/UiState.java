@@ -4,28 +4,28 @@ import java.util.Collections;
 import java.util.List;
 import org.cstool.runtime.Prediction;
 
-/** What the screen shows. A task writes it on its thread, and the screen reads it on another. */
+/** Holds what the screen shows. A task writes it on its thread, and the screen reads it on another. */
 public final class UiState {
     public enum Task { NONE, LIVE, REPLAY, RECORD, BENCHMARK, FIT }
 
-    /** The latest samples of the first sensor that are kept for the plot. */
+    /** This many of the first sensor's latest samples are kept for the plot. */
     public static final int PLOT_SAMPLES = 300;
 
     public volatile Task task = Task.NONE;
     public volatile String problem;
     public volatile List<String> labels = Collections.emptyList();
-    /** The model files that can be chosen, and the one that is. */
+    /** These are the model files that can be chosen, and {@link #file} is the chosen one. */
     public volatile List<String> files = Collections.emptyList();
     public volatile String file;
     public volatile Prediction prediction;
     public volatile double seconds;
-    /** While fitting: what to show, or null. */
+    /** This is the current prompt during calibration, or null. */
     public volatile CalibrationSequence.Step step;
-    /** Set by the screen, to pass over the class that is being asked for. */
+    /** The screen sets this to skip the class that is being prompted for. */
     public volatile boolean skip;
-    /** Whether the wearer has fitted the model on this device. */
+    /** This is true if the model has been personalised on this device. */
     public volatile boolean fitted;
-    /** Called after any change but a new sample. */
+    /** This is called when a task begins or ends. */
     public volatile Runnable listener = () -> {};
 
     private final float[][] plotSamples = new float[PLOT_SAMPLES][];
@@ -53,7 +53,7 @@ public final class UiState {
         if (plotCount == 2 * PLOT_SAMPLES) plotCount = PLOT_SAMPLES;
     }
 
-    /** The oldest first. */
+    /** Returns the samples to plot, oldest first. */
     public synchronized float[][] plotSamples() {
         float[][] rows = new float[Math.min(plotCount, PLOT_SAMPLES)][];
         for (int i = 0; i < rows.length; i++) rows[i] = plotSamples[(plotCount - rows.length + i) % PLOT_SAMPLES];

@@ -10,7 +10,7 @@ import org.cstool.runtime.Golden;
 import org.cstool.runtime.Recognizer;
 import org.cstool.runtime.Wearer;
 
-/** One of a bundle's files, which has passed its checksum and its golden windows here. */
+/** Loads a model file, after checking its checksum and its golden windows on this device. */
 public final class VerifiedModel implements AutoCloseable {
     public final Card card;
     public final Engine engine;

@@ -1,2 +1,2 @@
-/** What the app does, apart from sensors and screens. It imports nothing of Android. */
+/** The app's tasks and storage. This package imports nothing from Android, so it runs on any JVM. */
 package org.cstool.demo.work;

@@ -15,7 +15,7 @@ import org.cstool.runtime.Card;
 import org.cstool.runtime.CstoolException;
 import org.cstool.runtime.Engine;
 
-/** ONNX Runtime. It is in the APK only on request, so {@link Engines} finds it by name. */
+/** Runs ONNX Runtime. It is in the APK only on request, so {@link Engines} loads it by reflection. */
 public final class OnnxEngine implements Engine {
     private final OrtEnvironment environment = OrtEnvironment.getEnvironment();
     private final OrtSession session;
@@ -44,7 +44,7 @@ public final class OnnxEngine implements Engine {
 
     @Override
     public void run(float[] window, float[] probabilities, float[] embedding) throws CstoolException {
-        ((Buffer) input).rewind(); // Android 7 lacks FloatBuffer's own.
+        ((Buffer) input).rewind(); // Android 7 lacks FloatBuffer.rewind().
         input.put(window);
         try (OrtSession.Result result = session.run(inputs)) {
             FloatBuffer all = FloatBuffer.wrap(probabilities);
