@@ -65,9 +65,7 @@ def benchmark(
     ] = None,
     shots: Annotated[
         list[str] | None,
-        Option(
-            help="Labelled windows per class, such as 1,5,10, or shares such as 10%,all. Default: 10."
-        ),
+        Option(help="Labels per class, such as 1,5,10, or shares such as 10%,all. Default: 10."),
     ] = None,
     splits: Annotated[
         int | None, Option(help="Number of splits. Default: 5, or each domain in turn.")
