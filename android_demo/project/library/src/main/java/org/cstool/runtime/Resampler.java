@@ -13,7 +13,7 @@ final class Resampler {
     final Irregularities irregular = new Irregularities();
 
     private final Card card;
-    private final SampleQueue[] queues;
+    private final SensorBuffer[] buffers;
     private final long neededNs;
     private final float[] frame;
     private FrameGrid grid;
@@ -25,39 +25,39 @@ final class Resampler {
         this.card = card;
         neededNs = Math.round((card.window + card.hop) * card.periodNs()) + 4 * maxGapNs;
         frame = new float[card.channels.size()];
-        queues = new SampleQueue[card.sensors.size()];
-        for (int s = 0; s < queues.length; s++) queues[s] = new SampleQueue(maxGapNs, minSpanNs, irregular);
+        buffers = new SensorBuffer[card.sensors.size()];
+        for (int s = 0; s < buffers.length; s++) buffers[s] = new SensorBuffer(maxGapNs, minSpanNs, irregular);
     }
 
     void push(int sensor, long timestampNs, float[] values, Sink sink) throws CstoolException {
-        if (queues[sensor].trimBacklog(neededNs) && grid != null) endSegment(grid.timestampNs(nextFrame));
-        queues[sensor].push(timestampNs, values);
+        if (buffers[sensor].trimBacklog(neededNs) && grid != null) endSegment(grid.timestampNs(nextFrame));
+        buffers[sensor].push(timestampNs, values);
         advance(sink);
     }
 
     void flush(Sink sink) throws CstoolException {
-        for (SampleQueue queue : queues) queue.close();
+        for (SensorBuffer buffer : buffers) buffer.close();
         advance(sink);
-        for (SampleQueue queue : queues) queue.runs.clear();
+        for (SensorBuffer buffer : buffers) buffer.runs.clear();
     }
 
     private SampleRun head(int sensor) {
-        return queues[sensor].runs.peekFirst();
+        return buffers[sensor].runs.peekFirst();
     }
 
     private void advance(Sink sink) throws CstoolException {
         while (grid != null || openSegment()) {
             long endNs = Long.MAX_VALUE;
             boolean ending = false;
-            for (int s = 0; s < queues.length; s++) endNs = Math.min(endNs, head(s).endNs());
-            for (int s = 0; s < queues.length; s++) ending |= head(s).closed && head(s).endNs() == endNs;
+            for (int s = 0; s < buffers.length; s++) endNs = Math.min(endNs, head(s).endNs());
+            for (int s = 0; s < buffers.length; s++) ending |= head(s).closed && head(s).endNs() == endNs;
             if (!grid.reaches(endNs, nextFrame)) {
                 if (!ending) return;
                 endSegment(endNs);
                 continue;
             }
-            for (int s = 0; s < queues.length; s++) if (!grid.isFinal(head(s), nextFrame)) return;
-            for (int s = 0; s < queues.length; s++) grid.interpolate(head(s), nextFrame, frame, card.firstChannel(s));
+            for (int s = 0; s < buffers.length; s++) if (!grid.isFinal(head(s), nextFrame)) return;
+            for (int s = 0; s < buffers.length; s++) grid.interpolate(head(s), nextFrame, frame, card.firstChannel(s));
             sink.take(grid, nextFrame++, frame);
         }
     }
@@ -67,29 +67,29 @@ final class Resampler {
         while (true) {
             long originNs = Long.MIN_VALUE;
             boolean decided = true;
-            for (int s = 0; s < queues.length; s++) {
-                while (head(s) != null && queues[s].isExhausted(head(s), head(s).startNs)) {
-                    queues[s].runs.removeFirst();
+            for (int s = 0; s < buffers.length; s++) {
+                while (head(s) != null && buffers[s].isExhausted(head(s), head(s).startNs)) {
+                    buffers[s].runs.removeFirst();
                 }
-                decided &= head(s) != null && queues[s].spansWindow(head(s), head(s).startNs);
+                decided &= head(s) != null && buffers[s].spansWindow(head(s), head(s).startNs);
                 if (decided) originNs = Math.max(originNs, head(s).startNs);
             }
             if (!decided) return false;
             int s = 0;
-            while (s < queues.length && queues[s].spansWindow(head(s), originNs)) s++;
-            if (s == queues.length) {
+            while (s < buffers.length && buffers[s].spansWindow(head(s), originNs)) s++;
+            if (s == buffers.length) {
                 begin(originNs);
                 return true;
             }
             if (!head(s).closed) return false;
-            queues[s].runs.removeFirst();
+            buffers[s].runs.removeFirst();
         }
     }
 
     private void begin(long originNs) {
         grid = new FrameGrid(originNs, card.periodNs());
         nextFrame = 0;
-        for (int s = 0; s < queues.length; s++) {
+        for (int s = 0; s < buffers.length; s++) {
             while (head(s).size() > 1 && head(s).timestampNs(1) <= originNs) head(s).dropOldest(1);
         }
     }
@@ -97,6 +97,6 @@ final class Resampler {
     /** Ends the segment. Samples after this time remain available for the next one. */
     private void endSegment(long endNs) {
         grid = null;
-        for (int s = 0; s < queues.length; s++) head(s).startNs = Math.max(head(s).startNs, endNs);
+        for (int s = 0; s < buffers.length; s++) head(s).startNs = Math.max(head(s).startNs, endNs);
     }
 }

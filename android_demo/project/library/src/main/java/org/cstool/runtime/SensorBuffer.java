@@ -5,7 +5,7 @@ import java.util.ArrayList;
 import java.util.List;
 
 /** Validates one sensor's samples, and queues them as runs that are split at gaps and clock resets. */
-final class SampleQueue {
+final class SensorBuffer {
     private static final float MAX_MAGNITUDE = 1e9f;
     private static final long MAX_TIMESTAMP_NS = 1L << 62;
     private static final int MAX_SHARED_TIMESTAMP = 64;
@@ -19,7 +19,7 @@ final class SampleQueue {
     private final List<float[]> held = new ArrayList<>();
     private SampleRun open;
 
-    SampleQueue(long maxGapNs, long minSpanNs, Irregularities irregular) {
+    SensorBuffer(long maxGapNs, long minSpanNs, Irregularities irregular) {
         this.maxGapNs = maxGapNs;
         this.minSpanNs = minSpanNs;
         this.irregular = irregular;
