@@ -38,11 +38,11 @@ final class Resampler {
     void flush(Sink sink) throws CstoolException {
         for (SensorBuffer buffer : buffers) buffer.close();
         advance(sink);
-        for (SensorBuffer buffer : buffers) buffer.runs.clear();
+        for (SensorBuffer buffer : buffers) buffer.blocks.clear();
     }
 
-    private SampleRun head(int sensor) {
-        return buffers[sensor].runs.peekFirst();
+    private ContiguousBlock head(int sensor) {
+        return buffers[sensor].blocks.peekFirst();
     }
 
     private void advance(Sink sink) throws CstoolException {
@@ -69,7 +69,7 @@ final class Resampler {
             boolean decided = true;
             for (int s = 0; s < buffers.length; s++) {
                 while (head(s) != null && buffers[s].isExhausted(head(s), head(s).startNs)) {
-                    buffers[s].runs.removeFirst();
+                    buffers[s].blocks.removeFirst();
                 }
                 decided &= head(s) != null && buffers[s].spansWindow(head(s), head(s).startNs);
                 if (decided) originNs = Math.max(originNs, head(s).startNs);
@@ -82,7 +82,7 @@ final class Resampler {
                 return true;
             }
             if (!head(s).closed) return false;
-            buffers[s].runs.removeFirst();
+            buffers[s].blocks.removeFirst();
         }
     }
 

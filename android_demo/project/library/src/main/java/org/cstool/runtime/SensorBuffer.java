@@ -4,20 +4,20 @@ import java.util.ArrayDeque;
 import java.util.ArrayList;
 import java.util.List;
 
-/** Validates one sensor's samples, and queues them as runs that are split at gaps and clock resets. */
+/** Validates one sensor's samples, and queues them as blocks that are split at gaps and clock resets. */
 final class SensorBuffer {
     private static final float MAX_MAGNITUDE = 1e9f;
     private static final long MAX_TIMESTAMP_NS = 1L << 62;
     private static final int MAX_SHARED_TIMESTAMP = 64;
     private static final int MAX_BACKLOG = 65_536;
 
-    final ArrayDeque<SampleRun> runs = new ArrayDeque<>();
+    final ArrayDeque<ContiguousBlock> blocks = new ArrayDeque<>();
 
     private final long maxGapNs;
     private final long minSpanNs;
     private final Irregularities irregular;
     private final List<float[]> held = new ArrayList<>();
-    private SampleRun open;
+    private ContiguousBlock open;
 
     SensorBuffer(long maxGapNs, long minSpanNs, Irregularities irregular) {
         this.maxGapNs = maxGapNs;
@@ -51,44 +51,44 @@ final class SensorBuffer {
         open.append(timestampNs, values);
     }
 
-    /** Ends the open run. Samples still waiting for a later timestamp are dropped. */
+    /** Ends the open block. Samples still waiting for a later timestamp are dropped. */
     void close() {
         if (open != null) open.closed = true;
         open = null;
         held.clear();
     }
 
-    boolean spansWindow(SampleRun run, long fromNs) {
-        return run.endNs() - fromNs >= minSpanNs;
+    boolean spansWindow(ContiguousBlock block, long fromNs) {
+        return block.endNs() - fromNs >= minSpanNs;
     }
 
-    boolean isExhausted(SampleRun run, long fromNs) {
-        return run.closed && !spansWindow(run, fromNs);
+    boolean isExhausted(ContiguousBlock block, long fromNs) {
+        return block.closed && !spansWindow(block, fromNs);
     }
 
     /** Drops the oldest samples of an overfull queue, unless it spans no more than {@code neededNs}. */
     boolean trimBacklog(long neededNs) {
         int excess = -MAX_BACKLOG;
         double spanNs = 0;
-        for (SampleRun run : runs) {
-            excess += run.size();
-            spanNs += run.endNs() - run.timestampNs(0);
+        for (ContiguousBlock block : blocks) {
+            excess += block.size();
+            spanNs += block.endNs() - block.timestampNs(0);
         }
         if (excess <= 0 || spanNs <= neededNs) return false;
         irregular.unmatched += excess;
-        while (excess >= runs.getFirst().size()) excess -= runs.removeFirst().size();
-        SampleRun head = runs.getFirst();
+        while (excess >= blocks.getFirst().size()) excess -= blocks.removeFirst().size();
+        ContiguousBlock head = blocks.getFirst();
         head.dropOldest(excess);
         head.startNs = Math.max(head.startNs, head.timestampNs(0));
         return true;
     }
 
     private void start(long startNs) {
-        // A closed run that is too short for a window can be dropped before it reaches the head.
-        SampleRun last = runs.peekLast();
-        if (runs.size() > 1 && isExhausted(last, last.startNs)) runs.removeLast();
-        open = new SampleRun(startNs);
-        runs.addLast(open);
+        // A closed block that is too short for a window can be dropped before it reaches the head.
+        ContiguousBlock last = blocks.peekLast();
+        if (blocks.size() > 1 && isExhausted(last, last.startNs)) blocks.removeLast();
+        open = new ContiguousBlock(startNs);
+        blocks.addLast(open);
     }
 
     /** Keeps a sample that shares the last timestamp, as those of one Bluetooth packet do. */

@@ -3,7 +3,7 @@ package org.cstool.runtime;
 import java.util.Arrays;
 
 /** Buffers one sensor's samples with strictly increasing timestamps and no gap. */
-final class SampleRun {
+final class ContiguousBlock {
     /** No segment has used the samples from this time on. */
     long startNs;
     boolean closed;
@@ -13,7 +13,7 @@ final class SampleRun {
     private int oldest;
     private int size;
 
-    SampleRun(long startNs) {
+    ContiguousBlock(long startNs) {
         this.startNs = startNs;
     }
 
