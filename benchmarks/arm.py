@@ -19,7 +19,7 @@ PATHS = {
 }
 
 
-def instructions(qemu: str, program: Path, path: str, runs: int) -> int:
+def count_instructions(qemu: str, program: Path, path: str, runs: int) -> int:
     command = [qemu, "-singlestep", "-d", "exec,nochain", str(program), path, str(runs)]
     with subprocess.Popen(command, stderr=subprocess.PIPE) as child:
         count = sum(line.startswith(b"Trace") for line in child.stderr or ())
@@ -38,7 +38,9 @@ def main(*folders: str) -> None:
                     program, loop = Path(folder, "repeat"), Path(__file__).with_name("repeat.c")
                     compile_c([*ZIG, *STATIC_LINUX[abi]], ["-O3", *names, loop, source], program)
                     for path in paths if precision == "int8" else paths[:2]:
-                        once, never = (instructions(qemu, program, path, runs) for runs in (1, 0))
+                        once, never = (
+                            count_instructions(qemu, program, path, runs) for runs in (1, 0)
+                        )
                         each = bundle.card.training.multiply_adds / (once - never)
                         print(
                             source.stem, abi, path, f"{once - never:,} ({each:.1f} multiply-adds)"

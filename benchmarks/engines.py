@@ -32,7 +32,7 @@ VENDORS = {"LiteRT": "tflite", "ONNX Runtime": "onnx", "ExecuTorch": "pte"}
 Call = Callable[[], object]
 
 
-def medians_us(calls: Mapping[str, Call], rounds: int = 60) -> dict[str, float]:
+def measure_medians_us(calls: Mapping[str, Call], rounds: int = 60) -> dict[str, float]:
     """Short turns, so that whatever else slows the computer slows all alike."""
     times: dict[str, list[float]] = {name: [] for name in calls}
     for _ in range(rounds):
@@ -46,7 +46,7 @@ def medians_us(calls: Mapping[str, Call], rounds: int = 60) -> dict[str, float]:
     return {name: float(np.median(own)) for name, own in times.items()}
 
 
-def paper_network(spec: SignalSpec, classes: int) -> Call:
+def build_paper_call(spec: SignalSpec, classes: int) -> Call:
     import torch
 
     from cstool.train.models import build_network
@@ -58,7 +58,7 @@ def paper_network(spec: SignalSpec, classes: int) -> Call:
     return partial(torch.jit.freeze(torch.jit.trace(network, window)), window)  # type: ignore[no-untyped-call]
 
 
-def emx_call(program: str, onnx: Path, window: np.typing.NDArray[np.float32]) -> Call:
+def build_emx_call(program: str, onnx: Path, window: np.typing.NDArray[np.float32]) -> Call:
     with tempfile.TemporaryDirectory() as folder:
         source, library = Path(folder, "model.c"), Path(folder, "model.so")
         limits = ["--large-weight-threshold", "0", "--large-temp-threshold", "0"]
@@ -70,7 +70,7 @@ def emx_call(program: str, onnx: Path, window: np.typing.NDArray[np.float32]) ->
         return partial(ctypes.PyDLL(str(library)).model, *map(np.ctypeslib.as_ctypes, arrays))
 
 
-def peak_rates() -> dict[str, float]:
+def measure_peak_rates() -> dict[str, float]:
     with tempfile.TemporaryDirectory() as folder:
         compile_c(["cc"], ["-O2", Path(__file__).with_name("peak.c")], Path(folder, "peak"))
         rates = map(float, subprocess.check_output([Path(folder, "peak")]).split())
@@ -92,12 +92,12 @@ def compare(bundle: Bundle, precision: str, paper: bool, emx: str | None) -> boo
     calls["LiteRT, the call alone"] = lambda: litert._interpreter._interpreter.Invoke()
     calls["C, the call alone"] = lambda: fastest._run(*fastest._pointers)
     if emx:
-        calls["emx, the call alone"] = emx_call(
+        calls["emx, the call alone"] = build_emx_call(
             emx, bundle.folder / f"model.{precision}.onnx", window
         )
     if paper and bundle.card.spec.modality == "imu" and precision == "int8":
-        calls["paper"] = paper_network(bundle.card.spec, len(bundle.card.labels))
-    found = medians_us(calls)
+        calls["paper"] = build_paper_call(bundle.card.spec, len(bundle.card.labels))
+    found = measure_medians_us(calls)
     ratio = min(found[name] for name in VENDORS) / found["C"]
     print(f"\n{bundle.card.training.model}, {precision}, {fastest.name}")
     for name, latency_us in found.items():
@@ -106,7 +106,7 @@ def compare(bundle: Bundle, precision: str, paper: bool, emx: str | None) -> boo
     print(f"  C is {ratio:.2f} times as fast as the fastest vendor; {alone:.2f} for the call alone")
     if fastest.name.endswith("avx512"):
         rate = bundle.card.training.multiply_adds / found["C, the call alone"] / 1e3
-        peak = peak_rates()[precision]
+        peak = measure_peak_rates()[precision]
         print(f"  {rate:.1f} of the network's multiply-adds per ns; the core's peak is {peak:.1f}")
     if "paper" in found:
         print(f"  LiteRT is {found['paper'] / found['LiteRT']:.0f} times as fast as the paper's")

@@ -12,7 +12,7 @@ from pathlib import Path
 
 from cstool.export import export
 from cstool.train import Run, TrainSettings, train
-from methods import datasets
+from methods import list_datasets
 
 MAX_F1_LOSS = 0.005
 MAX_SECONDS = 180
@@ -31,7 +31,7 @@ def main(data: Path, work: Path) -> int:
     missed = False
     for name, settings in RUNS.items():
         if not (work / name).exists():
-            dataset = datasets(data)[name.partition("-")[0]]()
+            dataset = list_datasets(data)[name.partition("-")[0]]()
             train(dataset, work / name, settings, show_progress=False)
         run, start = Run.open(work / name), time.monotonic()
         result = export(run, formats=["all"], out=work / f"{name}-bundle", overwrite=True)

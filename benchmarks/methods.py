@@ -31,7 +31,7 @@ PAPER_NETWORK = "contrastsense:pretrain_steps=150,batch_size=64"
 
 
 @dataclass(frozen=True, kw_only=True)
-class Experiment:
+class MethodExperiment:
     data: Sequence[str]
     methods: Sequence[str]
     splits: int
@@ -40,16 +40,16 @@ class Experiment:
 
 TABLES = {
     "headline": [
-        Experiment(
+        MethodExperiment(
             data=list(TARGETS), methods=["features", "supervised", "mixup", "auto"], splits=10
         )
     ],
     "placements": [
-        Experiment(data=["smartwatch"], methods=["features", "auto"], splits=10),
-        Experiment(data=POSITIONS, methods=["features", "auto"], splits=6),
+        MethodExperiment(data=["smartwatch"], methods=["features", "auto"], splits=10),
+        MethodExperiment(data=POSITIONS, methods=["features", "auto"], splits=6),
     ],
     "recipe": [
-        Experiment(
+        MethodExperiment(
             data=list(TARGETS),
             methods=[
                 "auto",
@@ -61,7 +61,7 @@ TABLES = {
             splits=5,
             settings=TrainSettings(seed=TUNING_SEED),
         ),
-        Experiment(
+        MethodExperiment(
             data=list(TARGETS),
             methods=["auto"],
             splits=5,
@@ -69,7 +69,7 @@ TABLES = {
         ),
     ],
     "concepts": [
-        Experiment(
+        MethodExperiment(
             data=list(TARGETS),
             methods=["auto", "auto:concept_weight=0.1"],
             splits=14,
@@ -77,7 +77,7 @@ TABLES = {
         )
     ],
     "contrastsense": [
-        Experiment(
+        MethodExperiment(
             data=list(TARGETS),
             methods=[
                 REDUCED,
@@ -92,7 +92,7 @@ TABLES = {
         )
     ],
     "paper-networks": [
-        Experiment(
+        MethodExperiment(
             data=[name],
             methods=[PAPER_NETWORK],
             splits=3,
@@ -106,7 +106,7 @@ TABLES = {
 }
 
 
-def datasets(root: Path) -> dict[str, Callable[[], Dataset]]:
+def list_datasets(root: Path) -> dict[str, Callable[[], Dataset]]:
     def part(name: str, **where: list[str]) -> Dataset:
         return load_dataset(root / name).where(where)
 
@@ -118,15 +118,15 @@ def datasets(root: Path) -> dict[str, Callable[[], Dataset]]:
     }
 
 
-def row(name: str, settings: TrainSettings, standing: SummaryRow) -> str:
-    f1, accuracy = standing.macro_f1, standing.accuracy
+def format_row(name: str, settings: TrainSettings, summary: SummaryRow) -> str:
+    f1, accuracy = summary.macro_f1, summary.accuracy
     note = f" ({settings.model})" if settings.model else "" if settings.augment else " --no-augment"
     cells = [
         name,
-        standing.method + note,
+        summary.method + note,
         f"{100 * f1.mean:.1f} ± {100 * (f1.sd or 0):.1f}",
         f"{100 * accuracy.mean:.1f}",
-        "best" if standing.is_best else f"{standing.p_value:.3f}",
+        "best" if summary.is_best else f"{summary.p_value:.3f}",
     ]
     return f"| {' | '.join(cells)} |"
 
@@ -143,15 +143,17 @@ def main() -> int:
     print("| Data | Method | Macro-F1 | Accuracy | p |\n|---|---|---|---|---|")
     for experiment in TABLES[arguments.table]:
         for name in (n for n in experiment.data if n in (arguments.only or experiment.data)):
-            standings = benchmark(
-                datasets(arguments.data)[name](),
+            summaries = benchmark(
+                list_datasets(arguments.data)[name](),
                 arguments.out / arguments.table / name,
                 methods=experiment.methods,
                 protocol=Protocol(splits=experiment.splits),
                 settings=experiment.settings,
             ).standings
-            print("\n".join(row(name, experiment.settings, s) for s in standings), flush=True)
-            f1 = {standing.method: standing.macro_f1.mean for standing in standings}
+            print(
+                "\n".join(format_row(name, experiment.settings, s) for s in summaries), flush=True
+            )
+            f1 = {summary.method: summary.macro_f1.mean for summary in summaries}
             if "features" in f1 and f1["auto"] < max(f1["features"], TARGETS.get(name, 0)):
                 missed.append(name)
     if missed:

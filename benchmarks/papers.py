@@ -35,7 +35,7 @@ CLAUDIA = replace(NINE_AXES, window=75, hop=37, model="claudia-lstm", augment=Fa
 
 
 @dataclass(frozen=True)
-class Experiment:
+class PaperExperiment:
     protocol: str
     methods: Sequence[str]
     settings: TrainSettings
@@ -44,7 +44,7 @@ class Experiment:
 
 TABLES = {
     "cross-person": [
-        Experiment(
+        PaperExperiment(
             "cross-person",
             [ERM, CCIL]
             + [f"{CCIL},invariance={kind}" for kind in ("feature", "logit")]
@@ -52,15 +52,15 @@ TABLES = {
             CCIL_ALL,
         )
     ],
-    "cross-position": [Experiment("leave-one-position-out", [ERM, CCIL], CCIL_ONE)],
-    "one-person": [Experiment("one-person-to-another", [ERM, CCIL], CCIL_ALL)],
+    "cross-position": [PaperExperiment("leave-one-position-out", [ERM, CCIL], CCIL_ONE)],
+    "one-person": [PaperExperiment("one-person-to-another", [ERM, CCIL], CCIL_ALL)],
     "best": [
-        Experiment(
+        PaperExperiment(
             "cross-person", ["features", "auto", "ccil"], replace(NINE_AXES, positions=("all",))
         )
     ],
     "best-features": [
-        Experiment(
+        PaperExperiment(
             "cross-person",
             ["auto"],
             replace(NINE_AXES, positions=("all",), model="claudia-features", augment=augment),
@@ -68,11 +68,13 @@ TABLES = {
         for augment in (True, False)
     ],
     "collossl": [
-        Experiment("leave-one-group-out", [ERM, COLLOSSL], replace(ANCHORED, anchor=a), (0.1, 1))
+        PaperExperiment(
+            "leave-one-group-out", [ERM, COLLOSSL], replace(ANCHORED, anchor=a), (0.1, 1)
+        )
         for a in POSITIONS
     ],
     "collossl-ablations": [
-        Experiment(
+        PaperExperiment(
             "leave-one-group-out",
             [
                 f"{COLLOSSL},{change}"
@@ -90,7 +92,7 @@ TABLES = {
         for anchor in ("torso", "right_arm")
     ],
     "claudia": [
-        Experiment(protocol, methods, replace(CLAUDIA, model=model))
+        PaperExperiment(protocol, methods, replace(CLAUDIA, model=model))
         for protocol in ("same-people", "cross-person")
         for model, methods in (
             ("claudia-lstm", ["claudia", "claudia:user_weight=0", "claudia:contrast_weight=0"]),
@@ -100,16 +102,16 @@ TABLES = {
 }
 
 
-def row(experiment: Experiment, standing: SummaryRow) -> str:
-    settings, f1, accuracy = experiment.settings, standing.macro_f1, standing.accuracy
+def format_row(experiment: PaperExperiment, summary: SummaryRow) -> str:
+    settings, f1, accuracy = experiment.settings, summary.macro_f1, summary.accuracy
     cells = [
         f"{experiment.protocol} {settings.anchor or ''}",
-        f"{settings.model or 'compact'} {standing.method}",
-        standing.amount,
+        f"{settings.model or 'compact'} {summary.method}",
+        summary.amount,
         f"{100 * f1.mean:.1f} ± {100 * (f1.sd or 0):.1f}",
         f"{100 * accuracy.mean:.1f} ({', '.join(f'{100 * v:.1f}' for v in accuracy.values)})",
-        f"{standing.mcc.mean:.3f}" if standing.mcc else "",
-        ", ".join(f"{name} {100 * value:.1f}" for name, value in standing.head_accuracy.items()),
+        f"{summary.mcc.mean:.3f}" if summary.mcc else "",
+        ", ".join(f"{name} {100 * value:.1f}" for name, value in summary.head_accuracy.items()),
     ]
     return f"| {' | '.join(cells)} |"
 
@@ -126,7 +128,7 @@ def main() -> int:
     print("| Protocol | Method | Labels | Macro-F1 | Accuracy (by split) | MCC | Other heads |")
     for table in arguments.tables:
         for number, experiment in enumerate(TABLES[table]):
-            standings = benchmark(
+            summaries = benchmark(
                 dataset,
                 arguments.out / table / str(number),
                 methods=experiment.methods,
@@ -134,8 +136,8 @@ def main() -> int:
                 settings=experiment.settings,
                 jobs=arguments.jobs,
             ).standings
-            print("\n".join(row(experiment, standing) for standing in standings), flush=True)
-            accuracy = {standing.method: standing.accuracy.mean for standing in standings}
+            print("\n".join(format_row(experiment, summary) for summary in summaries), flush=True)
+            accuracy = {summary.method: summary.accuracy.mean for summary in summaries}
             missed |= table == "cross-person" and accuracy[CCIL] <= accuracy[ERM]
             missed |= table == "best" and max(accuracy.values()) < BEST_TARGET
     return missed

@@ -22,7 +22,7 @@ HEADER = "time,acc_x,acc_y,acc_z,gyro_x,gyro_y,gyro_z"
 CSTOOL = str(Path(sys.executable).with_name("cstool"))
 
 
-def timed(folder: str, *arguments: str, repeats: int = 1) -> tuple[float, str]:
+def time_command(folder: str, *arguments: str, repeats: int = 1) -> tuple[float, str]:
     """The median wall time, start-up included, and the last standard output."""
     seconds = []
     for _ in range(repeats):
@@ -58,14 +58,22 @@ def main() -> int:
     with tempfile.TemporaryDirectory() as folder:
         write_hour(Path(folder, "hour.csv"))
         write_wearer(Path(folder, "me"))
-        demo_s, output = timed(folder, "demo", "--json")
+        demo_s, output = time_command(folder, "demo", "--json")
         predict = ("predict", "cstool-demo/bundle", "hour.csv", "--format", "csv")
         fit = ("personalize", "cstool-demo/bundle", "me", "--out", "mine")
         rows = [
-            ("`cstool --help`", timed(folder, "--help", repeats=9)[0], 0.3),
+            ("`cstool --help`", time_command(folder, "--help", repeats=9)[0], 0.3),
             ("`cstool demo`", demo_s, 120),
-            ("An hour of 100 Hz IMU, CSV to timeline", timed(folder, *predict, repeats=5)[0], 3),
-            ("`cstool personalize`, 5 s of each class", timed(folder, *fit, repeats=5)[0], 1),
+            (
+                "An hour of 100 Hz IMU, CSV to timeline",
+                time_command(folder, *predict, repeats=5)[0],
+                3,
+            ),
+            (
+                "`cstool personalize`, 5 s of each class",
+                time_command(folder, *fit, repeats=5)[0],
+                1,
+            ),
         ]
         if data:
             split = (
@@ -76,7 +84,7 @@ def main() -> int:
                 "--splits",
                 "1",
             )
-            rows.append(("One MotionSense split of `auto`", timed(folder, *split)[0], 90))
+            rows.append(("One MotionSense split of `auto`", time_command(folder, *split)[0], 90))
     print("| | Seconds | Target |\n|---|---|---|")
     print("\n".join(f"| {name} | {seconds:.3g} | {target} |" for name, seconds, target in rows))
     macro_f1 = json.loads(output)["macro_f1"]

@@ -19,7 +19,7 @@ from cstool.train.benchmark import Protocol
 from cstool.train.benchmark.trial import Fold, run_trial
 from cstool.train.data.signal_choice import choose_spec
 from cstool.train.data.windowset import UNLABELLED, WindowSet, cut_windows
-from methods import datasets
+from methods import list_datasets
 
 BOUT_HOPS = 20  # Five window lengths: 20 s of motion, or 1.3 s of EMG.
 
@@ -62,12 +62,12 @@ def short_bouts(windows: WindowSet, truth: Truth, rng: np.random.Generator) -> W
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
-class UntidyArena(Fold):
+class UntidyFold(Fold):
     change: Change
 
-    def training(self, shots: int, seed: int, share: float | None = None) -> WindowSet:
+    def select_training(self, shots: int, seed: int, share: float | None = None) -> WindowSet:
         truth = self.windows.labels[np.isin(self.windows.users, self.split.train)]
-        tidy = super().training(shots, seed, share)
+        tidy = super().select_training(shots, seed, share)
         return self.change(tidy, truth, np.random.default_rng(seed))
 
 
@@ -77,7 +77,7 @@ def main() -> None:
     parser.add_argument("name", help="motionsense, myo, smartwatch or a DSADS position")
     parser.add_argument("--splits", type=int, default=5)
     arguments = parser.parse_args()
-    dataset = datasets(arguments.data)[arguments.name]()
+    dataset = list_datasets(arguments.data)[arguments.name]()
     labels = dataset.labels
     windows = cut_windows(dataset.recordings, choose_spec(dataset, TrainSettings()), labels)
     splits = Protocol(splits=arguments.splits).draw({u: set(labels) for u in dataset.users}, seed=1)
@@ -85,7 +85,7 @@ def main() -> None:
     for method, change in [("supervised", as_recorded), *(("auto", change) for change in changes)]:
         scores = [
             run_trial(
-                UntidyArena(
+                UntidyFold(
                     windows=windows,
                     labels=labels,
                     split=split,

@@ -30,7 +30,7 @@ Row = tuple[list[str], bool]
 """Its cells, and whether it meets its target."""
 
 
-def personal(name: str, dataset: Dataset, folder: Path) -> Iterator[Row]:
+def measure_personalisation(name: str, dataset: Dataset, folder: Path) -> Iterator[Row]:
     recipes = [("episodic", "emg-bands"), ("auto", None)] if name == "myo" else [("auto", None)]
     for method, model in recipes:
         found: dict[str, list[float]] = {}
@@ -46,17 +46,17 @@ def personal(name: str, dataset: Dataset, folder: Path) -> Iterator[Row]:
             yield [method, amount, cell], statistics.mean(f1) >= target
 
 
-def people_left_out(name: str, dataset: Dataset) -> tuple[str, ...]:
+def choose_test_users(name: str, dataset: Dataset) -> tuple[str, ...]:
     """Nothing about streams or unknown motion was chosen on these."""
     if name == "myo":
         return tuple(user for user in dataset.users if user.startswith("evaluation"))
     return dataset.users[len(dataset.users) // 2 :]
 
 
-def scored(
+def train_and_evaluate(
     name: str, dataset: Dataset, folder: Path, without: str = "", steps: int = 1500
 ) -> Evaluation:
-    people = people_left_out(name, dataset)
+    people = choose_test_users(name, dataset)
     dataset = dataset.where({"user": set(dataset.users) - find_aliases(people, dataset.recordings)})
     sessions = {"session": ["training0"]} if name == "myo" else {}
     known = {"label": [label for label in dataset.labels if label != without]}
@@ -67,8 +67,8 @@ def scored(
     return evaluate(run.folder, dataset, where=sessions | {"user": people})
 
 
-def streams(name: str, dataset: Dataset, folder: Path) -> Iterator[Row]:
-    found = scored(name, dataset, folder)
+def measure_streams(name: str, dataset: Dataset, folder: Path) -> Iterator[Row]:
+    found = train_and_evaluate(name, dataset, folder)
     raw, smooth = found.raw_stream, found.stream
     assert raw is not None
     assert smooth is not None
@@ -86,18 +86,18 @@ def streams(name: str, dataset: Dataset, folder: Path) -> Iterator[Row]:
     )
 
 
-def unknown(name: str, dataset: Dataset, folder: Path) -> Iterator[Row]:
+def measure_unknown_classes(name: str, dataset: Dataset, folder: Path) -> Iterator[Row]:
     for label in dataset.labels:
-        found = scored(name, dataset, folder, label, UNKNOWN_STEPS)
+        found = train_and_evaluate(name, dataset, folder, label, UNKNOWN_STEPS)
         assert found.stream is not None
         shares = (found.unknown_uncertain[label], found.stream.uncertain_share)
         yield [label, *(f"{100 * share:.0f}%" for share in shares)], True
 
 
 TABLES: dict[str, Callable[[str, Dataset, Path], Iterator[Row]]] = {
-    "personal": personal,
-    "streams": streams,
-    "unknown": unknown,
+    "personal": measure_personalisation,
+    "streams": measure_streams,
+    "unknown": measure_unknown_classes,
 }
 
 

@@ -11,7 +11,7 @@ from cstool.errors import CstoolError
 from cstool.train.artifacts.encoder import Encoder
 from cstool.train.augment import physical_augmentations
 from cstool.train.data.windowset import WindowSet
-from cstool.train.methods import method_named
+from cstool.train.methods import build_method
 from cstool.train.methods.contrastsense import ContrastSense
 from cstool.train.models import DEFAULT_MODELS, build_network
 from cstool.train.models.network import Network
@@ -20,7 +20,7 @@ from cstool.train.trainer.checkpoints import Checkpoints
 from cstool.train.trainer.distributed import rank
 from cstool.train.trainer.task import Task
 
-_SURVEY_WINDOWS = 4096  # Enough to measure the signal's scale and how the device is worn.
+_SAMPLE_WINDOWS = 4096  # Enough to measure the signal's scale and how the device is worn.
 
 
 def choose_device(name: str) -> torch.device:
@@ -34,7 +34,7 @@ def choose_device(name: str) -> torch.device:
         ) from error
 
 
-def model_name(settings: TrainSettings, windows: WindowSet) -> str:
+def choose_model_name(settings: TrainSettings, windows: WindowSet) -> str:
     return settings.model or DEFAULT_MODELS[windows.spec.modality]
 
 
@@ -49,8 +49,8 @@ def fit_network(
     checkpoints: Checkpoints | None = None,
 ) -> Network:
     """Returns the network on the CPU, in evaluation mode."""
-    method = method_named(settings.method)
-    with _prepared(windows, classes, settings, encoder, validation, show_progress) as (
+    method = build_method(settings.method)
+    with _prepare_training(windows, classes, settings, encoder, validation, show_progress) as (
         network,
         task,
     ):
@@ -62,16 +62,16 @@ def pretrain_network(
     windows: WindowSet, settings: TrainSettings, show_progress: bool, checkpoints: Checkpoints
 ) -> tuple[Network, dict[str, Tensor]]:
     """A network whose encoder alone is trained, and that encoder's Fisher information."""
-    method = method_named(settings.method)
+    method = build_method(settings.method)
     if not isinstance(method, ContrastSense):
         raise CstoolError(f"{settings.method} does not pretrain.", "Use --method contrastsense.")
-    with _prepared(windows, 2, settings, None, None, show_progress) as (network, task):
+    with _prepare_training(windows, 2, settings, None, None, show_progress) as (network, task):
         fisher = method.pretrain(network, replace(task, checkpoints=checkpoints))
     return network.cpu(), fisher
 
 
 @contextmanager
-def _prepared(
+def _prepare_training(
     windows: WindowSet,
     classes: int,
     settings: TrainSettings,
@@ -80,11 +80,11 @@ def _prepared(
     show_progress: bool,
 ) -> Iterator[tuple[Network, Task]]:
     device = choose_device(settings.device)
-    survey = torch.from_numpy(windows.spread(_SURVEY_WINDOWS).values())
+    sample = torch.from_numpy(windows.spread(_SAMPLE_WINDOWS).values())
 
     def new_network() -> Network:
-        network = build_network(model_name(settings, windows), windows.spec, classes)
-        network.fit_scaling(survey)
+        network = build_network(choose_model_name(settings, windows), windows.spec, classes)
+        network.fit_scaling(sample)
         return network.to(device)
 
     # First weights and dropout come from the global generators; the caller's state is put back.
@@ -99,10 +99,10 @@ def _prepared(
             windows=windows,
             classes=classes,
             domain=settings.domain,
-            augmentations=physical_augmentations(windows.spec, survey) if settings.augment else (),
+            augmentations=physical_augmentations(windows.spec, sample) if settings.augment else (),
             steps=settings.steps,
             validation=validation,
-            importance=None if encoder is None else encoder.load_into(network),
+            fisher=None if encoder is None else encoder.load_into(network),
             new_network=new_network,
             rng=torch.Generator().manual_seed(settings.seed + rank()),
             device=device,

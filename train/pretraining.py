@@ -18,7 +18,7 @@ from cstool.train.artifacts.encoder import (
 )
 from cstool.train.artifacts.storage import compute_checksums
 from cstool.train.data.signal_choice import choose_spec
-from cstool.train.data.splits import people_to_leave_out
+from cstool.train.data.splits import choose_test_users
 from cstool.train.data.windowset import cut_windows
 from cstool.train.settings import TrainSettings
 
@@ -41,31 +41,35 @@ def pretrain(
     check_encoder_target(Path(out))
     dataset = join_devices(load_dataset(data).where(where or {}), settings.positions)
     windows = cut_windows(dataset.recordings, choose_spec(dataset, settings), dataset.labels)
-    left_out = people_to_leave_out(windows, settings, np.random.default_rng(settings.seed))
+    left_out = choose_test_users(windows, settings, np.random.default_rng(settings.seed))
     windows = windows.select(~np.isin(windows.users, left_out)).apart()
 
-    from cstool.train.fitting import choose_device, model_name, pretrain_network
+    from cstool.train.fitting import choose_device, choose_model_name, pretrain_network
     from cstool.train.trainer import distributed
     from cstool.train.trainer.checkpoints import Checkpoints
 
-    with distributed.joined(choose_device(settings.device)):
-        leads, alone = distributed.rank() == 0, distributed.world_size() == 1
+    with distributed.join_process_group(choose_device(settings.device)):
+        is_main_process, is_single_process = distributed.rank() == 0, distributed.world_size() == 1
         # Ranks that each saved by their own clock would resume at different steps.
-        checkpoints = Checkpoints.of(windows, ("pretrain", settings)) if alone else Checkpoints()
+        checkpoints = (
+            Checkpoints.for_training(windows, ("pretrain", settings))
+            if is_single_process
+            else Checkpoints()
+        )
         files = pack_encoder(
-            *pretrain_network(windows, settings, show_progress and leads, checkpoints)
+            *pretrain_network(windows, settings, show_progress and is_main_process, checkpoints)
         )
     record = EncoderRecord(
         data=dataset.source,
         method=settings.method,
-        model=model_name(settings, windows),
+        model=choose_model_name(settings, windows),
         spec=windows.spec,
         users=natural_order(windows.users.tolist()),
         left_out=natural_order(left_out),
         windows=len(windows),
         sha256=compute_checksums(files),
     )
-    if not leads:
+    if not is_main_process:
         return Encoder(folder=Path(out), record=record)
     encoder = Encoder.save(Path(out), record, files)
     checkpoints.discard()

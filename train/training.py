@@ -32,12 +32,12 @@ from cstool.train.artifacts.run import (
     pack_windows,
 )
 from cstool.train.artifacts.storage import compute_checksums
-from cstool.train.data.multi_label import marked, single_labels
-from cstool.train.data.splits import people_to_validate_on, split_windows
-from cstool.train.data.synchronisation import anchored
-from cstool.train.data.windowing import labelled_windows
+from cstool.train.data.multi_label import encode_multi_hot, list_single_labels
+from cstool.train.data.splits import choose_validation_users, split_windows
+from cstool.train.data.synchronisation import select_anchor_windows
+from cstool.train.data.windowing import cut_labelled_windows
 from cstool.train.data.windowset import UNLABELLED, WindowSet
-from cstool.train.evaluation.heads import head_scores
+from cstool.train.evaluation.heads import score_heads
 from cstool.train.evaluation.scoring import compute_scores, run_engine
 from cstool.train.settings import TrainSettings
 
@@ -68,34 +68,38 @@ def train(
         raise CstoolError(
             "Only pretraining runs under torchrun.", "Run `cstool pretrain` there, then --encoder."
         )
-    check_run_target(_new_folder() if out is None else Path(out))
+    check_run_target(_name_new_folder() if out is None else Path(out))
     dataset = join_devices(load_dataset(data).where(where or {}), settings.positions)
     encoder = None if settings.encoder is None else Encoder.open(settings.encoder)
     if encoder is not None:
-        settings = _inherited(settings, encoder)
+        settings = _inherit_from_encoder(settings, encoder)
     seen = () if encoder is None else encoder.record.users
-    windows = labelled_windows(dataset, settings)
-    windows = anchored(windows, settings.anchor, paired=settings.needs_companions)
+    windows = cut_labelled_windows(dataset, settings)
+    windows = select_anchor_windows(windows, settings.anchor, paired=settings.needs_companions)
     labels, spec = dataset.labels, windows.spec
     if settings.multi_label:
-        labels = single_labels(labels)
-        windows = marked(windows, dataset.labels, labels)
+        labels = list_single_labels(labels)
+        windows = encode_multi_hot(windows, dataset.labels, labels)
     unused = in_order(c for r in dataset.recordings for c in r.channels if c not in spec.channels)
     if unused and not settings.channels:
         log.info("Not using %s; --channels chooses otherwise.", join_names(by_sensor(unused)))
     split = split_windows(windows, labels, settings, seen)
-    validating = people_to_validate_on(split.train, settings)
+    validating = choose_validation_users(split.train, settings)
 
     # PyTorch takes seconds to load, so mistakes in the data are reported before it does.
     from safetensors.torch import save
 
-    from cstool.train.calibration.tuning import cool, space_of, tuned_on
-    from cstool.train.fitting import fit_network, model_name
+    from cstool.train.calibration.tuning import (
+        apply_temperature,
+        fit_network_lda,
+        tune_on_validation_users,
+    )
+    from cstool.train.fitting import choose_model_name, fit_network
     from cstool.train.models.engine import TorchEngine
     from cstool.train.trainer.checkpoints import Checkpoints
 
     pretrained = None if encoder is None else encoder.record.sha256
-    checkpoints = Checkpoints.of(split.train, (settings, labels, pretrained))
+    checkpoints = Checkpoints.for_training(split.train, (settings, labels, pretrained))
     fit = partial(
         fit_network,
         classes=len(labels),
@@ -106,16 +110,16 @@ def train(
     tuned = None
     if validating:
         brief = replace(settings, steps=math.ceil(_TUNING_SHARE * settings.steps))
-        tuned = tuned_on(validating, split.train, partial(fit, settings=brief))
+        tuned = tune_on_validation_users(validating, split.train, partial(fit, settings=brief))
     network = fit(split.train, settings=settings)
     if tuned is not None:
-        cool(network, tuned.record.temperature)
+        apply_temperature(network, tuned.record.temperature)
     space = None
     if not network.multi_label:
-        space = space_of(network, split.train, None if tuned is None else tuned.limit)
+        space = fit_network_lda(network, split.train, None if tuned is None else tuned.limit)
     files = {
         WEIGHTS_NAME: save(network.state_dict()),
-        WINDOWS_NAME: pack_windows(_calibration(split.train), split.test),
+        WINDOWS_NAME: pack_windows(_sample_calibration_windows(split.train), split.test),
     }
     sha256 = compute_checksums(files)
     identity = repr((sha256, spec, labels, sorted(set(split.test.users.tolist()))))
@@ -125,7 +129,7 @@ def train(
     training = Training(
         run_id=hashlib.sha256(identity.encode()).hexdigest()[:16],
         method=settings.method,
-        model=model_name(settings, windows),
+        model=choose_model_name(settings, windows),
         parameters=network.parameter_count(),
         multiply_adds=network.multiply_adds(),
         train_users=natural_order(split.train.users.tolist()),
@@ -138,7 +142,7 @@ def train(
         tuning=None if tuned is None else tuned.record,
         levels=measure_levels(spec, split.train.spread(_LEVEL_WINDOWS).values()),
         heads=heads,
-        head_scores=head_scores(outputs, split.test, heads),
+        head_scores=score_heads(outputs, split.test, heads),
     )
     record = RunRecord(
         data=dataset.source,
@@ -155,18 +159,18 @@ def train(
         sha256=sha256,
         tools=installed_versions(["cstool", "numpy", "torch"]),
     )
-    run = Run.save(_new_folder() if out is None else Path(out), record, files)
+    run = Run.save(_name_new_folder() if out is None else Path(out), record, files)
     checkpoints.discard()
     return run
 
 
-def _new_folder() -> Path:
+def _name_new_folder() -> Path:
     stamp = time.strftime("%Y%m%d-%H%M%S")
     names = itertools.chain([stamp], (f"{stamp}-{number}" for number in itertools.count(2)))
     return next(folder for name in names if not (folder := Path("runs", name)).exists())
 
 
-def _inherited(settings: TrainSettings, encoder: Encoder) -> TrainSettings:
+def _inherit_from_encoder(settings: TrainSettings, encoder: Encoder) -> TrainSettings:
     """The settings with the encoder's model and signal, which they must not contradict."""
     spec = encoder.record.spec
     fixed = {"model": encoder.record.model, "rate_hz": spec.rate_hz, "window": spec.window}
@@ -190,7 +194,7 @@ def _inherited(settings: TrainSettings, encoder: Encoder) -> TrainSettings:
     )
 
 
-def _calibration(windows: WindowSet) -> NDArray[np.float32]:
+def _sample_calibration_windows(windows: WindowSet) -> NDArray[np.float32]:
     """Equally many windows of each class, and of those without a label."""
     groups = np.unique(windows.labels)
     most = max(_CALIBRATION_WINDOWS // len(groups), 1)

@@ -14,7 +14,7 @@ from cstool import array_store
 from cstool.recordings import load_dataset
 from cstool.train import Encoder, TrainSettings, train
 from cstool.train.data import frames
-from cstool.train.data.windowing import labelled_windows
+from cstool.train.data.windowing import cut_labelled_windows
 from cstool.train.trainer import checkpoints
 from synthetic import files_in, write
 
@@ -35,7 +35,7 @@ def test_mapped_windows_train_the_same_weights(monkeypatch):
     monkeypatch.setattr(array_store, "HELD_BYTES", 1000)
     dataset = load_dataset(folder)
     assert isinstance(dataset.recordings[-1].tracks["acc"].values.base, np.memmap)
-    assert isinstance(labelled_windows(dataset, TrainSettings()).frames, np.memmap)
+    assert isinstance(cut_labelled_windows(dataset, TrainSettings()).frames, np.memmap)
     assert weights(folder, "mapped", steps=5, shots=2) == held
 
 
@@ -45,7 +45,7 @@ def test_cached_windows_are_reused_until_the_data_changes_or_they_are_damaged(mo
     monkeypatch.setattr(frames, "_resample", lambda *given: resampled.append(1) or resample(*given))
 
     def cut(**options):
-        return labelled_windows(synthetic.dataset(**options), TrainSettings()).values()
+        return cut_labelled_windows(synthetic.dataset(**options), TrainSettings()).values()
 
     first = cut()
     np.testing.assert_array_equal(cut(), first)
@@ -73,16 +73,16 @@ def test_an_interrupted_training_resumes_to_the_same_weights(monkeypatch, method
         synthetic.worn_together(),
         {"method": method, "steps": 10, "shots": 2, "anchor": "hip"},
     )
-    steps, reached = [], checkpoints.Stage.reached
+    steps, save_if_due = [], checkpoints.Stage.save_if_due
 
     def counted(self, *given, **named):
-        reached(self, *given, **named)
+        save_if_due(self, *given, **named)
         steps.append(1)
         if len(steps) == interrupt_at:
             raise KeyboardInterrupt
 
     monkeypatch.setattr(checkpoints, "INTERVAL_S", 0)
-    monkeypatch.setattr(checkpoints.Stage, "reached", counted)
+    monkeypatch.setattr(checkpoints.Stage, "save_if_due", counted)
     interrupt_at = 0
     whole, total = weights(data, "whole", **settings), len(steps)
     interrupt_at = total + stop
@@ -96,10 +96,11 @@ def test_an_interrupted_training_resumes_to_the_same_weights(monkeypatch, method
 def test_the_command_resumes_after_a_real_kill(cli):
     arguments = ["train", synthetic.write_folder(Path("data")), "--steps", "6", "--out"]
     script = (
-        "import os; from cstool.cli.main import main; from cstool.train import checkpoints as c\n"
-        "c.INTERVAL_S, reached = 0, c.Stage.reached\n"
+        "import os; from cstool.cli.main import main\n"
+        "from cstool.train.trainer import checkpoints as c\n"
+        "c.INTERVAL_S, save = 0, c.Stage.save_if_due\n"
         "kill = lambda: os.kill(os.getpid(), 9)\n"
-        "c.Stage.reached = lambda s, n, last: kill() if n == 4 else reached(s, n, last=last)\n"
+        "c.Stage.save_if_due = lambda s, n, last: kill() if n == 4 else save(s, n, last=last)\n"
         "main()"
     )
     killed = subprocess.run(
@@ -117,8 +118,8 @@ from cstool.cli.main import run
 from cstool.train import pretraining
 from cstool.train.methods.contrastsense import momentum
 
-seen, keep = {}, momentum.Memory.keep
-pack, gather = pretraining.pack_encoder, momentum.Keys.of_all_ranks
+seen, keep = {}, momentum.MomentumState.set_queue
+pack, gather = pretraining.pack_encoder, momentum.Keys.gather_from_ranks
 def kept(self, queue):
     seen["queue"] = queue.features.sum(dim=1).tolist()
     keep(self, queue)
@@ -129,7 +130,8 @@ def packed(network, fisher):
     tensors = (*network.encoder_parameters().values(), *fisher.values())
     seen["weights"] = [tensor.sum().item() for tensor in tensors]
     return pack(network, fisher)
-momentum.Memory.keep, momentum.Keys.of_all_ranks, pretraining.pack_encoder = kept, gathered, packed
+momentum.MomentumState.set_queue, momentum.Keys.gather_from_ranks = kept, gathered
+pretraining.pack_encoder = packed
 status = run(sys.argv[1:])
 with open(f"rank{os.environ['RANK']}.json", "w") as file:
     json.dump(seen, file)

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 from cstool.errors import CstoolError
 from cstool.records import encode_record, read_record
 from cstool.signals import SignalSpec
-from cstool.train.artifacts.storage import check_target, checked_content, save_folder
+from cstool.train.artifacts.storage import check_target, read_verified, save_folder
 
 if TYPE_CHECKING:
     from torch import Tensor
@@ -71,7 +71,7 @@ class Encoder:
             )
         record = read_record(folder / ENCODER_NAME, EncoderRecord, ENCODER_VERSION, _REMEDY)
         for name in (_WEIGHTS, _FISHER):
-            checked_content(folder / name, record.sha256, _REMEDY)
+            read_verified(folder / name, record.sha256, _REMEDY)
         return cls(folder=folder, record=record)
 
     @classmethod
@@ -86,7 +86,7 @@ class Encoder:
         from cstool.train.models.network import in_encoder
 
         weights, fisher = (
-            load(checked_content(self.folder / name, self.record.sha256, _REMEDY))
+            load(read_verified(self.folder / name, self.record.sha256, _REMEDY))
             for name in (_WEIGHTS, _FISHER)
         )
         state = network.state_dict()

@@ -17,7 +17,7 @@ from cstool.lda import LdaProjection
 from cstool.records import encode_record, read_record
 from cstool.runtime.model import Model
 from cstool.signals import SignalSpec
-from cstool.train.artifacts.storage import check_target, checked_content, save_folder
+from cstool.train.artifacts.storage import check_target, read_verified, save_folder
 from cstool.train.data.windowset import WindowSet
 from cstool.train.settings import TrainSettings
 
@@ -175,4 +175,4 @@ class Run:
         )
 
     def _content(self, name: str) -> bytes:
-        return checked_content(self.folder / name, self.record.sha256, _REMEDY)
+        return read_verified(self.folder / name, self.record.sha256, _REMEDY)

@@ -25,7 +25,7 @@ def save_folder(folder: Path, kind: str, record: str, files: Mapping[str, bytes]
             (draft / name).write_bytes(content)
 
 
-def checked_content(path: Path, sha256: Mapping[str, str], remedy: str) -> bytes:
+def read_verified(path: Path, sha256: Mapping[str, str], remedy: str) -> bytes:
     with reading(path):
         content = path.read_bytes()
     if hashlib.sha256(content).hexdigest() != sha256.get(path.name):

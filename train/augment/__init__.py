@@ -9,8 +9,8 @@ from collections.abc import Callable
 from torch import Generator, Tensor
 
 from cstool.signals import SignalSpec
-from cstool.train.augment.emg import emg_augmentations
-from cstool.train.augment.motion import motion_augmentations
+from cstool.train.augment.emg import build_emg_augmentations
+from cstool.train.augment.motion import build_motion_augmentations
 
 Augmentation = Callable[[Tensor, Generator], Tensor]
 
@@ -18,5 +18,5 @@ Augmentation = Callable[[Tensor, Generator], Tensor]
 def physical_augmentations(spec: SignalSpec, windows: Tensor) -> list[Augmentation]:
     """What suits these training windows, in the order to apply it."""
     if spec.modality == "emg":
-        return list(emg_augmentations(windows))
-    return list(motion_augmentations(spec, windows))
+        return list(build_emg_augmentations(windows))
+    return list(build_motion_augmentations(spec, windows))

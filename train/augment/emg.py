@@ -12,24 +12,24 @@ _MIN_RING = 5  # With fewer electrodes, too few pairs are not neighbours to comp
 
 
 @dataclass(frozen=True, kw_only=True)
-class RingTurn:
+class ElectrodeShift:
     """Wearing a ring of electrodes turned, so that each lies between two of the old places."""
 
     spread: float = 0.3
     """In electrodes."""
 
     def __call__(self, windows: Tensor, rng: Generator) -> Tensor:
-        return turned(windows, normal(self.spread, (len(windows), 1, 1), rng, windows))
+        return shift_electrodes(windows, normal(self.spread, (len(windows), 1, 1), rng, windows))
 
 
-def turned(windows: Tensor, turn: Tensor | float) -> Tensor:
+def shift_electrodes(windows: Tensor, shift: Tensor | float) -> Tensor:
     """What the ring would record if turned by so many electrodes: one number or (batch, 1, 1)."""
     electrodes = windows.shape[2]
-    places = torch.arange(electrodes).to(windows)
-    offset = (places[:, None] - places[None, :] - turn) % electrodes
-    nearness = (1 - torch.minimum(offset, electrodes - offset)).clamp(min=0)
+    indices = torch.arange(electrodes).to(windows)
+    offset = (indices[:, None] - indices[None, :] - shift) % electrodes
+    weights = (1 - torch.minimum(offset, electrodes - offset)).clamp(min=0)
     # Neighbours are close to uncorrelated, so it is their powers that must add up to one.
-    return (windows - windows.mean(dim=1, keepdim=True)) @ nearness.sqrt()
+    return (windows - windows.mean(dim=1, keepdim=True)) @ weights.sqrt()
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -52,14 +52,14 @@ def is_ring(windows: Tensor) -> bool:
         return False
     amplitude = windows.std(dim=1)
     strength = (amplitude + 0.01 * amplitude.mean()).log()
-    together = torch.corrcoef((strength - strength.mean(dim=1, keepdim=True)).T)
-    places = torch.arange(electrodes)
-    offset = (places[:, None] - places[None, :]) % electrodes
-    far = together[(offset > 1) & (offset < electrodes - 1)]
-    return bool(together[offset == 1].min() > far.mean() + far.std() / 2)
+    correlation = torch.corrcoef((strength - strength.mean(dim=1, keepdim=True)).T)
+    indices = torch.arange(electrodes)
+    offset = (indices[:, None] - indices[None, :]) % electrodes
+    far = correlation[(offset > 1) & (offset < electrodes - 1)]
+    return bool(correlation[offset == 1].min() > far.mean() + far.std() / 2)
 
 
-def emg_augmentations(windows: Tensor) -> Iterator[RingTurn | SkinContact]:
+def build_emg_augmentations(windows: Tensor) -> Iterator[ElectrodeShift | SkinContact]:
     if is_ring(windows):
-        yield RingTurn()
+        yield ElectrodeShift()
     yield SkinContact()

@@ -13,7 +13,7 @@ from cstool.train.augment.draws import normal, uniform
 
 
 @dataclass(frozen=True, kw_only=True)
-class Pace:
+class TimeScaling:
     """Moving faster or slower, and starting at another moment. The ends are mirrored."""
 
     speed: float = 0.15
@@ -26,10 +26,10 @@ class Pace:
         speed = 1 + uniform(self.speed, (batch, 1), rng, windows)
         middle = last / 2 + uniform(self.shift * last, (batch, 1), rng, windows)
         times = middle + speed * (torch.arange(length).to(windows) - last / 2)
-        return at_times(windows, last - (last - times.abs()).abs())
+        return interpolate_at(windows, last - (last - times.abs()).abs())
 
 
-def at_times(windows: Tensor, times: Tensor) -> Tensor:
+def interpolate_at(windows: Tensor, times: Tensor) -> Tensor:
     """Read each window at its own (batch, time) fractional sample numbers."""
     batch, length, channels = windows.shape
     before = times.floor().clamp(0, length - 2)
@@ -40,7 +40,7 @@ def at_times(windows: Tensor, times: Tensor) -> Tensor:
 
 
 @dataclass(frozen=True, kw_only=True)
-class Vigour:
+class AmplitudeScaling:
     """Moving more or less strongly. Gravity and the earth's field stay as they are."""
 
     channels: tuple[str, ...]
@@ -54,18 +54,20 @@ class Vigour:
 
 
 @dataclass(frozen=True, kw_only=True)
-class Style:
+class AxisGain:
     """Sharing a movement differently among the axes, as people's gaits and habits do.
 
     Spreads are of the log gain. Acceleration carries the posture too, and so varies less.
     """
 
     channels: tuple[str, ...]
-    turning: float = 0.35
-    other: float = 0.08
+    gyro_spread: float = 0.35
+    other_spread: float = 0.08
 
     def __call__(self, windows: Tensor, rng: Generator) -> Tensor:
-        spreads = [self.turning if kind_of(c) == "gyro" else self.other for c in self.channels]
+        spreads = [
+            self.gyro_spread if kind_of(c) == "gyro" else self.other_spread for c in self.channels
+        ]
         gains = normal(1, (len(windows), 1, len(spreads)), rng, windows)
         return windows * (gains * torch.tensor(spreads).to(windows)).exp()
 
@@ -80,21 +82,23 @@ class Placement:
     limb_axis: Tensor | None
     """(3,) unit vector, or None where there is no gravity to find it by."""
     tilt_deg: float = 25.0
-    turned_share: float = 0.6
+    rotated_share: float = 0.6
     """Of the windows; they turn by any angle. The rest keep what a fixed strap can tell."""
 
     def __call__(self, windows: Tensor, rng: Generator) -> Tensor:
         batch = len(windows)
-        rotation = rotations(normal(math.radians(self.tilt_deg) / 3**0.5, (batch, 3), rng, windows))
+        rotation = to_rotation_matrices(
+            normal(math.radians(self.tilt_deg) / 3**0.5, (batch, 3), rng, windows)
+        )
         if self.limb_axis is not None:
             angle = uniform(math.pi, (batch, 1), rng, windows)
-            turned = uniform(1, (batch, 1), rng, windows).abs() < self.turned_share
-            rotation = rotations(angle * turned * self.limb_axis.to(windows)) @ rotation
+            rotated = uniform(1, (batch, 1), rng, windows).abs() < self.rotated_share
+            rotation = to_rotation_matrices(angle * rotated * self.limb_axis.to(windows)) @ rotation
         # (batch, time, sensors × 3) -> (batch, time × sensors, 3)
         return (windows.reshape(batch, -1, 3) @ rotation).view_as(windows)
 
 
-def rotations(vectors: Tensor) -> Tensor:
+def to_rotation_matrices(vectors: Tensor) -> Tensor:
     """(batch, 3) axes, as long as their angles, to (batch, 3, 3) for row vectors."""
     angle = vectors.norm(dim=1)[:, None, None].clamp(min=1e-12)
     identity = torch.eye(3).to(vectors)
@@ -116,7 +120,7 @@ def find_limb_axis(acceleration: Tensor) -> Tensor:
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
-class Placements:
+class PerDevicePlacement:
     """Several devices in one input, each worn in its own way."""
 
     devices: tuple[Placement, ...]
@@ -128,17 +132,17 @@ class Placements:
         return torch.cat([device(part.contiguous(), rng) for device, part in parts], dim=2)
 
 
-def motion_augmentations(
+def build_motion_augmentations(
     spec: SignalSpec, windows: Tensor
-) -> Iterator[Pace | Vigour | Style | Placement | Placements]:
-    yield Pace()
-    yield Vigour(channels=spec.channels)
-    yield Style(channels=spec.channels)
+) -> Iterator[TimeScaling | AmplitudeScaling | AxisGain | Placement | PerDevicePlacement]:
+    yield TimeScaling()
+    yield AmplitudeScaling(channels=spec.channels)
+    yield AxisGain(channels=spec.channels)
     if not spec.has_whole_sensors:
         return
     widths, devices = Counter(map(position_of, spec.channels)), []
-    for place in widths:
-        first = list(map(position_of, spec.channels)).index(place)
+    for position in widths:
+        first = list(map(position_of, spec.channels)).index(position)
         # In canonical order, acc comes first.
         has_gravity = kind_of(spec.channels[first]) == "acc"
         axis = find_limb_axis(windows[..., first : first + 3]) if has_gravity else None
@@ -146,4 +150,4 @@ def motion_augmentations(
     if len(devices) == 1:
         yield devices[0]
     else:
-        yield Placements(devices=tuple(devices), widths=tuple(widths.values()))
+        yield PerDevicePlacement(devices=tuple(devices), widths=tuple(widths.values()))

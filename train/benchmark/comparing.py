@@ -17,8 +17,8 @@ from cstool.extras import require
 from cstool.recordings import Dataset
 from cstool.recordings.multi_device import join_devices
 from cstool.train.benchmark.protocol import PERSONAL, Protocol
-from cstool.train.data.synchronisation import anchored
-from cstool.train.data.windowing import labelled_windows
+from cstool.train.data.synchronisation import select_anchor_windows
+from cstool.train.data.windowing import cut_labelled_windows
 from cstool.train.data.windowset import UNLABELLED
 from cstool.train.settings import TrainSettings
 
@@ -61,7 +61,9 @@ def compare(
     dataset = join_devices(dataset, settings.positions)
     paired = any(replace(settings, method=method).needs_companions for method in methods)
     labels = dataset.labels
-    windows = anchored(labelled_windows(dataset, settings), settings.anchor, paired=paired)
+    windows = select_anchor_windows(
+        cut_labelled_windows(dataset, settings), settings.anchor, paired=paired
+    )
     domains = windows.domains(protocol.fields)
     classes_of = {
         name: {labels[c] for c in np.unique(windows.labels[domains == name]) if c != UNLABELLED}
@@ -71,39 +73,41 @@ def compare(
 
     from joblib import Parallel, delayed
 
-    from cstool.train.benchmark.personal import personal_splits, personal_trials
-    from cstool.train.benchmark.result_cache import Ledger
-    from cstool.train.benchmark.statistics import spread_of, standings_of
+    from cstool.train.benchmark.personal import draw_personal_splits, run_personal_trials
+    from cstool.train.benchmark.result_cache import ResultCache
+    from cstool.train.benchmark.statistics import compute_spread, summarise_trials
     from cstool.train.benchmark.trial import FEATURES, Fold
-    from cstool.train.fitting import model_name
-    from cstool.train.methods import method_named
+    from cstool.train.fitting import choose_model_name
+    from cstool.train.methods import build_method
 
     for name in set(methods) - {FEATURES}:
-        method_named(name)  # A misspelt last method must not wait for the others to run.
-    splits = splits or personal_splits(windows, dataset.recordings, protocol.splits)
+        build_method(name)  # A misspelt last method must not wait for the others to run.
+    splits = splits or draw_personal_splits(windows, dataset.recordings, protocol.splits)
     amounts = protocol.amounts[:1] if personal else protocol.amounts
     with writing(Path(trials_folder)):
         Path(trials_folder).mkdir(parents=True, exist_ok=True)
-    ledger, work, shifts = Ledger(Path(trials_folder), windows, labels), {}, []
+    cache, work, shifts = ResultCache(Path(trials_folder), windows, labels), {}, []
     for index, split in enumerate(splits):
-        arena = Fold(
+        fold = Fold(
             windows=windows, labels=labels, split=split, index=index, domain=protocol.fields
         )
-        shifts.append(arena.mmd())
+        shifts.append(fold.measure_mmd())
         seed = int(np.random.default_rng([settings.seed, index]).integers(2**32))
         for (shots, share), method in itertools.product(amounts, methods):
             own = replace(settings, method=method, seed=seed, domain=protocol.fields)
             job: tuple[object, ...] = (shots, own, protocol.validation_labels, share)
             if personal:
                 job = (own, tuple(protocol.calibration_times(windows.spec.window_s)))
-            work[split, index, job] = delayed(personal_trials if personal else _one)(arena, *job)
-    kept = {identity: ledger.find(identity) for identity in work}
+            work[split, index, job] = delayed(
+                run_personal_trials if personal else _run_single_trial
+            )(fold, *job)
+    kept = {key: cache.get(key) for key in work}
     fresh = Parallel(jobs, return_as="generator")([work[i] for i in work if not kept[i]])
     trials: list[Trial] = []
-    for identity, earlier in kept.items():
+    for key, earlier in kept.items():
         found = earlier or next(fresh)
         if not earlier:
-            ledger.keep(identity, found)
+            cache.put(key, found)
         trials += found
         for trial in found:
             log.info(
@@ -125,19 +129,19 @@ def compare(
         beta=protocol.beta,
         seed=settings.seed,
         validation_labels=protocol.validation_labels,
-        model=model_name(settings, windows),
+        model=choose_model_name(settings, windows),
         steps=settings.steps,
         spec=windows.spec,
         labels=tuple(labels),
         splits=tuple(splits),
-        mmd=spread_of(shifts),
-        standings=tuple(standings_of(trials)),
+        mmd=compute_spread(shifts),
+        standings=tuple(summarise_trials(trials)),
         maps={t.method: t.points for t in trials if t.points},
         credit=dataset.credit,
     )
 
 
-def _one(*job: Any) -> list[Trial]:
+def _run_single_trial(*job: Any) -> list[Trial]:
     from cstool.train.benchmark.trial import run_trial
 
     return [run_trial(*job)]

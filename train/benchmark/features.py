@@ -10,16 +10,16 @@ _BAND_EDGES = (0.005, 0.015, 0.025, 0.035, 0.05, 0.07, 0.1, 0.16, 0.25)  # Of th
 _BLOCK = 2048
 
 
-def handcrafted(windows: WindowSet) -> NDArray[np.float64]:
+def extract_features(windows: WindowSet) -> NDArray[np.float64]:
     """(windows, features)"""
-    describe = _muscle if windows.spec.modality == "emg" else _motion
+    describe = _extract_emg_features if windows.spec.modality == "emg" else _extract_motion_features
     blocks = (slice(start, start + _BLOCK) for start in range(0, len(windows), _BLOCK))
     return np.concatenate(
         [describe(windows.values(block).astype(np.float64), windows.spec) for block in blocks]
     )
 
 
-def _motion(values: NDArray[np.float64], spec: SignalSpec) -> NDArray[np.float64]:
+def _extract_motion_features(values: NDArray[np.float64], spec: SignalSpec) -> NDArray[np.float64]:
     """Statistics and band powers of each channel, and of each sensor's magnitude."""
     sizes = [
         np.linalg.norm(values[..., [spec.channels.index(n) for n in names]], axis=2, keepdims=True)
@@ -40,7 +40,7 @@ def _motion(values: NDArray[np.float64], spec: SignalSpec) -> NDArray[np.float64
     )
 
 
-def _muscle(values: NDArray[np.float64], spec: SignalSpec) -> NDArray[np.float64]:
+def _extract_emg_features(values: NDArray[np.float64], spec: SignalSpec) -> NDArray[np.float64]:
     """Hudgins's four, and the log waveform length centred over electrodes."""
     centred, steps = values - values.mean(axis=1, keepdims=True), np.diff(values, axis=1)
     length = np.abs(steps).mean(axis=1)

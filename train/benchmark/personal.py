@@ -17,17 +17,17 @@ from cstool.recordings.dataset import natural_order
 from cstool.recordings.validation import find_aliases
 from cstool.runtime.personal import CalibrationStatistics
 from cstool.train.benchmark.trial import Fold
-from cstool.train.calibration.tuning import space_of
+from cstool.train.calibration.tuning import fit_network_lda
 from cstool.train.data.windowset import UNLABELLED, WindowSet
 from cstool.train.evaluation.scoring import compute_scores
 from cstool.train.fitting import fit_network
 from cstool.train.settings import TrainSettings
-from cstool.train.trainer.task import apply_to
+from cstool.train.trainer.task import predict_in_batches
 
 log = logging.getLogger(__name__)
 
 
-def calibration_rows(windows: WindowSet) -> NDArray[np.bool_]:
+def mark_calibration_windows(windows: WindowSet) -> NDArray[np.bool_]:
     """For each person and class, one session: that which most people have, or else the first."""
     sessions, chosen = windows.domains(["session"]), np.zeros(len(windows), dtype=bool)
     for label in set(windows.labels.tolist()) - {UNLABELLED}:
@@ -41,22 +41,24 @@ def calibration_rows(windows: WindowSet) -> NDArray[np.bool_]:
     return chosen
 
 
-def personal_splits(
+def draw_personal_splits(
     windows: WindowSet, recordings: Sequence[Recording], groups: int | None
 ) -> list[DomainSplit]:
     """People with one session train, and the others wear. If too few do, groups take turns."""
     labelled = windows.labels != UNLABELLED
-    wearers = natural_order(windows.users[labelled & ~calibration_rows(windows)].tolist())
+    test_users = natural_order(
+        windows.users[labelled & ~mark_calibration_windows(windows)].tolist()
+    )
     everyone = natural_order(windows.users[labelled].tolist())
-    if not wearers or len(everyone) < 2:
+    if not test_users or len(everyone) < 2:
         raise CstoolError(
             "The personal protocol needs two people, and one with two sessions of a class.",
             "Give each recording its session in a manifest.",
         )
-    tests = [wearers]
-    if groups or 2 * len(wearers) > len(everyone):
-        count = min(max(groups or 2, 2), len(wearers))
-        tests = [tuple(part.tolist()) for part in np.array_split(np.array(wearers), count)]
+    tests = [test_users]
+    if groups or 2 * len(test_users) > len(everyone):
+        count = min(max(groups or 2, 2), len(test_users))
+        tests = [tuple(part.tolist()) for part in np.array_split(np.array(test_users), count)]
     splits = []
     for test in tests:
         if aliases := natural_order(find_aliases(test, recordings)):
@@ -64,18 +66,18 @@ def personal_splits(
                 "Not training on %s, who share recordings with a wearer.", join_names(aliases)
             )
         kept_out = {*test, *aliases}
-        if not (teachers := natural_order(set(everyone) - kept_out)):
+        if not (labelled_users := natural_order(set(everyone) - kept_out)):
             raise CstoolError(
                 f"{join_names(aliases)} share recordings with {join_names(test)}, "
                 "so nobody can train.",
                 "Remove the copies, which `cstool inspect` lists.",
             )
         train = natural_order(set(windows.users.tolist()) - kept_out)
-        splits.append(DomainSplit(train=train, labelled=teachers, validation=(), test=test))
+        splits.append(DomainSplit(train=train, labelled=labelled_users, validation=(), test=test))
     return splits
 
 
-def first_seconds(windows: WindowSet, seconds: float) -> Iterator[int]:
+def select_calibration_rows(windows: WindowSet, seconds: float) -> Iterator[int]:
     """The rows within so much of one class's recordings, and at least one.
 
     Whole stretches come first to last. Of one that is too long it takes the middle, as a wearer
@@ -94,38 +96,48 @@ def first_seconds(windows: WindowSet, seconds: float) -> Iterator[int]:
         )
 
 
-def personal_trials(arena: Fold, settings: TrainSettings, seconds: Sequence[float]) -> list[Trial]:
+def run_personal_trials(
+    fold: Fold, settings: TrainSettings, seconds: Sequence[float]
+) -> list[Trial]:
     """One general model, and a trial for each calibration time. 0 is the general model itself."""
-    started, labels = time.perf_counter(), arena.labels
-    general = arena.training(0, settings.seed, share=1)
+    started, labels = time.perf_counter(), fold.labels
+    general = fold.select_training(0, settings.seed, share=1)
     if len(set(general.labels.tolist()) - {UNLABELLED}) < len(labels):
         raise CstoolError(
             "The people who train lack a class.", "Leave it out with --where label=A,B."
         )
     network = fit_network(general, len(labels), settings)
-    space, run = space_of(network, general), partial(apply_to, device=torch.device("cpu"))
-    own = np.isin(arena.windows.users, arena.split.test) & (arena.windows.labels != UNLABELLED)
-    calibrating = calibration_rows(arena.windows)
-    test = arena.windows.select(arena.windows.rows_without_overlap(own & ~calibrating))
-    probabilities, points = run(network.probabilities, test), space.points(run(network.embed, test))
-    offered = arena.windows.select(own & calibrating)
-    embedding, trials = run(network.embed, offered), []
+    projection, run = (
+        fit_network_lda(network, general),
+        partial(predict_in_batches, device=torch.device("cpu")),
+    )
+    own = np.isin(fold.windows.users, fold.split.test) & (fold.windows.labels != UNLABELLED)
+    calibrating = mark_calibration_windows(fold.windows)
+    test = fold.windows.select(fold.windows.rows_without_overlap(own & ~calibrating))
+    probabilities, points = (
+        run(network.probabilities, test),
+        projection.points(run(network.embed, test)),
+    )
+    calibration = fold.windows.select(own & calibrating)
+    embedding, trials = run(network.embed, calibration), []
     for amount in seconds:
         found, used = probabilities.copy(), 0
-        for user in arena.split.test if amount else ():
-            lessons = CalibrationStatistics(labels, space, test.spec)
+        for user in fold.split.test if amount else ():
+            statistics = CalibrationStatistics(labels, projection, test.spec)
             for index, label in enumerate(labels):
-                rows = np.flatnonzero((offered.users == user) & (offered.labels == index))
-                for row in first_seconds(offered.select(rows), amount) if len(rows) else ():
-                    lessons.add(label, embedding[rows[row]])
+                rows = np.flatnonzero((calibration.users == user) & (calibration.labels == index))
+                for row in (
+                    select_calibration_rows(calibration.select(rows), amount) if len(rows) else ()
+                ):
+                    statistics.add(label, embedding[rows[row]])
                     used += 1
             theirs = test.users == user
-            found[theirs] = lessons.fit().adapted(probabilities[theirs], points[theirs])
+            found[theirs] = statistics.fit().adapted(probabilities[theirs], points[theirs])
         trial = Trial(
             method=settings.method,
             shots=0,
             calibration_s=amount,
-            split=arena.index,
+            split=fold.index,
             labels_used=used + int(np.sum(general.labels != UNLABELLED)),
             seconds=time.perf_counter() - started,
             scores=compute_scores(found, test, labels),

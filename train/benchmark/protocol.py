@@ -116,15 +116,19 @@ class Protocol:
                 DomainSplit(
                     train=natural_order(train + unscored), labelled=train, validation=(), test=test
                 )
-                for train, test in self._sides(scored)
+                for train, test in self._split_people(scored)
             ]
         if not self.takes_turns:
             count = self.splits or _DEFAULT_SPLITS
-            return [self._one(classes_of, scored, None, seed, index) for index in range(count)]
+            return [
+                self._draw_split(classes_of, scored, None, seed, index) for index in range(count)
+            ]
         order = np.random.default_rng(seed).permutation(scored).tolist()[: self.splits]
-        return [self._one(classes_of, scored, name, seed, i) for i, name in enumerate(order)]
+        return [self._draw_split(classes_of, scored, name, seed, i) for i, name in enumerate(order)]
 
-    def _sides(self, people: tuple[str, ...]) -> Sequence[tuple[tuple[str, ...], tuple[str, ...]]]:
+    def _split_people(
+        self, people: tuple[str, ...]
+    ) -> Sequence[tuple[tuple[str, ...], tuple[str, ...]]]:
         """Who trains and who is tested. As in the papers, neighbours in the list go together."""
         if self.name == "one-person-to-another":
             pairs = zip(people[1::2], people[::2], strict=False)
@@ -135,7 +139,7 @@ class Protocol:
         groups = [tuple(group.tolist()) for group in np.array_split(np.array(people), count)]
         return [(tuple(p for p in people if p not in group), group) for group in groups]
 
-    def _one(
+    def _draw_split(
         self,
         classes_of: Mapping[str, set[str]],
         scored: tuple[str, ...],
@@ -156,20 +160,22 @@ class Protocol:
             )
         testing = 1 if target else _floor((1 - self.alpha - VALIDATION_SHARE) * count)
         testing = min(max(testing, 1), count - validating - 1)
-        giving = max(_floor((1 if self.shares else self.beta) * (count - testing - validating)), 1)
+        labelling = max(
+            _floor((1 if self.shares else self.beta) * (count - testing - validating)), 1
+        )
         classes = set[str]().union(*classes_of.values())
         for _ in range(_ATTEMPTS):
             order = sorted(rng.permutation(scored).tolist(), key=lambda name: name != target)
             train = order[testing + validating :]
-            if set[str]().union(*(classes_of[name] for name in train[:giving])) == classes:
+            if set[str]().union(*(classes_of[name] for name in train[:labelling])) == classes:
                 return DomainSplit(
                     train=natural_order([*train, *(set(classes_of) - set(scored))]),
-                    labelled=natural_order(train[:giving]),
+                    labelled=natural_order(train[:labelling]),
                     validation=natural_order(order[testing : testing + validating]),
                     test=natural_order(order[:testing]),
                 )
         raise CstoolError(
-            f"No {giving} training domains were found that have every class between them.",
+            f"No {labelling} training domains were found that have every class between them.",
             "Raise --beta or --alpha, or leave out rare classes with --where label=A,B.",
         )
 

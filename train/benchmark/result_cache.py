@@ -10,7 +10,7 @@ from cstool.comparison import COMPARISON_VERSION, Trial
 from cstool.errors import CstoolError
 from cstool.records import encode_record, read_record
 from cstool.train.data.windowset import WindowSet
-from cstool.train.trainer.digest import digest_of
+from cstool.train.trainer.digest import compute_digest
 
 
 @dataclass(frozen=True)
@@ -19,23 +19,23 @@ class _Entry:
     """Those of one training."""
 
 
-class Ledger:
+class ResultCache:
     def __init__(self, folder: Path, windows: WindowSet, labels: Sequence[str]) -> None:
         self._folder = folder
-        self._common = digest_of(windows, tuple(labels))
+        self._common = compute_digest(windows, tuple(labels))
 
-    def find(self, identity: object) -> tuple[Trial, ...]:
+    def get(self, key: object) -> tuple[Trial, ...]:
         """Nothing for one that is missing or damaged, which is then simply run again."""
         with suppress(CstoolError):
-            return read_record(self._path(identity), _Entry, COMPARISON_VERSION, "").trials
+            return read_record(self._path(key), _Entry, COMPARISON_VERSION, "").trials
         return ()
 
-    def keep(self, identity: object, trials: Sequence[Trial]) -> None:
+    def put(self, key: object, trials: Sequence[Trial]) -> None:
         text = encode_record(_Entry(tuple(trials)), COMPARISON_VERSION, indent=None)
-        with atomic_file(self._path(identity)) as draft:
+        with atomic_file(self._path(key)) as draft:
             draft.write_text(text, encoding="utf-8")
 
-    def _path(self, identity: object) -> Path:
+    def _path(self, key: object) -> Path:
         digest = self._common.copy()
-        digest.update(repr(identity).encode())
+        digest.update(repr(key).encode())
         return self._folder / f"{digest.hexdigest()[:24]}.json"

@@ -13,7 +13,7 @@ from cstool.comparison import Spread, SummaryRow, Trial, format_label_amount
 Array = NDArray[np.float64]
 
 
-def spread_of(values: Sequence[float]) -> Spread:
+def compute_spread(values: Sequence[float]) -> Spread:
     sd = float(np.std(values, ddof=1)) if len(values) > 1 else None
     return Spread(mean=float(np.mean(values)), sd=sd, values=tuple(values))
 
@@ -24,42 +24,45 @@ def paired_p_value(first: Sequence[float], second: Sequence[float]) -> float | N
     return 1.0 if list(first) == list(second) else float(wilcoxon(first, second).pvalue)
 
 
-def standings_of(trials: Sequence[Trial]) -> list[SummaryRow]:
+def summarise_trials(trials: Sequence[Trial]) -> list[SummaryRow]:
     """One for each number of shots and method, in the order of their first trials."""
-    standings = []
+    rows = []
     for amount in dict.fromkeys(map(format_label_amount, trials)):
         by_method: dict[str, list[Trial]] = {}
         alike = (t for t in trials if format_label_amount(t) == amount)
         for trial in sorted(alike, key=lambda t: t.split):
             by_method.setdefault(trial.method, []).append(trial)
-        f1 = {name: spread_of([t.scores.macro_f1 for t in own]) for name, own in by_method.items()}
+        f1 = {
+            name: compute_spread([t.scores.macro_f1 for t in own])
+            for name, own in by_method.items()
+        }
         best = max(f1, key=lambda name: f1[name].mean)
-        standings += [
+        rows += [
             SummaryRow(
                 method=name,
                 shots=own[0].shots,
                 labels_used=float(np.mean([trial.labels_used for trial in own])),
                 macro_f1=f1[name],
-                accuracy=spread_of([trial.scores.accuracy for trial in own]),
+                accuracy=compute_spread([trial.scores.accuracy for trial in own]),
                 seconds=float(np.mean([trial.seconds for trial in own])),
                 p_value=None if name == best else paired_p_value(f1[name].values, f1[best].values),
                 is_best=name == best,
                 share=own[0].share,
                 calibration_s=own[0].calibration_s,
-                mcc=spread_of([trial.scores.mcc for trial in own]),
-                class_f1=_means(
+                mcc=compute_spread([trial.scores.mcc for trial in own]),
+                class_f1=_average_by_key(
                     {c: s.f1 for c, s in t.scores.per_class.items() if s.windows} for t in own
                 ),
-                head_accuracy=_means(
+                head_accuracy=_average_by_key(
                     {h: s.accuracy for h, s in t.head_scores.items()} for t in own
                 ),
             )
             for name, own in by_method.items()
         ]
-    return standings
+    return rows
 
 
-def _means(figures: Iterable[Mapping[str, float]]) -> dict[str, float]:
+def _average_by_key(figures: Iterable[Mapping[str, float]]) -> dict[str, float]:
     values: dict[str, list[float]] = {}
     for one in figures:
         for name, value in one.items():
@@ -67,7 +70,7 @@ def _means(figures: Iterable[Mapping[str, float]]) -> dict[str, float]:
     return {name: float(np.mean(own)) for name, own in values.items()}
 
 
-def standardised(features: Array) -> Array:
+def standardise(features: Array) -> Array:
     spread = features.std(axis=0)
     result: Array = (features - features.mean(axis=0)) / np.where(spread > 0, spread, 1)
     return result
@@ -78,14 +81,14 @@ def squared_mmd(source: Array, target: Array) -> float:
 
     The kernel is exp(-d² / median d²), on features standardised over both sides.
     """
-    distances = pdist(standardised(np.vstack([source, target])), "sqeuclidean")
+    distances = pdist(standardise(np.vstack([source, target])), "sqeuclidean")
     kernel = squareform(np.exp(-distances / (np.median(distances) or 1)))  # With a zero diagonal.
     n, m = len(source), len(target)
     within = kernel[:n, :n].sum() / max(n * (n - 1), 1) + kernel[n:, n:].sum() / max(m * (m - 1), 1)
     return float(within - 2 * kernel[:n, n:].mean())
 
 
-def mapped(embedding: Array) -> Array:
+def project_with_tsne(embedding: Array) -> Array:
     """(windows, 2) by t-SNE."""
     perplexity = min(30, max((len(embedding) - 1) / 3, 1))
     tsne = TSNE(perplexity=perplexity, init="random", max_iter=500, random_state=0)

@@ -8,66 +8,72 @@ from cstool.lda import MAX_DIRECTIONS, LdaProjection, nearest_distance
 
 Array = NDArray[np.float64]
 
-FAMILIAR_SHARE = 0.97
+NOVELTY_QUANTILE = 0.97
 """Of strangers' windows of known classes."""
 
 _RIDGE = 0.1
-_STRANGER_FACTOR = 2.0  # Of squared distances, where no validation people measure it.
+_UNSEEN_SUBJECT_FACTOR = 2.0  # Of squared distances, where no validation people measure it.
 _MAX_WIDTH = 512
-_USUAL_SPREADS = (0.15, 0.5)  # For data with one person, or one recording of each class.
+_DEFAULT_SPREADS = (0.15, 0.5)  # For data with one person, or one recording of each class.
 
 
-def fit_space(
+def fit_lda(
     embedding: Array,
     labels: NDArray[np.int64],
-    wearers: NDArray[np.str_],
+    subjects: NDArray[np.str_],
     recordings: NDArray[np.int64],
     limit: float | None = None,
 ) -> LdaProjection:
     """embedding: (windows, size), with a window of every class. The others: (windows,)."""
-    by_wearer = np.unique(wearers, return_inverse=True)[1] * (labels.max() + 1) + labels
-    projection = _directions(embedding, by_wearer)
+    by_subject = np.unique(subjects, return_inverse=True)[1] * (labels.max() + 1) + labels
+    projection = _find_discriminants(embedding, by_subject)
     scales = np.maximum(np.abs(projection).max(axis=0) / 127, 1e-30)
     weights = np.round(projection / scales).astype(np.int8)
     points = embedding @ (weights * scales)
     means = np.array([points[labels == index].mean(axis=0) for index in range(labels.max() + 1)])
-    of_class, of_wearer, of_recording = (
-        float((_residuals(points, groups) ** 2).sum(axis=1).mean())
-        for groups in (labels, by_wearer, recordings * (labels.max() + 1) + labels)
+    within_class, within_subject, within_recording = (
+        float((_subtract_group_means(points, groups) ** 2).sum(axis=1).mean())
+        for groups in (labels, by_subject, recordings * (labels.max() + 1) + labels)
     )
-    people, takes = of_class - of_wearer, of_wearer - of_recording
-    spreads = _USUAL_SPREADS
-    if people > 1e-9:
-        spreads = (takes / people if takes > 1e-9 else spreads[0], of_recording / people)
+    between_subjects, between_recordings = (
+        within_class - within_subject,
+        within_subject - within_recording,
+    )
+    spreads = _DEFAULT_SPREADS
+    if between_subjects > 1e-9:
+        spreads = (
+            between_recordings / between_subjects if between_recordings > 1e-9 else spreads[0],
+            within_recording / between_subjects,
+        )
     if limit is None:
-        limit = _STRANGER_FACTOR * float(
-            np.quantile(nearest_distance(points, means), FAMILIAR_SHARE)
+        limit = _UNSEEN_SUBJECT_FACTOR * float(
+            np.quantile(nearest_distance(points, means), NOVELTY_QUANTILE)
         )
     # However alike the training windows are, a class reaches a quarter of the way to the next.
-    apart = squareform(pdist(means, "sqeuclidean")) + np.diag(np.full(len(means), np.inf))
+    between_classes = squareform(pdist(means, "sqeuclidean")) + np.diag(np.full(len(means), np.inf))
     return LdaProjection(
         rows=tuple(row.tobytes().hex() for row in weights.T),
         scales=tuple(scales.tolist()),
         means=tuple(map(tuple, means.tolist())),
-        limit=max(limit, float(np.median(apart.min(axis=1))) / 16),
-        recording_spread=min(spreads[0], _USUAL_SPREADS[0] * 4),
-        window_spread=min(spreads[1], _USUAL_SPREADS[1] * 4),
+        limit=max(limit, float(np.median(between_classes.min(axis=1))) / 16),
+        recording_spread=min(spreads[0], _DEFAULT_SPREADS[0] * 4),
+        window_spread=min(spreads[1], _DEFAULT_SPREADS[1] * 4),
     )
 
 
-def _residuals(values: Array, groups: NDArray[np.int64]) -> Array:
+def _subtract_group_means(values: Array, groups: NDArray[np.int64]) -> Array:
     inverse = np.unique(groups, return_inverse=True)[1]
     sums = np.zeros((inverse.max() + 1, values.shape[1]))
     np.add.at(sums, inverse, values)
     return np.asarray(values - (sums / np.bincount(inverse)[:, None])[inverse])
 
 
-def _directions(embedding: Array, groups: NDArray[np.int64]) -> Array:
+def _find_discriminants(embedding: Array, groups: NDArray[np.int64]) -> Array:
     """(size, directions): those in which the groups differ most, against their own spread."""
     centred = embedding - embedding.mean(axis=0)
     basis = np.linalg.eigh(centred.T @ centred).eigenvectors[:, -_MAX_WIDTH:]
     centred = centred @ basis
-    residuals = _residuals(centred, groups)
+    residuals = _subtract_group_means(centred, groups)
     within = residuals.T @ residuals / len(centred)
     ridge = _RIDGE * np.trace(within) / len(within) + 1e-4 * centred.var() + 1e-12
     values, vectors = np.linalg.eigh(within + ridge * np.eye(len(within)))

@@ -24,7 +24,7 @@ MAX_CACHE_BYTES = 16 * 2**30
 
 
 @dataclass(frozen=True, kw_only=True)
-class Layout:
+class FrameIndex:
     """What is where in the frames."""
 
     segments: list[list[int]]
@@ -33,9 +33,9 @@ class Layout:
     irregular_recordings: list[int]
 
 
-def frames_of(
+def resample_to_frames(
     recordings: Sequence[Recording], spec: SignalSpec
-) -> tuple[NDArray[np.float32], Layout]:
+) -> tuple[NDArray[np.float32], FrameIndex]:
     """(frames, channels): every segment, end to end."""
     width = len(spec.channels)
     if (
@@ -43,23 +43,23 @@ def frames_of(
         <= array_store.HELD_BYTES
     ):
         pieces = [np.empty((0, width), np.float32)]
-        layout = _resample(recordings, spec, pieces.append)
-        return np.concatenate(pieces), layout
+        frame_index = _resample(recordings, spec, pieces.append)
+        return np.concatenate(pieces), frame_index
     folder = cache_folder("windows")
-    path = folder / f"{_digest(recordings, spec)}.frames"
+    path = folder / f"{_compute_cache_key(recordings, spec)}.frames"
     with suppress(OSError, ValueError, TypeError):  # Missing or damaged, it is made again.
-        return _mapped(path, width)
+        return _map_cache_file(path, width)
     evict(folder, MAX_CACHE_BYTES)
     with atomic_file(path) as draft, draft.open("wb") as file:
-        layout = _resample(recordings, spec, lambda values: file.write(values.tobytes()))
-        text = json.dumps(vars(layout)).encode()
+        frame_index = _resample(recordings, spec, lambda values: file.write(values.tobytes()))
+        text = json.dumps(vars(frame_index)).encode()
         file.write(text + len(text).to_bytes(8, "little"))
-    return _mapped(path, width)
+    return _map_cache_file(path, width)
 
 
 def _resample(
     recordings: Sequence[Recording], spec: SignalSpec, keep: Callable[[NDArray[np.float32]], object]
-) -> Layout:
+) -> FrameIndex:
     segments, irregular, affected = [], Counter[str](), []
     for index, recording in enumerate(recordings):
         before = irregular.total()
@@ -69,24 +69,24 @@ def _resample(
         if irregular.total() > before:
             affected.append(index)
     counts = {kind: int(count) for kind, count in irregular.items()}
-    return Layout(segments=segments, irregular=counts, irregular_recordings=affected)
+    return FrameIndex(segments=segments, irregular=counts, irregular_recordings=affected)
 
 
-def _mapped(path: Path, width: int) -> tuple[NDArray[np.float32], Layout]:
+def _map_cache_file(path: Path, width: int) -> tuple[NDArray[np.float32], FrameIndex]:
     """The file holds the frames, then the layout as JSON, then that text's length."""
     with path.open("rb") as file:
         end = file.seek(-8, os.SEEK_END)
         size = file.seek(max(end - int.from_bytes(file.read(), "little"), 0))
-        layout = Layout(**json.loads(file.read(min(end - size, 2**28))))
-    count = sum(length for *_, length in layout.segments)
+        frame_index = FrameIndex(**json.loads(file.read(min(end - size, 2**28))))
+    count = sum(length for *_, length in frame_index.segments)
     if size != 4 * count * width:
         raise ValueError("cut short")
     path.touch()
     empty = np.empty((0, width), np.float32)
-    return np.memmap(path, np.float32, "c", shape=(count, width)) if count else empty, layout
+    return np.memmap(path, np.float32, "c", shape=(count, width)) if count else empty, frame_index
 
 
-def _digest(recordings: Sequence[Recording], spec: SignalSpec) -> str:
+def _compute_cache_key(recordings: Sequence[Recording], spec: SignalSpec) -> str:
     digest = hashlib.sha256(repr(spec).encode())
     for recording in recordings:
         for track in recording.tracks_for(spec).values():

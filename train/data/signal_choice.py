@@ -26,7 +26,9 @@ def choose_spec(dataset: Dataset, settings: TrainSettings) -> SignalSpec:
     # quietly take that sensor away from the model.
     counts = Counter(recording.channels for recording in dataset.recordings)
     available = max(counts, key=lambda channels: (counts[channels], len(channels)))
-    channels = _named(settings.channels, available, dataset.source) or _usual(available)
+    channels = _resolve_channels(
+        settings.channels, available, dataset.source
+    ) or _choose_default_channels(available)
     kinds = set(map(kind_of, channels))
     if "emg" in kinds and len(kinds) > 1:
         raise CstoolError(
@@ -44,7 +46,9 @@ def choose_spec(dataset: Dataset, settings: TrainSettings) -> SignalSpec:
     return SignalSpec(channels=channels, rate_hz=rate_hz, window=window, hop=hop)
 
 
-def _named(names: Sequence[str], available: Sequence[str], source: str) -> tuple[str, ...]:
+def _resolve_channels(
+    names: Sequence[str], available: Sequence[str], source: str
+) -> tuple[str, ...]:
     """A name without a position stands for that sensor or channel at every position."""
     channels = list[str]()
     for name in names:
@@ -59,7 +63,7 @@ def _named(names: Sequence[str], available: Sequence[str], source: str) -> tuple
     return in_order(channels)
 
 
-def _usual(available: Sequence[str]) -> tuple[str, ...]:
+def _choose_default_channels(available: Sequence[str]) -> tuple[str, ...]:
     """The magnetometer says more about the room than about the movement, so it comes last."""
     kinds = set(map(kind_of, available))
     motion = {"acc" if "acc" in kinds else "linear_acc", "gyro"}

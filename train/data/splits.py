@@ -27,7 +27,7 @@ class Split:
     test: WindowSet
 
 
-def people_to_leave_out(
+def choose_test_users(
     windows: WindowSet, settings: TrainSettings, rng: np.random.Generator, seen: Sequence[str] = ()
 ) -> tuple[str, ...]:
     """Nobody, if fewer than two people have labels. Those already `seen` are the last choice."""
@@ -41,12 +41,14 @@ def people_to_leave_out(
         raise CstoolError("That leaves out everybody.", "Name fewer people with --test-user.")
     if settings.test_users or len(people) < 2:
         return settings.test_users
-    did = _classes_by_person(windows)
+    classes_by_user = _group_classes_by_user(windows)
     order, wanted = (
         rng.permutation(people).tolist(),
         max(round(settings.test_share * len(people)), 1),
     )
-    drawn = _draw([p for p in order if p not in seen], did, wanted) or _draw(order, did, wanted)
+    drawn = _draw_users(
+        [p for p in order if p not in seen], classes_by_user, wanted
+    ) or _draw_users(order, classes_by_user, wanted)
     if not drawn:
         raise CstoolError(
             "Nobody can be left out for the score: each person has a class that nobody else has.",
@@ -55,51 +57,59 @@ def people_to_leave_out(
     return drawn
 
 
-def people_to_validate_on(windows: WindowSet, settings: TrainSettings) -> tuple[str, ...]:
+def choose_validation_users(windows: WindowSet, settings: TrainSettings) -> tuple[str, ...]:
     """Among the training `windows`' people. Nobody, where there is too little to tune on."""
-    did, named = _classes_by_person(windows), settings.validation_users
-    rest = set[int]().union(*(classes for person, classes in did.items() if person not in named))
-    if not set(named) <= set(did) or rest != set[int]().union(*did.values()):
+    classes_by_user, named = _group_classes_by_user(windows), settings.validation_users
+    rest = set[int]().union(
+        *(classes for person, classes in classes_by_user.items() if person not in named)
+    )
+    if not set(named) <= set(classes_by_user) or rest != set[int]().union(
+        *classes_by_user.values()
+    ):
         raise CstoolError(
             f"Cannot validate on {join_names(named)}: they have to be training people with labels, "
             "and the others have to have every class.",
-            f"Choose from: {join_names(did, 24)}.",
+            f"Choose from: {join_names(classes_by_user, 24)}.",
         )
     if named or not settings.tune or settings.shots or settings.multi_label:
         return natural_order(named)
-    if len(did) < _MIN_PEOPLE_TO_TUNE:
+    if len(classes_by_user) < _MIN_PEOPLE_TO_TUNE:
         return ()
-    order = np.random.default_rng([settings.seed, 1]).permutation(list(did)).tolist()
-    return natural_order(_draw(order, did, round(_VALIDATION_SHARE * len(did))))
+    order = np.random.default_rng([settings.seed, 1]).permutation(list(classes_by_user)).tolist()
+    return natural_order(
+        _draw_users(order, classes_by_user, round(_VALIDATION_SHARE * len(classes_by_user)))
+    )
 
 
-def _classes_by_person(windows: WindowSet) -> dict[str, set[int]]:
+def _group_classes_by_user(windows: WindowSet) -> dict[str, set[int]]:
     classes = windows.labels.max() + 1 if windows.marks is None else windows.marks.shape[1]
-    doers = [set(windows.users[windows.showing(index)].tolist()) for index in range(classes)]
-    people = natural_order(set[str]().union(*doers))
-    return {p: {index for index, users in enumerate(doers) if p in users} for p in people}
+    users_by_class = [
+        set(windows.users[windows.showing(index)].tolist()) for index in range(classes)
+    ]
+    people = natural_order(set[str]().union(*users_by_class))
+    return {p: {index for index, users in enumerate(users_by_class) if p in users} for p in people}
 
 
 def split_windows(
     windows: WindowSet, labels: Sequence[str], settings: TrainSettings, seen: Sequence[str] = ()
 ) -> Split:
     rng = np.random.default_rng(settings.seed)
-    if left_out := people_to_leave_out(windows, settings, rng, seen):
+    if left_out := choose_test_users(windows, settings, rng, seen):
         train = ~np.isin(windows.users, left_out)
         test = ~train & (windows.labels != UNLABELLED)
     else:
-        train, test = _within_one_person(windows, labels, settings.test_share)
+        train, test = _split_single_user(windows, labels, settings.test_share)
     if not test.any():
         raise CstoolError(
             f"There is nothing to score: {join_names(left_out)} gave no labels.",
             "Choose another --test-user.",
         )
-    if missing := _absent(labels, windows, train):
+    if missing := _find_missing_classes(labels, windows, train):
         raise CstoolError(
             f"Only people who are left out have examples of {join_names(missing)}.",
             "Record those for another person, or choose another --test-user.",
         )
-    if missing := _absent(labels, windows, test):
+    if missing := _find_missing_classes(labels, windows, test):
         log.warning("The score says nothing of %s: nobody left out did that.", join_names(missing))
     training = windows.select(train).apart()
     if settings.shots is not None:
@@ -133,21 +143,27 @@ def keep_share(
     return windows.labelled_only_at(kept)
 
 
-def _absent(labels: Sequence[str], windows: WindowSet, among: NDArray[np.bool_]) -> list[str]:
+def _find_missing_classes(
+    labels: Sequence[str], windows: WindowSet, among: NDArray[np.bool_]
+) -> list[str]:
     return [name for index, name in enumerate(labels) if not windows.showing(index)[among].any()]
 
 
-def _draw(order: Sequence[str], did: Mapping[str, set[int]], wanted: int) -> tuple[str, ...]:
+def _draw_users(
+    order: Sequence[str], classes_by_user: Mapping[str, set[int]], wanted: int
+) -> tuple[str, ...]:
     """Take people in order, passing over anyone without whom a class would have no examples."""
     drawn: list[str] = []
     for person in order:
-        others = [classes for other, classes in did.items() if other not in (*drawn, person)]
-        if len(drawn) < wanted and did[person] <= set().union(*others):
+        others = [
+            classes for other, classes in classes_by_user.items() if other not in (*drawn, person)
+        ]
+        if len(drawn) < wanted and classes_by_user[person] <= set().union(*others):
             drawn.append(person)
     return tuple(drawn)
 
 
-def _within_one_person(
+def _split_single_user(
     windows: WindowSet, labels: Sequence[str], share: float
 ) -> tuple[NDArray[np.bool_], NDArray[np.bool_]]:
     """Hold back each class's last recordings, or the end of its only one, with no overlap."""

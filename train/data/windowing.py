@@ -9,7 +9,7 @@ from cstool.train.data.windowset import WindowSet, cut_windows
 from cstool.train.settings import TrainSettings
 
 
-def labelled_windows(dataset: Dataset, settings: TrainSettings) -> WindowSet:
+def cut_labelled_windows(dataset: Dataset, settings: TrainSettings) -> WindowSet:
     """Their labels are indices into `dataset.labels`."""
     if dataset.empty_labels:
         raise CstoolError(

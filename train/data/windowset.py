@@ -14,12 +14,12 @@ from cstool.recording import Recording
 from cstool.recordings.dataset import DOMAIN_FIELDS
 from cstool.runtime.windows import no_window_error, warn_of_irregular, window_starts
 from cstool.signals import SignalSpec
-from cstool.train.data.frames import frames_of
+from cstool.train.data.frames import resample_to_frames
 
 log = logging.getLogger(__name__)
 
 UNLABELLED = -1
-WEARING = ("dataset", "user", "device", "position")
+SUBJECT_DEVICE_FIELDS = ("dataset", "user", "device", "position")
 """The fields that make one person with one device in one place."""
 
 Selection = NDArray[np.int64] | NDArray[np.bool_] | slice
@@ -141,22 +141,22 @@ def cut_windows(
     recordings: Sequence[Recording], spec: SignalSpec, labels: Sequence[str]
 ) -> WindowSet:
     """A recording without a window is skipped with a warning; if all are, that is an error."""
-    frames, layout = frames_of(recordings, spec)
+    frames, frame_index = resample_to_frames(recordings, spec)
     starts, times, owners, total = [], [], [], 0
-    for index, origin_ns, length in layout.segments:
+    for index, origin_ns, length in frame_index.segments:
         offsets = np.array(window_starts(spec, length))
         starts.append(total + offsets)
         times.append(origin_ns + np.round(offsets * 1e9 / spec.rate_hz).astype(np.int64))
         owners.append(np.full(len(offsets), index))
         total += length
-    used = {index for index, *_ in layout.segments}
+    used = {index for index, *_ in frame_index.segments}
     if skipped := [recording for index, recording in enumerate(recordings) if index not in used]:
         reason = no_window_error(skipped[0], spec)
         if not used:
             raise CstoolError(f"No recording gives a window. {reason.cause}", reason.remedy)
         log.warning("Skipped %d of %d recordings. %s", len(skipped), len(recordings), reason.cause)
-    sources = (recordings[index].source for index in layout.irregular_recordings)
-    warn_of_irregular(join_names(sources, 2), Counter(layout.irregular))
+    sources = (recordings[index].source for index in frame_index.irregular_recordings)
+    warn_of_irregular(join_names(sources, 2), Counter(frame_index.irregular))
     owner = np.concatenate(owners)
     classes = [UNLABELLED if r.label is None else labels.index(r.label) for r in recordings]
     return WindowSet(

@@ -18,11 +18,16 @@ from cstool.recordings.multi_device import join_devices
 from cstool.runtime import Bundle, Model, Recognizer
 from cstool.scores import Scores
 from cstool.train.artifacts.run import Run, is_run
-from cstool.train.data.multi_label import marked, parts_of
+from cstool.train.data.multi_label import encode_multi_hot, parse_label
 from cstool.train.data.windowset import cut_windows
-from cstool.train.evaluation.heads import head_scores
+from cstool.train.evaluation.heads import score_heads
 from cstool.train.evaluation.scoring import compute_scores
-from cstool.train.evaluation.streams import Answers, Stream, StreamScores, calibration_error
+from cstool.train.evaluation.streams import (
+    Predictions,
+    PredictionStream,
+    StreamScores,
+    expected_calibration_error,
+)
 
 log = logging.getLogger(__name__)
 
@@ -70,7 +75,7 @@ def evaluate(
     `held_out` skips the people that were trained on. `where` is as in `Dataset.where`.
     """
     model, dataset = load_model(model, engine), load_dataset(data).where(where or {})
-    familiar = model.training.train_users + model.training.pretrain_users
+    seen_users = model.training.train_users + model.training.pretrain_users
     if (anchor := model.training.anchor) and not {"position", "device"} & set(where or {}):
         # Other data need not name its devices as the training data did.
         own = tuple(r for r in dataset.recordings if anchor in (r.position, r.device))
@@ -80,7 +85,7 @@ def evaluate(
         label
         for label in dataset.labels
         if label in model.labels
-        or (model.multi_label and any(parts_of(label).get(name) == 1 for name in model.labels))
+        or (model.multi_label and any(parse_label(label).get(name) == 1 for name in model.labels))
     ]
     recordings = [r for r in dataset.recordings if r.label in known]
     if not recordings:
@@ -92,19 +97,19 @@ def evaluate(
     if unknown := [label for label in dataset.labels if label not in known]:
         log.warning("Not scored, because the model has no such class: %s.", join_names(unknown))
     if held_out:
-        recordings = [r for r in recordings if r.user not in familiar]
+        recordings = [r for r in recordings if r.user not in seen_users]
         if not recordings:
             raise CstoolError(
                 f"The model was trained on everyone in {dataset.source}.",
                 "Add another person, or leave out --held-out.",
             )
     if model.multi_label:
-        windows = marked(cut_windows(recordings, model.spec, known), known, model.labels)
+        windows = encode_multi_hot(cut_windows(recordings, model.spec, known), known, model.labels)
     else:
         windows = cut_windows(recordings, model.spec, model.labels)
-    outputs = _outputs(model, windows)
+    outputs = _run_model(model, windows)
     scores = compute_scores(outputs["probabilities"], windows, model.labels)
-    trained_on = tuple(user for user in scores.confusion_by_user if user in familiar)
+    trained_on = tuple(user for user in scores.confusion_by_user if user in seen_users)
     if trained_on:
         log.warning(
             "The model was trained on people named %s, so this score flatters it. "
@@ -116,31 +121,33 @@ def evaluate(
         engine=model.engine.name,
         scores=scores,
         trained_on=trained_on,
-        head_scores=head_scores(outputs, windows, model.heads),
+        head_scores=score_heads(outputs, windows, model.heads),
     )
     if model.multi_label:
         return found
 
-    def answer(joints: NDArray[np.float32]) -> Answers:
-        own = _outputs(model, joints)
+    def predict(transitions: NDArray[np.float32]) -> Predictions:
+        own = _run_model(model, transitions)
         return own["probabilities"], own["unfamiliar"] > 0
 
-    stream = Stream.of(windows, (outputs["probabilities"], outputs["unfamiliar"] > 0), answer)
+    stream = PredictionStream.from_windows(
+        windows, (outputs["probabilities"], outputs["unfamiliar"] > 0), predict
+    )
     others = [
         r
         for r in dataset.recordings
-        if r.label in unknown and not (held_out and r.user in familiar)
+        if r.label in unknown and not (held_out and r.user in seen_users)
     ]
     return replace(
         found,
-        stream=stream.scores(model.smoothing),
-        raw_stream=stream.scores(Smoothing(time_constant_s=0, min_confidence=0)),
-        calibration_error=calibration_error(outputs["probabilities"], windows.labels),
-        unknown_uncertain=dict(_uncertain_shares(model, others)),
+        stream=stream.score(model.smoothing),
+        raw_stream=stream.score(Smoothing(time_constant_s=0, min_confidence=0)),
+        calibration_error=expected_calibration_error(outputs["probabilities"], windows.labels),
+        unknown_uncertain=dict(_measure_uncertain_shares(model, others)),
     )
 
 
-def _outputs(
+def _run_model(
     model: Model, windows: Iterable[NDArray[np.float32]]
 ) -> dict[str, NDArray[np.float32]]:
     """The wearer's probabilities, each head's, and in place of the embedding `unfamiliar`."""
@@ -152,10 +159,12 @@ def _outputs(
     return {name: np.array([row[name] for row in rows]) for name in rows[0]}
 
 
-def _uncertain_shares(model: Model, recordings: Sequence[Recording]) -> Iterator[tuple[str, float]]:
-    answers: dict[str, list[bool]] = {}
+def _measure_uncertain_shares(
+    model: Model, recordings: Sequence[Recording]
+) -> Iterator[tuple[str, float]]:
+    predictions: dict[str, list[bool]] = {}
     for recording in recordings:
         with suppress(CstoolError):  # One that gives no window has no answers to count.
-            said = [one.label == UNCERTAIN for one in Recognizer(model).predict(recording)]
-            answers.setdefault(recording.label or "", []).extend(said)
-    return ((label, float(np.mean(said))) for label, said in answers.items())
+            predicted = [one.label == UNCERTAIN for one in Recognizer(model).predict(recording)]
+            predictions.setdefault(recording.label or "", []).extend(predicted)
+    return ((label, float(np.mean(predicted))) for label, predicted in predictions.items())

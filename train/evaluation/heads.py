@@ -13,7 +13,7 @@ from cstool.train.data.windowset import UNLABELLED, WindowSet
 _FIELDS = {"placement": "position", "user": "user"}
 
 
-def heads_of(windows: WindowSet) -> list[Head]:
+def find_heads(windows: WindowSet) -> list[Head]:
     """Those for which the windows have two labels or more."""
     found = {
         name: natural_order(filter(None, np.unique(windows.domains([field])).tolist()))
@@ -22,20 +22,22 @@ def heads_of(windows: WindowSet) -> list[Head]:
     return [Head(name=name, labels=labels) for name, labels in found.items() if len(labels) > 1]
 
 
-def head_marks(windows: WindowSet, head: Head) -> NDArray[np.int8]:
+def encode_head_labels(windows: WindowSet, head: Head) -> NDArray[np.int8]:
     """(windows, labels). A window with none of the head's labels is unknown throughout."""
     true = windows.domains([_FIELDS[head.name]])[:, None] == np.array(head.labels)
     return np.where(true.any(axis=1, keepdims=True), true, UNLABELLED).astype(np.int8)
 
 
-def head_scores(
+def score_heads(
     outputs: Mapping[str, NDArray[np.floating]], windows: WindowSet, heads: Sequence[Head]
 ) -> dict[str, Scores]:
     """By the likeliest label. The user head has no score on people that it does not know."""
     scores = {}
     for head in heads:
-        marks = head_marks(windows, head)
-        if (known := marks[:, 0] != UNLABELLED).any():
-            truth, said = (values[known].argmax(axis=1) for values in (marks, outputs[head.name]))
-            scores[head.name] = Scores.count(head.labels, truth, said, windows.users[known])
+        multi_hot = encode_head_labels(windows, head)
+        if (known := multi_hot[:, 0] != UNLABELLED).any():
+            truth, predicted = (
+                values[known].argmax(axis=1) for values in (multi_hot, outputs[head.name])
+            )
+            scores[head.name] = Scores.count(head.labels, truth, predicted, windows.users[known])
     return scores

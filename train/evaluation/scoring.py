@@ -23,8 +23,8 @@ def run_engine(
     engine: Engine, windows: Iterable[NDArray[np.float32]], names: Sequence[str]
 ) -> dict[str, NDArray[np.float32]]:
     """These outputs, each as (windows, size)."""
-    answers = (engine.run(window[None]) for window in windows)
-    rows = [[answer[name][0].copy() for name in names] for answer in answers]
+    predictions = (engine.run(window[None]) for window in windows)
+    rows = [[output[name][0].copy() for name in names] for output in predictions]
     return {name: np.array([row[index] for row in rows]) for index, name in enumerate(names)}
 
 

@@ -11,7 +11,7 @@ from cstool.train.methods.collossl import Collossl
 from cstool.train.methods.contrastsense import ContrastSense
 from cstool.train.methods.episodic import Episodic
 from cstool.train.methods.mixup import Mixup
-from cstool.train.methods.options import configured
+from cstool.train.methods.options import parse_method
 from cstool.train.methods.supervised import Supervised
 from cstool.train.models.network import Network
 from cstool.train.trainer.task import Task
@@ -34,11 +34,11 @@ METHODS: dict[str, Callable[..., Method]] = {
 }
 
 
-def method_named(text: str) -> Method:
+def build_method(text: str) -> Method:
     """`name`, or `name:option=value,option=value`."""
     if text == "features":
         raise CstoolError(
             "The method features is a random forest, which cannot be exported.",
             "Use it in `cstool benchmark`, and train with another.",
         )
-    return configured(METHODS, text)
+    return parse_method(METHODS, text)

@@ -7,7 +7,7 @@ from cstool.train.methods.ccil import Ccil
 from cstool.train.methods.contrastsense import ContrastSense
 from cstool.train.methods.distillation import distil
 from cstool.train.methods.options import check_ranges
-from cstool.train.methods.self_training.targets import next_lesson
+from cstool.train.methods.self_training.targets import build_soft_targets
 from cstool.train.models.network import Network
 from cstool.train.trainer.task import Task
 
@@ -32,19 +32,21 @@ class Auto(Ccil):
         check_ranges(self, rounds=(0, 100), smoothing=(0, 1000), teachers=(0, 100))
 
     def fit(self, network: Network, task: Task) -> None:
-        if self.pretrain_steps and task.importance is None:
+        if self.pretrain_steps and task.fisher is None:
             ContrastSense(
                 pretrain_steps=self.pretrain_steps,
                 pretrain_rate=network.learning_rate / 5,
                 physical=True,
             ).pretrain(network, task)
-        lesson, steps = task.labelled, math.ceil(_ROUND_SHARE * task.steps)
+        soft_targets, steps = task.labelled_targets, math.ceil(_ROUND_SHARE * task.steps)
         for index in range(self.rounds if task.has_unlabelled else 0):
-            self.teach(network, replace(task, validation=None), lesson, steps, f"Round {index + 1}")
+            self.fit_targets(
+                network, replace(task, validation=None), soft_targets, steps, f"Round {index + 1}"
+            )
             # People who gave a label are easiest to label, so strangers join in later.
-            trust = 1 if index == self.rounds - 1 else min(index / 2, 1)
-            lesson = next_lesson(network, task, self.smoothing, trust)
+            subject_weight = 1 if index == self.rounds - 1 else min(index / 2, 1)
+            soft_targets = build_soft_targets(network, task, self.smoothing, subject_weight)
         if self.teachers:
-            distil(network, task, lesson, self, self.teachers)
+            distil(network, task, soft_targets, self, self.teachers)
         else:
-            self.teach(network, task, lesson, task.steps, "Training")
+            self.fit_targets(network, task, soft_targets, task.steps, "Training")

@@ -60,13 +60,13 @@ class Ccil(Supervised):
         super().__post_init__()
         check_ranges(self, momentum=(0, 1))
 
-    def objective(self, network: Network, task: Task) -> Callable[[Tensor, Tensor], Tensor]:
+    def build_loss(self, network: Network, task: Task) -> Callable[[Tensor, Tensor], Tensor]:
         if not self.concept_weight:
-            return super().objective(network, task)
-        return _Objective(self, network).to(task.device)
+            return super().build_loss(network, task)
+        return _ConceptLoss(self, network).to(task.device)
 
 
-class _Objective(ClassMeans):
+class _ConceptLoss(ClassMeans):
     def __init__(self, method: Ccil, network: Network) -> None:
         classes, size = network.head.weight.shape
         sizes = {"concept": classes * size, "feature": size, "logit": classes}
@@ -78,8 +78,10 @@ class _Objective(ClassMeans):
         features = network.embed(windows)
         logits = network.head(features)
         if method.invariance == "concept":
-            held = concept_matrices(features, network.head.weight).flatten(1)
+            invariant = concept_matrices(features, network.head.weight).flatten(1)
         else:
-            held = features if method.invariance == "feature" else logits
-        fit = cross_entropy(logits, targets, label_smoothing=method.label_smoothing)
-        return fit + method.concept_weight * self.distance(held, targets.argmax(dim=1))
+            invariant = features if method.invariance == "feature" else logits
+        classification = cross_entropy(logits, targets, label_smoothing=method.label_smoothing)
+        return classification + method.concept_weight * self.distance(
+            invariant, targets.argmax(dim=1)
+        )

@@ -8,37 +8,37 @@ from torch import Tensor
 from torch.nn.functional import binary_cross_entropy_with_logits, cross_entropy, softplus
 
 from cstool.train.data.windowset import UNLABELLED
-from cstool.train.evaluation.heads import head_marks, heads_of
+from cstool.train.evaluation.heads import encode_head_labels, find_heads
 from cstool.train.methods.options import check_ranges
 from cstool.train.models.network import Network
 from cstool.train.trainer.loop import optimise
 from cstool.train.trainer.task import Task
 
 
-def class_weights(marks: Tensor, balance: float) -> Tensor:
+def class_weights(multi_hot: Tensor, balance: float) -> Tensor:
     """(2, labels) for false and for true: the inverse of how often each is, to a power.
 
     marks: (windows, labels), 1 for true, 0 for false and -1 for unknown.
     """
-    counts = torch.stack([(marks == 0).sum(dim=0), (marks == 1).sum(dim=0)]).clamp(min=1)
+    counts = torch.stack([(multi_hot == 0).sum(dim=0), (multi_hot == 1).sum(dim=0)]).clamp(min=1)
     return (counts.sum(dim=0) / (2 * counts)) ** balance
 
 
-def masked_bce(logits: Tensor, marks: Tensor, weights: Tensor) -> Tensor:
+def masked_bce(logits: Tensor, multi_hot: Tensor, weights: Tensor) -> Tensor:
     """Eq. 6, as the mean over the labels that are known. logits, marks: (batch, labels)."""
-    known, true = marks != UNLABELLED, marks == 1
-    each = binary_cross_entropy_with_logits(logits, true.to(logits), reduction="none")
-    return (each * torch.where(true, weights[1], weights[0]) * known).sum() / known.sum().clamp(
-        min=1
-    )
+    known, positive_labels = multi_hot != UNLABELLED, multi_hot == 1
+    each = binary_cross_entropy_with_logits(logits, positive_labels.to(logits), reduction="none")
+    return (
+        each * torch.where(positive_labels, weights[1], weights[0]) * known
+    ).sum() / known.sum().clamp(min=1)
 
 
-def mean_pair_loss(features: Tensor, true: Tensor) -> Tensor:
+def mean_pair_loss(features: Tensor, positive_labels: Tensor) -> Tensor:
     """Eq. 8 to 10: nearer to the mean of the windows that share a label than to that of the rest.
 
     features: (batch, size). true: (batch, labels) of all heads.
     """
-    sharing = (true.to(features) @ true.to(features).T > 0).to(features)
+    sharing = (positive_labels.to(features) @ positive_labels.to(features).T > 0).to(features)
     positive, negative = (
         (features * (members @ features)).sum(dim=1) / members.sum(dim=1).clamp(min=1)
         for members in (sharing, 1 - sharing)
@@ -65,27 +65,29 @@ class Claudia:
         check_ranges(self, batch_size=(2, 8192), balance=(0, 1))
 
     def fit(self, network: Network, task: Task) -> None:
-        windows, shares = (
+        windows, head_weights = (
             task.windows,
             {"placement": self.placement_weight, "user": self.user_weight},
         )
         assert windows.marks is not None
         network.multi_label = True
-        network.add_heads([head for head in heads_of(windows) if shares[head.name]])
+        network.add_heads([head for head in find_heads(windows) if head_weights[head.name]])
         tables = {"activity": windows.marks} | {
-            head.name: head_marks(windows, head) for head in network.head_labels
+            head.name: encode_head_labels(windows, head) for head in network.head_labels
         }
-        marks = {name: torch.from_numpy(table).to(task.device) for name, table in tables.items()}
-        weights = {name: class_weights(table, self.balance) for name, table in marks.items()}
+        multi_hot = {
+            name: torch.from_numpy(table).to(task.device) for name, table in tables.items()
+        }
+        weights = {name: class_weights(table, self.balance) for name, table in multi_hot.items()}
         # Windows without an activity still teach the other heads, but fill half a batch at most.
         labelled = windows.labels != UNLABELLED
         chance = min(labelled.sum() / max((~labelled).sum(), 1), 1) if network.heads else 0
-        batches = task.draw(np.where(labelled, 1.0, chance), self.batch_size)
+        batches = task.sample_windows(np.where(labelled, 1.0, chance), self.batch_size)
 
         def next_loss() -> Tensor:
             batch, rows = next(batches)
-            own = {name: table[rows] for name, table in marks.items()}
-            features = network.encode(task.augmented(batch))
+            own = {name: table[rows] for name, table in multi_hot.items()}
+            features = network.encode(task.augment(batch))
             logits = network.head(network.classifier(features))
             loss = masked_bce(logits, own["activity"], weights["activity"])
             for name, head in network.heads.items():
@@ -93,9 +95,11 @@ class Claudia:
                     part = cross_entropy(head(features), own[name].argmax(dim=1))
                 else:
                     part = masked_bce(head(features), own[name], weights[name])
-                loss = loss + shares[name] * part
-            true = torch.cat(list(own.values()), dim=1) == 1
-            return loss + self.contrast_weight * mean_pair_loss(features.flatten(1), true)
+                loss = loss + head_weights[name] * part
+            positive_labels = torch.cat(list(own.values()), dim=1) == 1
+            return loss + self.contrast_weight * mean_pair_loss(
+                features.flatten(1), positive_labels
+            )
 
         optimise(
             network,

@@ -65,7 +65,7 @@ def multi_view_loss(
     return (weighted.logsumexp(dim=1) - logits[:, 0]).mean()
 
 
-def other_moments(batch: int, devices: int, rng: Generator) -> Tensor:
+def sample_other_rows(batch: int, devices: int, rng: Generator) -> Tensor:
     """(batch, devices) rows of the batch, none of them its own."""
     return (
         torch.arange(batch)[:, None] + torch.randint(1, batch, (batch, devices), generator=rng)
@@ -95,22 +95,24 @@ class Collossl(Supervised):
 
     def fit(self, network: Network, task: Task) -> None:
         self.pretrain(network, task)
-        with last_layer_only(network, self.freeze):
-            self.teach(network, task, task.labelled, task.steps, "Fine-tuning")
+        with freeze_early_layers(network, self.freeze):
+            self.fit_targets(network, task, task.labelled_targets, task.steps, "Fine-tuning")
 
     def pretrain(self, network: Network, task: Task) -> None:
         network.check_pretrainable()
-        companions = task.windows.companions
-        if companions is None or (companions < 0).all():
+        synchronised_starts = task.windows.companions
+        if synchronised_starts is None or (synchronised_starts < 0).all():
             raise CstoolError(
                 "None of the people who train wore another device together with the anchor.",
                 "Leave out other people, or use --method auto.",
             )
-        batches = task.draw(np.where((companions >= 0).any(axis=1), 1.0, 0.0), self.pretrain_batch)
+        batches = task.sample_windows(
+            np.where((synchronised_starts >= 0).any(axis=1), 1.0, 0.0), self.pretrain_batch
+        )
 
         def next_loss() -> Tensor:
             anchor, rows = next(batches)
-            starts = companions[rows]
+            starts = synchronised_starts[rows]
             others = torch.from_numpy(task.windows.values_at(starts[starts >= 0])).to(anchor)
             present = torch.from_numpy(starts >= 0).to(task.device)
             return self.contrast(network, anchor, others, present, task.rng)
@@ -148,25 +150,25 @@ class Collossl(Supervised):
 
         features = network.encode(windows).flatten(1)
         views, rows = by_device(features), torch.arange(batch, device=present.device)
-        elsewhere = other_moments(batch, devices + 1, rng).to(rows)
-        at = rows if self.synchronous_positives else elsewhere[:, 0]
-        when = elsewhere[:, 1:] if self.asynchronous_negatives else rows[:, None]
+        other_rows = sample_other_rows(batch, devices + 1, rng).to(rows)
+        positive_rows = rows if self.synchronous_positives else other_rows[:, 0]
+        negative_rows = other_rows[:, 1:] if self.asynchronous_negatives else rows[:, None]
         each = torch.arange(devices, device=present.device)
         return multi_view_loss(
             features[:batch],
-            views[at, chosen[at]],
-            views[when, each],
-            weights * present[when, each],
+            views[positive_rows, chosen[positive_rows]],
+            views[negative_rows, each],
+            weights * present[negative_rows, each],
             self.temperature,
         )
 
 
 @contextmanager
-def last_layer_only(network: Network, wanted: bool) -> Iterator[None]:
+def freeze_early_layers(network: Network, enabled: bool) -> Iterator[None]:
     """Within the block, the encoder learns only from its last convolution or linear layer on."""
     layers = [module for name, module in network.named_modules() if name and in_encoder(f"{name}.")]
     weighted = [i for i, m in enumerate(layers) if isinstance(m, nn.Conv2d | nn.Linear)]
-    earlier = layers[: max(weighted, default=0)] if wanted else []
+    earlier = layers[: max(weighted, default=0)] if enabled else []
     frozen = [value for layer in earlier for value in layer.parameters(recurse=False)]
     try:
         for value in frozen:

@@ -8,28 +8,36 @@ from torch.nn.functional import cross_entropy
 
 from cstool.train.methods.supervised import Supervised
 from cstool.train.models.network import Network
-from cstool.train.trainer.task import Lesson, Task
+from cstool.train.trainer.task import SoftTargets, Task
 
 
 @dataclass(frozen=True, kw_only=True)
 class _Student(Supervised):
     ensemble: tuple[Network, ...]
 
-    def loss(self, network: Network, task: Task, windows: Tensor, targets: Tensor) -> Tensor:
+    def compute_loss(
+        self, network: Network, task: Task, windows: Tensor, targets: Tensor
+    ) -> Tensor:
         """The teachers see the same augmented windows. Their answers are smooth already."""
         with torch.no_grad():
-            answers = torch.stack([teacher(windows).softmax(dim=1) for teacher in self.ensemble])
-        return cross_entropy(network(windows), answers.mean(dim=0))
+            probabilities = torch.stack(
+                [teacher(windows).softmax(dim=1) for teacher in self.ensemble]
+            )
+        return cross_entropy(network(windows), probabilities.mean(dim=0))
 
 
-def distil(network: Network, task: Task, lesson: Lesson, method: Supervised, teachers: int) -> None:
+def distil(
+    network: Network, task: Task, soft_targets: SoftTargets, method: Supervised, teachers: int
+) -> None:
     ensemble = tuple(task.new_network() for _ in range(teachers))
     for teacher in ensemble:
-        method.teach(teacher, replace(task, validation=None), lesson, task.steps, "Teacher")
+        method.fit_targets(
+            teacher, replace(task, validation=None), soft_targets, task.steps, "Teacher"
+        )
     student = _Student(
         batch_size=method.batch_size,
         learning_rate=method.learning_rate,
         weight_decay=method.weight_decay,
         ensemble=ensemble,
     )
-    student.teach(network, task, lesson, task.steps, "Distilling")
+    student.fit_targets(network, task, soft_targets, task.steps, "Distilling")

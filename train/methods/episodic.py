@@ -13,8 +13,8 @@ from torch import Tensor
 from torch.nn.functional import cross_entropy
 
 from cstool.train.augment.emg import SkinContact
-from cstool.train.augment.motion import Pace, Vigour
-from cstool.train.data.windowset import UNLABELLED, WEARING, WindowSet
+from cstool.train.augment.motion import AmplitudeScaling, TimeScaling
+from cstool.train.data.windowset import SUBJECT_DEVICE_FIELDS, UNLABELLED, WindowSet
 from cstool.train.methods.options import check_ranges
 from cstool.train.models.network import Network
 from cstool.train.trainer.loop import optimise
@@ -23,9 +23,9 @@ from cstool.train.trainer.task import Task
 _SUPPORT = 3  # Windows of each class to take the mean of, and as many to classify.
 _MAX_CLASSES = 8
 _DISTANCE_SCALE = 4
-_EFFORT = SkinContact(overall=0.2, each=0)
+_EFFORT_GAIN = SkinContact(overall=0.2, each=0)
 
-Takes = list[NDArray[np.int64]]
+RecordingRows = list[NDArray[np.int64]]
 """The rows of each of one wearer's recordings of one class."""
 
 
@@ -52,19 +52,22 @@ class Episodic:
         check_ranges(self, wearers=(1, 64))
 
     def fit(self, network: Network, task: Task) -> None:
-        people = _takes_by_wearer(task.windows)
+        people = _group_by_subject(task.windows)
 
         def next_loss() -> Tensor:
             rng = np.random.default_rng(int(torch.randint(2**62, (), generator=task.rng)))
             episodes = [
-                _episode(people[n], rng) for n in rng.integers(len(people), size=self.wearers)
+                _sample_episode(people[n], rng)
+                for n in rng.integers(len(people), size=self.wearers)
             ]
-            embedding = network.embed(torch.cat([_worn(task, rows) for rows in episodes]))
+            embedding = network.embed(
+                torch.cat([_augment_episode(task, rows) for rows in episodes])
+            )
             truth = torch.from_numpy(task.windows.labels[np.concatenate(episodes)]).to(task.device)
             parts = embedding.split_with_sizes([len(rows) for rows in episodes])
-            rehearsal = sum(prototype_loss(p.view(-1, 2 * _SUPPORT, p.shape[1])) for p in parts)
+            episodic = sum(prototype_loss(p.view(-1, 2 * _SUPPORT, p.shape[1])) for p in parts)
             fit = cross_entropy(network.head(embedding), truth, label_smoothing=0.1)
-            return fit + self.prototype_weight * rehearsal / self.wearers
+            return fit + self.prototype_weight * episodic / self.wearers
 
         optimise(
             network,
@@ -77,39 +80,41 @@ class Episodic:
         )
 
 
-def _takes_by_wearer(windows: WindowSet) -> list[list[Takes]]:
+def _group_by_subject(windows: WindowSet) -> list[list[RecordingRows]]:
     """For each wearer, the takes of each class that they have."""
     labelled = np.flatnonzero(windows.labels != UNLABELLED)
     starts = np.flatnonzero(np.diff(windows.recordings[labelled], prepend=-1))
-    wearers, people = windows.domains(WEARING), dict[str, dict[int, Takes]]()
+    subjects, people = windows.domains(SUBJECT_DEVICE_FIELDS), dict[str, dict[int, RecordingRows]]()
     for rows in np.split(labelled, starts[1:]):
-        people.setdefault(wearers[rows[0]], {}).setdefault(windows.labels[rows[0]], []).append(rows)
+        people.setdefault(subjects[rows[0]], {}).setdefault(windows.labels[rows[0]], []).append(
+            rows
+        )
     return [list(classes.values()) for classes in people.values()]
 
 
-def _episode(classes: list[Takes], rng: np.random.Generator) -> NDArray[np.int64]:
+def _sample_episode(classes: list[RecordingRows], rng: np.random.Generator) -> NDArray[np.int64]:
     """Rows, class by class: the support from one take, and the queries from the others if any."""
     rows = []
     for index in rng.permutation(len(classes))[:_MAX_CLASSES]:
-        takes = classes[index]
-        turns = [0] * _SUPPORT + rng.integers(1, max(len(takes), 2), _SUPPORT).tolist()
-        first = rng.integers(len(takes))
-        chosen = [takes[(first + turn) % len(takes)] for turn in turns]
+        recordings = classes[index]
+        offsets = [0] * _SUPPORT + rng.integers(1, max(len(recordings), 2), _SUPPORT).tolist()
+        first = rng.integers(len(recordings))
+        chosen = [recordings[(first + offset) % len(recordings)] for offset in offsets]
         rows += [
-            take[int(share * len(take))]
-            for take, share in zip(chosen, rng.random(len(turns)), strict=True)
+            recording[int(share * len(recording))]
+            for recording, share in zip(chosen, rng.random(len(offsets)), strict=True)
         ]
     return np.array(rows)
 
 
-def _worn(task: Task, rows: NDArray[np.int64]) -> Tensor:
+def _augment_episode(task: Task, rows: NDArray[np.int64]) -> Tensor:
     """One wearer's windows. How they move varies, but how they wear the device does not."""
     windows = torch.from_numpy(task.windows.values(rows)).to(task.device)
     for augment in task.augmentations:
-        if isinstance(augment, Pace | Vigour):
+        if isinstance(augment, TimeScaling | AmplitudeScaling):
             windows = augment(windows, task.rng)
         else:
             windows = augment(windows.reshape(1, -1, windows.shape[2]), task.rng).view_as(windows)
         if isinstance(augment, SkinContact):
-            windows = _EFFORT(windows, task.rng)
+            windows = _EFFORT_GAIN(windows, task.rng)
     return windows

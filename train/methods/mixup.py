@@ -12,7 +12,9 @@ from cstool.train.models.network import Network
 from cstool.train.trainer.task import Task
 
 
-def mixed(windows: Tensor, targets: Tensor, alpha: float, rng: Generator) -> tuple[Tensor, Tensor]:
+def mix_batch(
+    windows: Tensor, targets: Tensor, alpha: float, rng: Generator
+) -> tuple[Tensor, Tensor]:
     """Blend each window with the one before it in the batch, by a share from Beta(alpha, alpha)."""
     seed = int(torch.randint(2**62, (), generator=rng))
     share = torch.tensor(np.random.default_rng(seed).beta(alpha, alpha, (len(windows), 1)))
@@ -30,5 +32,9 @@ class Mixup(Supervised):
         super().__post_init__()
         check_ranges(self, alpha=(0.01, 100))
 
-    def loss(self, network: Network, task: Task, windows: Tensor, targets: Tensor) -> Tensor:
-        return super().loss(network, task, *mixed(windows, targets, self.alpha, task.rng))
+    def compute_loss(
+        self, network: Network, task: Task, windows: Tensor, targets: Tensor
+    ) -> Tensor:
+        return super().compute_loss(
+            network, task, *mix_batch(windows, targets, self.alpha, task.rng)
+        )

@@ -11,13 +11,13 @@ T = TypeVar("T")
 _SWITCHES = {"on": True, "true": True, "1": True, "off": False, "false": False, "0": False}
 
 
-def configured(methods: Mapping[str, Callable[..., T]], text: str) -> T:
+def parse_method(methods: Mapping[str, Callable[..., T]], text: str) -> T:
     name, _, options = text.partition(":")
     method = choose(methods, name, "method")
     kinds, given = get_type_hints(method), {}
     for option in filter(None, options.split(",")):
         key, _, value = (part.strip() for part in option.partition("="))
-        given[key] = _parsed(value, choose(kinds, key, f"{name} option"), key)
+        given[key] = _parse_value(value, choose(kinds, key, f"{name} option"), key)
     return method(**given)
 
 
@@ -28,7 +28,7 @@ def check_ranges(method: object, **ranges: tuple[float, float]) -> None:
             raise CstoolError(f"The option {name} cannot be {value}.", f"Use {low:g} to {high:g}.")
 
 
-def _parsed(text: str, kind: Any, key: str) -> object:
+def _parse_value(text: str, kind: Any, key: str) -> object:
     if get_origin(kind) is Literal:
         return choose({word: word for word in get_args(kind)}, text, f"setting of {key} called")
     kind = (get_args(kind) or (kind,))[0]  # `X | None` takes an X.

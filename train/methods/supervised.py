@@ -10,7 +10,7 @@ from torch.nn.functional import cross_entropy
 from cstool.train.methods.options import check_ranges
 from cstool.train.models.network import Network
 from cstool.train.trainer.loop import optimise
-from cstool.train.trainer.task import Lesson, Task
+from cstool.train.trainer.task import SoftTargets, Task
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -26,14 +26,19 @@ class Supervised:
         check_ranges(self, batch_size=(2, 8192), label_smoothing=(0, 0.9))
 
     def fit(self, network: Network, task: Task) -> None:
-        self.teach(network, task, task.labelled, task.steps, "Training")
+        self.fit_targets(network, task, task.labelled_targets, task.steps, "Training")
 
-    def teach(self, network: Network, task: Task, lesson: Lesson, steps: int, name: str) -> None:
-        batches, loss = task.batches(lesson, self.batch_size), self.objective(network, task)
+    def fit_targets(
+        self, network: Network, task: Task, soft_targets: SoftTargets, steps: int, name: str
+    ) -> None:
+        batches, loss = (
+            task.sample_batches(soft_targets, self.batch_size),
+            self.build_loss(network, task),
+        )
 
         def next_loss() -> Tensor:
             windows, targets = next(batches)
-            return loss(task.augmented(windows), targets)
+            return loss(task.augment(windows), targets)
 
         optimise(
             network,
@@ -43,12 +48,14 @@ class Supervised:
             steps=steps,
             learning_rate=self.learning_rate or network.learning_rate,
             weight_decay=self.weight_decay,
-            memory=loss if isinstance(loss, nn.Module) else None,
+            state=loss if isinstance(loss, nn.Module) else None,
         )
 
-    def objective(self, network: Network, task: Task) -> Callable[[Tensor, Tensor], Tensor]:
+    def build_loss(self, network: Network, task: Task) -> Callable[[Tensor, Tensor], Tensor]:
         """The loss of windows and targets, for one stage. One that remembers is a module."""
-        return partial(self.loss, network, task)
+        return partial(self.compute_loss, network, task)
 
-    def loss(self, network: Network, task: Task, windows: Tensor, targets: Tensor) -> Tensor:
+    def compute_loss(
+        self, network: Network, task: Task, windows: Tensor, targets: Tensor
+    ) -> Tensor:
         return cross_entropy(network(windows), targets, label_smoothing=self.label_smoothing)

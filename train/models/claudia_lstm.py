@@ -21,7 +21,7 @@ _FLOOR = 1e-5  # Under the logarithm of a power, on the scaled signal.
 _RANGE_IN_SD = 5.0
 
 
-class Handcrafted(nn.Module):
+class HandcraftedFeatures(nn.Module):
     """For each channel and each sensor's magnitude: level, extremes, powers and band powers.
     Also the correlations between a sensor's neighbouring channels."""
 
@@ -55,10 +55,10 @@ class Handcrafted(nn.Module):
         sizes = ((scaled * scaled) @ self.to_sensors + _FLOOR).sqrt()
         signals = torch.cat([scaled, sizes], dim=2)
         level = signals.mean(dim=1, keepdim=True)
-        swing, steps = signals - level, signals[:, 1:] - signals[:, :-1]
-        power = (swing * swing).mean(dim=1) + _FLOOR
-        spectrum = swing.mT @ self.waves
-        own, spread = swing[..., : scaled.shape[2]], power[:, : scaled.shape[2]].sqrt()
+        deviation, steps = signals - level, signals[:, 1:] - signals[:, :-1]
+        power = (deviation * deviation).mean(dim=1) + _FLOOR
+        spectrum = deviation.mT @ self.waves
+        own, spread = deviation[..., : scaled.shape[2]], power[:, : scaled.shape[2]].sqrt()
         extremes = self.greatest(torch.cat([signals, signals * -1], dim=2).mT.unsqueeze(2))
         parts = [
             level,
@@ -86,7 +86,7 @@ class ClaudiaLstm(ScaledNetwork):
                 f"CLAUDIA's network takes 4 to {_MAX_WINDOW} samples, not {spec}.",
                 "Use another --window, or leave out --model.",
             )
-        self.handcrafted, self.lstm = Handcrafted(spec), None
+        self.handcrafted, self.lstm = HandcraftedFeatures(spec), None
         size = self.handcrafted(torch.zeros(1, spec.window, len(spec.channels))).shape[1]
         self.register_buffer("centre", torch.zeros(size))
         self.register_buffer("feature_gain", torch.ones(size))

@@ -19,14 +19,14 @@ def _convolution(inputs: int, across: int = 1) -> nn.Conv2d:
     return nn.Conv2d(inputs, _WIDTH, (5, across), stride=(1, across), padding=(2, 0))
 
 
-def _activated(layer: nn.Module) -> nn.Sequential:
+def _with_activation(layer: nn.Module) -> nn.Sequential:
     return nn.Sequential(layer, nn.ReLU(), nn.Dropout(_DROPOUT))
 
 
 class _Residual(nn.Module):
     def __init__(self) -> None:
         super().__init__()
-        self.inner = nn.Sequential(_activated(_convolution(_WIDTH)), _convolution(_WIDTH))
+        self.inner = nn.Sequential(_with_activation(_convolution(_WIDTH)), _convolution(_WIDTH))
 
     def forward(self, features: Tensor) -> Tensor:
         total: Tensor = features + self.inner(features)
@@ -73,16 +73,16 @@ class DeepSense(Network):
         self.register_buffer("gain", torch.where(torch.tensor(in_g), 1 / STANDARD_GRAVITY, 1.0))
         self.branches = nn.ModuleList(
             nn.Sequential(
-                _activated(_convolution(1)),
-                _activated(_Residual()),
+                _with_activation(_convolution(1)),
+                _with_activation(_Residual()),
                 nn.BatchNorm2d(_WIDTH, momentum=0.9, affine=False),
             )
             for _ in spec.sensors
         )
         self.merge = nn.Sequential(
-            _activated(_convolution(_WIDTH, across=3)),
-            _activated(_Residual()),
-            _activated(_convolution(_WIDTH, across=len(spec.sensors))),
+            _with_activation(_convolution(_WIDTH, across=3)),
+            _with_activation(_Residual()),
+            _with_activation(_convolution(_WIDTH, across=len(spec.sensors))),
         )
         self.attention = _Attention()
         self.classifier = GruClassifier(spec.window, _WIDTH, hidden, _DROPOUT)

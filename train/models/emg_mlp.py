@@ -51,11 +51,11 @@ class EmgMlp(CompactNetwork):
     def describe(self, windows: Tensor) -> Tensor:
         """Log amplitude and log waveform length, each as a pattern and its overall level."""
         parts = []
-        for swing in (
+        for deviation in (
             windows - windows.mean(dim=1, keepdim=True),
             windows[:, 1:] - windows[:, :-1],
         ):
-            strength = (swing.abs().mean(dim=1) + self.floor).log()
+            strength = (deviation.abs().mean(dim=1) + self.floor).log()
             level = strength.mean(dim=1, keepdim=True)
             parts += [strength - level, level]
         return torch.cat(parts, dim=1)

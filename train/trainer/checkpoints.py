@@ -18,7 +18,7 @@ from cstool.atomic import atomic_file
 from cstool.cache import cache_folder, evict
 from cstool.errors import CstoolError
 from cstool.train.data.windowset import WindowSet
-from cstool.train.trainer.digest import digest_of
+from cstool.train.trainer.digest import compute_digest
 
 log = logging.getLogger(__name__)
 
@@ -38,14 +38,14 @@ class Checkpoints:
                 log.info("Resuming the training that was interrupted, from %s.", path)
 
     @classmethod
-    def of(cls, windows: WindowSet, settings: object) -> "Checkpoints":
+    def for_training(cls, windows: WindowSet, settings: object) -> "Checkpoints":
         try:
             folder = cache_folder("checkpoints")
         except CstoolError as error:
             log.warning("%s Training cannot be resumed if it is interrupted.", error.cause)
             return cls()
         evict(folder, _KEPT_BYTES)
-        return cls(folder / f"{digest_of(windows, settings).hexdigest()[:24]}.safetensors")
+        return cls(folder / f"{compute_digest(windows, settings).hexdigest()[:24]}.safetensors")
 
     def next_stage(
         self, parts: nn.Module, optimiser: torch.optim.Optimizer, rng: Generator
@@ -111,7 +111,7 @@ class Stage:
             generator.set_state(saved[name])
         return int(saved["steps"])
 
-    def reached(self, steps: int, *, last: bool) -> None:
+    def save_if_due(self, steps: int, *, last: bool) -> None:
         if not (self._store.active and (last or self._store.due)):
             return
         tensors = {"steps": torch.tensor(steps)}

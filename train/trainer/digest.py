@@ -8,7 +8,7 @@ import numpy as np
 from cstool.train.data.windowset import WindowSet
 
 
-def digest_of(windows: WindowSet, settings: object) -> "hashlib._Hash":
+def compute_digest(windows: WindowSet, settings: object) -> "hashlib._Hash":
     digest = hashlib.sha256(repr((windows.spec, settings)).encode())
     own = (windows.frames, windows.starts, windows.labels, windows.times_ns, windows.recordings)
     for array in (*own, windows.marks, windows.companions, *windows.origins.values()):

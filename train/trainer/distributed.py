@@ -19,7 +19,7 @@ def rank() -> int:
 
 
 @contextmanager
-def joined(device: torch.device) -> Iterator[None]:
+def join_process_group(device: torch.device) -> Iterator[None]:
     """Within the block, this process is one of the group that `torchrun` started, if it did."""
     if int(os.environ.get("WORLD_SIZE") or 1) == 1 or distributed.is_initialized():
         yield
@@ -39,14 +39,14 @@ def joined(device: torch.device) -> Iterator[None]:
         distributed.destroy_process_group()
 
 
-def in_step(module: nn.Module) -> nn.Module:
+def wrap_in_ddp(module: nn.Module) -> nn.Module:
     """The module, with its gradients averaged over the ranks."""
     if world_size() == 1:
         return module
     return nn.parallel.DistributedDataParallel(module, find_unused_parameters=True)
 
 
-def gathered(values: Tensor) -> Tensor:
+def all_gather(values: Tensor) -> Tensor:
     """Every rank's rows, in the order of the ranks."""
     if world_size() == 1:
         return values

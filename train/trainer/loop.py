@@ -12,7 +12,7 @@ from torch import Tensor, nn
 from cstool.errors import CstoolError
 from cstool.train.evaluation.scoring import compute_scores
 from cstool.train.models.network import Network
-from cstool.train.trainer.task import Task, apply_to
+from cstool.train.trainer.task import Task, predict_in_batches
 
 _WARM_UP_SHARE = 0.1
 _VALIDATIONS = 20
@@ -27,7 +27,7 @@ def optimise(
     steps: int,
     learning_rate: float,
     weight_decay: float,
-    memory: nn.Module | None = None,
+    state: nn.Module | None = None,
 ) -> None:
     """Take so many steps of AdamW, with a rate that warms up and then decays to nothing.
 
@@ -40,22 +40,22 @@ def optimise(
     )
     validation = task.validation if isinstance(module, Network) else None
     best_f1, best_state = -1.0, module.state_dict()
-    parts = nn.ModuleList([module] if memory is None else [module, memory])
+    parts = nn.ModuleList([module] if state is None else [module, state])
     stage = task.checkpoints.next_stage(parts, optimiser, task.rng)
     remaining = range(stage.resume(), steps)
     module.train()
     with Progress(console=Console(stderr=True), disable=not task.show_progress) as progress:
         for step in progress.track(remaining, description=f"{name:<14}"):
-            warmth = min((step + 1) / (_WARM_UP_SHARE * steps), 1)
+            warm_up = min((step + 1) / (_WARM_UP_SHARE * steps), 1)
             decay = (1 + math.cos(math.pi * step / steps)) / 2
-            optimiser.param_groups[0]["lr"] = learning_rate * warmth * decay
+            optimiser.param_groups[0]["lr"] = learning_rate * warm_up * decay
             optimiser.zero_grad()
             torch.autograd.backward(next_loss())
             optimiser.step()
-            stage.reached(step + 1, last=step + 1 == steps)
+            stage.save_if_due(step + 1, last=step + 1 == steps)
             if validation is not None and (steps - 1 - step) % math.ceil(steps / _VALIDATIONS) == 0:
                 assert isinstance(module, Network)
-                found = apply_to(module.eval().probabilities, validation, task.device)
+                found = predict_in_batches(module.eval().probabilities, validation, task.device)
                 f1 = compute_scores(
                     found, validation, [str(c) for c in range(task.classes)]
                 ).macro_f1

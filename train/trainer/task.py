@@ -17,7 +17,7 @@ _INFERENCE_BATCH = 128
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
-class Lesson:
+class SoftTargets:
     """What to teach for each training window, and how often."""
 
     targets: NDArray[np.float64]
@@ -26,7 +26,7 @@ class Lesson:
     """(windows,) chances of being drawn, in any scale."""
 
     @classmethod
-    def of_labels(cls, labels: NDArray[np.int64], classes: int) -> "Lesson":
+    def from_labels(cls, labels: NDArray[np.int64], classes: int) -> "SoftTargets":
         """The labelled windows alone, each class equally often."""
         targets = (labels[:, None] == np.arange(classes)).astype(np.float64)
         return cls(targets=targets, weights=targets @ (1 / np.maximum(targets.sum(axis=0), 1)))
@@ -43,7 +43,7 @@ class Task:
     steps: int
     validation: WindowSet | None
     """Labelled windows that choose the checkpoint. None takes the last step."""
-    importance: Mapping[str, Tensor] | None
+    fisher: Mapping[str, Tensor] | None
     """The Fisher information of the network's encoder, if it comes pretrained."""
     new_network: Callable[[], Network]
     """Another network of the same kind, with other random weights."""
@@ -53,14 +53,14 @@ class Task:
     checkpoints: Checkpoints = field(default_factory=Checkpoints)
 
     @property
-    def labelled(self) -> Lesson:
-        return Lesson.of_labels(self.windows.labels, self.classes)
+    def labelled_targets(self) -> SoftTargets:
+        return SoftTargets.from_labels(self.windows.labels, self.classes)
 
     @property
     def has_unlabelled(self) -> bool:
         return UNLABELLED in self.windows.labels
 
-    def draw(
+    def sample_windows(
         self, weights: NDArray[np.float64], size: int
     ) -> Iterator[tuple[Tensor, NDArray[np.int64]]]:
         """Endless (size, time, channel) batches, drawn by weight, and their row numbers."""
@@ -70,18 +70,20 @@ class Task:
             rows = np.searchsorted(cumulative, points * cumulative[-1], side="right")
             yield torch.from_numpy(self.windows.values(rows)).to(self.device), rows
 
-    def batches(self, lesson: Lesson, size: int) -> Iterator[tuple[Tensor, Tensor]]:
+    def sample_batches(
+        self, soft_targets: SoftTargets, size: int
+    ) -> Iterator[tuple[Tensor, Tensor]]:
         """Endless windows and (size, classes) targets."""
-        for windows, rows in self.draw(lesson.weights, size):
-            yield windows, torch.from_numpy(lesson.targets[rows]).to(windows)
+        for windows, rows in self.sample_windows(soft_targets.weights, size):
+            yield windows, torch.from_numpy(soft_targets.targets[rows]).to(windows)
 
-    def augmented(self, windows: Tensor) -> Tensor:
+    def augment(self, windows: Tensor) -> Tensor:
         for augmentation in self.augmentations:
             windows = augmentation(windows, self.rng)
         return windows
 
 
-def apply_to(
+def predict_in_batches(
     function: Callable[[Tensor], Tensor], windows: WindowSet, device: torch.device
 ) -> NDArray[np.float64]:
     """A network's output for every window, in batches and without gradients."""

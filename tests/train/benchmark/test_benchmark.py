@@ -17,7 +17,7 @@ EIGHT = list("abcdefgh")
 QUICK = TrainSettings(steps=3)
 
 
-def everyone(count):
+def make_domains(count):
     return {f"p{number}": {"x", "y"} for number in range(count)}
 
 
@@ -36,31 +36,31 @@ def sizes(split):
     ],
 )
 def test_splits_have_the_papers_sizes_and_give_each_domain_one_role(users, expected):
-    splits = Protocol().draw(everyone(users), seed=0)
+    splits = Protocol().draw(make_domains(users), seed=0)
     assert [sizes(split) for split in splits] == [expected] * 5
     for split in splits:
-        assert sorted(split.train + split.validation + split.test) == sorted(everyone(users))
+        assert sorted(split.train + split.validation + split.test) == sorted(make_domains(users))
         assert set(split.labelled) <= set(split.train)
-    assert Protocol(splits=8).draw(everyone(users), seed=0)[:5] == splits
-    assert Protocol().draw(everyone(users), seed=1) != splits
+    assert Protocol(splits=8).draw(make_domains(users), seed=0)[:5] == splits
+    assert Protocol().draw(make_domains(users), seed=1) != splits
 
 
 def test_alpha_and_beta_set_the_sizes():
-    assert sizes(Protocol(alpha=0.65, beta=1).draw(everyone(20), 0)[0]) == (13, 13, 3, 4)
+    assert sizes(Protocol(alpha=0.65, beta=1).draw(make_domains(20), 0)[0]) == (13, 13, 3, 4)
 
 
 def test_leaving_one_out_tests_each_domain_once():
-    splits = Protocol(name="leave-one-domain-out").draw(everyone(6), 0)
-    assert sorted(split.test for split in splits) == [(name,) for name in everyone(6)]
+    splits = Protocol(name="leave-one-domain-out").draw(make_domains(6), 0)
+    assert sorted(split.test for split in splits) == [(name,) for name in make_domains(6)]
     assert {sizes(split) for split in splits} == {(4, 1, 1, 1)}
 
 
 def test_the_labelled_domains_have_every_class_and_unlabelled_ones_always_train():
-    domains = {name: {"x"} for name in everyone(9)} | {"all": {"x", "y"}, "none": set()}
+    domains = {name: {"x"} for name in make_domains(9)} | {"all": {"x", "y"}, "none": set()}
     for split in Protocol().draw(domains, 0):
         assert (split.labelled, "none" in split.train) == (("all",), True)
     with pytest.raises(CstoolError, match="Raise --beta"):
-        Protocol().draw({name: {name} for name in everyone(9)}, 0)
+        Protocol().draw({name: {name} for name in make_domains(9)}, 0)
 
 
 def test_mmd_matches_a_plain_loop_and_grows_with_the_shift():
@@ -99,7 +99,7 @@ def fits(monkeypatch):
         return network
 
     monkeypatch.setattr(trial, "fit_network", recorded)
-    monkeypatch.setattr(trial, "mapped", lambda embedding: embedding[:, :2])
+    monkeypatch.setattr(trial, "project_with_tsne", lambda embedding: embedding[:, :2])
     return made
 
 
@@ -128,14 +128,14 @@ def test_methods_share_their_shots_and_only_labelled_domains_give_them(fits):
     np.testing.assert_array_equal(first.labels, second.labels)
     assert set(first.users) == set(found.splits[0].train)
     assert set(first.users[first.labels >= 0]) == set(found.splits[0].labelled)
-    assert [standing.labels_used for standing in found.standings] == [6, 6]
+    assert [summary.labels_used for summary in found.standings] == [6, 6]
 
 
 @pytest.mark.usefixtures("fits")
 def test_validation_labels_are_counted_when_they_are_asked_for():
     protocol = Protocol(splits=1, shots=(2,), validation_labels=True)
     found = compare(synthetic.dataset(EIGHT), "trials", ["features", "supervised"], protocol, QUICK)
-    assert [standing.labels_used for standing in found.standings] == [6, 6 + 3 * 3]
+    assert [summary.labels_used for summary in found.standings] == [6, 6 + 3 * 3]
 
 
 def test_finished_splits_survive_an_interruption_and_are_not_run_again(fits, monkeypatch):
@@ -209,7 +209,7 @@ def test_the_command_gives_a_table_json_and_a_report(cli, browser):
     assert [(s["method"], s["shots"]) for s in found["standings"]] == [
         (method, shots) for shots in (1, 3) for method in ("features", "supervised", "auto")
     ]
-    for f1 in (standing["macro_f1"] for standing in found["standings"]):
+    for f1 in (summary["macro_f1"] for summary in found["standings"]):
         assert f"{np.mean(f1['values']):.3f} ± {np.std(f1['values'], ddof=1):.3f}" in table
     assert json.loads(Path("benchmark/benchmark.json").read_text())["mmd"] == found["mmd"]
     page = browser(Path("benchmark/benchmark.html"))

@@ -13,13 +13,13 @@ from cstool.errors import CstoolError
 from cstool.train import TrainSettings
 from cstool.train.benchmark import Protocol, compare, personal
 from cstool.train.benchmark.trial import Fold
-from cstool.train.data.windowing import labelled_windows
+from cstool.train.data.windowing import cut_labelled_windows
 
 EIGHT = {f"p{number}": {"a", "b"} for number in range(1, 9)}
 
 
-def arena_of(data, protocol):
-    windows = labelled_windows(data, TrainSettings())
+def build_fold(data, protocol):
+    windows = cut_labelled_windows(data, TrainSettings())
     split = protocol.draw({user: set(data.labels) for user in data.users}, 0)[0]
     return Fold(windows=windows, labels=data.labels, split=split, index=0, domain=("user",))
 
@@ -38,15 +38,19 @@ def test_with_a_share_every_other_domain_gives_labels():
 
 
 def test_a_tenth_of_the_labels_is_a_tenth_of_each_class():
-    arena = arena_of(synthetic.dataset(seconds=80), Protocol(name="leave-one-group-out"))
-    labels = arena.training(0, seed=0, share=0.1).labels
+    fold = build_fold(synthetic.dataset(seconds=80), Protocol(name="leave-one-group-out"))
+    labels = fold.select_training(0, seed=0, share=0.1).labels
     assert np.bincount(labels[labels >= 0]).tolist() == [3 * 20 // 10] * 3
 
 
 def test_the_same_people_are_split_by_time_and_share_no_sample():
-    arena = arena_of(synthetic.dataset(seconds=40), Protocol(name="same-people"))
-    people = arena.split.test
-    parts = (arena.training(0, 0, 1), arena.scored(people, "validation"), arena.scored(people))
+    fold = build_fold(synthetic.dataset(seconds=40), Protocol(name="same-people"))
+    people = fold.split.test
+    parts = (
+        fold.select_training(0, 0, 1),
+        fold.select_scored(people, "validation"),
+        fold.select_scored(people),
+    )
     assert [(p.times_ns.min() / 1e9, p.times_ns.max() / 1e9 + 4) for p in parts] == [
         (0, 24),
         (24, 32),
@@ -94,8 +98,10 @@ def test_the_personal_protocol_calibrates_on_one_session_and_tests_on_the_others
     assert general.macro_f1.mean < 0.7
     assert all_of_it.macro_f1.mean > 0.95
     assert browser(Path("benchmark/benchmark.html"))["drawn"] == [True]
-    windows = labelled_windows(sessions(), TrainSettings())
-    assert set(windows.domains(["session"])[personal.calibration_rows(windows)]) == {"usual"}
+    windows = cut_labelled_windows(sessions(), TrainSettings())
+    assert set(windows.domains(["session"])[personal.mark_calibration_windows(windows)]) == {
+        "usual"
+    }
 
 
 def test_the_general_model_never_trains_on_a_copy_of_a_wearers_recording(caplog):
@@ -117,8 +123,11 @@ def test_the_general_model_never_trains_on_a_copy_of_a_wearers_recording(caplog)
     ("seconds", "count"), [(0.1, 1), (4, 1), (6, 3), (12, 9), (15, 9), (24, 18), (99, 36)]
 )
 def test_calibration_takes_no_more_time_than_it_is_given(seconds, count):
-    windows = labelled_windows(synthetic.dataset(), TrainSettings())
-    assert len(list(personal.first_seconds(windows.select(windows.labels == 0), seconds))) == count
+    windows = cut_labelled_windows(synthetic.dataset(), TrainSettings())
+    assert (
+        len(list(personal.select_calibration_rows(windows.select(windows.labels == 0), seconds)))
+        == count
+    )
 
 
 def test_two_workers_and_a_dask_cluster_give_what_one_process_gives():
@@ -133,7 +142,7 @@ def test_two_workers_and_a_dask_cluster_give_what_one_process_gives():
             Protocol(splits=2, shots=(1, 2)),
             **options,
         )
-        return [standing.macro_f1.values for standing in found.standings], found.maps
+        return [summary.macro_f1.values for summary in found.standings], found.maps
 
     alone = scores("alone")
     assert scores("workers", jobs=2) == alone

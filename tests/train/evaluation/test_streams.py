@@ -10,32 +10,32 @@ from cstool.card import Smoothing
 from cstool.recordings import Dataset
 from cstool.runtime import Recognizer
 from cstool.train import TrainSettings, evaluate, train
-from cstool.train.calibration.tuning import best_smoothing, best_temperature
-from cstool.train.evaluation.streams import Stream, calibration_error
+from cstool.train.calibration.tuning import choose_smoothing, fit_temperature
+from cstool.train.evaluation.streams import PredictionStream, expected_calibration_error
 from synthetic import IMU_SPEC, level_model
 
 OFF = Smoothing(time_constant_s=0, min_confidence=0)
 
 
-def stream_of(high, truth):
+def make_stream(high, truth):
     """One window a second, and four to a window's length."""
     truth, high = np.array(truth), np.array(high, float)
     stretches = np.cumsum(np.diff(truth, prepend=truth[0]) != 0)
     within = np.arange(len(truth)) - np.searchsorted(stretches, stretches)
-    return Stream(
+    return PredictionStream(
         spec=IMU_SPEC,
         raw=np.column_stack([1 - high, high, 0 * high]),
         truth=truth,
-        since=50 * (within + np.where(stretches, 1, 4)),
+        elapsed_frames=50 * (within + np.where(stretches, 1, 4)),
         stretches=stretches,
-        opens=np.arange(len(truth)) == 0,
+        is_first=np.arange(len(truth)) == 0,
     )
 
 
 def test_the_scores_are_those_counted_by_hand():
     high = [0, 1, 0, 0.45, 0, 0, 0, 0, 0.55, 1, 1, 1]
-    stream = stream_of(high, [0] * 6 + [1] * 6)
-    raw, sure = stream.scores(OFF), stream.scores(replace(OFF, min_confidence=0.6))
+    stream = make_stream(high, [0] * 6 + [1] * 6)
+    raw, sure = stream.score(OFF), stream.score(replace(OFF, min_confidence=0.6))
     assert (raw.minutes, raw.changes, raw.missed_share) == (0.2, 1, 0)
     assert (raw.flips_per_minute, raw.false_flips_per_minute, raw.redraws_per_minute) == (
         15,
@@ -53,7 +53,7 @@ def test_the_scores_are_those_counted_by_hand():
 
 
 def test_a_change_that_is_never_followed_is_missed():
-    found = stream_of([0] * 12, [0] * 6 + [1] * 6).scores(OFF)
+    found = make_stream([0] * 12, [0] * 6 + [1] * 6).score(OFF)
     assert (found.delay_s, found.missed_share) == (None, 1)
 
 
@@ -73,27 +73,30 @@ def test_the_scored_stream_is_what_a_recognizer_makes_of_the_joined_recordings()
         smoothing=Smoothing(time_constant_s=1.5, min_confidence=0.6),
         training=type("Nobody", (), {"train_users": (), "pretrain_users": (), "anchor": None}),
     )
-    said = [
+    predicted = [
         p.label
         for p in Recognizer(model).predict(
             synthetic.recording(np.arange(6000) / 50, np.vstack(parts))
         )
     ]
-    found, sure = evaluate(model, data).stream, [label for label in said if label != "uncertain"]
-    assert 0 < len(sure) < len(said)
+    found, sure = (
+        evaluate(model, data).stream,
+        [label for label in predicted if label != "uncertain"],
+    )
+    assert 0 < len(sure) < len(predicted)
     assert found.redraws_per_minute * found.minutes == pytest.approx(
-        sum(map(str.__ne__, said, said[1:]))
+        sum(map(str.__ne__, predicted, predicted[1:]))
     )
     assert found.flips_per_minute * found.minutes == pytest.approx(
         sum(map(str.__ne__, sure, sure[1:]))
     )
-    assert found.delay_s == said[57:].index("high") + 1
+    assert found.delay_s == predicted[57:].index("high") + 1
 
 
 def test_tuning_cuts_false_flips_within_the_allowed_delay():
     rng, truth = np.random.default_rng(0), np.arange(3000) // 50 % 2
-    stream = stream_of(np.clip(rng.normal(0.15 + 0.7 * truth, 0.3), 0, 1), truth)
-    raw, tuned = stream.scores(OFF), stream.scores(best_smoothing(stream))
+    stream = make_stream(np.clip(rng.normal(0.15 + 0.7 * truth, 0.3), 0, 1), truth)
+    raw, tuned = stream.score(OFF), stream.score(choose_smoothing(stream))
     assert tuned.false_flips_per_minute < raw.false_flips_per_minute / 5
     assert tuned.delay_s <= raw.delay_s + 3
 
@@ -102,9 +105,9 @@ def test_the_temperature_that_made_the_labels_is_found_and_calibrates():
     rng = np.random.default_rng(0)
     logits = rng.normal(0, 4, (20_000, 3))
     labels = (logits / 2 + rng.gumbel(size=logits.shape)).argmax(axis=1)
-    assert best_temperature(logits, labels) == pytest.approx(2, abs=0.1)
-    assert calibration_error(softmax(logits / 2, axis=1), labels) < 0.02
-    assert calibration_error(softmax(logits, axis=1), labels) > 0.08
+    assert fit_temperature(logits, labels) == pytest.approx(2, abs=0.1)
+    assert expected_calibration_error(softmax(logits / 2, axis=1), labels) < 0.02
+    assert expected_calibration_error(softmax(logits, axis=1), labels) > 0.08
 
 
 def test_tuning_uses_training_people_alone_and_changes_no_top_class():

@@ -21,7 +21,7 @@ def test_the_loss_is_equations_3_to_6(invariance, momentum):
     torch.manual_seed(0)
     network = build_network("imu-cnn", IMU_SPEC, 3).eval()
     method = Ccil(invariance=invariance, momentum=momentum, concept_weight=50, label_smoothing=0)
-    loss, means = method.objective(network, SimpleNamespace(device="cpu")), {}
+    loss, means = method.build_loss(network, SimpleNamespace(device="cpu")), {}
     for labels in ([0, 0, 1, 1], [0, 2, 2, 0], [1, 2, 0, 1]):
         windows = torch.randn(4, 200, 6) * torch.rand(4, 1, 1)
         with torch.no_grad():

@@ -15,22 +15,22 @@ from cstool.runtime import Bundle, Recognizer
 from cstool.runtime.golden import Golden
 from cstool.scores import Scores
 from cstool.train import TrainSettings, evaluate, train
-from cstool.train.data.multi_label import parts_of
+from cstool.train.data.multi_label import parse_label
 from cstool.train.methods.claudia import class_weights, masked_bce, mean_pair_loss
-from cstool.train.models.claudia_lstm import Handcrafted
+from cstool.train.models.claudia_lstm import HandcraftedFeatures
 from synthetic import IMU_SPEC
 
 
 def test_the_weighted_bce_is_equation_6_over_the_known_labels():
     torch.manual_seed(0)
-    logits, marks, terms = torch.randn(30, 4), torch.randint(-1, 2, (30, 4)), []
+    logits, multi_hot, terms = torch.randn(30, 4), torch.randint(-1, 2, (30, 4)), []
     for row, label in np.ndindex(30, 4):
-        column, mark = marks[:, label].tolist(), int(marks[row, label])
-        if mark != -1:
+        column, value = multi_hot[:, label].tolist(), int(multi_hot[row, label])
+        if value != -1:
             p = 1 / (1 + math.exp(-logits[row, label]))
-            weight = (column.count(0) + column.count(1)) / (2 * column.count(mark))
-            terms.append(-weight * math.log(p if mark else 1 - p))
-    assert float(masked_bce(logits, marks, class_weights(marks, 1))) == pytest.approx(
+            weight = (column.count(0) + column.count(1)) / (2 * column.count(value))
+            terms.append(-weight * math.log(p if value else 1 - p))
+    assert float(masked_bce(logits, multi_hot, class_weights(multi_hot, 1))) == pytest.approx(
         np.mean(terms), rel=1e-5
     )
 
@@ -54,7 +54,7 @@ def test_the_contrastive_loss_is_equations_8_to_10():
 
 def test_the_features_in_the_graph_are_what_numpy_computes():
     window = np.random.default_rng(0).normal(size=(200, 6)).astype(np.float32).cumsum(axis=0) / 20
-    found = Handcrafted(IMU_SPEC)(torch.from_numpy(window)[None])[0].numpy()
+    found = HandcraftedFeatures(IMU_SPEC)(torch.from_numpy(window)[None])[0].numpy()
     x, size = window[:, 0], np.linalg.norm(window[:, 3:], axis=1)
     lowest_band = (np.abs(np.fft.rfft(x)[1:5] / 200) ** 2).sum()
     expected = {
@@ -72,15 +72,15 @@ def test_the_features_in_the_graph_are_what_numpy_computes():
 
 def test_mcc_and_f1_are_scikit_learns_without_the_unknown_labels():
     rng = np.random.default_rng(0)
-    marks = rng.integers(-1, 2, (200, 3)).astype(np.int8)
-    probabilities = 0.3 * (marks == 1) + 0.7 * rng.random((200, 3))
-    scores = Scores.count_several("abc", marks, probabilities, rng.choice(["p", "q"], 200))
-    for truth, said, found in zip(
-        marks.T, probabilities.T >= 0.5, scores.per_class.values(), strict=True
+    multi_hot = rng.integers(-1, 2, (200, 3)).astype(np.int8)
+    probabilities = 0.3 * (multi_hot == 1) + 0.7 * rng.random((200, 3))
+    scores = Scores.count_several("abc", multi_hot, probabilities, rng.choice(["p", "q"], 200))
+    for truth, predicted, found in zip(
+        multi_hot.T, probabilities.T >= 0.5, scores.per_class.values(), strict=True
     ):
         known = truth >= 0
-        assert found.mcc == pytest.approx(matthews_corrcoef(truth[known], said[known]))
-        assert found.f1 == pytest.approx(f1_score(truth[known], said[known]))
+        assert found.mcc == pytest.approx(matthews_corrcoef(truth[known], predicted[known]))
+        assert found.f1 == pytest.approx(f1_score(truth[known], predicted[known]))
 
 
 @pytest.mark.parametrize(
@@ -92,7 +92,7 @@ def test_mcc_and_f1_are_scikit_learns_without_the_unknown_labels():
     ],
 )
 def test_a_label_can_be_several(text, parts):
-    assert parts_of(text) == parts
+    assert parse_label(text) == parts
 
 
 def test_for_other_methods_several_labels_are_one_class():

@@ -9,8 +9,8 @@ import synthetic
 from cstool import CstoolError
 from cstool.recordings import Dataset
 from cstool.train import TrainSettings, train
-from cstool.train.data.synchronisation import anchored
-from cstool.train.data.windowing import labelled_windows
+from cstool.train.data.synchronisation import select_anchor_windows
+from cstool.train.data.windowing import cut_labelled_windows
 from cstool.train.fitting import fit_network
 from cstool.train.methods import collossl
 from cstool.train.models import build_network
@@ -52,7 +52,7 @@ def test_mmd_matches_a_plain_loop():
     assert float(collossl.squared_mmd(first, second)) == pytest.approx(expected)
 
 
-class Marked:
+class TaggedNetwork:
     """A network whose features are a window's moment and device, as written into its gyroscope."""
 
     spec = IMU_SPEC
@@ -61,7 +61,7 @@ class Marked:
         return windows[:, 0, 3:5]
 
 
-def contrasted(monkeypatch, absent=(), **options):
+def run_contrast(monkeypatch, absent=(), **options):
     """Device 1 is most like the anchor, and 0 least."""
     torch.manual_seed(0)
     windows = torch.rand(16, 4, 200, 6) + torch.tensor([5, 9, 5.2, 6])[:, None, None]
@@ -71,7 +71,11 @@ def contrasted(monkeypatch, absent=(), **options):
         present[place] = False
     monkeypatch.setattr(collossl, "multi_view_loss", lambda *parts: given.extend(parts))
     collossl.Collossl(**options).contrast(
-        Marked(), windows[:, 0], windows[:, 1:][present], present, torch.Generator().manual_seed(0)
+        TaggedNetwork(),
+        windows[:, 0],
+        windows[:, 1:][present],
+        present,
+        torch.Generator().manual_seed(0),
     )
     return given[1:4]
 
@@ -79,7 +83,7 @@ def contrasted(monkeypatch, absent=(), **options):
 def test_the_positive_is_the_same_moment_on_the_closest_device_and_negatives_are_other_moments(
     monkeypatch,
 ):
-    positive, negatives, weights = contrasted(monkeypatch)
+    positive, negatives, weights = run_contrast(monkeypatch)
     assert positive.tolist() == [[moment, 1] for moment in range(16)]
     assert (negatives[..., 0] != torch.arange(16)[:, None]).all()
     assert negatives[0, :, 1].tolist() == [0, 1, 2]
@@ -87,18 +91,20 @@ def test_the_positive_is_the_same_moment_on_the_closest_device_and_negatives_are
 
 
 def test_a_missing_device_gives_way_to_the_next_and_is_no_negative(monkeypatch):
-    positive, _, weights = contrasted(monkeypatch, absent=[(3, 1), (slice(None), 0)])
+    positive, _, weights = run_contrast(monkeypatch, absent=[(3, 1), (slice(None), 0)])
     assert positive[2:5, 1].tolist() == [1, 2, 1]
     assert not weights[:, 0].any()
 
 
 def test_each_ablation_changes_its_own_part(monkeypatch):
-    assert contrasted(monkeypatch, selection="farthest")[0][:, 1].tolist() == [0] * 16
-    assert (contrasted(monkeypatch, synchronous_positives=False)[0][:, 0] != torch.arange(16)).all()
-    assert contrasted(monkeypatch, asynchronous_negatives=False)[1][:, 2, 0].tolist() == [
+    assert run_contrast(monkeypatch, selection="farthest")[0][:, 1].tolist() == [0] * 16
+    assert (
+        run_contrast(monkeypatch, synchronous_positives=False)[0][:, 0] != torch.arange(16)
+    ).all()
+    assert run_contrast(monkeypatch, asynchronous_negatives=False)[1][:, 2, 0].tolist() == [
         *range(16)
     ]
-    assert (contrasted(monkeypatch, weights=False)[2] == 1).all()
+    assert (run_contrast(monkeypatch, weights=False)[2] == 1).all()
 
 
 def day(position, offset_s=0.0, seed=0, start_s=0.0, session="monday"):
@@ -114,13 +120,15 @@ def day(position, offset_s=0.0, seed=0, start_s=0.0, session="monday"):
 
 def paired(*recordings):
     dataset = Dataset(source="day", layout="manifest", recordings=recordings)
-    return anchored(labelled_windows(dataset, TrainSettings()), "wrist", paired=True)
+    return select_anchor_windows(
+        cut_labelled_windows(dataset, TrainSettings()), "wrist", paired=True
+    )
 
 
 @pytest.mark.parametrize(
     ("offset_s", "start_s"), [(0, 0), (0, 30.3), (6.5, 0), (-3, 11), (1.7e9, 2)]
 )
-def test_companions_show_the_same_moment_whatever_their_clock(offset_s, start_s):
+def test_synchronised_windows_show_the_same_moment_whatever_their_clock(offset_s, start_s):
     windows = paired(day("wrist"), day("hip", offset_s, start_s=start_s)).compact()
     there, true_s = windows.companions[:, 0] >= 0, windows.values()[:, 0, 5]
     np.testing.assert_allclose(
@@ -151,8 +159,10 @@ def test_without_an_anchor_the_choices_are_named():
 
 
 def test_fine_tuning_moves_only_the_last_convolution_and_what_follows():
-    windows = anchored(
-        labelled_windows(synthetic.worn_together(), TrainSettings(window=50)), "wrist", paired=True
+    windows = select_anchor_windows(
+        cut_labelled_windows(synthetic.worn_together(), TrainSettings(window=50)),
+        "wrist",
+        paired=True,
     )
     method = "collossl:pretrain_steps=2,pretrain_batch=4"
     short, long = (

@@ -14,7 +14,7 @@ from cstool.train.data.windowset import cut_windows
 from cstool.train.fitting import fit_network, pretrain_network
 from cstool.train.methods.contrastsense import losses, views
 from cstool.train.methods.contrastsense.method import fisher_information
-from cstool.train.methods.contrastsense.momentum import Keys, follow
+from cstool.train.methods.contrastsense.momentum import Keys, update_ema
 from cstool.train.trainer.checkpoints import Checkpoints
 from synthetic import EMG_SPEC, IMU_SPEC
 
@@ -67,8 +67,10 @@ def test_sinfo_is_equation_3_and_with_every_negative_it_is_infonce(case, rng):
 
 
 def test_the_time_window_is_equation_4_within_one_recording():
-    clock, time = torch.tensor([0, 0, 0, 0, 1]), torch.tensor([4.0, 5, 15, 16, 10])
-    found = losses.time_window_mask(torch.tensor([0]), torch.tensor([10.0]), clock, time, span=10)
+    recording, time = torch.tensor([0, 0, 0, 0, 1]), torch.tensor([4.0, 5, 15, 16, 10])
+    found = losses.time_window_mask(
+        torch.tensor([0]), torch.tensor([10.0]), recording, time, span=10
+    )
     assert found.tolist() == [[True, False, False, True, True]]
 
 
@@ -100,17 +102,17 @@ def test_fisher_information_and_the_penalty_are_equations_6_and_7():
 def test_the_queue_drops_its_oldest_keys_whatever_their_domain():
     def keys(*numbers):
         values = torch.tensor(numbers)
-        return Keys(features=values[:, None], domain=values % 2, clock=values, time=values)
+        return Keys(features=values[:, None], domain=values % 2, recording=values, time=values)
 
-    queue = keys(1, 2, 3).then(keys(5, 7), most=4)
+    queue = keys(1, 2, 3).enqueue(keys(5, 7), capacity=4)
     assert (queue.features.ravel().tolist(), queue.domain.tolist()) == ([2, 3, 5, 7], [0, 1, 1, 1])
 
 
 def test_the_momentum_update():
-    follower, leader = torch.nn.Linear(2, 2), torch.nn.Linear(2, 2)
-    expected = 0.9 * follower.weight + 0.1 * leader.weight
-    follow(follower, leader, 0.9)
-    torch.testing.assert_close(follower.weight, expected)
+    key_encoder, query_encoder = torch.nn.Linear(2, 2), torch.nn.Linear(2, 2)
+    expected = 0.9 * key_encoder.weight + 0.1 * query_encoder.weight
+    update_ema(key_encoder, query_encoder, 0.9)
+    torch.testing.assert_close(key_encoder.weight, expected)
 
 
 def test_a_view_is_rotated_properly_evenly_and_alike_for_both_sensors(rng):
@@ -139,17 +141,17 @@ def test_a_warp_slows_one_part_and_keeps_the_rest(rng):
 def test_emg_views_are_flipped_sometimes_and_never_mix_electrodes(rng):
     windows = torch.zeros(1000, 52, 8)
     windows[:, :5, 0] = 100
-    changed = views.Views(spec=EMG_SPEC)(windows, rng).abs()
+    changed = views.ViewAugmentation(spec=EMG_SPEC)(windows, rng).abs()
     assert 0 < changed[..., 1:].max() < 1
     assert (changed[:, 0, 0] < 50).float().mean() == pytest.approx(0.2, abs=0.04)
 
 
-def windows_of(data, spec=IMU_SPEC):
+def make_windows(data, spec=IMU_SPEC):
     return cut_windows(data.recordings, spec, data.labels)
 
 
-def weights_after(method, data=None, **settings):
-    windows = windows_of(data or synthetic.dataset())
+def train_weights(method, data=None, **settings):
+    windows = make_windows(data or synthetic.dataset())
     network = fit_network(windows, 3, TrainSettings(method=method, steps=3, **settings))
     return torch.nn.utils.parameters_to_vector(network.parameters())
 
@@ -168,8 +170,8 @@ def weights_after(method, data=None, **settings):
     ],
 )
 def test_each_part_matters_and_can_be_switched_off(switch):
-    assert torch.equal(weights_after(TINY), weights_after(TINY))
-    assert not torch.equal(weights_after(TINY), weights_after(f"{TINY},{switch}"))
+    assert torch.equal(train_weights(TINY), train_weights(TINY))
+    assert not torch.equal(train_weights(TINY), train_weights(f"{TINY},{switch}"))
 
 
 def test_plain_infonce_knows_nothing_of_domains_and_the_full_method_does():
@@ -178,7 +180,7 @@ def test_plain_infonce_knows_nothing_of_domains_and_the_full_method_does():
     plain = f"{TINY},time_window=0,similar_share=1,domain_weight=0,penalty_weight=0"
     for method, same in ((plain, True), (TINY, False)):
         by_user, by_both = (
-            weights_after(method, replace(data, recordings=placed), domain=domain)
+            train_weights(method, replace(data, recordings=placed), domain=domain)
             for domain in (("user",), ("user", "position"))
         )
         assert torch.equal(by_user, by_both) == same
@@ -186,7 +188,7 @@ def test_plain_infonce_knows_nothing_of_domains_and_the_full_method_does():
 
 def test_pretraining_is_blind_to_labels_and_to_the_clocks_offset():
     windows, settings = (
-        windows_of(synthetic.dataset()),
+        make_windows(synthetic.dataset()),
         TrainSettings(method=f"{TINY},time_window=2"),
     )
     other = replace(windows, labels=windows.labels[::-1], times_ns=windows.times_ns + 17 * 10**17)

@@ -12,12 +12,16 @@ from cstool.train import TrainSettings
 from cstool.train.data.splits import keep_shots
 from cstool.train.data.windowset import cut_windows
 from cstool.train.fitting import fit_network
-from cstool.train.methods import episodic, method_named
-from cstool.train.methods.mixup import mixed
-from cstool.train.methods.self_training.pseudo_labels import Wearing, balanced, label_wearing
+from cstool.train.methods import build_method, episodic
+from cstool.train.methods.mixup import mix_batch
+from cstool.train.methods.self_training.pseudo_labels import (
+    SubjectWindows,
+    align_distribution,
+    infer_pseudo_labels,
+)
 from cstool.train.models import MODELS
 from cstool.train.trainer import loop
-from cstool.train.trainer.task import apply_to
+from cstool.train.trainer.task import predict_in_batches
 from synthetic import EMG_SPEC, IMU_SPEC
 
 METHODS = [
@@ -30,21 +34,23 @@ METHODS = [
 ]
 
 
-def windows_of(emg=False, shots=None, spec=None, **options):
+def make_windows(emg=False, shots=None, spec=None, **options):
     data = synthetic.dataset(emg=emg, **options)
     windows = cut_windows(data.recordings, spec or (EMG_SPEC if emg else IMU_SPEC), data.labels)
     return keep_shots(windows, data.labels, shots, np.random.default_rng(0)) if shots else windows
 
 
 def accuracy(network, windows):
-    return np.mean(apply_to(network, windows, torch.device("cpu")).argmax(axis=1) == windows.labels)
+    return np.mean(
+        predict_in_batches(network, windows, torch.device("cpu")).argmax(axis=1) == windows.labels
+    )
 
 
 @pytest.mark.parametrize("model", [name for name in MODELS if not name.endswith("-64")])
 @pytest.mark.parametrize("method", METHODS)
 def test_any_method_trains_any_model_reproducibly(method, model):
     emg = model.startswith("emg")
-    windows = windows_of(emg, shots=2, spec=None if emg else replace(IMU_SPEC, window=48, hop=48))
+    windows = make_windows(emg, shots=2, spec=None if emg else replace(IMU_SPEC, window=48, hop=48))
     settings = TrainSettings(method=method, model=model, steps=2)
     if model == "claudia-features" and "pretrain" in method:
         with pytest.raises(CstoolError, match="nothing to pretrain"):
@@ -68,41 +74,43 @@ def test_any_method_trains_any_model_reproducibly(method, model):
     ],
 )
 def test_each_method_learns_from_three_shots(method):
-    network = fit_network(windows_of(True, shots=3), 3, TrainSettings(method=method, steps=100))
-    assert accuracy(network, windows_of(True, users=list("abcdef"))) > 0.95
+    network = fit_network(make_windows(True, shots=3), 3, TrainSettings(method=method, steps=100))
+    assert accuracy(network, make_windows(True, users=list("abcdef"))) > 0.95
 
 
 def test_without_unlabelled_windows_auto_is_supervised_training():
     auto, plain = (
-        fit_network(windows_of(True), 3, TrainSettings(method=method, steps=5)).state_dict()
+        fit_network(make_windows(True), 3, TrainSettings(method=method, steps=5)).state_dict()
         for method in ("auto", "supervised")
     )
     torch.testing.assert_close(auto, plain, atol=0, rtol=0)
 
 
 def test_validation_labels_choose_the_best_checkpoint_and_not_the_last(monkeypatch):
-    windows, seen = windows_of(True), []
+    windows, seen = make_windows(True), []
     contrary = replace(windows, labels=(windows.labels + 1) % 3)
 
     def recorded(*arguments):
-        seen.append(apply_to(*arguments))
+        seen.append(predict_in_batches(*arguments))
         return seen[-1]
 
-    monkeypatch.setattr(loop, "apply_to", recorded)
+    monkeypatch.setattr(loop, "predict_in_batches", recorded)
     settings = TrainSettings(method="supervised:learning_rate=0.0002", steps=40)
     network = fit_network(windows, 3, settings, validation=contrary)
-    scores = [loop.scores_of(logits, contrary, "abc").macro_f1 for logits in seen]
+    scores = [loop.compute_scores(logits, contrary, "abc").macro_f1 for logits in seen]
     best = max(range(len(seen)), key=lambda index: (scores[index], index))
     assert len(seen) == 20
     np.testing.assert_array_equal(
-        apply_to(network.probabilities, contrary, torch.device("cpu")), seen[best]
+        predict_in_batches(network.probabilities, contrary, torch.device("cpu")), seen[best]
     )
     assert scores[best] > scores[-1]
 
 
 def test_mixup_blends_windows_and_targets_by_the_same_share():
     targets = torch.eye(4).repeat(50, 1)
-    windows, blended = mixed(targets[:, None, :], targets, 1.0, torch.Generator().manual_seed(0))
+    windows, blended = mix_batch(
+        targets[:, None, :], targets, 1.0, torch.Generator().manual_seed(0)
+    )
     torch.testing.assert_close(windows[:, 0], blended)
     assert (blended * targets).sum(dim=1).mean() == pytest.approx(0.5, abs=0.06)
 
@@ -120,15 +128,15 @@ def test_mixup_blends_windows_and_targets_by_the_same_share():
 )
 def test_wrong_options_are_refused(text, message):
     with pytest.raises(CstoolError, match=message):
-        method_named(text)
+        build_method(text)
 
 
-def wearer(bouts, bias=(0, 0, 0), joined=False):
-    """A stranger's (class, windows) bouts as clusters, and noisy guesses with a steady bias."""
+def make_subject(bouts, bias=(0, 0, 0), joined=False):
+    """Make clusters for (class, windows) bouts, and noisy predictions with a steady bias."""
     rng = np.random.default_rng(0)
     truth = np.concatenate([np.full(count, label) for label, count in bouts])
     ends = np.cumsum([0, len(truth)] if joined else [0, *(count for _, count in bouts)])
-    wearing = Wearing(
+    subject = SubjectWindows(
         features=6 * np.eye(3)[truth] + rng.normal(size=(len(truth), 3)),
         known=np.zeros((len(truth), 3)),
         stretches=[slice(*pair) for pair in itertools.pairwise(ends)],
@@ -136,42 +144,46 @@ def wearer(bouts, bias=(0, 0, 0), joined=False):
         smoothing=2,
     )
     logits = 2 * np.eye(3)[truth] + bias + rng.normal(0, 0.7, (len(truth), 3))
-    return wearing, softmax(logits, axis=1), truth
+    return subject, softmax(logits, axis=1), truth
 
 
-def test_balancing_gives_equal_shares():
-    guesses = wearer([(0, 90), (1, 10)])[1]
-    np.testing.assert_allclose(balanced(guesses).mean(axis=0), 1 / 3, atol=0.01)
+def test_distribution_alignment_gives_equal_shares():
+    predictions = make_subject([(0, 90), (1, 10)])[1]
+    np.testing.assert_allclose(align_distribution(predictions).mean(axis=0), 1 / 3, atol=0.01)
 
 
-def test_a_class_that_the_network_never_answers_for_a_stranger_is_recovered():
-    wearing, guesses, truth = wearer([(0, 80), (1, 80), (2, 80)], bias=(3, 0, 3))
-    assert np.mean(guesses.argmax(axis=1) == truth) < 0.75
-    labels, trust = label_wearing(wearing, {0: guesses})
+def test_a_class_that_the_network_never_predicts_for_an_unlabelled_subject_is_recovered():
+    subject, predictions, truth = make_subject([(0, 80), (1, 80), (2, 80)], bias=(3, 0, 3))
+    assert np.mean(predictions.argmax(axis=1) == truth) < 0.75
+    labels, reliability = infer_pseudo_labels(subject, {0: predictions})
     np.testing.assert_array_equal(labels.argmax(axis=1), truth)
-    assert trust.mean() > 0.95
+    assert reliability.mean() > 0.95
 
 
 @pytest.mark.parametrize(
     "bouts", [[(0, 200)], [(0, 100), (2, 100), (0, 100)], [(0, 400), (1, 25), (2, 40)], [(1, 9)]]
 )
 def test_no_class_is_forced_on_someone_who_did_little_or_none_of_it(bouts):
-    wearing, guesses, truth = wearer(bouts)
-    labels, trust = label_wearing(wearing, {0: guesses})
-    np.testing.assert_array_equal(labels.argmax(axis=1)[trust > 0], truth[trust > 0])
-    assert np.mean(trust > 0) > 0.8
+    subject, predictions, truth = make_subject(bouts)
+    labels, reliability = infer_pseudo_labels(subject, {0: predictions})
+    np.testing.assert_array_equal(labels.argmax(axis=1)[reliability > 0], truth[reliability > 0])
+    assert np.mean(reliability > 0) > 0.8
 
 
-def test_a_short_bout_within_a_long_recording_is_not_taught_as_its_neighbours():
-    wearing, guesses, truth = wearer([(0, 90), (1, 8), (0, 40), (2, 90), (1, 90)], joined=True)
-    labels, trust = label_wearing(wearing, {0: guesses})
-    np.testing.assert_array_equal(labels.argmax(axis=1)[trust > 0], truth[trust > 0])
+def test_a_short_bout_within_a_long_recording_is_not_labelled_as_its_neighbours():
+    subject, predictions, truth = make_subject(
+        [(0, 90), (1, 8), (0, 40), (2, 90), (1, 90)], joined=True
+    )
+    labels, reliability = infer_pseudo_labels(subject, {0: predictions})
+    np.testing.assert_array_equal(labels.argmax(axis=1)[reliability > 0], truth[reliability > 0])
 
 
-def test_the_turn_of_the_ring_that_gives_the_clearest_answers_is_taken():
-    wearing, guesses, truth = wearer([(0, 80), (1, 80), (2, 80)])
-    muddled = np.roll(guesses, 1, axis=1) * 0.4 + 0.2
-    assert np.all(label_wearing(wearing, {0: muddled, 1: guesses})[0].argmax(axis=1) == truth)
+def test_the_electrode_shift_with_the_most_mutual_information_is_taken():
+    subject, predictions, truth = make_subject([(0, 80), (1, 80), (2, 80)])
+    muddled = np.roll(predictions, 1, axis=1) * 0.4 + 0.2
+    assert np.all(
+        infer_pseudo_labels(subject, {0: muddled, 1: predictions})[0].argmax(axis=1) == truth
+    )
 
 
 def test_neighbours_end_with_their_recording_and_at_gaps():
@@ -192,9 +204,14 @@ def test_the_prototype_loss_matches_a_plain_loop():
     assert float(episodic.prototype_loss(torch.tensor(embedding))) == pytest.approx(np.mean(terms))
 
 
-def test_an_episode_asks_about_other_recordings_than_it_shows():
-    takes = [[np.arange(5) + 100 * label + 10 * take for take in range(3)] for label in range(4)]
-    for shown_and_asked in episodic._episode(takes, np.random.default_rng(0)).reshape(4, 2, 3):
+def test_an_episodes_queries_come_from_other_recordings_than_its_support():
+    recordings = [
+        [np.arange(5) + 100 * label + 10 * recording for recording in range(3)]
+        for label in range(4)
+    ]
+    for shown_and_asked in episodic._sample_episode(recordings, np.random.default_rng(0)).reshape(
+        4, 2, 3
+    ):
         shown, asked = (set(rows // 10) for rows in shown_and_asked)
         assert len(shown) == len(set(shown_and_asked.ravel() // 100)) == 1
         assert shown.isdisjoint(asked)

@@ -7,7 +7,11 @@ from torch import Tensor
 
 
 def time_window_mask(
-    query_clock: Tensor, query_time: Tensor, key_clock: Tensor, key_time: Tensor, span: float
+    query_recording: Tensor,
+    query_time: Tensor,
+    key_recording: Tensor,
+    key_time: Tensor,
+    span: float,
 ) -> Tensor:
     """Mark the keys recorded far enough from each query to serve as negatives (Eq. 4).
 
@@ -15,7 +19,7 @@ def time_window_mask(
     Queries: (batch,). Keys: (queue,). Returns (batch, queue).
     """
     far = (query_time[:, None] - key_time[None, :]).abs() > span / 2
-    return far | (query_clock[:, None] != key_clock[None, :])
+    return far | (query_recording[:, None] != key_recording[None, :])
 
 
 def similarity_mask(
@@ -49,15 +53,17 @@ def domain_loss(similarity: Tensor, same_domain: Tensor, tau: float) -> Tensor:
 
     Both (batch, queue). A query whose domain is not in the queue adds nothing.
     """
-    surprise = -(similarity / tau).log_softmax(dim=1)
-    return ((surprise * same_domain).sum(dim=1) / same_domain.sum(dim=1).clamp(min=1)).mean()
+    negative_log_likelihood = -(similarity / tau).log_softmax(dim=1)
+    return (
+        (negative_log_likelihood * same_domain).sum(dim=1) / same_domain.sum(dim=1).clamp(min=1)
+    ).mean()
 
 
 def parameter_penalty(
-    parameters: Mapping[str, Tensor], anchors: Mapping[str, Tensor], fisher: Mapping[str, Tensor]
+    parameters: Mapping[str, Tensor], pretrained: Mapping[str, Tensor], fisher: Mapping[str, Tensor]
 ) -> Tensor:
     """How far the encoder has moved, weighted by what each parameter means to domains (Eq. 7)."""
     moves = [
-        (fisher[name] * (value - anchors[name]) ** 2).sum() for name, value in parameters.items()
+        (fisher[name] * (value - pretrained[name]) ** 2).sum() for name, value in parameters.items()
     ]
     return torch.stack(moves).sum()

@@ -11,11 +11,17 @@ from torch import Tensor
 from torch.nn.functional import cross_entropy
 
 from cstool.train.methods.contrastsense import losses
-from cstool.train.methods.contrastsense.momentum import Branch, Keys, Memory, follow, momentum_copy
-from cstool.train.methods.contrastsense.views import Views
+from cstool.train.methods.contrastsense.momentum import (
+    Keys,
+    MomentumState,
+    ProjectedEncoder,
+    build_key_encoder,
+    update_ema,
+)
+from cstool.train.methods.contrastsense.views import ViewAugmentation
 from cstool.train.methods.options import check_ranges
 from cstool.train.models.network import Network
-from cstool.train.trainer.distributed import gathered, in_step
+from cstool.train.trainer.distributed import all_gather, wrap_in_ddp
 from cstool.train.trainer.loop import optimise
 from cstool.train.trainer.task import Task
 
@@ -67,50 +73,52 @@ class ContrastSense:
         )
 
     def fit(self, network: Network, task: Task) -> None:
-        fisher = self.pretrain(network, task) if task.importance is None else task.importance
+        fisher = self.pretrain(network, task) if task.fisher is None else task.fisher
         self.fine_tune(network, task, fisher)
 
     def pretrain(self, network: Network, task: Task) -> dict[str, Tensor]:
         """Train the encoder without labels (Eq. 8). Returns its Fisher information (Eq. 6)."""
         network.check_pretrainable()
-        branch = Branch(network).to(task.device)
-        follower = momentum_copy(branch)
-        batches = self._batches(follower, task)
-        memory = Memory(follower, self._first_queue(batches))
-        steps = self._losses(in_step(branch), branch, memory, batches, task)
+        query_encoder = ProjectedEncoder(network).to(task.device)
+        key_encoder = build_key_encoder(query_encoder)
+        batches = self._generate_views(key_encoder, task)
+        state = MomentumState(key_encoder, self._fill_queue(batches))
+        steps = self._generate_losses(
+            wrap_in_ddp(query_encoder), query_encoder, state, batches, task
+        )
 
         def next_loss() -> Tensor:
             contrast, domain = next(steps)
             return contrast - self.domain_weight * domain
 
         optimise(
-            branch,
+            query_encoder,
             next_loss,
             task,
             name="Pretraining",
             steps=self.pretrain_steps,
-            learning_rate=self._setting("pretrain_rate", task),
+            learning_rate=self._resolve_option("pretrain_rate", task),
             weight_decay=_WEIGHT_DECAY,
-            memory=memory,
+            state=state,
         )
-        branch.train()
-        steps = self._losses(branch, branch, memory, batches, task)
+        query_encoder.train()
+        steps = self._generate_losses(query_encoder, query_encoder, state, batches, task)
         domain_losses = (domain for _, domain in itertools.islice(steps, _FISHER_BATCHES))
         fisher = fisher_information(network.encoder_parameters(), domain_losses)
-        branch.eval()
-        return {name: gathered(value[None]).mean(dim=0) for name, value in fisher.items()}
+        query_encoder.eval()
+        return {name: all_gather(value[None]).mean(dim=0) for name, value in fisher.items()}
 
     def fine_tune(self, network: Network, task: Task, fisher: Mapping[str, Tensor]) -> None:
         """Train all of the network on the labels, holding on to what serves invariance (Eq. 9)."""
-        weight = self._setting("penalty_weight", task)
+        weight = self._resolve_option("penalty_weight", task)
         encoder = network.encoder_parameters()
-        anchors = {name: value.detach().clone() for name, value in encoder.items()}
-        batches = task.batches(task.labelled, _FINE_TUNING_BATCH)
+        pretrained = {name: value.detach().clone() for name, value in encoder.items()}
+        batches = task.sample_batches(task.labelled_targets, _FINE_TUNING_BATCH)
 
         def next_loss() -> Tensor:
             windows, targets = next(batches)
-            logits = network(task.augmented(windows) if self.physical else windows)
-            penalty = losses.parameter_penalty(encoder, anchors, fisher) if weight else 0
+            logits = network(task.augment(windows) if self.physical else windows)
+            penalty = losses.parameter_penalty(encoder, pretrained, fisher) if weight else 0
             return cross_entropy(logits, targets) + weight * penalty
 
         optimise(
@@ -119,35 +127,35 @@ class ContrastSense:
             task,
             name="Fine-tuning",
             steps=task.steps,
-            learning_rate=self._setting("learning_rate", task),
+            learning_rate=self._resolve_option("learning_rate", task),
             weight_decay=_WEIGHT_DECAY,
         )
 
-    def _first_queue(self, batches: Iterator[tuple[Tensor, Keys]]) -> Keys:
-        queue = next(batches)[1].of_all_ranks()
+    def _fill_queue(self, batches: Iterator[tuple[Tensor, Keys]]) -> Keys:
+        queue = next(batches)[1].gather_from_ranks()
         while len(queue.features) < self.queue:
-            queue = queue.then(next(batches)[1].of_all_ranks(), self.queue)
-        return queue.then(queue, self.queue) if 0 < self.queue < len(queue.features) else queue
+            queue = queue.enqueue(next(batches)[1].gather_from_ranks(), self.queue)
+        return queue.enqueue(queue, self.queue) if 0 < self.queue < len(queue.features) else queue
 
-    def _losses(
+    def _generate_losses(
         self,
         forward: Callable[[Tensor], Tensor],
-        branch: Branch,
-        memory: Memory,
+        query_encoder: ProjectedEncoder,
+        state: MomentumState,
         batches: Iterator[tuple[Tensor, Keys]],
         task: Task,
     ) -> Iterator[tuple[Tensor, Tensor]]:
         """The SInfo loss and the domain loss of batch after batch. `forward` runs `branch`."""
-        span = self._setting("time_window", task)
+        span = self._resolve_option("time_window", task)
         momentum = self.momentum
         if momentum is None:
             momentum = min(1 - 5 / max(self.pretrain_steps, 5), 0.999)
         while True:
-            follow(memory.follower, branch, momentum)
+            update_ema(state.key_encoder, query_encoder, momentum)
             windows, own = next(batches)
-            query, keys = forward(windows), memory.queue if self.queue else own
+            query, keys = forward(windows), state.queue if self.queue else own
             if self.queue:
-                memory.keep(keys.then(own.of_all_ranks(), self.queue))
+                state.set_queue(keys.enqueue(own.gather_from_ranks(), self.queue))
             similarity = query @ keys.features.T
             others = torch.ones_like(similarity, dtype=torch.bool)
             if not self.queue:  # A query's own key is its positive, and nothing else.
@@ -155,7 +163,7 @@ class ContrastSense:
             negatives = others
             if span:
                 negatives = negatives & losses.time_window_mask(
-                    own.clock, own.time, keys.clock, keys.time, span
+                    own.recording, own.time, keys.recording, keys.time, span
                 )
             if self.similar_share < 1:
                 negatives = losses.similarity_mask(
@@ -170,9 +178,11 @@ class ContrastSense:
                 ),
             )
 
-    def _batches(self, follower: Branch, task: Task) -> Iterator[tuple[Tensor, Keys]]:
+    def _generate_views(
+        self, key_encoder: ProjectedEncoder, task: Task
+    ) -> Iterator[tuple[Tensor, Keys]]:
         """One view of some windows, and the keys of another view of them."""
-        windows, views = task.windows, Views(spec=task.windows.spec)
+        windows, views = task.windows, ViewAugmentation(spec=task.windows.spec)
         domains = np.unique(windows.domains(task.domain), return_inverse=True)[1]
         if self.domain_weight and not domains.any():
             log.warning(
@@ -182,21 +192,21 @@ class ContrastSense:
         # From each recording's start, so that float32 is exact enough also for Unix time.
         first = np.searchsorted(windows.recordings, windows.recordings)
         elapsed = (windows.times_ns - windows.times_ns[first]) / (windows.spec.window_s * 1e9)
-        for batch, rows in task.draw(np.ones(len(windows)), self.batch_size):
+        for batch, rows in task.sample_windows(np.ones(len(windows)), self.batch_size):
             one, other = (
-                task.augmented(batch) if self.physical else views(batch, task.rng) for _ in range(2)
+                task.augment(batch) if self.physical else views(batch, task.rng) for _ in range(2)
             )
             yield (
                 one,
                 Keys(
-                    features=follower(other),
+                    features=key_encoder(other),
                     domain=torch.from_numpy(domains[rows]).to(task.device),
-                    clock=torch.from_numpy(windows.recordings[rows]).to(task.device),
+                    recording=torch.from_numpy(windows.recordings[rows]).to(task.device),
                     time=torch.from_numpy(elapsed[rows]).to(batch),
                 ),
             )
 
-    def _setting(self, option: str, task: Task) -> float:
+    def _resolve_option(self, option: str, task: Task) -> float:
         given: float | None = getattr(self, option)
         return _BY_MODALITY[task.windows.spec.modality][option] if given is None else given
 

@@ -7,7 +7,7 @@ import torch
 from torch import Tensor, nn
 
 from cstool.train.models.network import Network
-from cstool.train.trainer.distributed import gathered
+from cstool.train.trainer.distributed import all_gather
 
 _MAX_PROJECTOR_WIDTH = 1024
 
@@ -20,27 +20,29 @@ class Keys:
     """(keys, size)"""
     domain: Tensor
     """(keys,), like the two below."""
-    clock: Tensor
+    recording: Tensor
     time: Tensor
 
-    def of_all_ranks(self) -> "Keys":
-        return Keys(**{name: gathered(value) for name, value in vars(self).items()})
+    def gather_from_ranks(self) -> "Keys":
+        return Keys(**{name: all_gather(value) for name, value in vars(self).items()})
 
-    def then(self, new: "Keys", most: int) -> "Keys":
+    def enqueue(self, new: "Keys", capacity: int) -> "Keys":
         """Enqueue `new`, and drop the oldest beyond `most`, whichever domain they are from."""
         names = [field.name for field in fields(self)]
-        return Keys(**{n: torch.cat([getattr(self, n), getattr(new, n)])[-most:] for n in names})
+        return Keys(
+            **{n: torch.cat([getattr(self, n), getattr(new, n)])[-capacity:] for n in names}
+        )
 
 
-class Memory(nn.Module):
+class MomentumState(nn.Module):
     """What pretraining carries from step to step, as a module so that a checkpoint holds it."""
 
-    def __init__(self, follower: "Branch", queue: Keys) -> None:
+    def __init__(self, key_encoder: "ProjectedEncoder", queue: Keys) -> None:
         super().__init__()
-        self.follower = follower
-        self.keep(queue)
+        self.key_encoder = key_encoder
+        self.set_queue(queue)
 
-    def keep(self, queue: Keys) -> None:
+    def set_queue(self, queue: Keys) -> None:
         for name, value in vars(queue).items():
             self.register_buffer(name, value)
 
@@ -49,7 +51,7 @@ class Memory(nn.Module):
         return Keys(**dict(self.named_buffers(recurse=False)))
 
 
-class Branch(nn.Module):
+class ProjectedEncoder(nn.Module):
     """A network's encoder and a three-layer projector, to features of unit length."""
 
     def __init__(self, network: Network) -> None:
@@ -70,12 +72,12 @@ class Branch(nn.Module):
         return nn.functional.normalize(self.projector(self.network.encode(windows)), dim=1)
 
 
-def momentum_copy(branch: Branch) -> Branch:
-    return copy.deepcopy(branch).requires_grad_(False).train()
+def build_key_encoder(query_encoder: ProjectedEncoder) -> ProjectedEncoder:
+    return copy.deepcopy(query_encoder).requires_grad_(False).train()
 
 
-def follow(follower: nn.Module, leader: nn.Module, momentum: float) -> None:
+def update_ema(key_encoder: nn.Module, query_encoder: nn.Module, momentum: float) -> None:
     """Move `follower` a little towards `leader`, so that older keys stay comparable."""
     with torch.no_grad():
-        for own, other in zip(follower.parameters(), leader.parameters(), strict=True):
+        for own, other in zip(key_encoder.parameters(), query_encoder.parameters(), strict=True):
             own.lerp_(other, 1 - momentum)

@@ -7,7 +7,7 @@ from torch import Generator, Tensor
 
 from cstool.signals import SignalSpec
 from cstool.train.augment.draws import normal, uniform
-from cstool.train.augment.motion import at_times
+from cstool.train.augment.motion import interpolate_at
 
 _NOISE_SHARE = 0.01  # Of each sensor's RMS; the authors' 0.05 holds for their units only.
 
@@ -42,27 +42,31 @@ def warp(windows: Tensor, rng: Generator) -> Tensor:
     new_end = end + c * (last - end)
     times = torch.arange(length).to(windows)
     delay = (new_end - end) * ((times - start) / (new_end - start)).clamp(0, 1)
-    return at_times(windows, times - delay)
+    return interpolate_at(windows, times - delay)
 
 
 @dataclass(frozen=True, kw_only=True)
-class Views:
+class ViewAugmentation:
     """Applies each in turn, to a share of the windows that is drawn anew for each."""
 
     spec: SignalSpec
 
     def __call__(self, windows: Tensor, rng: Generator) -> Tensor:
-        def some(share: float, changed: Tensor) -> Tensor:
+        def apply_to_share(share: float, changed: Tensor) -> Tensor:
             chosen = uniform(1, (len(windows), 1, 1), rng, windows).abs() < share
             return torch.where(chosen, changed, windows)
 
         spatial = self.spec.has_whole_sensors
-        windows = some(0.8, scale(windows, rng))
+        windows = apply_to_share(0.8, scale(windows, rng))
         if spatial:
-            windows = some(0.8, rotate(windows, rng))
-        windows = some(0.4, negate(windows, rng, 3 if spatial else len(self.spec.channels)))
-        windows = some(0.2, windows.flip(1))
-        windows = some(0.4, warp(windows, rng))
+            windows = apply_to_share(0.8, rotate(windows, rng))
+        windows = apply_to_share(
+            0.4, negate(windows, rng, 3 if spatial else len(self.spec.channels))
+        )
+        windows = apply_to_share(0.2, windows.flip(1))
+        windows = apply_to_share(0.4, warp(windows, rng))
         sensors = windows.split_with_sizes([len(n) for n in self.spec.sensors.values()], dim=2)
         rms = torch.cat([s.square().mean().sqrt().expand(s.shape[2]) for s in sensors])
-        return some(0.8, windows + rms * normal(_NOISE_SHARE, tuple(windows.shape), rng, windows))
+        return apply_to_share(
+            0.8, windows + rms * normal(_NOISE_SHARE, tuple(windows.shape), rng, windows)
+        )
