@@ -37,8 +37,7 @@ from cstool.train.data.splits import choose_validation_users, split_windows
 from cstool.train.data.synchronisation import select_anchor_windows
 from cstool.train.data.windowing import cut_labelled_windows
 from cstool.train.data.windowset import UNLABELLED, WindowSet
-from cstool.train.evaluation.heads import score_heads
-from cstool.train.evaluation.scoring import compute_scores, run_engine
+from cstool.train.evaluation.scoring import compute_scores, run_engine, score_heads
 from cstool.train.settings import TrainSettings
 
 log = logging.getLogger(__name__)
@@ -89,11 +88,9 @@ def train(
     # PyTorch takes seconds to load, so mistakes in the data are reported before it does.
     from safetensors.torch import save
 
-    from cstool.train.calibration.tuning import (
-        apply_temperature,
-        fit_network_lda,
-        tune_on_validation_users,
-    )
+    from cstool.train.calibration.lda import fit_network_lda
+    from cstool.train.calibration.temperature import apply_temperature
+    from cstool.train.calibration.tuning import tune_on_validation_users
     from cstool.train.fitting import choose_model_name, fit_network
     from cstool.train.models.engine import TorchEngine
     from cstool.train.trainer.checkpoints import Checkpoints

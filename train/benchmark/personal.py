@@ -17,12 +17,12 @@ from cstool.recordings.dataset import natural_order
 from cstool.recordings.validation import find_aliases
 from cstool.runtime.personal import CalibrationStatistics
 from cstool.train.benchmark.trial import Fold
-from cstool.train.calibration.tuning import fit_network_lda
+from cstool.train.calibration.lda import fit_network_lda
 from cstool.train.data.windowset import UNLABELLED, WindowSet
 from cstool.train.evaluation.scoring import compute_scores
 from cstool.train.fitting import fit_network
+from cstool.train.models.inference import predict_in_batches
 from cstool.train.settings import TrainSettings
-from cstool.train.trainer.task import predict_in_batches
 
 log = logging.getLogger(__name__)
 

@@ -18,11 +18,10 @@ from cstool.train.benchmark.statistics import project_with_tsne, squared_mmd, st
 from cstool.train.data.multi_label import encode_multi_hot, list_single_labels
 from cstool.train.data.splits import keep_share, keep_shots
 from cstool.train.data.windowset import UNLABELLED, WindowSet
-from cstool.train.evaluation.heads import score_heads
-from cstool.train.evaluation.scoring import compute_scores
+from cstool.train.evaluation.scoring import compute_scores, score_heads
 from cstool.train.fitting import fit_network
+from cstool.train.models.inference import predict_in_batches
 from cstool.train.settings import TrainSettings
-from cstool.train.trainer.task import predict_in_batches
 
 FEATURES = "features"
 

@@ -1,20 +1,44 @@
 """Finds a network's `LdaProjection` from its embedding of the training windows."""
 
 import numpy as np
+import torch
 from numpy.typing import NDArray
 from scipy.spatial.distance import pdist, squareform
 
 from cstool.lda import MAX_DIRECTIONS, LdaProjection, nearest_distance
+from cstool.train.data.windowset import SUBJECT_DEVICE_FIELDS, UNLABELLED, WindowSet
+from cstool.train.models.inference import predict_in_batches
+from cstool.train.models.network import Network
 
 Array = NDArray[np.float64]
 
 NOVELTY_QUANTILE = 0.97
 """Of strangers' windows of known classes."""
 
+_CPU = torch.device("cpu")
+_MAX_EMBEDDING_VALUES = 2_000_000  # This bounds the windows times the embedding's size.
 _RIDGE = 0.1
 _UNSEEN_SUBJECT_FACTOR = 2.0  # Of squared distances, where no validation people measure it.
 _MAX_WIDTH = 512
 _DEFAULT_SPREADS = (0.15, 0.5)  # For data with one person, or one recording of each class.
+
+
+def fit_network_lda(
+    network: Network, windows: WindowSet, limit: float | None = None
+) -> LdaProjection:
+    """Windows without a label count as what the network takes them for."""
+    most = max(
+        _MAX_EMBEDDING_VALUES // network.head.in_features // (network.head.out_features + 1), 16
+    )
+    groups = [np.flatnonzero(windows.labels == label) for label in np.unique(windows.labels)]
+    windows = windows.select(np.concatenate([rows[:: len(rows) // most + 1] for rows in groups]))
+    embedding = predict_in_batches(network.embed, windows, _CPU)
+    with torch.no_grad():
+        predicted = network.head(torch.from_numpy(embedding).float()).argmax(dim=1).numpy()
+    labels = np.where(windows.labels == UNLABELLED, predicted, windows.labels)
+    return fit_lda(
+        embedding, labels, windows.domains(SUBJECT_DEVICE_FIELDS), windows.recordings, limit
+    )
 
 
 def fit_lda(

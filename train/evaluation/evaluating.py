@@ -20,8 +20,7 @@ from cstool.scores import Scores
 from cstool.train.artifacts.run import Run, is_run
 from cstool.train.data.multi_label import encode_multi_hot, parse_label
 from cstool.train.data.windowset import cut_windows
-from cstool.train.evaluation.heads import score_heads
-from cstool.train.evaluation.scoring import compute_scores
+from cstool.train.evaluation.scoring import compute_scores, score_heads
 from cstool.train.evaluation.streams import (
     Predictions,
     PredictionStream,

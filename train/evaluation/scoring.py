@@ -1,15 +1,17 @@
 """Scores an engine window by window, at batch 1, as it is deployed."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 
 import numpy as np
 from numpy.typing import NDArray
 
+from cstool.card import Head
 from cstool.recordings.dataset import natural_order
 from cstool.runtime.model import Engine
 from cstool.scores import Scores
-from cstool.train.data.windowset import WindowSet
+from cstool.train.data.heads import encode_head_labels
+from cstool.train.data.windowset import UNLABELLED, WindowSet
 
 
 def predict_probabilities(
@@ -37,3 +39,18 @@ def compute_scores(
         scores = Scores.count_several(labels, windows.marks, probabilities, windows.users)
     by_user = scores.confusion_by_user
     return replace(scores, confusion_by_user={u: by_user[u] for u in natural_order(by_user)})
+
+
+def score_heads(
+    outputs: Mapping[str, NDArray[np.floating]], windows: WindowSet, heads: Sequence[Head]
+) -> dict[str, Scores]:
+    """By the likeliest label. The user head has no score on people that it does not know."""
+    scores = {}
+    for head in heads:
+        multi_hot = encode_head_labels(windows, head)
+        if (known := multi_hot[:, 0] != UNLABELLED).any():
+            truth, predicted = (
+                values[known].argmax(axis=1) for values in (multi_hot, outputs[head.name])
+            )
+            scores[head.name] = Scores.count(head.labels, truth, predicted, windows.users[known])
+    return scores

@@ -7,8 +7,8 @@ import torch
 from torch import Tensor
 from torch.nn.functional import binary_cross_entropy_with_logits, cross_entropy, softplus
 
+from cstool.train.data.heads import encode_head_labels, find_heads
 from cstool.train.data.windowset import UNLABELLED
-from cstool.train.evaluation.heads import encode_head_labels, find_heads
 from cstool.train.methods.options import check_ranges
 from cstool.train.models.network import Network
 from cstool.train.trainer.loop import optimise

@@ -11,8 +11,9 @@ from torch import Tensor, nn
 
 from cstool.errors import CstoolError
 from cstool.train.evaluation.scoring import compute_scores
+from cstool.train.models.inference import predict_in_batches
 from cstool.train.models.network import Network
-from cstool.train.trainer.task import Task, predict_in_batches
+from cstool.train.trainer.task import Task
 
 _WARM_UP_SHARE = 0.1
 _VALIDATIONS = 20

@@ -13,8 +13,6 @@ from cstool.train.data.windowset import UNLABELLED, WindowSet
 from cstool.train.models.network import Network
 from cstool.train.trainer.checkpoints import Checkpoints
 
-_INFERENCE_BATCH = 128
-
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class SoftTargets:
@@ -81,15 +79,3 @@ class Task:
         for augmentation in self.augmentations:
             windows = augmentation(windows, self.rng)
         return windows
-
-
-def predict_in_batches(
-    function: Callable[[Tensor], Tensor], windows: WindowSet, device: torch.device
-) -> NDArray[np.float64]:
-    """A network's output for every window, in batches and without gradients."""
-    outputs = []
-    with torch.no_grad():
-        for start in range(0, len(windows), _INFERENCE_BATCH):
-            batch = torch.from_numpy(windows.values(slice(start, start + _INFERENCE_BATCH)))
-            outputs.append(function(batch.to(device)).cpu().numpy())
-    return np.concatenate(outputs, dtype=np.float64)

@@ -12,8 +12,9 @@ from cstool.train.methods.self_training.pseudo_labels import (
     infer_pseudo_labels,
     normalise_rows,
 )
+from cstool.train.models.inference import predict_in_batches
 from cstool.train.models.network import Network
-from cstool.train.trainer.task import SoftTargets, Task, predict_in_batches
+from cstool.train.trainer.task import SoftTargets, Task
 
 _ELECTRODE_SHIFTS = (0, -0.5, 0.5, -1, 1, -1.5, 1.5)
 _TRUE_LABEL_SHARE = 0.1

@@ -1,13 +1,10 @@
 """The labels of the further heads, which come from where a recording was made and by whom."""
 
-from collections.abc import Mapping, Sequence
-
 import numpy as np
 from numpy.typing import NDArray
 
 from cstool.card import Head
 from cstool.recordings.dataset import natural_order
-from cstool.scores import Scores
 from cstool.train.data.windowset import UNLABELLED, WindowSet
 
 _FIELDS = {"placement": "position", "user": "user"}
@@ -26,18 +23,3 @@ def encode_head_labels(windows: WindowSet, head: Head) -> NDArray[np.int8]:
     """(windows, labels). A window with none of the head's labels is unknown throughout."""
     true = windows.domains([_FIELDS[head.name]])[:, None] == np.array(head.labels)
     return np.where(true.any(axis=1, keepdims=True), true, UNLABELLED).astype(np.int8)
-
-
-def score_heads(
-    outputs: Mapping[str, NDArray[np.floating]], windows: WindowSet, heads: Sequence[Head]
-) -> dict[str, Scores]:
-    """By the likeliest label. The user head has no score on people that it does not know."""
-    scores = {}
-    for head in heads:
-        multi_hot = encode_head_labels(windows, head)
-        if (known := multi_hot[:, 0] != UNLABELLED).any():
-            truth, predicted = (
-                values[known].argmax(axis=1) for values in (multi_hot, outputs[head.name])
-            )
-            scores[head.name] = Scores.count(head.labels, truth, predicted, windows.users[known])
-    return scores

@@ -1,0 +1,24 @@
+"""Runs a network over many windows."""
+
+from collections.abc import Callable
+
+import numpy as np
+import torch
+from numpy.typing import NDArray
+from torch import Tensor
+
+from cstool.train.data.windowset import WindowSet
+
+_INFERENCE_BATCH = 128
+
+
+def predict_in_batches(
+    function: Callable[[Tensor], Tensor], windows: WindowSet, device: torch.device
+) -> NDArray[np.float64]:
+    """A network's output for every window, in batches and without gradients."""
+    outputs = []
+    with torch.no_grad():
+        for start in range(0, len(windows), _INFERENCE_BATCH):
+            batch = torch.from_numpy(windows.values(slice(start, start + _INFERENCE_BATCH)))
+            outputs.append(function(batch.to(device)).cpu().numpy())
+    return np.concatenate(outputs, dtype=np.float64)
