@@ -113,7 +113,9 @@ def train(
         apply_temperature(network, tuned.record.temperature)
     space = None
     if not network.multi_label:
-        space = fit_network_lda(network, split.train, None if tuned is None else tuned.limit)
+        space = fit_network_lda(
+            network, split.train, None if tuned is None else tuned.novelty_threshold
+        )
     files = {
         WEIGHTS_NAME: save(network.state_dict()),
         WINDOWS_NAME: pack_windows(_sample_calibration_windows(split.train), split.test),

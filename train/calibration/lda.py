@@ -3,22 +3,17 @@
 import numpy as np
 import torch
 from numpy.typing import NDArray
-from scipy.spatial.distance import pdist, squareform
 
 from cstool.lda import MAX_DIRECTIONS, LdaProjection, nearest_distance
+from cstool.train.calibration.novelty import compute_min_threshold, estimate_novelty_threshold
 from cstool.train.data.windowset import SUBJECT_DEVICE_FIELDS, UNLABELLED, WindowSet
 from cstool.train.models.inference import predict_in_batches
 from cstool.train.models.network import Network
 
 Array = NDArray[np.float64]
 
-NOVELTY_QUANTILE = 0.97
-"""Of strangers' windows of known classes."""
-
-_CPU = torch.device("cpu")
 _MAX_EMBEDDING_VALUES = 2_000_000  # This bounds the windows times the embedding's size.
 _RIDGE = 0.1
-_UNSEEN_SUBJECT_FACTOR = 2.0  # Of squared distances, where no validation people measure it.
 _MAX_WIDTH = 512
 _DEFAULT_SPREADS = (0.15, 0.5)  # For data with one person, or one recording of each class.
 
@@ -32,7 +27,7 @@ def fit_network_lda(
     )
     groups = [np.flatnonzero(windows.labels == label) for label in np.unique(windows.labels)]
     windows = windows.select(np.concatenate([rows[:: len(rows) // most + 1] for rows in groups]))
-    embedding = predict_in_batches(network.embed, windows, _CPU)
+    embedding = predict_in_batches(network.embed, windows)
     with torch.no_grad():
         predicted = network.head(torch.from_numpy(embedding).float()).argmax(dim=1).numpy()
     labels = np.where(windows.labels == UNLABELLED, predicted, windows.labels)
@@ -70,16 +65,12 @@ def fit_lda(
             within_recording / between_subjects,
         )
     if limit is None:
-        limit = _UNSEEN_SUBJECT_FACTOR * float(
-            np.quantile(nearest_distance(points, means), NOVELTY_QUANTILE)
-        )
-    # However alike the training windows are, a class reaches a quarter of the way to the next.
-    between_classes = squareform(pdist(means, "sqeuclidean")) + np.diag(np.full(len(means), np.inf))
+        limit = estimate_novelty_threshold(nearest_distance(points, means))
     return LdaProjection(
         rows=tuple(row.tobytes().hex() for row in weights.T),
         scales=tuple(scales.tolist()),
         means=tuple(map(tuple, means.tolist())),
-        limit=max(limit, float(np.median(between_classes.min(axis=1))) / 16),
+        limit=max(limit, compute_min_threshold(means)),
         recording_spread=min(spreads[0], _DEFAULT_SPREADS[0] * 4),
         window_spread=min(spreads[1], _DEFAULT_SPREADS[1] * 4),
     )

@@ -11,10 +11,12 @@ from dataclasses import dataclass
 import numpy as np
 import torch
 from numpy.typing import NDArray
+from torch import Tensor
 
 from cstool.card import Smoothing, Tuning
 from cstool.lda import nearest_distance
-from cstool.train.calibration.lda import NOVELTY_QUANTILE, fit_network_lda
+from cstool.train.calibration.lda import fit_network_lda
+from cstool.train.calibration.novelty import fit_novelty_threshold
 from cstool.train.calibration.smoothing import choose_smoothing
 from cstool.train.calibration.temperature import apply_temperature, fit_temperature
 from cstool.train.data.windowset import UNLABELLED, WindowSet
@@ -24,7 +26,6 @@ from cstool.train.models.network import Network
 
 log = logging.getLogger(__name__)
 
-_CPU = torch.device("cpu")
 _MAX_VALIDATION_WINDOWS = 50_000
 
 
@@ -32,43 +33,44 @@ _MAX_VALIDATION_WINDOWS = 50_000
 class TuningResult:
     record: Tuning
     smoothing: Smoothing
-    limit: float
+    novelty_threshold: float
 
 
 def tune_on_validation_users(
     users: tuple[str, ...], windows: WindowSet, fit: Callable[[WindowSet], Network]
 ) -> TuningResult:
-    """`users` are among the people of the training `windows`."""
+    """Train with `fit` on the training `windows` of all but these users, and tune on theirs."""
     log.info("Training without %s, to tune the answers on them.", ", ".join(users))
     left_out = np.isin(windows.users, users)
-    network = fit(windows.select(~left_out))
-    validation = windows.select(left_out & (windows.labels != UNLABELLED))
-    step = len(validation) // _MAX_VALIDATION_WINDOWS + 1
-    owners = np.unique(validation.recordings, return_inverse=True)[1]
-    validation = validation.select(owners % step == 0)
-    temperature = fit_temperature(predict_in_batches(network, validation, _CPU), validation.labels)
+    training = windows.select(~left_out)
+    network = fit(training)
+    validation = _thin_recordings(windows.select(left_out & (windows.labels != UNLABELLED)))
+
+    temperature = fit_temperature(predict_in_batches(network, validation), validation.labels)
     apply_temperature(network, temperature)
-    space = fit_network_lda(network, windows.select(~left_out))
-    distances = predict_in_batches(
-        lambda batch: torch.from_numpy(
-            nearest_distance(space.points(network.embed(batch).numpy()), space.centres)
-        ),
-        validation,
-        _CPU,
-    )
-    limit = float(np.quantile(distances, NOVELTY_QUANTILE))
+    projection = fit_network_lda(network, training)
 
-    def predict(batch: NDArray[np.float32]) -> Predictions:
-        with torch.no_grad():
-            embedding = network.embed(torch.from_numpy(batch))
-            probabilities = network.head(embedding).softmax(dim=1).numpy()
-        return probabilities, nearest_distance(
-            space.points(embedding.numpy()), space.centres
-        ) > limit
+    def measure_distances(batch: Tensor) -> Tensor:
+        points = projection.points(network.embed(batch).numpy())
+        return torch.from_numpy(nearest_distance(points, projection.centres))
 
-    predictions = (predict_in_batches(network.probabilities, validation, _CPU), distances > limit)
+    distances = predict_in_batches(measure_distances, validation)
+    threshold = fit_novelty_threshold(distances)
+
+    @torch.no_grad()
+    def predict(values: NDArray[np.float32]) -> Predictions:
+        batch = torch.from_numpy(values)
+        return network.probabilities(batch).numpy(), measure_distances(batch).numpy() > threshold
+
+    predictions = (predict_in_batches(network.probabilities, validation), distances > threshold)
     return TuningResult(
         record=Tuning(users=users, windows=len(validation), temperature=temperature),
         smoothing=choose_smoothing(PredictionStream.from_windows(validation, predictions, predict)),
-        limit=limit,
+        novelty_threshold=threshold,
     )
+
+
+def _thin_recordings(windows: WindowSet) -> WindowSet:
+    """Keep every n-th recording of a large set. Whole recordings stay, to be scored as a stream."""
+    step = len(windows) // _MAX_VALIDATION_WINDOWS + 1
+    return windows.select(np.unique(windows.recordings, return_inverse=True)[1] % step == 0)

@@ -13,7 +13,7 @@ _INFERENCE_BATCH = 128
 
 
 def predict_in_batches(
-    function: Callable[[Tensor], Tensor], windows: WindowSet, device: torch.device
+    function: Callable[[Tensor], Tensor], windows: WindowSet, device: torch.device | str = "cpu"
 ) -> NDArray[np.float64]:
     """A network's output for every window, in batches and without gradients."""
     outputs = []
