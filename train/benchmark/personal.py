@@ -4,10 +4,8 @@ import logging
 import time
 from collections import Counter
 from collections.abc import Iterator, Sequence
-from functools import partial
 
 import numpy as np
-import torch
 from numpy.typing import NDArray
 
 from cstool.comparison import DomainSplit, Trial
@@ -107,19 +105,14 @@ def run_personal_trials(
             "The people who train lack a class.", "Leave it out with --where label=A,B."
         )
     network = fit_network(general, len(labels), settings)
-    projection, run = (
-        fit_network_lda(network, general),
-        partial(predict_in_batches, device=torch.device("cpu")),
-    )
+    projection = fit_network_lda(network, general)
     own = np.isin(fold.windows.users, fold.split.test) & (fold.windows.labels != UNLABELLED)
     calibrating = mark_calibration_windows(fold.windows)
     test = fold.windows.select(fold.windows.rows_without_overlap(own & ~calibrating))
-    probabilities, points = (
-        run(network.probabilities, test),
-        projection.points(run(network.embed, test)),
-    )
+    probabilities = predict_in_batches(network.probabilities, test)
+    points = projection.points(predict_in_batches(network.embed, test))
     calibration = fold.windows.select(own & calibrating)
-    embedding, trials = run(network.embed, calibration), []
+    embedding, trials = predict_in_batches(network.embed, calibration), []
     for amount in seconds:
         found, used = probabilities.copy(), 0
         for user in fold.split.test if amount else ():

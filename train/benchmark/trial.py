@@ -141,9 +141,7 @@ def _fit_forest(windows: WindowSet, classes: int, seed: int) -> tuple[Predictor,
 
 
 def _make_predictor(function: BatchFunction, first: BatchFunction = torch.clone) -> Predictor:
-    return lambda w: predict_in_batches(
-        lambda batch: function(first(batch)), w, torch.device("cpu")
-    )
+    return lambda w: predict_in_batches(lambda batch: function(first(batch)), w)
 
 
 def _map_embedding(fold: Fold, embed: Predictor) -> tuple[Point, ...]:

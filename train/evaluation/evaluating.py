@@ -20,7 +20,7 @@ from cstool.scores import Scores
 from cstool.train.artifacts.run import Run, is_run
 from cstool.train.data.multi_label import encode_multi_hot, parse_label
 from cstool.train.data.windowset import cut_windows
-from cstool.train.evaluation.scoring import compute_scores, score_heads
+from cstool.train.evaluation.scoring import collect_outputs, compute_scores, score_heads
 from cstool.train.evaluation.streams import (
     Predictions,
     PredictionStream,
@@ -150,12 +150,13 @@ def _run_model(
     model: Model, windows: Iterable[NDArray[np.float32]]
 ) -> dict[str, NDArray[np.float32]]:
     """The wearer's probabilities, each head's, and in place of the embedding `unfamiliar`."""
-    rows = []
-    for window in windows:
-        own = {name: output.copy() for name, output in model.run(window).items()}
-        own["unfamiliar"] = model.unfamiliar(own.pop("embedding")).astype(np.float32)
-        rows.append(own)
-    return {name: np.array([row[name] for row in rows]) for name in rows[0]}
+
+    def run(window: NDArray[np.float32]) -> dict[str, NDArray[np.float32]]:
+        outputs = model.run(window)
+        return outputs | {"unfamiliar": model.unfamiliar(outputs["embedding"]).astype(np.float32)}
+
+    names = ["probabilities", "unfamiliar", *(head.name for head in model.heads)]
+    return collect_outputs(run, windows, names)
 
 
 def _measure_uncertain_shares(

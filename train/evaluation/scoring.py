@@ -1,6 +1,6 @@
 """Scores an engine window by window, at batch 1, as it is deployed."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -14,20 +14,36 @@ from cstool.train.data.heads import encode_head_labels
 from cstool.train.data.windowset import UNLABELLED, WindowSet
 
 
-def predict_probabilities(
-    engine: Engine, windows: Iterable[NDArray[np.float32]]
-) -> NDArray[np.float32]:
-    """(windows, classes)"""
-    return np.concatenate([engine.run(window[None])["probabilities"] for window in windows])
+def collect_outputs(
+    run: Callable[[NDArray[np.float32]], Mapping[str, NDArray[np.float32]]],
+    windows: Iterable[NDArray[np.float32]],
+    names: Sequence[str],
+) -> dict[str, NDArray[np.float32]]:
+    """Call `run` on one window at a time, and stack each named output along a new first axis."""
+    rows: dict[str, list[NDArray[np.float32]]] = {name: [] for name in names}
+    for outputs in map(run, windows):
+        for name, own in rows.items():
+            own.append(outputs[name].copy())  # An engine may reuse its output buffers.
+    return {name: np.array(own) for name, own in rows.items()}
 
 
 def run_engine(
     engine: Engine, windows: Iterable[NDArray[np.float32]], names: Sequence[str]
 ) -> dict[str, NDArray[np.float32]]:
-    """These outputs, each as (windows, size)."""
-    predictions = (engine.run(window[None]) for window in windows)
-    rows = [[output[name][0].copy() for name in names] for output in predictions]
-    return {name: np.array([row[index] for row in rows]) for index, name in enumerate(names)}
+    """Return the engine's named outputs, each as (windows, size)."""
+
+    def run(window: NDArray[np.float32]) -> dict[str, NDArray[np.float32]]:
+        outputs = engine.run(window[None])
+        return {name: outputs[name][0] for name in names}
+
+    return collect_outputs(run, windows, names)
+
+
+def predict_probabilities(
+    engine: Engine, windows: Iterable[NDArray[np.float32]]
+) -> NDArray[np.float32]:
+    """Return the engine's (windows, classes) probabilities."""
+    return run_engine(engine, windows, ["probabilities"])["probabilities"]
 
 
 def compute_scores(
