@@ -1,6 +1,5 @@
 """The one optimisation loop that every method shares, and its rule for choosing a checkpoint."""
 
-import copy
 import math
 from collections.abc import Callable
 
@@ -10,13 +9,10 @@ from rich.progress import Progress
 from torch import Tensor, nn
 
 from cstool.errors import CstoolError
-from cstool.train.evaluation.scoring import compute_scores
-from cstool.train.models.inference import predict_in_batches
-from cstool.train.models.network import Network
+from cstool.train.trainer.selection import choose_selection_rule
 from cstool.train.trainer.task import Task
 
 _WARM_UP_SHARE = 0.1
-_VALIDATIONS = 20
 
 
 def optimise(
@@ -39,8 +35,7 @@ def optimise(
     optimiser = torch.optim.AdamW(
         module.parameters(), learning_rate, weight_decay=weight_decay, fused=True
     )
-    validation = task.validation if isinstance(module, Network) else None
-    best_f1, best_state = -1.0, module.state_dict()
+    selection = choose_selection_rule(module, task, steps)
     parts = nn.ModuleList([module] if state is None else [module, state])
     stage = task.checkpoints.next_stage(parts, optimiser, task.rng)
     remaining = range(stage.resume(), steps)
@@ -54,17 +49,8 @@ def optimise(
             torch.autograd.backward(next_loss())
             optimiser.step()
             stage.save_if_due(step + 1, last=step + 1 == steps)
-            if validation is not None and (steps - 1 - step) % math.ceil(steps / _VALIDATIONS) == 0:
-                assert isinstance(module, Network)
-                found = predict_in_batches(module.eval().probabilities, validation, task.device)
-                f1 = compute_scores(
-                    found, validation, [str(c) for c in range(task.classes)]
-                ).macro_f1
-                if f1 >= best_f1:
-                    best_f1, best_state = f1, copy.deepcopy(module.state_dict())
-                module.train()
-    if validation is not None:
-        module.load_state_dict(best_state)
+            selection.observe(step)
+    selection.restore()
     module.eval()
     if not all(bool(tensor.isfinite().all()) for tensor in module.state_dict().values()):
         raise CstoolError(

@@ -1,14 +1,17 @@
 from dataclasses import replace
+from types import SimpleNamespace
 
 import numpy as np
+import pytest
 import torch
 
 import synthetic
 from cstool.train import TrainSettings
 from cstool.train.data.windowset import cut_windows
 from cstool.train.fitting import fit_network
+from cstool.train.models import build_network
 from cstool.train.models.inference import predict_in_batches
-from cstool.train.trainer import loop
+from cstool.train.trainer import selection
 from synthetic import EMG_SPEC
 
 
@@ -21,13 +24,50 @@ def test_validation_labels_choose_the_best_checkpoint_and_not_the_last(monkeypat
         seen.append(predict_in_batches(*arguments))
         return seen[-1]
 
-    monkeypatch.setattr(loop, "predict_in_batches", recorded)
+    monkeypatch.setattr(selection, "predict_in_batches", recorded)
     settings = TrainSettings(method="supervised:learning_rate=0.0002", steps=40)
     network = fit_network(windows, 3, settings, validation=contrary)
-    scores = [loop.compute_scores(logits, contrary, "abc").macro_f1 for logits in seen]
+    scores = [selection.compute_scores(logits, contrary, "abc").macro_f1 for logits in seen]
     best = max(range(len(seen)), key=lambda index: (scores[index], index))
     assert len(seen) == 20
     np.testing.assert_array_equal(
         predict_in_batches(network.probabilities, contrary, torch.device("cpu")), seen[best]
     )
     assert scores[best] > scores[-1]
+
+
+@pytest.mark.parametrize(
+    ("steps", "f1_by_step", "scored", "chosen"),
+    [
+        (4, {0: 0.2, 1: 0.9, 2: 0.5}, [0, 1, 2, 3], 1),
+        (4, {0: 0.9, 2: 0.9}, [0, 1, 2, 3], 2),
+        (4, {}, [0, 1, 2, 3], 3),
+        (41, {3: 1.0, 7: 0.5}, list(range(1, 41, 3)), 7),
+    ],
+)
+def test_the_best_scored_step_is_restored_and_the_later_one_wins_a_tie(
+    monkeypatch, steps, f1_by_step, scored, chosen
+):
+    data, network, seen = synthetic.dataset(emg=True), build_network("emg-mlp", EMG_SPEC, 3), []
+
+    def score(*_):
+        assert not network.training
+        seen.append(int(network.head.bias[0].item()))
+        return SimpleNamespace(macro_f1=f1_by_step.get(seen[-1], 0))
+
+    monkeypatch.setattr(selection, "compute_scores", score)
+    validation = cut_windows(data.recordings[:1], EMG_SPEC, data.labels)
+    rule = selection.BestValidationF1(network, validation, steps)
+    for step in range(steps):
+        torch.nn.init.constant_(network.head.bias, step)
+        rule.observe(step)
+        assert network.training
+    rule.restore()
+    assert (seen, network.head.bias[0].item()) == (scored, chosen)
+
+
+def test_the_last_step_is_kept_without_validation_labels_or_without_a_classifier():
+    network = build_network("emg-mlp", EMG_SPEC, 3)
+    for module, validation in ((network, None), (network.blocks, object())):
+        rule = selection.choose_selection_rule(module, SimpleNamespace(validation=validation), 5)
+        assert isinstance(rule, selection.LastStep)
