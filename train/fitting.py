@@ -11,8 +11,7 @@ from cstool.errors import CstoolError
 from cstool.train.artifacts.encoder import Encoder
 from cstool.train.augment import physical_augmentations
 from cstool.train.data.windowset import WindowSet
-from cstool.train.methods import build_method
-from cstool.train.methods.contrastsense import ContrastSense
+from cstool.train.methods import build_method, build_pretrainer
 from cstool.train.models import DEFAULT_MODELS, build_network
 from cstool.train.models.network import Network
 from cstool.train.settings import TrainSettings
@@ -50,10 +49,8 @@ def fit_network(
 ) -> Network:
     """Returns the network on the CPU, in evaluation mode."""
     method = build_method(settings.method)
-    with _prepare_training(windows, classes, settings, encoder, validation, show_progress) as (
-        network,
-        task,
-    ):
+    prepared = _prepare_training(windows, classes, settings, encoder, validation, show_progress)
+    with prepared as (network, task):
         method.fit(network, replace(task, checkpoints=checkpoints or Checkpoints()))
     return network.cpu().eval()
 
@@ -62,9 +59,7 @@ def pretrain_network(
     windows: WindowSet, settings: TrainSettings, show_progress: bool, checkpoints: Checkpoints
 ) -> tuple[Network, dict[str, Tensor]]:
     """A network whose encoder alone is trained, and that encoder's Fisher information."""
-    method = build_method(settings.method)
-    if not isinstance(method, ContrastSense):
-        raise CstoolError(f"{settings.method} does not pretrain.", "Use --method contrastsense.")
+    method = build_pretrainer(settings.method)
     with _prepare_training(windows, 2, settings, None, None, show_progress) as (network, task):
         fisher = method.pretrain(network, replace(task, checkpoints=checkpoints))
     return network.cpu(), fisher

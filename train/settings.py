@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 from cstool.errors import CstoolError, choose
 from cstool.recordings.dataset import DOMAIN_FIELDS
+from cstool.train.method_table import find_method_kind, list_methods
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -48,11 +49,11 @@ class TrainSettings:
     @property
     def multi_label(self) -> bool:
         """Whether a label such as `walking;talking` is several, and not a class of its own."""
-        return self.method.partition(":")[0] == "claudia"
+        return find_method_kind(self.method).multi_label
 
     @property
     def needs_companions(self) -> bool:
-        return self.method.partition(":")[0] == "collossl"
+        return find_method_kind(self.method).needs_synchronised_devices
 
     def __post_init__(self) -> None:
         if self.shots is not None and self.shots < 1:
@@ -64,8 +65,9 @@ class TrainSettings:
                 "A model takes either one anchor or several positions.", "Leave out --positions."
             )
         if self.validation_users and (self.shots or self.multi_label or not self.tune):
+            names = " or ".join(list_methods(lambda kind: kind.multi_label))
             raise CstoolError(
-                "Validation people are not used with --shots, --no-tune or the method claudia.",
+                f"Validation people are not used with --shots, --no-tune or the method {names}.",
                 "Leave out --validation-user.",
             )
         if self.steps < 1:

@@ -20,6 +20,7 @@ from cstool.train.benchmark.protocol import PERSONAL, Protocol
 from cstool.train.data.synchronisation import select_anchor_windows
 from cstool.train.data.windowing import cut_labelled_windows
 from cstool.train.data.windowset import UNLABELLED
+from cstool.train.method_table import find_method_kind, list_methods
 from cstool.train.settings import TrainSettings
 
 log = logging.getLogger(__name__)
@@ -54,10 +55,10 @@ def compare(
         raise CstoolError(f"Cannot run {jobs} jobs.", f"Use 1 to {_MAX_JOBS}.")
     personal = protocol.name == PERSONAL
     methods = list(dict.fromkeys(methods or (("auto",) if personal else DEFAULT_METHODS)))
-    if personal and any(
-        m == "features" or replace(settings, method=m).multi_label for m in methods
-    ):
-        raise CstoolError("features and claudia cannot be personalised.", "Use another method.")
+    kinds = {method: find_method_kind(method) for method in methods}
+    if personal and not all(kind.can_personalise for kind in kinds.values()):
+        unable = " and ".join(list_methods(lambda kind: not kind.can_personalise))
+        raise CstoolError(f"{unable} cannot be personalised.", "Use another method.")
     dataset = join_devices(dataset, settings.positions)
     paired = any(replace(settings, method=method).needs_companions for method in methods)
     labels = dataset.labels
@@ -76,12 +77,13 @@ def compare(
     from cstool.train.benchmark.personal import draw_personal_splits, run_personal_trials
     from cstool.train.benchmark.result_cache import ResultCache
     from cstool.train.benchmark.statistics import compute_spread, summarise_trials
-    from cstool.train.benchmark.trial import FEATURES, Fold
+    from cstool.train.benchmark.trial import Fold
     from cstool.train.fitting import choose_model_name
     from cstool.train.methods import build_method
 
-    for name in set(methods) - {FEATURES}:
-        build_method(name)  # A misspelt last method must not wait for the others to run.
+    for name in methods:
+        if kinds[name].trains_network:
+            build_method(name)  # A misspelt last method must not wait for the others to run.
     splits = splits or draw_personal_splits(windows, dataset.recordings, protocol.splits)
     amounts = protocol.amounts[:1] if personal else protocol.amounts
     with writing(Path(trials_folder)):

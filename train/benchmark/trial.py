@@ -20,10 +20,9 @@ from cstool.train.data.splits import keep_share, keep_shots
 from cstool.train.data.windowset import UNLABELLED, WindowSet
 from cstool.train.evaluation.scoring import compute_scores, score_heads
 from cstool.train.fitting import fit_network
+from cstool.train.method_table import find_method_kind
 from cstool.train.models.inference import predict_in_batches
 from cstool.train.settings import TrainSettings
-
-FEATURES = "features"
 
 _TREES = 300
 _MAP_WINDOWS = 300  # Of each side.
@@ -100,15 +99,15 @@ def run_trial(
         fold.select_training(shots, settings.seed, share),
         fold.select_scored(fold.split.test),
     )
-    validation = None
-    if validate and settings.method != FEATURES:
+    validation, trains_network = None, find_method_kind(settings.method).trains_network
+    if validate and trains_network:
         validation = fold.select_scored(fold.split.validation, "validation")
     if settings.multi_label:
         labels = list_single_labels(fold.labels)
         windows, test = (encode_multi_hot(side, fold.labels, labels) for side in (windows, test))
         validation = validation and encode_multi_hot(validation, fold.labels, labels)
     head_outputs = {}
-    if settings.method == FEATURES:
+    if not trains_network:
         classify, embed = _fit_forest(windows, len(labels), settings.seed)
     else:
         network = fit_network(windows, len(labels), settings, validation=validation)

@@ -1,44 +1,48 @@
-"""The ways to train a network. A new one is a frozen dataclass and a line in `METHODS`."""
+"""The ways to train a network. `cstool.train.method_table` lists them, with their abilities."""
 
-from collections.abc import Callable
-from typing import Protocol
+import pkgutil
+from typing import Protocol, cast
 
-from cstool.errors import CstoolError
-from cstool.train.methods.auto import Auto
-from cstool.train.methods.ccil import Ccil
-from cstool.train.methods.claudia import Claudia
-from cstool.train.methods.collossl import Collossl
-from cstool.train.methods.contrastsense import ContrastSense
-from cstool.train.methods.episodic import Episodic
-from cstool.train.methods.mixup import Mixup
-from cstool.train.methods.options import parse_method
-from cstool.train.methods.supervised import Supervised
+from torch import Tensor
+
+from cstool.errors import CstoolError, choose
+from cstool.train.method_table import METHODS, find_method_kind, list_methods
+from cstool.train.methods.options import parse_options
 from cstool.train.models.network import Network
 from cstool.train.trainer.task import Task
 
 
 class Method(Protocol):
+    """A frozen dataclass whose fields are the method's options."""
+
     def fit(self, network: Network, task: Task) -> None:
         """Train `network` in place."""
 
 
-METHODS: dict[str, Callable[..., Method]] = {
-    "supervised": Supervised,
-    "mixup": Mixup,
-    "contrastsense": ContrastSense,
-    "collossl": Collossl,
-    "ccil": Ccil,
-    "claudia": Claudia,
-    "episodic": Episodic,
-    "auto": Auto,
-}
+class Pretrainer(Protocol):
+    """What a method with `can_pretrain` also offers."""
+
+    def pretrain(self, network: Network, task: Task) -> dict[str, Tensor]:
+        """Train the encoder without labels, and return its Fisher information."""
 
 
 def build_method(text: str) -> Method:
-    """`name`, or `name:option=value,option=value`."""
-    if text == "features":
+    """Build the method that `name` or `name:option=value,option=value` describes."""
+    if not find_method_kind(text).trains_network:
         raise CstoolError(
-            "The method features is a random forest, which cannot be exported.",
+            f"The method {text} is a random forest, which cannot be exported.",
             "Use it in `cstool benchmark`, and train with another.",
         )
-    return parse_method(METHODS, text)
+    name, _, options = text.partition(":")
+    kind = choose(METHODS, name, "method")
+    method: type[Method] = pkgutil.resolve_name(f"{__name__}.{kind.implementation}")
+    return method(**parse_options(method, name, options))
+
+
+def build_pretrainer(text: str) -> Pretrainer:
+    """Build a method as `build_method` does, and refuse one that cannot pretrain."""
+    method = build_method(text)
+    if not find_method_kind(text).can_pretrain:
+        able = " or ".join(list_methods(lambda kind: kind.can_pretrain))
+        raise CstoolError(f"{text} does not pretrain.", f"Use --method {able}.")
+    return cast(Pretrainer, method)

@@ -1,24 +1,20 @@
 """Reads a method's options from the text `name:option=value,option=value`."""
 
 import math
-from collections.abc import Callable, Mapping
-from typing import Any, Literal, TypeVar, get_args, get_origin, get_type_hints
+from typing import Any, Literal, get_args, get_origin, get_type_hints
 
 from cstool.errors import CstoolError, choose
-
-T = TypeVar("T")
 
 _SWITCHES = {"on": True, "true": True, "1": True, "off": False, "false": False, "0": False}
 
 
-def parse_method(methods: Mapping[str, Callable[..., T]], text: str) -> T:
-    name, _, options = text.partition(":")
-    method = choose(methods, name, "method")
+def parse_options(method: type, name: str, text: str) -> dict[str, object]:
+    """Parse `option=value,option=value` by the types of the method's fields."""
     kinds, given = get_type_hints(method), {}
-    for option in filter(None, options.split(",")):
+    for option in filter(None, text.split(",")):
         key, _, value = (part.strip() for part in option.partition("="))
         given[key] = _parse_value(value, choose(kinds, key, f"{name} option"), key)
-    return method(**given)
+    return given
 
 
 def check_ranges(method: object, **ranges: tuple[float, float]) -> None:
