@@ -1,13 +1,17 @@
 """The default recipe: physical augmentation, and self-training on whatever is unlabelled."""
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 
-from cstool.train.methods.ccil import Ccil
+from torch import Tensor
+
+from cstool.train.methods.ccil import Ccil, Invariance
 from cstool.train.methods.contrastsense import ContrastSense
 from cstool.train.methods.distillation import distil
 from cstool.train.methods.options import check_ranges
 from cstool.train.methods.self_training.targets import build_soft_targets
+from cstool.train.methods.supervised import Supervised
 from cstool.train.models.network import Network
 from cstool.train.trainer.task import Task
 
@@ -15,9 +19,11 @@ _ROUND_SHARE = 0.2  # Of the steps of the final training.
 
 
 @dataclass(frozen=True, kw_only=True)
-class Auto(Ccil):
+class Auto(Supervised):
     concept_weight: float = 0.0
     """Of CCIL's loss."""
+    momentum: float = 0.9
+    invariance: Invariance = "concept"
     rounds: int = 4
     """Of self-training; 0 is off."""
     smoothing: float = 2.0
@@ -29,7 +35,17 @@ class Auto(Ccil):
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        check_ranges(self, rounds=(0, 100), smoothing=(0, 1000), teachers=(0, 100))
+        check_ranges(self, momentum=(0, 1), rounds=(0, 100), smoothing=(0, 1000), teachers=(0, 100))
+
+    def build_loss(self, network: Network, task: Task) -> Callable[[Tensor, Tensor], Tensor]:
+        if not self.concept_weight:
+            return super().build_loss(network, task)
+        return Ccil(
+            label_smoothing=self.label_smoothing,
+            concept_weight=self.concept_weight,
+            momentum=self.momentum,
+            invariance=self.invariance,
+        ).build_loss(network, task)
 
     def fit(self, network: Network, task: Task) -> None:
         if self.pretrain_steps and task.fisher is None:

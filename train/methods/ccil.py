@@ -13,6 +13,8 @@ from cstool.train.methods.supervised import Supervised
 from cstool.train.models.network import Network
 from cstool.train.trainer.task import Task
 
+Invariance = Literal["concept", "feature", "logit"]
+
 
 def concept_matrices(features: Tensor, weight: Tensor) -> Tensor:
     """What each feature adds to each logit (Eq. 3).
@@ -54,7 +56,7 @@ class Ccil(Supervised):
     """α; 0 is plain supervised training."""
     momentum: float = 0.9
     """λ, the share of the old mean that is kept."""
-    invariance: Literal["concept", "feature", "logit"] = "concept"
+    invariance: Invariance = "concept"
 
     def __post_init__(self) -> None:
         super().__post_init__()

@@ -78,6 +78,15 @@ def test_without_unlabelled_windows_auto_is_supervised_training():
     torch.testing.assert_close(auto, plain, atol=0, rtol=0)
 
 
+def test_with_a_concept_weight_auto_has_the_loss_of_ccil():
+    options = "concept_weight=0.3,momentum=0.5,invariance=logit,label_smoothing=0.2"
+    auto, ccil = (
+        fit_network(make_windows(True), 3, TrainSettings(method=method, steps=5)).state_dict()
+        for method in (f"auto:{options}", f"ccil:{options}")
+    )
+    torch.testing.assert_close(auto, ccil, atol=0, rtol=0)
+
+
 def test_mixup_blends_windows_and_targets_by_the_same_share():
     targets = torch.eye(4).repeat(50, 1)
     windows, blended = mix_batch(
