@@ -1,7 +1,9 @@
 """A run on disk: weights, settings, split, scores, and the windows that export needs."""
 
+import itertools
 import logging
 import os
+import time
 from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -52,6 +54,12 @@ class RunRecord:
 
 def is_run(path: Path) -> bool:
     return (path / RUN_NAME).is_file()
+
+
+def name_new_folder() -> Path:
+    stamp = time.strftime("%Y%m%d-%H%M%S")
+    names = itertools.chain([stamp], (f"{stamp}-{number}" for number in itertools.count(2)))
+    return next(folder for name in names if not (folder := Path("runs", name)).exists())
 
 
 def check_run_target(folder: Path) -> None:

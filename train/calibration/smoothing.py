@@ -5,14 +5,22 @@ import itertools
 import numpy as np
 
 from cstool.card import Smoothing
+from cstool.signals import SignalSpec
 from cstool.train.evaluation.streams import PredictionStream
 
-_SMOOTHING_IN_WINDOWS = (0.5, 0.25, 0.75, 1, 1.5, 2)  # The default comes first, to win a tie.
+# The first of each is the default, and so also wins a tie.
+_SMOOTHING_IN_WINDOWS = (0.5, 0.25, 0.75, 1, 1.5, 2)
 _CONFIDENCES = (0.5, 0.6, 0.7, 0.8, 0.9)
 # The aim is five times fewer false flips, at a delay of one window. Both limits are stricter,
 # because new users do worse than the validation users.
 _WANTED_CUT, _MAX_DELAY_IN_WINDOWS = 8, 0.75
 _MAX_UNCERTAIN = 0.1  # This is allowed on top of the share of raw windows that are wrong.
+
+
+def choose_default_smoothing(spec: SignalSpec) -> Smoothing:
+    """Return the smoothing of a run that has no validation users."""
+    seconds = min(_SMOOTHING_IN_WINDOWS[0] * spec.window_s, 3600)
+    return Smoothing(time_constant_s=seconds, min_confidence=_CONFIDENCES[0])
 
 
 def choose_smoothing(stream: PredictionStream) -> Smoothing:

@@ -1,0 +1,77 @@
+"""The steps of training that need no PyTorch, so that mistakes in the data are reported at once."""
+
+import logging
+from dataclasses import dataclass, replace
+
+from cstool.errors import CstoolError, join_names
+from cstool.recordings import Dataset
+from cstool.recordings.multi_device import join_devices
+from cstool.signals import by_sensor, in_order
+from cstool.train.artifacts.encoder import Encoder
+from cstool.train.data.multi_label import encode_multi_hot, list_single_labels
+from cstool.train.data.synchronisation import select_anchor_windows
+from cstool.train.data.windowing import cut_labelled_windows
+from cstool.train.data.windowset import WindowSet
+from cstool.train.settings import TrainSettings
+
+log = logging.getLogger(__name__)
+
+
+@dataclass(frozen=True, kw_only=True)
+class PreparedData:
+    """A data set cut into windows, with everything else that decides what is trained."""
+
+    source: str
+    windows: WindowSet
+    labels: tuple[str, ...]
+    settings: TrainSettings
+    """These include the model and signal of the pretrained encoder, if there is one."""
+    encoder: Encoder | None
+
+    @property
+    def pretrain_users(self) -> tuple[str, ...]:
+        return () if self.encoder is None else self.encoder.record.users
+
+
+def prepare_data(dataset: Dataset, settings: TrainSettings) -> PreparedData:
+    """Cut the data set into the windows and labels that the method and the model take."""
+    dataset = join_devices(dataset, settings.positions)
+    encoder = None if settings.encoder is None else Encoder.open(settings.encoder)
+    if encoder is not None:
+        settings = _inherit_from_encoder(settings, encoder)
+    windows, labels = cut_labelled_windows(dataset, settings), dataset.labels
+    windows = select_anchor_windows(windows, settings.anchor, paired=settings.needs_companions)
+    if settings.multi_label:
+        labels = list_single_labels(dataset.labels)
+        windows = encode_multi_hot(windows, dataset.labels, labels)
+    used = windows.spec.channels
+    unused = in_order(c for r in dataset.recordings for c in r.channels if c not in used)
+    if unused and not settings.channels:
+        log.info("Not using %s; --channels chooses otherwise.", join_names(by_sensor(unused)))
+    return PreparedData(
+        source=dataset.source, windows=windows, labels=labels, settings=settings, encoder=encoder
+    )
+
+
+def _inherit_from_encoder(settings: TrainSettings, encoder: Encoder) -> TrainSettings:
+    """The settings with the encoder's model and signal, which they must not contradict."""
+    spec = encoder.record.spec
+    fixed = {"model": encoder.record.model, "rate_hz": spec.rate_hz, "window": spec.window}
+    clashes = [
+        name for name, value in fixed.items() if getattr(settings, name) not in (None, value)
+    ]
+    if settings.channels and set(settings.channels) not in (set(spec.channels), set(spec.sensors)):
+        clashes.append("channels")
+    if clashes:
+        raise CstoolError(
+            f"{encoder.folder} is a {encoder.record.model} for {spec}.",
+            f"Leave out the setting of {join_names(clashes)}, or pretrain with it.",
+        )
+    return replace(
+        settings,
+        model=encoder.record.model,
+        channels=spec.channels,
+        rate_hz=spec.rate_hz,
+        window=spec.window,
+        hop=spec.hop if settings.hop is None else settings.hop,
+    )

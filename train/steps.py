@@ -1,0 +1,178 @@
+"""The steps of training that need PyTorch: tune, fit, calibrate, score and save."""
+
+import hashlib
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+import numpy as np
+from numpy.typing import NDArray
+from safetensors.torch import save
+
+from cstool.card import Smoothing, Training, Tuning
+from cstool.extras import installed_versions
+from cstool.lda import LdaProjection
+from cstool.recordings.dataset import natural_order
+from cstool.runtime.levels import measure_levels
+from cstool.scores import Scores
+from cstool.train.artifacts.run import (
+    WEIGHTS_NAME,
+    WINDOWS_NAME,
+    Run,
+    RunRecord,
+    name_new_folder,
+    pack_windows,
+)
+from cstool.train.artifacts.storage import compute_checksums
+from cstool.train.calibration.lda import fit_network_lda
+from cstool.train.calibration.smoothing import choose_default_smoothing
+from cstool.train.calibration.temperature import apply_temperature
+from cstool.train.calibration.tuning import TuningResult, tune_on_validation_users
+from cstool.train.data.splits import Split
+from cstool.train.data.windowset import UNLABELLED, WindowSet
+from cstool.train.evaluation.scoring import compute_scores, run_engine, score_heads
+from cstool.train.fitting import choose_model_name, fit_network
+from cstool.train.models.engine import TorchEngine
+from cstool.train.models.network import Network
+from cstool.train.preparation import PreparedData
+from cstool.train.trainer.checkpoints import Checkpoints
+
+_TUNING_SHARE = 0.5  # The network that is measured on the validation users gets half the steps.
+_CALIBRATION_WINDOWS = 512
+_LEVEL_WINDOWS = 4096
+
+
+@dataclass(frozen=True, kw_only=True)
+class CalibrationResult:
+    """What a run needs besides its weights to turn a stream of windows into answers."""
+
+    smoothing: Smoothing
+    projection: LdaProjection | None
+    tuning: Tuning | None
+
+
+@dataclass(frozen=True, kw_only=True)
+class HeldOutScores:
+    """The scores on the test windows, of the classes and of each auxiliary head."""
+
+    classes: Scores
+    heads: dict[str, Scores]
+
+
+class TrainingSteps:
+    """The steps of one training, which share its data, split and checkpoints."""
+
+    def __init__(self, data: PreparedData, split: Split, *, show_progress: bool) -> None:
+        self._data, self._split, self._show_progress = data, split, show_progress
+        pretrained = None if data.encoder is None else data.encoder.record.sha256
+        identity = (data.settings, data.labels, pretrained)
+        self._checkpoints = Checkpoints.for_training(split.train, identity)
+
+    def tune(self, validation_users: tuple[str, ...]) -> TuningResult | None:
+        """Train a second, briefer network without these users, and tune on them."""
+        if not validation_users:
+            return None
+        steps = math.ceil(_TUNING_SHARE * self._data.settings.steps)
+        return tune_on_validation_users(
+            validation_users, self._split.train, lambda windows: self._fit(windows, steps)
+        )
+
+    def fit(self) -> Network:
+        """Train the network that is saved, on every training user."""
+        return self._fit(self._split.train, self._data.settings.steps)
+
+    def calibrate(self, network: Network, tuned: TuningResult | None) -> CalibrationResult:
+        """Apply the tuned temperature to the network in place, and fit its LDA projection."""
+        windows = self._split.train
+        smoothing, threshold, tuning = choose_default_smoothing(windows.spec), None, None
+        if tuned is not None:
+            smoothing, threshold, tuning = tuned.smoothing, tuned.novelty_threshold, tuned.record
+            apply_temperature(network, tuning.temperature)
+        projection = None if network.multi_label else fit_network_lda(network, windows, threshold)
+        return CalibrationResult(smoothing=smoothing, projection=projection, tuning=tuning)
+
+    def score(self, network: Network) -> HeldOutScores:
+        """Score the test windows one at a time, as an exported file would run them."""
+        test, heads = self._split.test, network.head_labels
+        names = ["probabilities", *(head.name for head in heads)]
+        outputs = run_engine(TorchEngine(network), test, names)
+        return HeldOutScores(
+            classes=compute_scores(outputs["probabilities"], test, self._data.labels),
+            heads=score_heads(outputs, test, heads),
+        )
+
+    def save(
+        self,
+        folder: Path | None,
+        network: Network,
+        calibration: CalibrationResult,
+        scores: HeldOutScores,
+    ) -> Run:
+        """Write the run, by default to a new folder under `runs/`, and drop its checkpoints."""
+        train, test = self._split.train, self._split.test
+        files = {
+            WEIGHTS_NAME: save(network.state_dict()),
+            WINDOWS_NAME: pack_windows(_sample_quantisation_windows(train), test),
+        }
+        sha256 = compute_checksums(files)
+        record = RunRecord(
+            data=self._data.source,
+            settings=self._data.settings,
+            spec=train.spec,
+            space=calibration.projection,
+            smoothing=calibration.smoothing,
+            training=self._describe(network, calibration.tuning, scores, sha256),
+            sha256=sha256,
+            tools=installed_versions(["cstool", "numpy", "torch"]),
+        )
+        run = Run.save(folder or name_new_folder(), record, files)
+        self._checkpoints.discard()
+        return run
+
+    def _fit(self, windows: WindowSet, steps: int) -> Network:
+        return fit_network(
+            windows,
+            len(self._data.labels),
+            replace(self._data.settings, steps=steps),
+            encoder=self._data.encoder,
+            show_progress=self._show_progress,
+            checkpoints=self._checkpoints,
+        )
+
+    def _describe(
+        self,
+        network: Network,
+        tuning: Tuning | None,
+        scores: HeldOutScores,
+        sha256: Mapping[str, str],
+    ) -> Training:
+        data, train, test = self._data, self._split.train, self._split.test
+        identity = repr((sha256, train.spec, data.labels, sorted(set(test.users.tolist()))))
+        return Training(
+            run_id=hashlib.sha256(identity.encode()).hexdigest()[:16],
+            method=data.settings.method,
+            model=choose_model_name(data.settings, train),
+            parameters=network.parameter_count(),
+            multiply_adds=network.multiply_adds(),
+            train_users=natural_order(train.users.tolist()),
+            test_users=natural_order(test.users.tolist()),
+            pretrain_users=data.pretrain_users,
+            labelled_windows=int(np.sum(train.labels != UNLABELLED)),
+            unlabelled_windows=int(np.sum(train.labels == UNLABELLED)),
+            scores=scores.classes,
+            anchor=data.settings.anchor,
+            tuning=tuning,
+            levels=measure_levels(train.spec, train.spread(_LEVEL_WINDOWS).values()),
+            heads=network.head_labels,
+            head_scores=scores.heads,
+        )
+
+
+def _sample_quantisation_windows(windows: WindowSet) -> NDArray[np.float32]:
+    """Equally many windows of each class, and of those without a label."""
+    groups = np.unique(windows.labels)
+    most = max(_CALIBRATION_WINDOWS // len(groups), 1)
+    return np.concatenate(
+        [windows.select(windows.labels == g).spread(most).values() for g in groups]
+    )
