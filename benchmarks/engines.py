@@ -33,7 +33,7 @@ Call = Callable[[], object]
 
 
 def measure_medians_us(calls: Mapping[str, Call], rounds: int = 60) -> dict[str, float]:
-    """Short turns, so that whatever else slows the computer slows all alike."""
+    """Time the calls in short turns, so that whatever else slows the computer slows all alike."""
     times: dict[str, list[float]] = {name: [] for name in calls}
     for _ in range(rounds):
         for name, call in calls.items():

@@ -22,7 +22,7 @@ RATE_HZ = 100
 
 
 def write_data(root: Path, hours: int) -> None:
-    """Eight files for each person and ten hours, so each lasts seven and a half minutes."""
+    """Write eight files per hour, over ten people, so that each lasts seven and a half minutes."""
     times = np.arange(450 * RATE_HZ) / RATE_HZ
     for number in range(8 * hours):
         rng, (kind, person) = np.random.default_rng(number), divmod(number, PEOPLE)
@@ -40,7 +40,7 @@ def write_data(root: Path, hours: int) -> None:
 
 
 def measure(folder: Path, hours: int) -> tuple[float, int]:
-    """Wall seconds, and peak resident bytes with mapped files counted."""
+    """Return wall seconds, and peak resident bytes with mapped files counted."""
     write_data(folder / f"{hours}h", hours)
     command = [sys.executable, "-m", "cstool.cli", "train", f"{hours}h", "--out", f"run-{hours}h"]
     started = time.perf_counter()

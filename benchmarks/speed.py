@@ -23,7 +23,7 @@ CSTOOL = str(Path(sys.executable).with_name("cstool"))
 
 
 def time_command(folder: str, *arguments: str, repeats: int = 1) -> tuple[float, str]:
-    """The median wall time, start-up included, and the last standard output."""
+    """Return the median wall time, start-up included, and the last standard output."""
     seconds = []
     for _ in range(repeats):
         start = time.perf_counter()
@@ -35,7 +35,7 @@ def time_command(folder: str, *arguments: str, repeats: int = 1) -> tuple[float,
 
 
 def write_hour(path: Path) -> None:
-    """An hour at 100 Hz with jitter, so that every sample goes through the filter."""
+    """Write an hour at 100 Hz with jitter, so that every sample goes through the filter."""
     rng, rows = np.random.default_rng(0), 360_000
     times = (np.arange(rows) + rng.uniform(-0.2, 0.2, rows)) / 100
     values = 3 * np.sin(times[:, None] * rng.uniform(2, 9, 6)) + rng.normal(size=(rows, 6))
@@ -43,7 +43,7 @@ def write_hour(path: Path) -> None:
 
 
 def write_wearer(folder: Path) -> None:
-    """Five seconds of each of the demo's classes."""
+    """Write five seconds of each of the demo's classes."""
     for label, one in {r.label: r for r in load_smartwatch().recordings}.items():
         acc, gyro = one.tracks.values()
         rows = np.column_stack([acc.timestamps_ns / 1e9, acc.values, gyro.values])[:250]

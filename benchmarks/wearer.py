@@ -27,7 +27,7 @@ MIN_CUT = 5
 UNKNOWN_STEPS = 600
 
 Row = tuple[list[str], bool]
-"""Its cells, and whether it meets its target."""
+"""A row is its cells, and whether it meets its target."""
 
 
 def measure_personalisation(name: str, dataset: Dataset, folder: Path) -> Iterator[Row]:
@@ -47,7 +47,7 @@ def measure_personalisation(name: str, dataset: Dataset, folder: Path) -> Iterat
 
 
 def choose_test_users(name: str, dataset: Dataset) -> tuple[str, ...]:
-    """Nothing about streams or unknown motion was chosen on these."""
+    """Return users on whom no setting for streams or unknown motion was chosen."""
     if name == "myo":
         return tuple(user for user in dataset.users if user.startswith("evaluation"))
     return dataset.users[len(dataset.users) // 2 :]

@@ -1,4 +1,4 @@
-"""From training windows to a trained network, the same each time for one seed."""
+"""Trains a network on windows, with the same result each time for one seed."""
 
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -19,7 +19,7 @@ from cstool.train.trainer.checkpoints import Checkpoints
 from cstool.train.trainer.distributed import rank
 from cstool.train.trainer.task import Task
 
-_SAMPLE_WINDOWS = 4096  # Enough to measure the signal's scale and how the device is worn.
+_SAMPLE_WINDOWS = 4096  # These suffice to measure the signal's scale and how the device is worn.
 
 
 def choose_device(name: str) -> torch.device:
@@ -47,7 +47,7 @@ def fit_network(
     show_progress: bool = False,
     checkpoints: Checkpoints | None = None,
 ) -> Network:
-    """Returns the network on the CPU, in evaluation mode."""
+    """Build and train a network, and return it on the CPU in evaluation mode."""
     method = build_method(settings.method)
     prepared = _prepare_training(windows, classes, settings, encoder, validation, show_progress)
     with prepared as (network, task):
@@ -58,7 +58,7 @@ def fit_network(
 def pretrain_network(
     windows: WindowSet, settings: TrainSettings, show_progress: bool, checkpoints: Checkpoints
 ) -> tuple[Network, dict[str, Tensor]]:
-    """A network whose encoder alone is trained, and that encoder's Fisher information."""
+    """Return a network whose encoder alone is trained, and that encoder's Fisher information."""
     method = build_pretrainer(settings.method)
     with _prepare_training(windows, 2, settings, None, None, show_progress) as (network, task):
         fisher = method.pretrain(network, replace(task, checkpoints=checkpoints))
@@ -74,6 +74,7 @@ def _prepare_training(
     validation: WindowSet | None,
     show_progress: bool,
 ) -> Iterator[tuple[Network, Task]]:
+    """Yield a new network and its task, with the random generators seeded inside the block."""
     device = choose_device(settings.device)
     sample = torch.from_numpy(windows.spread(_SAMPLE_WINDOWS).values())
 
@@ -82,7 +83,7 @@ def _prepare_training(
         network.fit_scaling(sample)
         return network.to(device)
 
-    # First weights and dropout come from the global generators; the caller's state is put back.
+    # Initial weights and dropout come from the global generators; the caller's state is put back.
     gpus = [] if device.type == "cpu" else [device]
     with (
         torch.random.fork_rng(gpus, device_type=device.type if gpus else "cuda"),

@@ -54,7 +54,7 @@ def prepare_data(dataset: Dataset, settings: TrainSettings) -> PreparedData:
 
 
 def _inherit_from_encoder(settings: TrainSettings, encoder: Encoder) -> TrainSettings:
-    """The settings with the encoder's model and signal, which they must not contradict."""
+    """Take the model and signal from the encoder, and refuse settings that contradict them."""
     spec = encoder.record.spec
     fixed = {"model": encoder.record.model, "rate_hz": spec.rate_hz, "window": spec.window}
     clashes = [

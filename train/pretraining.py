@@ -1,4 +1,4 @@
-"""`cstool pretrain`: recordings, with or without labels, to an encoder."""
+"""`cstool pretrain`: turns recordings, with or without labels, into an encoder."""
 
 import os
 from collections.abc import Collection, Mapping
@@ -31,10 +31,24 @@ def pretrain(
     where: Mapping[str, Collection[str]] | None = None,
     show_progress: bool = True,
 ) -> Encoder:
-    """Pretrain with ContrastSense, for `train` to fine-tune. Labels train nothing here.
+    """Pretrain an encoder without labels, for `train` to fine-tune.
 
-    Where people have labels, those whom `train` would leave out for its score are left out.
+    If the data has labels, the users whom `train` would hold out for testing are left out here too.
     Under `torchrun` the processes train together, and the first of them writes `out`.
+
+    Args:
+        data: A data set, or the path of a folder, manifest or public data set.
+        out: The encoder's folder. An earlier encoder there is replaced.
+        settings: The method, model and signal. The default is ContrastSense with its usual options.
+        where: Keeps only the recordings whose fields have these values, as in `Dataset.where`.
+        show_progress: Whether to draw progress bars on standard error.
+
+    Returns:
+        The saved encoder. Give its folder to `train` as `TrainSettings.encoder`.
+
+    Raises:
+        CstoolError: If the `train` extra is missing, the method or model cannot be pretrained, the
+            data cannot be used, or `out` holds other files.
     """
     require("train", "Pretraining")
     settings = settings or TrainSettings(method="contrastsense")

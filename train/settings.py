@@ -9,50 +9,67 @@ from cstool.train.method_table import find_method_kind, list_methods
 
 @dataclass(frozen=True, kw_only=True)
 class TrainSettings:
+    """The choices that decide a training. They are saved with the run.
+
+    Raises:
+        CstoolError: If a value is out of range, or two values contradict each other.
+    """
+
     method: str = "auto"
-    """A name, or `name:option=value,option=value`."""
+    """The training method is given as `name` or `name:option=value,option=value`."""
     model: str | None = None
-    """None takes the compact model of the data's modality."""
+    """This names the architecture. None takes the compact model for the data's modality."""
     shots: int | None = None
-    """Labelled windows per class, in total and without overlap. None uses every label."""
+    """Only this many non-overlapping windows per class keep their label, over all users together.
+    None uses every label.
+    """
     seed: int = 0
-    """Decides who is left out, which shots are drawn, and every random choice in training."""
+    """The seed decides the test users, the shots, and every random choice in training."""
     encoder: str | None = None
-    """The folder of a pretrained encoder to start from. It brings its model and signal."""
+    """Training starts from the pretrained encoder in this folder, and takes its model
+    and signal.
+    """
     domain: tuple[str, ...] = ("user",)
-    """What ContrastSense becomes invariant to: user, device, position, dataset, or several."""
+    """ContrastSense becomes invariant to these fields: user, device, position or dataset."""
     steps: int = 1500
-    """Of the last stage of training."""
+    """The last stage of training takes this many optimiser steps."""
     augment: bool = True
+    """Training windows are augmented unless this is false."""
     channels: tuple[str, ...] = ()
-    """Sensors or single channels. Empty takes EMG if there is any, else acc and gyro."""
+    """The model takes these sensors or channels. Empty takes EMG if there is any, and otherwise acc
+    and gyro.
+    """
     rate_hz: float | None = None
-    """None takes 50 for IMU and 200 for EMG."""
+    """Recordings are resampled to this rate. None takes 50 Hz for IMU and 200 Hz for EMG."""
     window: int | None = None
-    """In samples. None takes 4 s for IMU and 260 ms for EMG."""
+    """A window has this many samples. None takes 4 s for IMU and 260 ms for EMG."""
     hop: int | None = None
-    """In samples. None takes a quarter of the window."""
+    """Windows start this many samples apart. None takes a quarter of the window."""
     test_users: tuple[str, ...] = ()
-    """The people left out for the score. Empty draws `test_share` of them."""
+    """These users are held out for the score. Empty draws `test_share` of the users."""
     test_share: float = 0.25
+    """This share of the users is held out. With a single user, it is a share of each class."""
     device: str = "auto"
-    """A PyTorch device. `auto` takes a GPU when there is one."""
+    """Training runs on this PyTorch device. `auto` takes a GPU when there is one."""
     anchor: str | None = None
-    """The position or device that the model is for. ColloSSL also learns from the others."""
+    """The model is for this position or device. ColloSSL also learns from the others."""
     positions: tuple[str, ...] = ()
-    """Devices worn together to join into one input, or `all`."""
+    """The devices worn together at these positions, or at `all`, are joined into one input."""
     tune: bool = True
-    """Calibrate, and choose the smoothing, on validation people. It takes a second training."""
+    """The temperature, smoothing and novelty threshold are tuned on validation users unless this is
+    false. Tuning takes a second, shorter training.
+    """
     validation_users: tuple[str, ...] = ()
-    """Empty draws a quarter of the training people, if four or more have labels."""
+    """Tuning uses these training users. Empty draws a quarter, if four or more have labels."""
 
     @property
     def multi_label(self) -> bool:
-        """Whether a label such as `walking;talking` is several, and not a class of its own."""
+        """Whether the method reads `walking;talking` as two labels, and not as one class."""
         return find_method_kind(self.method).multi_label
 
     @property
     def needs_companions(self) -> bool:
+        """Whether the method needs synchronised windows from devices worn with the anchor."""
         return find_method_kind(self.method).needs_synchronised_devices
 
     def __post_init__(self) -> None:

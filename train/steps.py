@@ -170,7 +170,7 @@ class TrainingSteps:
 
 
 def _sample_quantisation_windows(windows: WindowSet) -> NDArray[np.float32]:
-    """Equally many windows of each class, and of those without a label."""
+    """Sample equally from each class and the unlabelled windows, to calibrate int8 ranges on."""
     groups = np.unique(windows.labels)
     most = max(_CALIBRATION_WINDOWS // len(groups), 1)
     return np.concatenate(

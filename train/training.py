@@ -1,4 +1,4 @@
-"""`cstool train`: recordings to a scored run."""
+"""`cstool train`: turns recordings into a scored run."""
 
 import os
 from collections.abc import Collection, Mapping
@@ -21,9 +21,22 @@ def train(
     where: Mapping[str, Collection[str]] | None = None,
     show_progress: bool = True,
 ) -> Run:
-    """Train on some people, score on the others, and save the run: by default under `runs/`.
+    """Train a model on some users, score it on the others, and save the run.
 
-    `where` narrows the data, as in `Dataset.where`.
+    Args:
+        data: A data set, or the path of a folder, manifest or public data set.
+        out: The run's folder. The default is a new folder under `runs/`. An earlier run there is
+            replaced.
+        settings: The method, model, signal and split. The default is `TrainSettings()`.
+        where: Keeps only the recordings whose fields have these values, as in `Dataset.where`.
+        show_progress: Whether to draw progress bars on standard error.
+
+    Returns:
+        The saved run. Its scores are in `run.training.scores`.
+
+    Raises:
+        CstoolError: If the `train` extra is missing, the data or settings cannot be used, `out`
+            holds other files, or training diverges.
     """
     require("train", "Training")
     _check_single_process()

@@ -24,17 +24,24 @@ _REMEDY = "Copy the encoder again, or pretrain again."
 
 @dataclass(frozen=True, kw_only=True)
 class EncoderRecord:
-    """The content of `encoder.json`."""
+    """This is the content of `encoder.json`."""
 
     data: str
+    """This names the data set that the encoder was pretrained on."""
     method: str
+    """This is the pretraining method, with its options."""
     model: str
+    """This names the architecture."""
     spec: SignalSpec
+    """The encoder takes this signal."""
     users: tuple[str, ...]
-    """Whose recordings it has seen."""
+    """The encoder has seen the recordings of these users."""
     left_out: tuple[str, ...]
+    """These users were held out, so that a later training can be scored on them."""
     windows: int
+    """Pretraining drew from this many windows."""
     sha256: dict[str, str]
+    """This maps each file's name to its SHA-256."""
 
 
 def is_encoder(path: Path) -> bool:
@@ -58,11 +65,26 @@ def pack_encoder(network: "Network", fisher: "dict[str, Tensor]") -> dict[str, b
 
 @dataclass(frozen=True, kw_only=True)
 class Encoder:
+    """A pretrained encoder on disk, as `pretrain` writes it."""
+
     folder: Path
+    """This folder holds the encoder's files."""
     record: EncoderRecord
+    """This says how the encoder was pretrained, and on what."""
 
     @classmethod
     def open(cls, path: str | os.PathLike[str]) -> "Encoder":
+        """Open an encoder and verify its checksums.
+
+        Args:
+            path: The folder that `pretrain` wrote.
+
+        Returns:
+            The encoder. Its weights are not loaded yet.
+
+        Raises:
+            CstoolError: If the folder is not an encoder, is damaged, or has a newer format.
+        """
         folder = Path(path)
         if not is_encoder(folder):
             raise CstoolError(
@@ -76,11 +98,34 @@ class Encoder:
 
     @classmethod
     def save(cls, folder: Path, record: EncoderRecord, files: dict[str, bytes]) -> "Encoder":
+        """Write an encoder atomically.
+
+        Args:
+            folder: Where to write it. An earlier encoder there is replaced.
+            record: The content of `encoder.json`.
+            files: The content of each other file, by name.
+
+        Returns:
+            The saved encoder.
+
+        Raises:
+            CstoolError: If the folder holds other files or cannot be written.
+        """
         save_folder(folder, "encoder", encode_record(record, ENCODER_VERSION), files)
         return cls(folder=folder, record=record)
 
     def load_into(self, network: "Network") -> "dict[str, Tensor]":
-        """Set the network's encoder and input scaling. Returns the Fisher information."""
+        """Load the encoder's weights and input scaling into a network.
+
+        Args:
+            network: A network of the same architecture. Its classifier stays as it is.
+
+        Returns:
+            The Fisher information of each encoder parameter, by name.
+
+        Raises:
+            CstoolError: If a file is damaged, or the weights do not fit the network.
+        """
         from safetensors.torch import load
 
         from cstool.train.models.network import in_encoder

@@ -39,17 +39,26 @@ _REMEDY = "Copy the run again, or train again."
 
 @dataclass(frozen=True, kw_only=True)
 class RunRecord:
-    """The content of `run.json`."""
+    """This is the content of `run.json`."""
 
     data: str
+    """This names the data set that the run was trained on."""
     settings: TrainSettings
+    """The run was trained with these settings."""
     spec: SignalSpec
+    """The model takes this signal."""
     smoothing: Smoothing
+    """A stream of predictions is smoothed in this way."""
     training: Training
+    """This holds the split, the model's size and the held-out scores."""
     sha256: dict[str, str]
-    """By file name."""
+    """This maps each file's name to its SHA-256."""
     tools: dict[str, str]
+    """This maps each package that made the run to its version."""
     space: LdaProjection | None = None
+    """This is the LDA projection, with the class prototypes and the novelty threshold. A
+    multi-label model has none.
+    """
 
 
 def is_run(path: Path) -> bool:
@@ -67,7 +76,7 @@ def check_run_target(folder: Path) -> None:
 
 
 def pack_windows(calibration: NDArray[np.float32], test: WindowSet) -> bytes:
-    """The content of the windows file. Users are numbered in the order of their names."""
+    """Serialise the windows file. Users are numbered in the order of their names."""
     from safetensors.numpy import save
 
     numbers = {user: number for number, user in enumerate(sorted(set(test.users.tolist())))}
@@ -87,12 +96,27 @@ def pack_windows(calibration: NDArray[np.float32], test: WindowSet) -> bytes:
 
 @dataclass(frozen=True, kw_only=True)
 class Run:
+    """A trained model on disk, as `train` writes it and `export` reads it."""
+
     folder: Path
+    """This folder holds the run's files."""
     record: RunRecord
+    """This holds the run's settings, split, scores and calibration."""
 
     @classmethod
     def open(cls, path: str | os.PathLike[str] | None = None) -> "Run":
-        """Open a run. Without a path, the one that was last trained from the current folder."""
+        """Open a run and verify its checksums.
+
+        Args:
+            path: The folder that `train` wrote. The default is the run that was last trained from
+                the current folder.
+
+        Returns:
+            The run. Its weights are not loaded yet.
+
+        Raises:
+            CstoolError: If there is no such run, or it is damaged or has a newer format.
+        """
         if path is None:
             if not _LATEST.is_file():
                 raise CstoolError(
@@ -116,6 +140,19 @@ class Run:
 
     @classmethod
     def save(cls, folder: Path, record: RunRecord, files: dict[str, bytes]) -> "Run":
+        """Write a run atomically, and note it as the latest one of the current folder.
+
+        Args:
+            folder: Where to write it. An earlier run there is replaced.
+            record: The content of `run.json`.
+            files: The content of each other file, by name.
+
+        Returns:
+            The saved run.
+
+        Raises:
+            CstoolError: If the folder holds other files or cannot be written.
+        """
         save_folder(folder, "run", encode_record(record, RUN_VERSION), files)
         try:
             with atomic_file(_LATEST) as draft:
@@ -126,14 +163,23 @@ class Run:
 
     @property
     def training(self) -> Training:
+        """This holds the split, the model's size and the held-out scores."""
         return self.record.training
 
     @property
     def labels(self) -> tuple[str, ...]:
+        """These are the class names, in the order of the model's outputs."""
         return self.training.scores.labels
 
     def load(self) -> Model:
-        """The run's network, on PyTorch."""
+        """Load the run for inference on PyTorch.
+
+        Returns:
+            A model that `evaluate` and `Recognizer` accept.
+
+        Raises:
+            CstoolError: If the `train` extra is missing, or the weights are damaged.
+        """
         network = self.network()
         from cstool.train.models.engine import TorchEngine
 
@@ -150,6 +196,14 @@ class Run:
         )
 
     def network(self) -> "Network":
+        """Build the PyTorch network and load its weights.
+
+        Returns:
+            A new network on the CPU, in evaluation mode.
+
+        Raises:
+            CstoolError: If the `train` extra is missing, or the weights are damaged.
+        """
         require("train", f"Running {self.folder}, which is a run and not a bundle,")
         from safetensors.torch import load
 
@@ -167,7 +221,15 @@ class Run:
         return network.eval()
 
     def windows(self) -> tuple[NDArray[np.float32], WindowSet]:
-        """(windows, time, channels) of the training people for calibration, and the test set."""
+        """Load the windows that export needs.
+
+        Returns:
+            The (windows, time, channels) training windows that calibrate int8 ranges, and the test
+            set.
+
+        Raises:
+            CstoolError: If the windows file is damaged.
+        """
         from safetensors.numpy import load
 
         arrays = load(self._content(WINDOWS_NAME))

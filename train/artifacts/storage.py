@@ -13,7 +13,7 @@ def compute_checksums(files: Mapping[str, bytes]) -> dict[str, str]:
 
 
 def check_target(folder: Path, kind: str, names: Collection[str]) -> None:
-    """A `kind` may replace another of its kind, whose record is `<kind>.json`, and nothing else."""
+    """Refuse to replace a folder unless it is of the same kind, with a record `<kind>.json`."""
     record = f"{kind}.json"
     check_replaceable(folder, kind, (record, *names) if (folder / record).is_file() else ())
 

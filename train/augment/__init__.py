@@ -1,4 +1,4 @@
-"""Augmentations, each named for the physical effect that it imitates.
+"""Augmentations, each of which imitates a physical difference between users.
 
 Each takes a (batch, time, channel) tensor in canonical units and a generator, and draws anew for
 every window. What they assume of the device is measured on the training windows.
@@ -16,7 +16,7 @@ Augmentation = Callable[[Tensor, Generator], Tensor]
 
 
 def physical_augmentations(spec: SignalSpec, windows: Tensor) -> list[Augmentation]:
-    """What suits these training windows, in the order to apply it."""
+    """Return the augmentations that suit these training windows, in the order to apply them."""
     if spec.modality == "emg":
         return list(build_emg_augmentations(windows))
     return list(build_motion_augmentations(spec, windows))

@@ -5,7 +5,7 @@ from torch import Generator, Tensor
 
 
 def uniform(limit: float, shape: tuple[int, ...], rng: Generator, like: Tensor) -> Tensor:
-    """From -limit to limit."""
+    """Draw uniformly from -limit to limit, with the device and type of `like`."""
     return ((2 * torch.rand(shape, generator=rng) - 1) * limit).to(like)
 
 

@@ -1,4 +1,4 @@
-"""What differs between people who make the same gesture with the same electrodes."""
+"""EMG augmentations, which imitate differences in electrode position and skin contact."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -13,17 +13,17 @@ _MIN_RING = 5  # With fewer electrodes, too few pairs are not neighbours to comp
 
 @dataclass(frozen=True, kw_only=True)
 class ElectrodeShift:
-    """Wearing a ring of electrodes turned, so that each lies between two of the old places."""
+    """Rotates a ring of electrodes, so that each lies between two of the original positions."""
 
     spread: float = 0.3
-    """In electrodes."""
+    """This is the standard deviation of the shift, in electrodes."""
 
     def __call__(self, windows: Tensor, rng: Generator) -> Tensor:
         return shift_electrodes(windows, normal(self.spread, (len(windows), 1, 1), rng, windows))
 
 
 def shift_electrodes(windows: Tensor, shift: Tensor | float) -> Tensor:
-    """What the ring would record if turned by so many electrodes: one number or (batch, 1, 1)."""
+    """Simulate a ring that is rotated by `shift` electrodes, a number or a (batch, 1, 1) tensor."""
     electrodes = windows.shape[2]
     indices = torch.arange(electrodes).to(windows)
     offset = (indices[:, None] - indices[None, :] - shift) % electrodes
@@ -34,7 +34,7 @@ def shift_electrodes(windows: Tensor, shift: Tensor | float) -> Tensor:
 
 @dataclass(frozen=True, kw_only=True)
 class SkinContact:
-    """Stronger or weaker signals overall, and on each electrode. Spreads are of the log gain."""
+    """Applies a random gain overall and to each electrode. The fields are SDs of the log gain."""
 
     overall: float = 0.3
     each: float = 0.3
@@ -46,7 +46,7 @@ class SkinContact:
 
 
 def is_ring(windows: Tensor) -> bool:
-    """Whether each electrode works together with the next, and the last with the first."""
+    """Tell whether each electrode correlates with the next, and the last with the first."""
     electrodes = windows.shape[2]
     if electrodes < _MIN_RING:
         return False

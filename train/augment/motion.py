@@ -1,4 +1,4 @@
-"""What differs between people who make the same movement with the same device."""
+"""IMU augmentations, which imitate differences in how users move and wear a device."""
 
 import math
 from collections import Counter
@@ -14,11 +14,11 @@ from cstool.train.augment.draws import normal, uniform
 
 @dataclass(frozen=True, kw_only=True)
 class TimeScaling:
-    """Moving faster or slower, and starting at another moment. The ends are mirrored."""
+    """Speeds a window up or slows it down, and shifts it in time. The ends are mirrored."""
 
     speed: float = 0.15
     shift: float = 0.12
-    """As a share of the window."""
+    """This is the largest shift, as a share of the window."""
 
     def __call__(self, windows: Tensor, rng: Generator) -> Tensor:
         batch, length, _ = windows.shape
@@ -30,7 +30,7 @@ class TimeScaling:
 
 
 def interpolate_at(windows: Tensor, times: Tensor) -> Tensor:
-    """Read each window at its own (batch, time) fractional sample numbers."""
+    """Interpolate each window linearly at its own (batch, time) fractional sample numbers."""
     batch, length, channels = windows.shape
     before = times.floor().clamp(0, length - 2)
     rows = (before.long() + length * torch.arange(batch, device=times.device)[:, None]).flatten()
@@ -41,7 +41,7 @@ def interpolate_at(windows: Tensor, times: Tensor) -> Tensor:
 
 @dataclass(frozen=True, kw_only=True)
 class AmplitudeScaling:
-    """Moving more or less strongly. Gravity and the earth's field stay as they are."""
+    """Scales the movement's amplitude. Gravity and the earth's magnetic field stay as they are."""
 
     channels: tuple[str, ...]
     amount: float = 0.2
@@ -55,9 +55,10 @@ class AmplitudeScaling:
 
 @dataclass(frozen=True, kw_only=True)
 class AxisGain:
-    """Sharing a movement differently among the axes, as people's gaits and habits do.
+    """Applies a random gain to each axis, as gaits and habits share a movement out differently.
 
-    Spreads are of the log gain. Acceleration carries the posture too, and so varies less.
+    The spreads are standard deviations of the log gain. Acceleration also carries the posture, and
+    so varies less than the gyroscope.
     """
 
     channels: tuple[str, ...]
@@ -74,16 +75,16 @@ class AxisGain:
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Placement:
-    """Wearing the device a little tilted, and turned about the limb. All its sensors turn alike.
+    """Tilts the device a little and rotates it about the limb, alike for all its sensors.
 
-    A wholly free rotation would erase the tilt that tells sitting from standing.
+    An unrestricted rotation would erase the tilt that tells sitting from standing.
     """
 
     limb_axis: Tensor | None
-    """(3,) unit vector, or None where there is no gravity to find it by."""
+    """This is a (3,) unit vector, or None if the signal has no gravity to find it by."""
     tilt_deg: float = 25.0
     rotated_share: float = 0.6
-    """Of the windows; they turn by any angle. The rest keep what a fixed strap can tell."""
+    """This share of the windows rotates by any angle. The rest keep the cues of a fixed strap."""
 
     def __call__(self, windows: Tensor, rng: Generator) -> Tensor:
         batch = len(windows)
@@ -99,7 +100,7 @@ class Placement:
 
 
 def to_rotation_matrices(vectors: Tensor) -> Tensor:
-    """(batch, 3) axes, as long as their angles, to (batch, 3, 3) for row vectors."""
+    """Convert (batch, 3) axis-angle vectors to (batch, 3, 3) matrices for row vectors."""
     angle = vectors.norm(dim=1)[:, None, None].clamp(min=1e-12)
     identity = torch.eye(3).to(vectors)
     cross = torch.cross(vectors[:, None, :] / angle, identity[None], dim=2)
@@ -108,7 +109,7 @@ def to_rotation_matrices(vectors: Tensor) -> Tensor:
 
 
 def find_limb_axis(acceleration: Tensor) -> Tensor:
-    """The device's axis along the limb, from (batch, time, 3) acceleration with gravity.
+    """Find the device's axis along the limb, from (batch, time, 3) acceleration with gravity.
 
     People are mostly upright when they move, so it is the main direction of gravity, with each
     window weighted by how much movement it holds. Its sign means nothing.
@@ -121,11 +122,11 @@ def find_limb_axis(acceleration: Tensor) -> Tensor:
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class PerDevicePlacement:
-    """Several devices in one input, each worn in its own way."""
+    """Applies a separate `Placement` to each of several devices in one input."""
 
     devices: tuple[Placement, ...]
     widths: tuple[int, ...]
-    """How many channels each has."""
+    """Each device has this many channels."""
 
     def __call__(self, windows: Tensor, rng: Generator) -> Tensor:
         parts = zip(self.devices, windows.split_with_sizes(self.widths, dim=2), strict=True)

@@ -1,4 +1,4 @@
-"""Compares methods on shared splits, by ContrastSense's protocol.
+"""Compares methods on shared splits, by the protocols of their papers.
 
 Public: `compare` and `Protocol`.
 """

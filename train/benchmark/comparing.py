@@ -1,4 +1,4 @@
-"""Runs every method on every split, and sums the trials up."""
+"""Runs every method on every split, and summarises the trials."""
 
 import itertools
 import logging
@@ -39,10 +39,24 @@ def compare(
     *,
     jobs: int | None = None,
 ) -> Comparison:
-    """Trials that are already in `trials_folder` are not run again.
+    """Train and score several methods on the same splits and the same labelled windows.
 
-    Of `settings`, the protocol takes the place of the method, shots, domain and test people.
-    `jobs` trials run side by side through joblib, whose `parallel_config` may name a cluster.
+    Args:
+        dataset: The recordings to split.
+        trials_folder: Where finished trials are cached. Those found there are not run again.
+        methods: Each method as `name` or `name:option=value,option=value`.
+        protocol: How to split the domains, and how many labels to use. The default is `Protocol()`.
+        settings: The model, signal, steps and seed. The protocol takes the place of its shots,
+            domain and test users, and `methods` that of its method.
+        jobs: How many trials run side by side through joblib, whose `parallel_config` may name a
+            cluster.
+
+    Returns:
+        The splits, and a summary row for each method and amount of labels.
+
+    Raises:
+        CstoolError: If the `train` extra is missing, a method is unknown or does not suit the
+            protocol, the data cannot be split, or `settings` names an encoder.
     """
     require("train", "Benchmarking")
     protocol, settings = protocol or Protocol(), settings or TrainSettings()

@@ -6,12 +6,12 @@ from numpy.typing import NDArray
 from cstool.signals import SignalSpec
 from cstool.train.data.windowset import WindowSet
 
-_BAND_EDGES = (0.005, 0.015, 0.025, 0.035, 0.05, 0.07, 0.1, 0.16, 0.25)  # Of the sampling rate.
+_BAND_EDGES = (0.005, 0.015, 0.025, 0.035, 0.05, 0.07, 0.1, 0.16, 0.25)  # Cycles per sample.
 _BLOCK = 2048
 
 
 def extract_features(windows: WindowSet) -> NDArray[np.float64]:
-    """(windows, features)"""
+    """Return the (windows, features) handcrafted features for the windows' modality."""
     describe = _extract_emg_features if windows.spec.modality == "emg" else _extract_motion_features
     blocks = (slice(start, start + _BLOCK) for start in range(0, len(windows), _BLOCK))
     return np.concatenate(
@@ -20,7 +20,7 @@ def extract_features(windows: WindowSet) -> NDArray[np.float64]:
 
 
 def _extract_motion_features(values: NDArray[np.float64], spec: SignalSpec) -> NDArray[np.float64]:
-    """Statistics and band powers of each channel, and of each sensor's magnitude."""
+    """Compute statistics and band powers of each channel, and of each sensor's magnitude."""
     sizes = [
         np.linalg.norm(values[..., [spec.channels.index(n) for n in names]], axis=2, keepdims=True)
         for names in spec.sensors.values()
@@ -41,7 +41,7 @@ def _extract_motion_features(values: NDArray[np.float64], spec: SignalSpec) -> N
 
 
 def _extract_emg_features(values: NDArray[np.float64], spec: SignalSpec) -> NDArray[np.float64]:
-    """Hudgins's four, and the log waveform length centred over electrodes."""
+    """Compute Hudgins's time-domain features, and log waveform length centred over electrodes."""
     centred, steps = values - values.mean(axis=1, keepdims=True), np.diff(values, axis=1)
     length = np.abs(steps).mean(axis=1)
     log_length = np.log(length + 1e-12)

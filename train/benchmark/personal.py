@@ -1,4 +1,4 @@
-"""The `personal` protocol: what a few seconds from the wearer bring, on their other sessions."""
+"""The `personal` protocol: calibrates on seconds of one session, and tests on a user's others."""
 
 import logging
 import time
@@ -26,7 +26,7 @@ log = logging.getLogger(__name__)
 
 
 def mark_calibration_windows(windows: WindowSet) -> NDArray[np.bool_]:
-    """For each person and class, one session: that which most people have, or else the first."""
+    """Mark one session for each user and class: the one that most users have, or else the first."""
     sessions, chosen = windows.domains(["session"]), np.zeros(len(windows), dtype=bool)
     for label in set(windows.labels.tolist()) - {UNLABELLED}:
         own = windows.labels == label
@@ -42,7 +42,10 @@ def mark_calibration_windows(windows: WindowSet) -> NDArray[np.bool_]:
 def draw_personal_splits(
     windows: WindowSet, recordings: Sequence[Recording], groups: int | None
 ) -> list[DomainSplit]:
-    """People with one session train, and the others wear. If too few do, groups take turns."""
+    """Train on the users with one session, and test on those with several.
+
+    If most users have several sessions, or `groups` is given, groups of them are tested in turn.
+    """
     labelled = windows.labels != UNLABELLED
     test_users = natural_order(
         windows.users[labelled & ~mark_calibration_windows(windows)].tolist()
@@ -76,9 +79,9 @@ def draw_personal_splits(
 
 
 def select_calibration_rows(windows: WindowSet, seconds: float) -> Iterator[int]:
-    """The rows within so much of one class's recordings, and at least one.
+    """Yield the rows that fit into `seconds` of one class's recordings, and at least one row.
 
-    Whole stretches come first to last. Of one that is too long it takes the middle, as a wearer
+    Whole segments are taken in order. Of a segment that is too long the middle is taken, as a user
     would start after a countdown.
     """
     spec, left_s = windows.spec, max(seconds, windows.spec.window_s)
@@ -97,7 +100,7 @@ def select_calibration_rows(windows: WindowSet, seconds: float) -> Iterator[int]
 def run_personal_trials(
     fold: Fold, settings: TrainSettings, seconds: Sequence[float]
 ) -> list[Trial]:
-    """One general model, and a trial for each calibration time. 0 is the general model itself."""
+    """Train one general model, and run a trial for each calibration time, where 0 s is none."""
     started, labels = time.perf_counter(), fold.labels
     general = fold.select_training(0, settings.seed, share=1)
     if len(set(general.labels.tolist()) - {UNLABELLED}) < len(labels):

@@ -1,4 +1,4 @@
-"""Which domains train, give labels, validate and test."""
+"""Decides which domains train, give labels, validate and test."""
 
 import math
 import re
@@ -15,7 +15,9 @@ VALIDATION_SHARE = 0.15
 SAME_PEOPLE = "same-people"
 PERSONAL = "personal"
 BY_PEOPLE = ("cross-person", "leave-one-group-out", "one-person-to-another", SAME_PEOPLE, PERSONAL)
-"""CCIL's, ColloSSL's and CLAUDIA's, and that for personalising. The first two are the same."""
+"""These split by user: those of CCIL, ColloSSL and CLAUDIA, and the one for personalisation. The
+first two names mean the same.
+"""
 
 _NAME = re.compile(r"cross-(.+)|leave-one-(.+)-out")
 _DEFAULT_SPLITS = 5
@@ -26,24 +28,41 @@ _ATTEMPTS = 200
 
 @dataclass(frozen=True, kw_only=True)
 class Protocol:
+    """How a benchmark splits the domains, and how many labels it uses.
+
+    A domain is a user, device, position or data set, or a combination of those.
+
+    Raises:
+        CstoolError: If the name is unknown, or a value is out of range.
+    """
+
     name: str = "cross-user"
-    """`cross-<fields>` or `leave-one-<fields>-out`, with fields joined by hyphens; or one of
-    `BY_PEOPLE`."""
+    """The name is `cross-<fields>` or `leave-one-<fields>-out`, with the fields joined by hyphens.
+    It can also be `cross-person`, `leave-one-group-out`, `one-person-to-another`, `same-people` or
+    `personal`.
+    """
     alpha: float = 0.25
-    """The share of domains that train. 15% validate, and the rest test."""
+    """This share of the domains trains. Another 15% validate, and the rest test."""
     beta: float = 0.4
-    """The share of the training domains that give labels."""
+    """This share of the training domains gives labels."""
     shots: tuple[int, ...] = (10,)
-    """Labelled windows per class, in total. Several give the label-count curve."""
+    """This many windows per class are labelled in total. Several values give a learning curve."""
     splits: int | None = None
-    """None takes 5, or every domain where one is left out in turn."""
+    """This many splits are run. None takes 5, or 4 groups of users, or every domain where one is
+    left out in turn.
+    """
     validation_labels: bool = False
-    """Choose checkpoints on the fully labelled validation domains, as the paper does."""
+    """If true, checkpoints are selected on fully labelled validation domains, as in the
+    ContrastSense paper.
+    """
     shares: tuple[float, ...] = ()
-    """Shares of the labels, in place of `shots`. Every training domain then gives labels, and
-    none is set aside to validate unless its labels are used."""
+    """These shares of the labels are used in place of `shots`. Every training domain then gives
+    labels, and none is set aside to validate unless its labels are used.
+    """
     calibration_s: tuple[float, ...] = ()
-    """For `personal`: seconds of each class from each wearer. Empty takes a curve from 0 to 20."""
+    """In `personal`, each user calibrates on this many seconds of each class. Empty takes a curve
+    from 0 to 20 s.
+    """
 
     def __post_init__(self) -> None:
         if not self.fields or not set(self.fields) <= set(DOMAIN_FIELDS):
@@ -75,7 +94,7 @@ class Protocol:
 
     @property
     def fields(self) -> tuple[str, ...]:
-        """What makes a domain. A plain `domain` is a user."""
+        """These fields of a recording define its domain. In a name, `domain` means the user."""
         if self.name in BY_PEOPLE:
             return ("user",)
         match = _NAME.fullmatch(self.name)
@@ -83,12 +102,20 @@ class Protocol:
 
     @property
     def amounts(self) -> list[tuple[int, float | None]]:
-        """Each number of shots, or 0 with each share."""
+        """Each amount of labels is given as `(shots, None)` or as `(0, share)`."""
         if self.shares:
             return [(0, share) for share in sorted(set(self.shares))]
         return [(count, None) for count in sorted(set(self.shots))]
 
     def calibration_times(self, window_s: float) -> list[float]:
+        """List the calibration times that the `personal` protocol tries.
+
+        Args:
+            window_s: The model's window length, which is the shortest time after 0 by default.
+
+        Returns:
+            The seconds of each class, in ascending order.
+        """
         usual = (0, window_s, *(seconds for seconds in (1, 2, 5, 10, 20) if seconds > window_s))
         return sorted({float(seconds) for seconds in self.calibration_s or usual})
 
@@ -98,7 +125,18 @@ class Protocol:
         return self.name.startswith("leave") or self.fields == ("dataset",)
 
     def draw(self, classes_of: Mapping[str, set[str]], seed: int) -> list[DomainSplit]:
-        """`classes_of` has each domain's labelled classes. A split depends on no later one."""
+        """Draw the splits. Asking for more random splits leaves the earlier ones as they are.
+
+        Args:
+            classes_of: For each domain, the classes that it has labels of.
+            seed: The seed of the random draws.
+
+        Returns:
+            The training, labelled, validation and test domains of each split.
+
+        Raises:
+            CstoolError: If there are too few domains, or no labelled domains cover every class.
+        """
         scored = natural_order(domain for domain, classes in classes_of.items() if classes)
         unscored = natural_order(set(classes_of) - set(scored))
         if self.name == SAME_PEOPLE:
@@ -129,7 +167,7 @@ class Protocol:
     def _split_people(
         self, people: tuple[str, ...]
     ) -> Sequence[tuple[tuple[str, ...], tuple[str, ...]]]:
-        """Who trains and who is tested. As in the papers, neighbours in the list go together."""
+        """Return (training, test) users. As in the papers, neighbours in the list go together."""
         if self.name == "one-person-to-another":
             pairs = zip(people[1::2], people[::2], strict=False)
             return [((source,), (target,)) for source, target in pairs][: self.splits]
@@ -147,7 +185,7 @@ class Protocol:
         seed: int,
         index: int,
     ) -> DomainSplit:
-        """Sizes are rounded as the authors round them. Domains without labels always train."""
+        """Draw one split, with sizes rounded as the authors do. Unlabelled domains always train."""
         rng, count = np.random.default_rng([seed, index]), len(scored)
         validating = max(_floor(VALIDATION_SHARE * count), 1)
         if count < 3 or (

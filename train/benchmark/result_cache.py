@@ -1,4 +1,4 @@
-"""Finished trials on disk, each under a digest of everything that decides its result."""
+"""Caches finished trials on disk, each under a digest of everything that decides its result."""
 
 from collections.abc import Sequence
 from contextlib import suppress
@@ -16,7 +16,7 @@ from cstool.train.trainer.digest import compute_digest
 @dataclass(frozen=True)
 class _Entry:
     trials: tuple[Trial, ...]
-    """Those of one training."""
+    """These trials came from one training."""
 
 
 class ResultCache:
@@ -25,7 +25,7 @@ class ResultCache:
         self._common = compute_digest(windows, tuple(labels))
 
     def get(self, key: object) -> tuple[Trial, ...]:
-        """Nothing for one that is missing or damaged, which is then simply run again."""
+        """Return the cached trials. A missing or damaged entry gives none, and is run again."""
         with suppress(CstoolError):
             return read_record(self._path(key), _Entry, COMPARISON_VERSION, "").trials
         return ()

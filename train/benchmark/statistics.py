@@ -1,4 +1,4 @@
-"""Spread, significance, domain shift, and the map of an embedding."""
+"""The benchmark's statistics: mean and SD, significance, domain shift, and t-SNE maps."""
 
 from collections.abc import Iterable, Mapping, Sequence
 
@@ -19,13 +19,14 @@ def compute_spread(values: Sequence[float]) -> Spread:
 
 
 def paired_p_value(first: Sequence[float], second: Sequence[float]) -> float | None:
+    """Return the p-value of the Wilcoxon signed-rank test, or None for a single pair."""
     if len(first) < 2:
         return None
     return 1.0 if list(first) == list(second) else float(wilcoxon(first, second).pvalue)
 
 
 def summarise_trials(trials: Sequence[Trial]) -> list[SummaryRow]:
-    """One for each number of shots and method, in the order of their first trials."""
+    """Return a row for each amount of labels and method, in the order of their first trials."""
     rows = []
     for amount in dict.fromkeys(map(format_label_amount, trials)):
         by_method: dict[str, list[Trial]] = {}
@@ -77,9 +78,10 @@ def standardise(features: Array) -> Array:
 
 
 def squared_mmd(source: Array, target: Array) -> float:
-    """The unbiased estimate, so near 0 it may be negative. Both (windows, features).
+    """Estimate the squared maximum mean discrepancy between two (windows, features) samples.
 
-    The kernel is exp(-d² / median d²), on features standardised over both sides.
+    The estimate is unbiased, so near 0 it may be negative. The kernel is exp(-d² / median d²), on
+    features standardised over both samples.
     """
     distances = pdist(standardise(np.vstack([source, target])), "sqeuclidean")
     kernel = squareform(np.exp(-distances / (np.median(distances) or 1)))  # With a zero diagonal.
@@ -89,7 +91,7 @@ def squared_mmd(source: Array, target: Array) -> float:
 
 
 def project_with_tsne(embedding: Array) -> Array:
-    """(windows, 2) by t-SNE."""
+    """Project (windows, size) embeddings to (windows, 2)."""
     perplexity = min(30, max((len(embedding) - 1) / 3, 1))
     tsne = TSNE(perplexity=perplexity, init="random", max_iter=500, random_state=0)
     result: Array = tsne.fit_transform(embedding)

@@ -25,9 +25,9 @@ from cstool.train.models.inference import predict_in_batches
 from cstool.train.settings import TrainSettings
 
 _TREES = 300
-_MAP_WINDOWS = 300  # Of each side.
+_MAP_WINDOWS = 300  # The map shows this many of each side.
 _MMD_WINDOWS = 1000
-_PARTS = {"train": (0, 0.6), "validation": (0.6, 0.8), "test": (0.8, 1)}  # As CLAUDIA splits.
+_PARTS = {"train": (0, 0.6), "validation": (0.6, 0.8), "test": (0.8, 1)}  # CLAUDIA's shares.
 _ENDS: tuple[tuple[Literal["left", "right"], int], ...] = (("left", 0), ("right", 1))
 
 BatchFunction = Callable[[torch.Tensor], torch.Tensor]
@@ -49,7 +49,7 @@ class Fold:
         return self.windows.select(self.windows.rows_without_overlap(among))
 
     def select_training(self, shots: int, seed: int, share: float | None = None) -> WindowSet:
-        """Every window of the training domains, with no label but the shots or the share."""
+        """Return the training domains' windows, with only the shots or the share labelled."""
         windows = self.windows.select(self._mark_rows(self.split.train, "train"))
         labelled = np.isin(windows.domains(self.domain), self.split.labelled)
         hidden, rng = windows.labelled_only_at(labelled).apart(), np.random.default_rng(seed)
@@ -58,7 +58,7 @@ class Fold:
         return keep_share(hidden, len(self.labels), share, rng)
 
     def sample_sides(self, most: int) -> list[WindowSet]:
-        """Some scored windows of the training side, and of the test side."""
+        """Return up to `most` scored windows of the training domains, and of the test domains."""
         pairs = ((self.split.train, "train"), (self.split.test, "test"))
         return [self.select_scored(*pair).spread(most) for pair in pairs]
 
@@ -79,7 +79,7 @@ class Fold:
 
 
 def _mark_time_range(windows: WindowSet, low: float, high: float) -> NDArray[np.bool_]:
-    """The windows that lie wholly between these shares of their recording."""
+    """Mark the windows that lie wholly between these shares of their recording's length."""
     first, last = (
         windows.starts[np.searchsorted(windows.recordings, windows.recordings, side) - back]
         for side, back in _ENDS
@@ -129,6 +129,7 @@ def run_trial(
 
 
 def _fit_forest(windows: WindowSet, classes: int, seed: int) -> tuple[Predictor, Predictor]:
+    """Fit the random forest baseline, and return its classifier and its embedding."""
     shots = windows.select(windows.labels != UNLABELLED)
     forest = RandomForestClassifier(_TREES, random_state=seed % 2**32)
     forest.fit(extract_features(shots), shots.labels)
@@ -144,6 +145,7 @@ def _make_predictor(function: BatchFunction, first: BatchFunction = torch.clone)
 
 
 def _map_embedding(fold: Fold, embed: Predictor) -> tuple[Point, ...]:
+    """Project sample windows of both sides to two dimensions, for the report."""
     sides = fold.sample_sides(_MAP_WINDOWS)
     starts = np.concatenate([side.starts for side in sides])
     shown = fold.windows.select(np.isin(fold.windows.starts, starts))

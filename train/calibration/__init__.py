@@ -1,1 +1,1 @@
-"""What is fitted after training: the temperature, the smoothing and the LDA projection."""
+"""What is fitted after training: temperature, smoothing, LDA projection and novelty threshold."""

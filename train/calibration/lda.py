@@ -1,4 +1,4 @@
-"""Finds a network's `LdaProjection` from its embedding of the training windows."""
+"""Fits a regularised LDA and the class prototypes to a network's embedding."""
 
 import numpy as np
 import torch
@@ -15,13 +15,13 @@ Array = NDArray[np.float64]
 _MAX_EMBEDDING_VALUES = 2_000_000  # This bounds the windows times the embedding's size.
 _RIDGE = 0.1
 _MAX_WIDTH = 512
-_DEFAULT_SPREADS = (0.15, 0.5)  # For data with one person, or one recording of each class.
+_DEFAULT_SPREADS = (0.15, 0.5)  # These serve data with one user, or one recording of each class.
 
 
 def fit_network_lda(
     network: Network, windows: WindowSet, limit: float | None = None
 ) -> LdaProjection:
-    """Windows without a label count as what the network takes them for."""
+    """Fit the LDA to a sample of the windows. Unlabelled ones count as their predicted class."""
     most = max(
         _MAX_EMBEDDING_VALUES // network.head.in_features // (network.head.out_features + 1), 16
     )
@@ -43,7 +43,12 @@ def fit_lda(
     recordings: NDArray[np.int64],
     limit: float | None = None,
 ) -> LdaProjection:
-    """embedding: (windows, size), with a window of every class. The others: (windows,)."""
+    """Fit the LDA to a (windows, size) embedding that has a window of every class.
+
+    The other arrays are (windows,). Each subject's class is a group of its own, so that the
+    projection whitens the variation within one subject. `limit` is the novelty threshold, which is
+    estimated from these windows if it is None.
+    """
     by_subject = np.unique(subjects, return_inverse=True)[1] * (labels.max() + 1) + labels
     projection = _find_discriminants(embedding, by_subject)
     scales = np.maximum(np.abs(projection).max(axis=0) / 127, 1e-30)
@@ -84,7 +89,7 @@ def _subtract_group_means(values: Array, groups: NDArray[np.int64]) -> Array:
 
 
 def _find_discriminants(embedding: Array, groups: NDArray[np.int64]) -> Array:
-    """(size, directions): those in which the groups differ most, against their own spread."""
+    """Return the (size, directions) with the most between-group against within-group variance."""
     centred = embedding - embedding.mean(axis=0)
     basis = np.linalg.eigh(centred.T @ centred).eigenvectors[:, -_MAX_WIDTH:]
     centred = centred @ basis

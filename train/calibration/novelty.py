@@ -9,7 +9,7 @@ _UNSEEN_USER_FACTOR = 2.0
 
 
 def fit_novelty_threshold(distances: NDArray[np.float64]) -> float:
-    """Return the threshold for the (windows,) squared distances of users who were not trained on."""
+    """Return the threshold for the (windows,) squared distances of held-out users."""
     return float(np.quantile(distances, _QUANTILE))
 
 

@@ -24,7 +24,10 @@ def choose_default_smoothing(spec: SignalSpec) -> Smoothing:
 
 
 def choose_smoothing(stream: PredictionStream) -> Smoothing:
-    """The fewest false flips within the limits; once those are few, the least `uncertain`."""
+    """Search for the smoothing with the fewest false flips, within limits on delay and abstention.
+
+    Among those whose false flips are few enough, the one that is least often `uncertain` wins.
+    """
     raw, window_s = stream.score_smoothed(stream.raw, 0), stream.spec.window_s
     latest_s = (raw.delay_s or np.inf) + _MAX_DELAY_IN_WINDOWS * window_s + 1e-9
     constants = [min(share * window_s, 3600) for share in _SMOOTHING_IN_WINDOWS]

@@ -12,7 +12,7 @@ _TEMPERATURES = (0.5, 5.0)
 
 
 def fit_temperature(logits: NDArray[np.float64], labels: NDArray[np.int64]) -> float:
-    """That under which the true labels are likeliest (Guo et al., 2017)."""
+    """Return the temperature that minimises the negative log-likelihood of the labels."""
 
     def negative_log_likelihood(temperature: float) -> float:
         return -float(
@@ -26,6 +26,6 @@ def fit_temperature(logits: NDArray[np.float64], labels: NDArray[np.int64]) -> f
 
 @torch.no_grad()
 def apply_temperature(network: Network, temperature: float) -> None:
-    """Into the last layer, so that every exported file has it."""
+    """Fold the temperature into the last layer, so that every exported file has it."""
     network.head.weight.div_(temperature)
     network.head.bias.div_(temperature)

@@ -1,6 +1,6 @@
-"""What only people left out can tell: how sure to be, how much to smooth, and what is unfamiliar.
+"""Tunes the temperature, the novelty threshold and the smoothing on validation users.
 
-A second network trains without some of the training people, and is measured on them. The network
+A second network trains without some of the training users, and is measured on them. The network
 that ships trains on everyone, and takes over those few numbers.
 """
 

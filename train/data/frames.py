@@ -25,10 +25,12 @@ MAX_CACHE_BYTES = 16 * 2**30
 
 @dataclass(frozen=True, kw_only=True)
 class FrameIndex:
-    """What is where in the frames."""
+    """Says which recording each part of the frames came from."""
 
     segments: list[list[int]]
-    """In order, each one's recording, origin in nanoseconds, and length."""
+    """Each segment, in order, is its recording's index, its origin in nanoseconds, and
+    its length.
+    """
     irregular: dict[str, int]
     irregular_recordings: list[int]
 
@@ -36,7 +38,7 @@ class FrameIndex:
 def resample_to_frames(
     recordings: Sequence[Recording], spec: SignalSpec
 ) -> tuple[NDArray[np.float32], FrameIndex]:
-    """(frames, channels): every segment, end to end."""
+    """Return every resampled segment end to end as (frames, channels), and their index."""
     width = len(spec.channels)
     if (
         sum(t.values.nbytes for r in recordings for t in r.tracks.values())
@@ -73,7 +75,7 @@ def _resample(
 
 
 def _map_cache_file(path: Path, width: int) -> tuple[NDArray[np.float32], FrameIndex]:
-    """The file holds the frames, then the layout as JSON, then that text's length."""
+    """Map a file that holds the frames, then their index as JSON, then that text's length."""
     with path.open("rb") as file:
         end = file.seek(-8, os.SEEK_END)
         size = file.seek(max(end - int.from_bytes(file.read(), "little"), 0))

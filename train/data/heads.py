@@ -1,4 +1,4 @@
-"""The labels of the further heads, which come from where a recording was made and by whom."""
+"""The labels of the auxiliary heads, which come from a recording's position and user."""
 
 import numpy as np
 from numpy.typing import NDArray
@@ -11,7 +11,7 @@ _FIELDS = {"placement": "position", "user": "user"}
 
 
 def find_heads(windows: WindowSet) -> list[Head]:
-    """Those for which the windows have two labels or more."""
+    """Return the heads for which the windows have two labels or more."""
     found = {
         name: natural_order(filter(None, np.unique(windows.domains([field])).tolist()))
         for name, field in _FIELDS.items()
@@ -20,6 +20,6 @@ def find_heads(windows: WindowSet) -> list[Head]:
 
 
 def encode_head_labels(windows: WindowSet, head: Head) -> NDArray[np.int8]:
-    """(windows, labels). A window with none of the head's labels is unknown throughout."""
+    """Return (windows, labels) one-hot rows. A window with none of the labels is all unknown."""
     true = windows.domains([_FIELDS[head.name]])[:, None] == np.array(head.labels)
     return np.where(true.any(axis=1, keepdims=True), true, UNLABELLED).astype(np.int8)

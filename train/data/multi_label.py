@@ -13,9 +13,9 @@ from cstool.train.data.windowset import UNLABELLED, WindowSet
 
 
 def parse_label(label: str) -> dict[str, int]:
-    """Each name with its mark. `talking?` is one that is not known to be true or false."""
+    """Map each part of a label to 1, or to `UNLABELLED` if it is unknown, as in `talking?`."""
     parts = [part.strip() for part in re.split(r"[;|+]", label)]
-    if not all(part.rstrip("?") for part in parts):  # Such as C++.
+    if not all(part.rstrip("?") for part in parts):  # A name such as C++ is one label.
         return {label: 1}
     return {part.removesuffix("?").strip(): UNLABELLED if part[-1] == "?" else 1 for part in parts}
 
@@ -35,7 +35,7 @@ def list_single_labels(combinations: Sequence[str]) -> tuple[str, ...]:
 def encode_multi_hot(
     windows: WindowSet, combinations: Sequence[str], labels: Sequence[str]
 ) -> WindowSet:
-    """From labels that index `combinations` to marks for each of `labels`."""
+    """Turn labels that index `combinations` into multi-hot labels over `labels`."""
     rows = [[parse_label(one).get(label, 0) for label in labels] for one in combinations]
     multi_hot = np.array([*rows, [UNLABELLED] * len(labels)], np.int8)[windows.labels]
     first = np.where((multi_hot == 1).any(axis=1), multi_hot.argmax(axis=1), UNLABELLED)

@@ -22,8 +22,8 @@ _IMU_RATE_HZ, _IMU_WINDOW_S = 50.0, 4.0
 
 
 def choose_spec(dataset: Dataset, settings: TrainSettings) -> SignalSpec:
-    # The commonest set, not the shared one: a file that lacks a sensor is an error, and must not
-    # quietly take that sensor away from the model.
+    # Take the commonest set, not the shared one: a file that lacks a sensor is an error, and must
+    # not quietly take that sensor away from the model.
     counts = Counter(recording.channels for recording in dataset.recordings)
     available = max(counts, key=lambda channels: (counts[channels], len(channels)))
     channels = _resolve_channels(
@@ -49,7 +49,7 @@ def choose_spec(dataset: Dataset, settings: TrainSettings) -> SignalSpec:
 def _resolve_channels(
     names: Sequence[str], available: Sequence[str], source: str
 ) -> tuple[str, ...]:
-    """A name without a position stands for that sensor or channel at every position."""
+    """Expand names to channels. A name without a position stands for every position."""
     channels = list[str]()
     for name in names:
         found = [c for c in available if name in (c, sensor_of(c), strip_position(c), kind_of(c))]
@@ -64,7 +64,7 @@ def _resolve_channels(
 
 
 def _choose_default_channels(available: Sequence[str]) -> tuple[str, ...]:
-    """The magnetometer says more about the room than about the movement, so it comes last."""
+    """Prefer EMG, then acc and gyro. A magnetometer says more about the room than the movement."""
     kinds = set(map(kind_of, available))
     motion = {"acc" if "acc" in kinds else "linear_acc", "gyro"}
     chosen = kinds & {"emg"} or kinds & motion or kinds

@@ -1,4 +1,4 @@
-"""Decides whom training sees, and which of their labels."""
+"""Splits users into training, validation and test, and decides which labels training sees."""
 
 import logging
 from collections.abc import Mapping, Sequence
@@ -20,17 +20,20 @@ _MIN_PEOPLE_TO_TUNE = 4
 
 @dataclass(frozen=True, kw_only=True)
 class Split:
-    """The sides share no sample."""
+    """The training and test windows, which share no sample."""
 
     train: WindowSet
-    """With and without labels."""
+    """These include the unlabelled windows."""
     test: WindowSet
 
 
 def choose_test_users(
     windows: WindowSet, settings: TrainSettings, rng: np.random.Generator, seen: Sequence[str] = ()
 ) -> tuple[str, ...]:
-    """Nobody, if fewer than two people have labels. Those already `seen` are the last choice."""
+    """Return the users to hold out, or nobody if fewer than two have labels.
+
+    Users in `seen`, on whom the encoder was pretrained, are drawn only if no other can be.
+    """
     people = natural_order(windows.users[windows.labels != UNLABELLED].tolist())
     if unknown := [user for user in settings.test_users if user not in windows.users]:
         raise CstoolError(
@@ -58,7 +61,7 @@ def choose_test_users(
 
 
 def choose_validation_users(windows: WindowSet, settings: TrainSettings) -> tuple[str, ...]:
-    """Among the training `windows`' people. Nobody, where there is too little to tune on."""
+    """Return the training users to tune on, or nobody if there is too little to tune on."""
     classes_by_user, named = _group_classes_by_user(windows), settings.validation_users
     rest = set[int]().union(
         *(classes for person, classes in classes_by_user.items() if person not in named)
@@ -133,7 +136,7 @@ def keep_shots(
 def keep_share(
     windows: WindowSet, classes: int, share: float, rng: np.random.Generator
 ) -> WindowSet:
-    """As `keep_shots`, with this share of each class. A share of 1 keeps overlapping ones too."""
+    """Keep the labels of this share of each class's non-overlapping windows. 1 keeps all."""
     if share == 1:
         return windows
     kept = np.zeros(len(windows), dtype=bool)
@@ -152,7 +155,7 @@ def _find_missing_classes(
 def _draw_users(
     order: Sequence[str], classes_by_user: Mapping[str, set[int]], wanted: int
 ) -> tuple[str, ...]:
-    """Take people in order, passing over anyone without whom a class would have no examples."""
+    """Take users in order, skipping anyone who has the only remaining examples of a class."""
     drawn: list[str] = []
     for person in order:
         others = [

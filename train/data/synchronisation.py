@@ -16,15 +16,19 @@ MAX_OFFSET_S = 10.0
 
 _STEP_S = 0.1
 _MAX_STEPS = 36_000  # An hour is enough to find an offset by.
-_MIN_OVERLAP = 0.5  # Of the shorter recording.
-_MIN_MATCH, _MIN_GAIN = 0.7, 0.25  # A correlation, and its lead over that of the clocks as given.
+_MIN_OVERLAP = 0.5  # The recordings must overlap by this share of the shorter one.
+# An offset needs this correlation, and this lead over that of the clocks as given.
+_MIN_MATCH, _MIN_GAIN = 0.7, 0.25
 _MIN_MOVEMENT_CORRELATION = 0.3
-_MIN_SPREAD = 0.3  # In log movement. Below it, all windows are too alike to judge by.
+_MIN_SPREAD = 0.3  # If log intensity varies less, the windows are too alike to judge by.
 _JUDGED_WINDOWS = 2000
 
 
 def select_anchor_windows(windows: WindowSet, anchor: str | None, *, paired: bool) -> WindowSet:
-    """The windows of a position or device; if `paired`, with their companions."""
+    """Keep the windows of one position or device.
+
+    If `paired`, also find the synchronised windows of the other devices, as `companions`.
+    """
     if anchor is None and not paired:
         return windows
     fields = [windows.domains([name]) for name in ("position", "device")]
@@ -56,6 +60,7 @@ def select_anchor_windows(windows: WindowSet, anchor: str | None, *, paired: boo
 
 
 def _find_synchronised_starts(anchor: WindowSet, other: WindowSet, name: str) -> NDArray[np.int64]:
+    """Return the frame at which each anchor window starts on the other device, or -1."""
     found, offsets_s = np.full(len(anchor), -1), []
     own, theirs = (w.domains(("dataset", "user", "session")) for w in (anchor, other))
     for session in np.intersect1d(own, theirs):
@@ -88,7 +93,7 @@ def _find_synchronised_starts(anchor: WindowSet, other: WindowSet, name: str) ->
 
 
 def _list_segments(windows: WindowSet) -> NDArray[np.int64]:
-    """(stretches, 3) in the order of time: when each starts and ends, and its first frame."""
+    """Return each unbroken segment's start time, end time and first frame, in order of time."""
     length_ns = round(windows.spec.window_s * 1e9)
     times, starts = windows.times_ns, windows.starts
     return np.array(
@@ -102,7 +107,7 @@ def _list_segments(windows: WindowSet) -> NDArray[np.int64]:
 def _find_frames_at(
     windows: WindowSet, segments: NDArray[np.int64], times_ns: NDArray[np.int64], frames: int
 ) -> NDArray[np.int64]:
-    """The frame nearest to each time, or -1 unless so many follow it without a break."""
+    """Return the frame nearest to each time, or -1 unless `frames` follow it without a gap."""
     per_ns = windows.spec.rate_hz / 1e9
     nearest = np.searchsorted(segments[:, 0], times_ns + round(0.5 / per_ns), "right") - 1
     begin, end, first = segments[nearest].T
@@ -114,7 +119,7 @@ def _find_frames_at(
 def _estimate_clock_offset_ns(
     windows: WindowSet, own: NDArray[np.int64], other: NDArray[np.int64]
 ) -> int:
-    """How far the other clock is ahead, by when the two devices move more and less.
+    """Estimate how far the other clock is ahead, by cross-correlating movement intensity.
 
     The search is near the clocks as given, and near the offset at which the two start together.
     """
@@ -138,7 +143,7 @@ def _estimate_clock_offset_ns(
 def _measure_movement(
     windows: WindowSet, segments: NDArray[np.int64], times_ns: NDArray[np.int64]
 ) -> NDArray[np.float64]:
-    """Over the second from each time on, which is too long to tell one step from the next."""
+    """Measure intensity over the second after each time, which blurs single steps together."""
     frames = max(round(windows.spec.rate_hz), 2)
     starts = _find_frames_at(windows, segments, times_ns, frames)
     found = np.full(len(starts), np.nan)
@@ -149,6 +154,7 @@ def _measure_movement(
 def _measure_log_spread(
     windows: WindowSet, starts: NDArray[np.int64], frames: int
 ) -> NDArray[np.float64]:
+    """Return the log standard deviation of the first sensor, over `frames` from each start."""
     width = len(next(iter(windows.spec.sensors.values())))
     values = windows.frames[starts[:, None] + np.arange(frames), :width].astype(np.float64)
     spread = np.sqrt(values.var(axis=1).sum(axis=1))

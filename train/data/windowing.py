@@ -10,7 +10,7 @@ from cstool.train.settings import TrainSettings
 
 
 def cut_labelled_windows(dataset: Dataset, settings: TrainSettings) -> WindowSet:
-    """Their labels are indices into `dataset.labels`."""
+    """Cut the data set into windows whose labels are indices into `dataset.labels`."""
     if dataset.empty_labels:
         raise CstoolError(
             f"{dataset.source} has no recording of the class {join_names(dataset.empty_labels)}.",

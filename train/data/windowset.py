@@ -20,34 +20,42 @@ log = logging.getLogger(__name__)
 
 UNLABELLED = -1
 SUBJECT_DEVICE_FIELDS = ("dataset", "user", "device", "position")
-"""The fields that make one person with one device in one place."""
+"""These fields define a subject-device domain: one user with one device in one position."""
 
 Selection = NDArray[np.int64] | NDArray[np.bool_] | slice
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class WindowSet:
-    """Windows as offsets into shared frames, so that their overlap takes no memory."""
+    """Windows stored as offsets into shared frames, so that their overlap takes no memory.
+
+    Iterating gives each window as a (time, channels) array.
+    """
 
     spec: SignalSpec
+    """This gives the channels, rate, window length and hop."""
     frames: NDArray[np.float32]
-    """(frames, channels): every segment, end to end."""
+    """This (frames, channels) array holds every resampled segment, end to end."""
     starts: NDArray[np.int64]
-    """(windows,), like the arrays below."""
+    """This (windows,) array holds each window's first row in `frames`."""
     labels: NDArray[np.int64]
-    """An index into the class names, or `UNLABELLED`."""
+    """Each window's label is an index into the class names, or -1 if it has none."""
     users: NDArray[np.str_]
+    """This names each window's user."""
     recordings: NDArray[np.int64]
-    """An index into the data set's recordings."""
+    """Each window's recording is an index into the data set's recordings."""
     times_ns: NDArray[np.int64]
-    """When each window starts, on its recording's clock."""
+    """Each window starts at this time on its recording's clock."""
     origins: Mapping[str, NDArray[np.str_]] = field(default_factory=dict)
-    """For `user`, `device` and the other fields of a domain, each recording's value."""
+    """This maps `user`, `device` and the other domain fields to each recording's value."""
     marks: NDArray[np.int8] | None = None
-    """(windows, classes) where several labels can be true: 1, 0, or `UNLABELLED` for unknown.
-    `labels` then holds the first that is true."""
+    """These are the (windows, classes) multi-hot labels of multi-label data: 1, 0, or -1 for
+    unknown. `labels` then holds the first that is true.
+    """
     companions: NDArray[np.int64] | None = None
-    """(windows, other devices): where the same moment starts in `frames`, or -1."""
+    """These are the synchronised windows, as (windows, other devices): the row in `frames` at which
+    the same moment starts on each other device, or -1.
+    """
 
     def __len__(self) -> int:
         return len(self.starts)
@@ -56,13 +64,36 @@ class WindowSet:
         return (self.frames[start : start + self.spec.window] for start in self.starts)
 
     def values(self, which: Selection = slice(None)) -> NDArray[np.float32]:
-        """(windows, time, channels)"""
+        """Copy out the samples of some windows.
+
+        Args:
+            which: Row numbers, a mask or a slice. The default is every window.
+
+        Returns:
+            A (windows, time, channels) array.
+        """
         return self.values_at(self.starts[which])
 
     def values_at(self, starts: NDArray[np.int64]) -> NDArray[np.float32]:
+        """Copy out the windows that start at the given frames.
+
+        Args:
+            starts: Rows of `frames`, in an array of any shape.
+
+        Returns:
+            A (..., time, channels) array.
+        """
         return np.asarray(self.frames).take(starts[..., None] + np.arange(self.spec.window), axis=0)
 
     def select(self, which: Selection) -> "WindowSet":
+        """Take a subset of the windows.
+
+        Args:
+            which: Row numbers, a mask or a slice.
+
+        Returns:
+            A set that shares its frames with this one.
+        """
         return replace(
             self,
             starts=self.starts[which],
@@ -75,27 +106,60 @@ class WindowSet:
         )
 
     def showing(self, index: int) -> NDArray[np.bool_]:
-        """(windows,) whether this class is true of each."""
+        """Mark the windows that are labelled with a class.
+
+        Args:
+            index: The class's index.
+
+        Returns:
+            A (windows,) mask.
+        """
         return np.asarray(self.labels == index if self.marks is None else self.marks[:, index] == 1)
 
     def labelled_only_at(self, kept: NDArray[np.bool_]) -> "WindowSet":
+        """Hide the labels of all but some windows.
+
+        Args:
+            kept: A (windows,) mask of those that keep their labels.
+
+        Returns:
+            The same windows, with the others unlabelled.
+        """
         marks = None if self.marks is None else np.where(kept[:, None], self.marks, UNLABELLED)
         return replace(self, labels=np.where(kept, self.labels, UNLABELLED), marks=marks)
 
     def domains(self, fields: Sequence[str]) -> NDArray[np.str_]:
-        """(windows,) names, which differ wherever any of these fields does."""
+        """Name each window's domain.
+
+        Args:
+            fields: The fields that define a domain, such as `user` and `position`.
+
+        Returns:
+            A (windows,) array of names, which differ wherever any of the fields does.
+        """
         columns = zip(*(self.origins[name] for name in fields), strict=True)
         return np.array([" / ".join(values) for values in columns]).take(self.recordings)
 
     def stretches(self) -> list[slice]:
-        """The runs of windows that follow each other by one hop, within one recording."""
+        """Find the unbroken segments, in which windows of one recording follow by one hop.
+
+        Returns:
+            The rows of each segment.
+        """
         hop_ns, period_ns = self.spec.hop_s * 1e9, 1e9 / self.spec.rate_hz
         apart = np.abs(np.diff(self.times_ns) - hop_ns) > period_ns / 2
         edges = np.flatnonzero(apart | (np.diff(self.recordings) != 0)) + 1
         return [slice(*pair) for pair in itertools.pairwise([0, *edges.tolist(), len(self)])]
 
     def rows_without_overlap(self, among: NDArray[np.bool_]) -> NDArray[np.int64]:
-        """As many of these windows as share no sample, from the first on."""
+        """Pick windows that share no sample, greedily from the first on.
+
+        Args:
+            among: A (windows,) mask of the candidates.
+
+        Returns:
+            The row numbers of those picked.
+        """
         rows, free_from = [], 0
         for row in np.flatnonzero(among).tolist():
             if self.starts[row] >= free_from:
@@ -104,15 +168,30 @@ class WindowSet:
         return np.array(rows, dtype=np.int64)
 
     def spread(self, most: int) -> "WindowSet":
-        """At most so many windows, evenly spaced."""
+        """Take an evenly spaced sample of the windows.
+
+        Args:
+            most: The largest number to take.
+
+        Returns:
+            A set that shares its frames with this one.
+        """
         return self.select(spread_rows(len(self), most))
 
     def apart(self) -> "WindowSet":
-        """Compact, unless the frames are mapped from a file because they are too many to copy."""
+        """Drop the unused frames, unless they are memory-mapped and so too many to copy.
+
+        Returns:
+            The result of `compact`, or this set itself.
+        """
         return self if isinstance(self.frames, np.memmap) else self.compact()
 
     def compact(self) -> "WindowSet":
-        """The same windows, with no frame that lies outside them."""
+        """Drop the frames that lie outside every window and every synchronised window.
+
+        Returns:
+            The same windows, over a copy of the frames that they use.
+        """
         others = () if self.companions is None else self.companions[self.companions >= 0]
         starts = np.unique(np.concatenate([self.starts, np.asarray(others, np.int64)]))
         opens = np.diff(starts, prepend=-2 * self.spec.window) > self.spec.window
@@ -132,7 +211,7 @@ class WindowSet:
 
 
 def spread_rows(total: int, most: int) -> NDArray[np.int64]:
-    """At most so many of `total` rows, evenly spaced."""
+    """Return up to `most` evenly spaced row numbers out of `total`."""
     count = min(most, total)
     return np.arange(count) * total // max(count, 1)
 
@@ -140,7 +219,7 @@ def spread_rows(total: int, most: int) -> NDArray[np.int64]:
 def cut_windows(
     recordings: Sequence[Recording], spec: SignalSpec, labels: Sequence[str]
 ) -> WindowSet:
-    """A recording without a window is skipped with a warning; if all are, that is an error."""
+    """Cut recordings into windows. One that gives none is skipped, and it is an error if all do."""
     frames, frame_index = resample_to_frames(recordings, spec)
     starts, times, owners, total = [], [], [], 0
     for index, origin_ns, length in frame_index.segments:

@@ -1,4 +1,4 @@
-"""`cstool evaluate`: a run, a bundle or one file, scored on labelled recordings."""
+"""`cstool evaluate`: scores a run, a bundle or one file on labelled recordings."""
 
 import logging
 import os
@@ -33,25 +33,48 @@ log = logging.getLogger(__name__)
 
 @dataclass(frozen=True, kw_only=True)
 class Evaluation:
+    """A model's scores on a data set, as `evaluate` returns them.
+
+    The stream scores and the calibration error are None for a multi-label model.
+    """
+
     model: str
-    """The file or run that was scored."""
+    """This names the file or run that was scored."""
     engine: str
+    """This names the engine that ran it."""
     scores: Scores
+    """These are the scores of single windows, without smoothing."""
     trained_on: tuple[str, ...]
-    """Those among the scored people whose name is also that of someone the model trained on."""
+    """These scored users have the name of someone whom the model was trained on."""
     head_scores: dict[str, Scores] = field(default_factory=dict)
+    """This maps each auxiliary head's name to its scores."""
     stream: StreamScores | None = None
-    """With the card's smoothing. None where several labels can be true, like the next two."""
+    """These are the stream scores with the model's own smoothing."""
     raw_stream: StreamScores | None = None
-    """Of each window's likeliest class."""
+    """These are the stream scores of each window's likeliest class, without smoothing."""
     calibration_error: float | None = None
-    """The mean gap between a window's confidence and how often it is right."""
+    """This is the expected calibration error: the mean gap between confidence and accuracy."""
     unknown_uncertain: dict[str, float] = field(default_factory=dict)
-    """For each class that the model lacks, the share of its answers that are `uncertain`."""
+    """This maps each class that the model lacks to the share of its answers that are
+    `uncertain`.
+    """
 
 
 def load_model(model: str | os.PathLike[str] | Model, engine: str | None = None) -> Model:
-    """Load a run, a bundle or one file in a bundle."""
+    """Load a run, a bundle or one file in a bundle.
+
+    Args:
+        model: Its path. A model that is loaded already is returned as it is.
+        engine: The format to run a bundle in, such as `onnx`. The default is the preferred one that
+            runs here.
+
+    Returns:
+        The model, ready to run.
+
+    Raises:
+        CstoolError: If the model is missing or damaged, its engine cannot run here, or an engine is
+            named for a run.
+    """
     if isinstance(model, Model):
         return model
     if not is_run(Path(model)):
@@ -69,9 +92,20 @@ def evaluate(
     engine: str | None = None,
     where: Mapping[str, Collection[str]] | None = None,
 ) -> Evaluation:
-    """Score every labelled window unsmoothed, and each person's recordings as one stream.
+    """Score every labelled window unsmoothed, and each user's recordings as one stream.
 
-    `held_out` skips the people that were trained on. `where` is as in `Dataset.where`.
+    Args:
+        model: A loaded model, or the path of a run, a bundle or one file in a bundle.
+        data: A data set, or the path of a folder, manifest or public data set.
+        held_out: Whether to skip the users whom the model was trained or pretrained on.
+        engine: The format to run a bundle in, as in `load_model`.
+        where: Keeps only the recordings whose fields have these values, as in `Dataset.where`.
+
+    Returns:
+        The scores by class and by user, and those of the stream.
+
+    Raises:
+        CstoolError: If the model or data cannot be read, or no recording is left to score.
     """
     model, dataset = load_model(model, engine), load_dataset(data).where(where or {})
     seen_users = model.training.train_users + model.training.pretrain_users
@@ -149,7 +183,7 @@ def evaluate(
 def _run_model(
     model: Model, windows: Iterable[NDArray[np.float32]]
 ) -> dict[str, NDArray[np.float32]]:
-    """The wearer's probabilities, each head's, and in place of the embedding `unfamiliar`."""
+    """Return the probabilities, personalised if the model is, each head's, and the novelty flag."""
 
     def run(window: NDArray[np.float32]) -> dict[str, NDArray[np.float32]]:
         outputs = model.run(window)

@@ -60,7 +60,7 @@ def compute_scores(
 def score_heads(
     outputs: Mapping[str, NDArray[np.floating]], windows: WindowSet, heads: Sequence[Head]
 ) -> dict[str, Scores]:
-    """By the likeliest label. The user head has no score on people that it does not know."""
+    """Score each head by its likeliest label. The user head is not scored on unknown users."""
     scores = {}
     for head in heads:
         multi_hot = encode_head_labels(windows, head)

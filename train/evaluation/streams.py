@@ -1,6 +1,6 @@
-"""Scores answers as a wearer meets them: one after another, with changes of class in between.
+"""Scores predictions as a user meets them: one after another, with changes of class between.
 
-Each wearer's labelled stretches are joined end to end, so that windows straddle every change.
+Each subject's labelled segments are joined end to end, so that windows straddle every change.
 """
 
 from collections.abc import Callable
@@ -15,44 +15,54 @@ from cstool.signals import SignalSpec
 from cstool.train.data.windowset import SUBJECT_DEVICE_FIELDS, WindowSet
 
 Predictions = tuple[NDArray[np.floating], NDArray[np.bool_]]
-"""(windows, classes) probabilities, and (windows,) whether each is unfamiliar."""
+"""These are (windows, classes) probabilities, and (windows,) flags for novel windows."""
 
 _BINS = 10
 
 
 @dataclass(frozen=True, kw_only=True)
 class StreamScores:
+    """How steady, prompt and correct a model's answers are on a continuous stream."""
+
     minutes: float
+    """The stream lasts this many minutes."""
     changes: int
-    """Of the true class."""
+    """The true class changes this many times."""
     flips_per_minute: float
-    """From one class to another, whether or not `uncertain` lies between."""
+    """A flip is a change from one class to another, whether or not `uncertain` lies between."""
     false_flips_per_minute: float
-    """All but the first arrival at the true class after each change."""
+    """Every flip is false, except the first arrival at the true class after each change."""
     redraws_per_minute: float
-    """Every change of the answer, also to and from `uncertain`."""
+    """A redraw is any change of the answer, including those to and from `uncertain`."""
     delay_s: float | None
-    """The median time from a change to the first right answer. None if most are missed."""
+    """This is the median time from a change to the first right answer, or None if most
+    are missed.
+    """
     missed_share: float
-    """Of the changes, after which the right answer never came."""
+    """After this share of the changes, the right answer never came."""
     uncertain_share: float
+    """This share of the answers is `uncertain`, leaving out windows that straddle a change."""
     error_rate: float | None
-    """Among the answers that are not `uncertain`. Both leave out windows that straddle a change."""
+    """This share of the other answers is wrong, again leaving out windows that straddle a change.
+    It is None if every answer is `uncertain`.
+    """
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class PredictionStream:
+    """Unsmoothed predictions in stream order, which can be scored under any smoothing."""
+
     spec: SignalSpec
     raw: NDArray[np.float64]
-    """(windows, classes + 1): the probabilities, and then whether the window is unfamiliar."""
+    """This (windows, classes + 1) array holds the probabilities, and then the novelty flag."""
     truth: NDArray[np.int64]
-    """(windows,) the class at each window's end."""
+    """This is the true class at each window's end."""
     elapsed_frames: NDArray[np.int64]
-    """(windows,) frames from the start of its stretch to its end."""
+    """Each window ends this many frames after the start of its segment."""
     stretches: NDArray[np.int64]
-    """(windows,) the number of its stretch."""
+    """This numbers each window's segment."""
     is_first: NDArray[np.bool_]
-    """(windows,) whether a wearer's stream starts here."""
+    """This marks the first window of each subject's stream."""
 
     @classmethod
     def from_windows(
@@ -61,7 +71,7 @@ class PredictionStream:
         predictions: Predictions,
         predict: Callable[[NDArray[np.float32]], Predictions],
     ) -> "PredictionStream":
-        """`answers` are those for `windows`, and `answer` gives those for the joints."""
+        """Join the `predictions` for `windows`, calling `predict` on windows that span a join."""
         spec, own = windows.spec, np.column_stack(predictions)
         offsets = np.arange(spec.hop, spec.window, spec.hop)
         raw, truth, elapsed_frames, is_first = [], [], [], []
@@ -130,7 +140,7 @@ class PredictionStream:
 
 
 def _interleave_stretches(windows: WindowSet) -> list[list[slice]]:
-    """For each wearer, their stretches: the first of each class, then the second, and so on."""
+    """Order each subject's segments: the first of each class, then the second, and so on."""
     subjects = windows.domains(SUBJECT_DEVICE_FIELDS)
     counts: dict[tuple[str, int], int] = {}
     orders: dict[str, list[tuple[int, int, int]]] = {}
@@ -144,7 +154,7 @@ def _interleave_stretches(windows: WindowSet) -> list[list[slice]]:
 def expected_calibration_error(
     probabilities: NDArray[np.floating], truth: NDArray[np.int64]
 ) -> float:
-    """The mean gap between confidence and accuracy, over ten bins of confidence."""
+    """Return the mean gap between confidence and accuracy, over ten bins of confidence."""
     confidence, right = probabilities.max(axis=1), probabilities.argmax(axis=1) == truth
     bins = np.minimum(confidence * _BINS, _BINS - 1).astype(int)
     return float(np.abs(np.bincount(bins, confidence - right)).sum() / len(truth))

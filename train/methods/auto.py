@@ -15,23 +15,25 @@ from cstool.train.methods.supervised import Supervised
 from cstool.train.models.network import Network
 from cstool.train.trainer.task import Task
 
-_ROUND_SHARE = 0.2  # Of the steps of the final training.
+_ROUND_SHARE = 0.2  # Each round takes this share of the final training's steps.
 
 
 @dataclass(frozen=True, kw_only=True)
 class Auto(Supervised):
+    """Self-training in rounds, with optional pretraining, concept loss and distillation."""
+
     concept_weight: float = 0.0
-    """Of CCIL's loss."""
+    """This weighs CCIL's loss, which the next two options configure as in `Ccil`; 0 is off."""
     momentum: float = 0.9
     invariance: Invariance = "concept"
     rounds: int = 4
-    """Of self-training; 0 is off."""
+    """Self-training takes this many rounds; 0 is off."""
     smoothing: float = 2.0
-    """Guesses are averaged over about so many window lengths on each side; 0 is off."""
+    """Pseudo-labels are averaged over about this many window lengths on each side; 0 is off."""
     pretrain_steps: int = 0
-    """Of ContrastSense pretraining before all else."""
+    """ContrastSense first pretrains for this many steps; 0 is off."""
     teachers: int = 0
-    """The size of an ensemble to train and distil in place of the final training."""
+    """An ensemble of this size is trained and distilled in place of the final training."""
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -59,7 +61,7 @@ class Auto(Supervised):
             self.fit_targets(
                 network, replace(task, validation=None), soft_targets, steps, f"Round {index + 1}"
             )
-            # People who gave a label are easiest to label, so strangers join in later.
+            # Subjects with some labels get the best pseudo-labels, so the others join in later.
             subject_weight = 1 if index == self.rounds - 1 else min(index / 2, 1)
             soft_targets = build_soft_targets(network, task, self.smoothing, subject_weight)
         if self.teachers:

@@ -17,7 +17,7 @@ Invariance = Literal["concept", "feature", "logit"]
 
 
 def concept_matrices(features: Tensor, weight: Tensor) -> Tensor:
-    """What each feature adds to each logit (Eq. 3).
+    """Return what each feature adds to each logit (Eq. 3).
 
     features: (batch, size). weight: (classes, size). Returns (batch, classes, size).
     """
@@ -53,10 +53,11 @@ class ClassMeans(nn.Module):
 @dataclass(frozen=True, kw_only=True)
 class Ccil(Supervised):
     concept_weight: float = 1.0
-    """α; 0 is plain supervised training."""
+    """This is α, the weight of the invariance loss; 0 is plain supervised training."""
     momentum: float = 0.9
-    """λ, the share of the old mean that is kept."""
+    """This is λ, the share of a class's old mean that each update keeps."""
     invariance: Invariance = "concept"
+    """This is what is drawn towards its class mean. The last two choices are ablations."""
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -73,7 +74,7 @@ class _ConceptLoss(ClassMeans):
         classes, size = network.head.weight.shape
         sizes = {"concept": classes * size, "feature": size, "logit": classes}
         super().__init__(classes, sizes[method.invariance], method.momentum)
-        self._parts = (method, network)  # In a tuple, the network is no part of this state.
+        self._parts = (method, network)  # The tuple keeps the network out of this module's state.
 
     def forward(self, windows: Tensor, targets: Tensor) -> Tensor:
         method, network = self._parts

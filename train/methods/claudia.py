@@ -16,16 +16,19 @@ from cstool.train.trainer.task import Task
 
 
 def class_weights(multi_hot: Tensor, balance: float) -> Tensor:
-    """(2, labels) for false and for true: the inverse of how often each is, to a power.
+    """Return (2, labels) weights for false and true: inverse frequency to the power `balance`.
 
-    marks: (windows, labels), 1 for true, 0 for false and -1 for unknown.
+    multi_hot: (windows, labels), 1 for true, 0 for false and -1 for unknown.
     """
     counts = torch.stack([(multi_hot == 0).sum(dim=0), (multi_hot == 1).sum(dim=0)]).clamp(min=1)
     return (counts.sum(dim=0) / (2 * counts)) ** balance
 
 
 def masked_bce(logits: Tensor, multi_hot: Tensor, weights: Tensor) -> Tensor:
-    """Eq. 6, as the mean over the labels that are known. logits, marks: (batch, labels)."""
+    """Return the weighted binary cross-entropy over the labels that are known (Eq. 6).
+
+    logits, multi_hot: (batch, labels).
+    """
     known, positive_labels = multi_hot != UNLABELLED, multi_hot == 1
     each = binary_cross_entropy_with_logits(logits, positive_labels.to(logits), reduction="none")
     return (
@@ -34,9 +37,9 @@ def masked_bce(logits: Tensor, multi_hot: Tensor, weights: Tensor) -> Tensor:
 
 
 def mean_pair_loss(features: Tensor, positive_labels: Tensor) -> Tensor:
-    """Eq. 8 to 10: nearer to the mean of the windows that share a label than to that of the rest.
+    """Pull each window to the mean of those that share a label, and from the rest (Eq. 8 to 10).
 
-    features: (batch, size). true: (batch, labels) of all heads.
+    features: (batch, size). positive_labels: (batch, labels), over all heads.
     """
     sharing = (positive_labels.to(features) @ positive_labels.to(features).T > 0).to(features)
     positive, negative = (
@@ -50,16 +53,16 @@ def mean_pair_loss(features: Tensor, positive_labels: Tensor) -> Tensor:
 class Claudia:
     batch_size: int = 128
     learning_rate: float | None = None
-    """None takes the network's own."""
+    """None takes the network's own rate."""
     weight_decay: float = 0.05
     contrast_weight: float = 0.01
-    """α; 0 is off."""
+    """This is α, the weight of the contrastive loss; 0 is off."""
     placement_weight: float = 1.0
-    """The first gamma; 0 leaves that head out."""
+    """This is the paper's first gamma; 0 leaves the placement head out."""
     user_weight: float = 0.03
-    """The second gamma; 0 leaves that head out."""
+    """This is the paper's second gamma; 0 leaves the user head out."""
     balance: float = 1.0
-    """1 weighs by inverse frequency, and 0 weighs all alike."""
+    """1 weighs labels by inverse frequency, and 0 weighs all alike."""
 
     def __post_init__(self) -> None:
         check_ranges(self, batch_size=(2, 8192), balance=(0, 1))
@@ -79,7 +82,7 @@ class Claudia:
             name: torch.from_numpy(table).to(task.device) for name, table in tables.items()
         }
         weights = {name: class_weights(table, self.balance) for name, table in multi_hot.items()}
-        # Windows without an activity still teach the other heads, but fill half a batch at most.
+        # Windows without an activity still train the other heads, but fill half a batch at most.
         labelled = windows.labels != UNLABELLED
         chance = min(labelled.sum() / max((~labelled).sum(), 1), 1) if network.heads else 0
         batches = task.sample_windows(np.where(labelled, 1.0, chance), self.batch_size)

@@ -1,4 +1,4 @@
-"""ColloSSL: devices worn at the same time show the same activity, and so teach each other."""
+"""ColloSSL: contrastive pretraining, in which devices worn together give each other's views."""
 
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -25,7 +25,7 @@ _WEIGHT_DECAY = 1e-4
 
 
 def squared_mmd(first: Tensor, second: Tensor) -> Tensor:
-    """The biased estimate between two (batch, size) samples, under a sum of Gaussian kernels."""
+    """Return the biased squared MMD of two (batch, size) samples, under summed Gaussian kernels."""
     both = torch.cat([first, second])
     exponents = torch.cdist(both, both).square() / (
         -2 * both.new_tensor(KERNEL_WIDTHS)[:, None, None]
@@ -38,7 +38,7 @@ def squared_mmd(first: Tensor, second: Tensor) -> Tensor:
 
 
 def device_distances(anchor: Tensor, others: Tensor, present: Tensor) -> Tensor:
-    """Each device's MMD from the anchor, over the moments that it has; infinite if it has none.
+    """Return each device's MMD from the anchor over the windows it has, or infinity for none.
 
     anchor: (batch, time) magnitudes. others: (batch, devices, time). present: (batch, devices).
     """
@@ -55,7 +55,7 @@ def device_distances(anchor: Tensor, others: Tensor, present: Tensor) -> Tensor:
 def multi_view_loss(
     anchor: Tensor, positive: Tensor, negatives: Tensor, weights: Tensor, temperature: float
 ) -> Tensor:
-    """Eq. 2, as the mean over the batch.
+    """Return the multi-view contrastive loss (Eq. 2), as the mean over the batch.
 
     anchor, positive: (batch, size). negatives: (batch, devices, size). weights: (batch, devices).
     """
@@ -66,7 +66,7 @@ def multi_view_loss(
 
 
 def sample_other_rows(batch: int, devices: int, rng: Generator) -> Tensor:
-    """(batch, devices) rows of the batch, none of them its own."""
+    """Draw (batch, devices) row numbers of the batch, each different from its own row."""
     return (
         torch.arange(batch)[:, None] + torch.randint(1, batch, (batch, devices), generator=rng)
     ) % batch
@@ -74,20 +74,20 @@ def sample_other_rows(batch: int, devices: int, rng: Generator) -> Tensor:
 
 @dataclass(frozen=True, kw_only=True)
 class Collossl(Supervised):
-    """The options of `Supervised` are those of fine-tuning."""
+    """Pretrains across devices, then fine-tunes with the options of `Supervised`."""
 
     pretrain_steps: int = 400
     pretrain_batch: int = 128
     pretrain_rate: float = 1e-3
     temperature: float = 0.05
     selection: Literal["closest", "random", "farthest"] = "closest"
-    """Which device gives the positive."""
+    """This says which device gives the positive, by its MMD from the anchor."""
     synchronous_positives: bool = True
     asynchronous_negatives: bool = True
     weights: bool = True
-    """Of the negatives, by the inverse of their device's MMD."""
+    """Negatives are weighted by the inverse of their device's MMD."""
     freeze: bool = True
-    """In fine-tuning, all of the encoder before its last layer."""
+    """Fine-tuning freezes the encoder up to its last layer."""
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -130,7 +130,10 @@ class Collossl(Supervised):
     def contrast(
         self, network: Network, anchor: Tensor, others: Tensor, present: Tensor, rng: Generator
     ) -> Tensor:
-        """others: a window for each true entry of the (batch, devices) `present`, row by row."""
+        """Return a batch's loss. `others` has a window for each true entry of `present`, by row.
+
+        present: (batch, devices).
+        """
         (batch, devices), windows = present.shape, torch.cat([anchor, others])
 
         def by_device(values: Tensor) -> Tensor:

@@ -1,4 +1,4 @@
-"""Teaches one network the mean answer of several."""
+"""Knowledge distillation: trains one network on the mean prediction of an ensemble."""
 
 from dataclasses import dataclass, replace
 
@@ -18,7 +18,7 @@ class _Student(Supervised):
     def compute_loss(
         self, network: Network, task: Task, windows: Tensor, targets: Tensor
     ) -> Tensor:
-        """The teachers see the same augmented windows. Their answers are smooth already."""
+        """The teachers see the same augmented windows. Their outputs need no label smoothing."""
         with torch.no_grad():
             probabilities = torch.stack(
                 [teacher(windows).softmax(dim=1) for teacher in self.ensemble]

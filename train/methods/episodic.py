@@ -1,7 +1,7 @@
-"""Trains an embedding that personalises well, by rehearsing it (Snell et al., NeurIPS 2017).
+"""Prototypical networks (Snell et al., NeurIPS 2017), for an embedding that personalises well.
 
-In each episode one wearer gives a few windows of each class. Windows from their other recordings
-then have to lie nearest to the mean of their own class.
+In each episode one subject gives a few support windows of each class. Query windows from their
+other recordings then have to lie nearest to the prototype of their own class.
 """
 
 from dataclasses import dataclass
@@ -20,17 +20,20 @@ from cstool.train.models.network import Network
 from cstool.train.trainer.loop import optimise
 from cstool.train.trainer.task import Task
 
-_SUPPORT = 3  # Windows of each class to take the mean of, and as many to classify.
+_SUPPORT = 3  # Each class has this many support windows, and as many queries.
 _MAX_CLASSES = 8
 _DISTANCE_SCALE = 4
 _EFFORT_GAIN = SkinContact(overall=0.2, each=0)
 
 RecordingRows = list[NDArray[np.int64]]
-"""The rows of each of one wearer's recordings of one class."""
+"""These are the rows of each of one subject's recordings of one class."""
 
 
 def prototype_loss(embedding: Tensor) -> Tensor:
-    """embedding: (classes, support and then as many queries, size)."""
+    """Classify the queries by their distance from each class's mean support embedding.
+
+    embedding: (classes, support windows and then as many queries, size).
+    """
     support, queries = embedding.chunk(2, dim=1)
     distances = (queries[:, :, None] - support.mean(dim=1)).square().sum(dim=3)
     truth = torch.arange(len(embedding), device=embedding.device).repeat_interleave(
@@ -42,10 +45,10 @@ def prototype_loss(embedding: Tensor) -> Tensor:
 @dataclass(frozen=True, kw_only=True)
 class Episodic:
     wearers: int = 4
-    """In each step."""
+    """Each step has this many episodes, each from one subject."""
     prototype_weight: float = 3.0
     learning_rate: float | None = None
-    """None takes the network's own."""
+    """None takes the network's own rate."""
     weight_decay: float = 0.05
 
     def __post_init__(self) -> None:
@@ -81,7 +84,7 @@ class Episodic:
 
 
 def _group_by_subject(windows: WindowSet) -> list[list[RecordingRows]]:
-    """For each wearer, the takes of each class that they have."""
+    """Group the labelled rows by subject, then by class, then by recording."""
     labelled = np.flatnonzero(windows.labels != UNLABELLED)
     starts = np.flatnonzero(np.diff(windows.recordings[labelled], prepend=-1))
     subjects, people = windows.domains(SUBJECT_DEVICE_FIELDS), dict[str, dict[int, RecordingRows]]()
@@ -93,7 +96,7 @@ def _group_by_subject(windows: WindowSet) -> list[list[RecordingRows]]:
 
 
 def _sample_episode(classes: list[RecordingRows], rng: np.random.Generator) -> NDArray[np.int64]:
-    """Rows, class by class: the support from one take, and the queries from the others if any."""
+    """Draw rows class by class: support from one recording, and queries from the others if any."""
     rows = []
     for index in rng.permutation(len(classes))[:_MAX_CLASSES]:
         recordings = classes[index]
@@ -108,7 +111,7 @@ def _sample_episode(classes: list[RecordingRows], rng: np.random.Generator) -> N
 
 
 def _augment_episode(task: Task, rows: NDArray[np.int64]) -> Tensor:
-    """One wearer's windows. How they move varies, but how they wear the device does not."""
+    """Augment one subject's windows: movement varies by window, but device placement does not."""
     windows = torch.from_numpy(task.windows.values(rows)).to(task.device)
     for augment in task.augmentations:
         if isinstance(augment, TimeScaling | AmplitudeScaling):

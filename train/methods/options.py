@@ -1,4 +1,4 @@
-"""Reads a method's options from the text `name:option=value,option=value`."""
+"""Parses and checks a method's options."""
 
 import math
 from typing import Any, Literal, get_args, get_origin, get_type_hints

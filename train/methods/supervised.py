@@ -17,10 +17,10 @@ from cstool.train.trainer.task import SoftTargets, Task
 class Supervised:
     batch_size: int = 64
     learning_rate: float | None = None
-    """None takes the network's own."""
+    """None takes the network's own rate."""
     weight_decay: float = 0.05
     label_smoothing: float = 0.1
-    """Also keeps the logits small, so that int8 noise moves the probabilities little."""
+    """It also keeps the logits small, so that int8 noise moves the probabilities little."""
 
     def __post_init__(self) -> None:
         check_ranges(self, batch_size=(2, 8192), label_smoothing=(0, 0.9))
@@ -31,6 +31,7 @@ class Supervised:
     def fit_targets(
         self, network: Network, task: Task, soft_targets: SoftTargets, steps: int, name: str
     ) -> None:
+        """Run one stage of training on these targets. `name` labels its progress bar."""
         batches, loss = (
             task.sample_batches(soft_targets, self.batch_size),
             self.build_loss(network, task),
@@ -52,7 +53,7 @@ class Supervised:
         )
 
     def build_loss(self, network: Network, task: Task) -> Callable[[Tensor, Tensor], Tensor]:
-        """The loss of windows and targets, for one stage. One that remembers is a module."""
+        """Return one stage's loss of windows and targets. A loss with state is a module."""
         return partial(self.compute_loss, network, task)
 
     def compute_loss(

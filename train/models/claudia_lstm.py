@@ -16,14 +16,16 @@ _STEPS = 50
 _UNITS = 32  # In each direction.
 _HIDDEN = 512
 _MAX_WINDOW = 1024  # The Fourier transforms are matrices.
-_BAND_EDGES = (0, 0.02, 0.04, 0.06, 0.09, 0.13, 0.2, 0.3, 0.5)  # Of the sampling rate.
-_FLOOR = 1e-5  # Under the logarithm of a power, on the scaled signal.
+_BAND_EDGES = (0, 0.02, 0.04, 0.06, 0.09, 0.13, 0.2, 0.3, 0.5)  # Cycles per sample.
+_FLOOR = 1e-5  # This is added to each power of the scaled signal before its logarithm.
 _RANGE_IN_SD = 5.0
 
 
 class HandcraftedFeatures(nn.Module):
-    """For each channel and each sensor's magnitude: level, extremes, powers and band powers.
-    Also the correlations between a sensor's neighbouring channels."""
+    """Computes the mean, extremes, powers and band powers of each channel and sensor magnitude.
+
+    It also gives the correlations between a sensor's neighbouring channels.
+    """
 
     to_sensors: Tensor
     waves: Tensor
@@ -51,7 +53,7 @@ class HandcraftedFeatures(nn.Module):
             self.register_buffer(name, matrix, persistent=False)
 
     def forward(self, scaled: Tensor) -> Tensor:
-        """(batch, time, channel) to (batch, features)."""
+        """Map (batch, time, channel) to (batch, features)."""
         sizes = ((scaled * scaled) @ self.to_sensors + _FLOOR).sqrt()
         signals = torch.cat([scaled, sizes], dim=2)
         level = signals.mean(dim=1, keepdim=True)

@@ -15,7 +15,7 @@ _MAX_WINDOW = 1000  # Attention takes memory by the square of the window.
 
 
 def _convolution(inputs: int, across: int = 1) -> nn.Conv2d:
-    """Over 5 steps of time, merging each `across` neighbouring axes or sensors into one."""
+    """Convolve over 5 time steps, merging each `across` neighbouring axes or sensors into one."""
     return nn.Conv2d(inputs, _WIDTH, (5, across), stride=(1, across), padding=(2, 0))
 
 
@@ -34,7 +34,7 @@ class _Residual(nn.Module):
 
 
 class _Attention(nn.Module):
-    """As the authors built it: no scaling, no positions, and no skip around the attention."""
+    """Self-attention as the authors built it: no scaling, no positions, and no skip around it."""
 
     def __init__(self) -> None:
         super().__init__()
@@ -92,7 +92,7 @@ class DeepSense(Network):
         """The paper's scaling is fixed: acceleration in g."""
 
     def encode(self, windows: Tensor) -> Tensor:
-        """Returns (batch, time, 32)."""
+        """Return (batch, time, 32) features."""
         sensors = (windows * self.gain).unsqueeze(1).chunk(len(self.branches), dim=3)
         joined = torch.cat([b(sensor) for b, sensor in zip(self.branches, sensors, strict=True)], 3)
         # (batch, width, time, 1) -> (batch, time, width)

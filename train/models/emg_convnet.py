@@ -1,4 +1,4 @@
-"""ContrastSense's muscle network: Côté-Allard's two convolutions, and a GRU classifier."""
+"""ContrastSense's EMG network: Côté-Allard's two convolutions, and a GRU classifier."""
 
 import torch
 from torch import Tensor, nn
@@ -42,7 +42,7 @@ class EmgConvNet(Network):
         self.gain.fill_(1 / (float(windows.std(dim=1).mean()) or 1.0))
 
     def encode(self, windows: Tensor) -> Tensor:
-        """Returns (batch, 64, places). Removing the mean stands in for the 2 Hz high-pass."""
+        """Return (batch, 64, positions). Removing the mean stands in for the 2 Hz high-pass."""
         centred = windows - windows.mean(dim=1, keepdim=True)
         features: Tensor = self.blocks((centred * self.gain).unsqueeze(1))
         return features.flatten(2)

@@ -1,4 +1,4 @@
-"""The compact muscle model: how hard each electrode works, into a small perceptron."""
+"""The compact EMG model: log-amplitude features of each electrode, into a small perceptron."""
 
 import torch
 from torch import Tensor, nn
@@ -8,7 +8,7 @@ from cstool.signals import SignalSpec
 from cstool.train.models.network import CompactNetwork
 
 _WIDTHS = (128, 64)
-_FLOOR_SHARE = 0.01  # Of the mean amplitude. Keeps the logarithm of a silent electrode finite.
+_FLOOR_SHARE = 0.01  # This share of the mean amplitude keeps a silent electrode's log finite.
 _RANGE_IN_SD = 5.0
 
 
@@ -49,7 +49,7 @@ class EmgMlp(CompactNetwork):
         return features
 
     def describe(self, windows: Tensor) -> Tensor:
-        """Log amplitude and log waveform length, each as a pattern and its overall level."""
+        """Return log amplitude and log waveform length, each centred and with its mean."""
         parts = []
         for deviation in (
             windows - windows.mean(dim=1, keepdim=True),
@@ -62,7 +62,7 @@ class EmgMlp(CompactNetwork):
 
 
 class EmgBands(EmgMlp):
-    """Also each electrode's low and high frequencies, and its power, against the overall level."""
+    """Adds each electrode's low band, high band and power, relative to the overall level."""
 
     def describe(self, windows: Tensor) -> Tensor:
         if windows.shape[1] < 3:

@@ -16,6 +16,6 @@ class GruClassifier(nn.Module):
         )
 
     def forward(self, sequence: Tensor) -> Tensor:
-        """(batch, steps, width) to (batch, hidden)."""
+        """Map (batch, steps, width) to (batch, hidden)."""
         embedding: Tensor = self.dense(self.gru(sequence)[0])
         return embedding

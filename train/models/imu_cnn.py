@@ -8,7 +8,7 @@ from cstool.train.models.scaled import ScaledNetwork
 
 _WIDTHS = (24, 32, 40, 48, 64)
 _KERNEL = 5
-_STEPS_AFTER_STEM = 100  # About so many, whatever the window, so that the cost stays level.
+_STEPS_AFTER_STEM = 100  # The first stride leaves about this many, so that the cost stays level.
 
 
 class ImuCnn(ScaledNetwork, CompactNetwork):

@@ -15,7 +15,7 @@ _INFERENCE_BATCH = 128
 def predict_in_batches(
     function: Callable[[Tensor], Tensor], windows: WindowSet, device: torch.device | str = "cpu"
 ) -> NDArray[np.float64]:
-    """A network's output for every window, in batches and without gradients."""
+    """Return the function's output for every window, computed in batches without gradients."""
     outputs = []
     with torch.no_grad():
         for start in range(0, len(windows), _INFERENCE_BATCH):

@@ -21,20 +21,22 @@ _WIDTH_FACTORS = (1, 3 / 4, 1 / 2, 1 / 3, 1 / 4)
 
 
 def in_encoder(name: str) -> bool:
-    """Whether a parameter or buffer of this name belongs to a network's encoder."""
+    """Tell whether a parameter or buffer of this name belongs to a network's encoder."""
     return not name.startswith(("classifier.", "head.", "heads."))
 
 
 class Network(nn.Module, ABC):
     """An encoder, then a `classifier` up to the embedding, then a linear `head` to logits.
 
-    Everything outside those and the further `heads` is the encoder, which pretraining trains.
+    Everything outside those and the auxiliary `heads` is the encoder, which pretraining trains.
     """
 
     classifier: nn.Module
+    """These layers map the encoder's features to the embedding."""
     head: nn.Linear
+    """This layer maps the embedding to the logits."""
     learning_rate = 1e-3
-    """The peak rate at which it trains well on labels."""
+    """This is the peak learning rate at which the network trains well on labels."""
 
     def __init__(self, spec: SignalSpec) -> None:
         super().__init__()
@@ -45,7 +47,11 @@ class Network(nn.Module, ABC):
         self.multi_label = False
 
     def add_heads(self, heads: Sequence[Head]) -> None:
-        """Further outputs, each with a hidden layer of its own on the encoder's features."""
+        """Add auxiliary outputs, each with its own hidden layer on the encoder's features.
+
+        Args:
+            heads: The name and labels of each output.
+        """
         size, self.head_labels = self.feature_size(), tuple(heads)
         for head in heads:
             layers = nn.Sequential(
@@ -57,43 +63,106 @@ class Network(nn.Module, ABC):
             self.heads[head.name] = layers.to(self.head.weight.device).train(self.training)
 
     def drop_head(self, name: str) -> None:
+        """Remove an auxiliary head, if the network has it.
+
+        Args:
+            name: The head's name.
+        """
         if name in self.heads:
             del self.heads[name]
             self.head_labels = tuple(head for head in self.head_labels if head.name != name)
 
     def probabilities(self, windows: Tensor) -> Tensor:
-        """(batch, classes)"""
+        """Classify windows.
+
+        Args:
+            windows: A (batch, time, channel) tensor in canonical units.
+
+        Returns:
+            The (batch, classes) probabilities.
+        """
         return self.activated(self(windows))
 
     def activated(self, logits: Tensor) -> Tensor:
+        """Apply the output activation: softmax, or sigmoid for a multi-label network.
+
+        Args:
+            logits: A (batch, classes) tensor.
+
+        Returns:
+            The (batch, classes) probabilities.
+        """
         return logits.sigmoid() if self.multi_label else logits.softmax(-1)
 
     def head_probabilities(self, name: str, features: Tensor) -> Tensor:
-        """From the encoder's features. Placements are learnt one by one, and users as exclusive."""
+        """Run an auxiliary head. The user head has a softmax, and the placement head a sigmoid.
+
+        Args:
+            name: The head's name.
+            features: The result of `encode`.
+
+        Returns:
+            The (batch, labels) probabilities.
+        """
         logits: Tensor = self.heads[name](features)
         return logits.softmax(-1) if name == "user" else logits.sigmoid()
 
     @abstractmethod
     def fit_scaling(self, windows: Tensor) -> None:
-        """Set the input's scaling from (batch, time, channel) training windows."""
+        """Fit the input scaling.
+
+        Args:
+            windows: A (batch, time, channel) sample of the training windows.
+        """
 
     @abstractmethod
     def encode(self, windows: Tensor) -> Tensor:
-        """(batch, time, channel) in canonical units to (batch, ...) features."""
+        """Run the encoder.
+
+        Args:
+            windows: A (batch, time, channel) tensor in canonical units.
+
+        Returns:
+            The (batch, ...) features.
+        """
 
     def embed(self, windows: Tensor) -> Tensor:
-        """(batch, time, channel) to (batch, embedding)."""
+        """Run every layer before the linear head.
+
+        Args:
+            windows: A (batch, time, channel) tensor in canonical units.
+
+        Returns:
+            The (batch, size) embedding.
+        """
         embedding: Tensor = self.classifier(self.encode(windows))
         return embedding
 
     def describe(self, windows: Tensor) -> Tensor:
-        """(batch, size) values in which one person's classes form the clearest clusters."""
+        """Compute the features that self-training clusters, which by default are the embedding.
+
+        Args:
+            windows: A (batch, time, channel) tensor in canonical units.
+
+        Returns:
+            The (batch, size) values in which one user's classes separate most clearly.
+        """
         return self.embed(windows)
 
     def encoder_parameters(self) -> dict[str, nn.Parameter]:
+        """List the parameters that pretraining trains.
+
+        Returns:
+            The encoder's parameters, by name.
+        """
         return {name: value for name, value in self.named_parameters() if in_encoder(name)}
 
     def check_pretrainable(self) -> None:
+        """Check that the encoder can be pretrained.
+
+        Raises:
+            CstoolError: If the encoder has no parameters.
+        """
         if not self.encoder_parameters():
             raise CstoolError(
                 "This model's features are fixed, so it has nothing to pretrain.",
@@ -101,25 +170,47 @@ class Network(nn.Module, ABC):
             )
 
     def forward(self, windows: Tensor) -> Tensor:
+        """Compute the logits.
+
+        Args:
+            windows: A (batch, time, channel) tensor in canonical units.
+
+        Returns:
+            The (batch, classes) logits.
+        """
         logits: Tensor = self.head(self.embed(windows))
         return logits
 
     def feature_size(self) -> int:
+        """Measure the encoder's output.
+
+        Returns:
+            The number of values that it gives for one window.
+        """
         with self._dry_run() as window:
             return self.encode(window).numel()
 
     def parameter_count(self) -> int:
+        """Count the parameters.
+
+        Returns:
+            The number of learnt values, including those of the auxiliary heads.
+        """
         return sum(parameter.numel() for parameter in self.parameters())
 
     def multiply_adds(self) -> int:
-        """Of the convolutions and matrix products, for one window."""
+        """Count the cost of one window.
+
+        Returns:
+            The multiply-adds of the convolutions and matrix products.
+        """
         with self._dry_run() as window, FlopCounterMode(display=False) as counter:
             self(window)
         return int(counter.get_total_flops()) // 2
 
     @contextmanager
     def _dry_run(self) -> Iterator[Tensor]:
-        """A blank window, to be run without leaving a trace in the batch statistics."""
+        """Yield a blank window, which can be run without changing the batch-norm statistics."""
         was_training = self.training
         self.eval()
         with torch.no_grad():

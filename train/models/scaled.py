@@ -17,16 +17,16 @@ class ScaledNetwork(Network):
         self.register_buffer("gain", torch.ones(len(spec.channels)))
 
     def fit_scaling(self, windows: Tensor) -> None:
-        """One gain for each sensor, not for each axis, so that directions stay true."""
+        """Fit one gain for each sensor, not for each axis, so that directions are preserved."""
         for names in self.spec.sensors.values():
             columns = [self.spec.channels.index(name) for name in names]
             rms = float(windows[..., columns].square().mean().sqrt())
             self.gain[columns] = 1 / (_RANGE_IN_RMS * rms) if rms > 0 else 1.0
 
     def scaled(self, windows: Tensor) -> Tensor:
-        """Clipping here and in training gives int8 a range that no knock can stretch."""
+        """Scale and clip the input. Clipping gives int8 a range that no impact can stretch."""
         return (windows * self.gain).clamp(-1, 1)
 
     def planes(self, windows: Tensor) -> Tensor:
-        """Scaled, as (batch, channel, 1, time) that is still channels-last in memory."""
+        """Return the scaled input as (batch, channel, 1, time), still channels-last in memory."""
         return self.scaled(windows).unsqueeze(1).permute(0, 3, 1, 2)

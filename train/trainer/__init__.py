@@ -1,1 +1,1 @@
-"""The optimisation loop that every method shares, with its checkpoints."""
+"""The optimisation loop that every method shares, with checkpointing and checkpoint selection."""

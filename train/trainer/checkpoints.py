@@ -1,6 +1,7 @@
-"""Saves training as it goes, so that the same call after a kill goes on to the same weights.
+"""Saves training as it goes, so that repeating an interrupted call gives the same weights.
 
-A method is not saved, but run again: each of its stages finds its own state here and skips ahead.
+A method's control flow is not saved but run again: each stage finds its own state here and skips
+ahead.
 """
 
 import logging
@@ -24,12 +25,13 @@ log = logging.getLogger(__name__)
 
 INTERVAL_S = 10.0
 
-_KEPT_BYTES = 2 * 2**30  # Of trainings that were never taken up again.
+_KEPT_BYTES = 2 * 2**30  # Checkpoints of abandoned trainings are evicted beyond this.
 
 
 class Checkpoints:
+    """The saved state of every stage of one training. Without a path, nothing is saved."""
+
     def __init__(self, path: Path | None = None) -> None:
-        """Without a path, nothing is kept."""
         self._path, self._stages, self._saved_at = path, 0, time.monotonic()
         self._tensors: dict[str, Tensor] = {}
         if path is not None:
@@ -84,7 +86,7 @@ class Checkpoints:
 
 
 class Stage:
-    """One call of the optimisation loop."""
+    """Saves and restores one call of the optimisation loop."""
 
     def __init__(
         self,
@@ -98,7 +100,7 @@ class Stage:
         self._generators = {"own": rng, "global": torch.default_generator}
 
     def resume(self) -> int:
-        """Put back what was saved, and return how many steps it had taken."""
+        """Restore what was saved, and return how many steps it had taken."""
         if not (saved := self._store.get(self._prefix)):
             return 0
         self._parts.load_state_dict(self._store.get(f"{self._prefix}parts/"))

@@ -1,4 +1,4 @@
-"""A digest of everything that decides what training gives, under which results can be kept."""
+"""Hashes everything that decides a training's result, as the key of checkpoints and caches."""
 
 import hashlib
 from pathlib import Path
@@ -14,7 +14,7 @@ def compute_digest(windows: WindowSet, settings: object) -> "hashlib._Hash":
     for array in (*own, windows.marks, windows.companions, *windows.origins.values()):
         if array is not None and array.size:
             digest.update(np.ascontiguousarray(array).view(np.uint8).data)
-    # With the code too, so that nothing mixes the results of two versions of a method.
+    # The code is hashed too, so that nothing mixes the results of two versions of a method.
     for source in sorted(Path(__file__).parents[1].rglob("*.py")):
         digest.update(source.read_bytes())
     return digest

@@ -1,4 +1,4 @@
-"""Pretraining in several processes, as `torchrun` starts them. Alone, all of this does nothing."""
+"""Data-parallel pretraining under `torchrun`. In a single process, all of this does nothing."""
 
 import os
 from collections.abc import Iterator
@@ -40,14 +40,14 @@ def join_process_group(device: torch.device) -> Iterator[None]:
 
 
 def wrap_in_ddp(module: nn.Module) -> nn.Module:
-    """The module, with its gradients averaged over the ranks."""
+    """Wrap the module so that its gradients are averaged over the ranks."""
     if world_size() == 1:
         return module
     return nn.parallel.DistributedDataParallel(module, find_unused_parameters=True)
 
 
 def all_gather(values: Tensor) -> Tensor:
-    """Every rank's rows, in the order of the ranks."""
+    """Concatenate every rank's rows, in the order of the ranks."""
     if world_size() == 1:
         return values
     parts = [torch.empty_like(values) for _ in range(world_size())]

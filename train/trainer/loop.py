@@ -1,4 +1,4 @@
-"""The one optimisation loop that every method shares, and its rule for choosing a checkpoint."""
+"""The one optimisation loop that every method shares."""
 
 import math
 from collections.abc import Callable
@@ -26,11 +26,10 @@ def optimise(
     weight_decay: float,
     state: nn.Module | None = None,
 ) -> None:
-    """Take so many steps of AdamW, with a rate that warms up and then decays to nothing.
+    """Take `steps` steps of AdamW, with linear warm-up and cosine decay of the learning rate.
 
-    The last step is the checkpoint, unless the task has validation labels and `module` is a whole
-    network. Then it is the best by macro-F1 of some evenly spaced steps, the later on a tie.
-    `memory` holds whatever else `next_loss` carries from step to step, to be saved with the rest.
+    The module ends with the weights that `choose_selection_rule` picks. `state` holds whatever else
+    `next_loss` carries from step to step, so that a checkpoint saves it too.
     """
     optimiser = torch.optim.AdamW(
         module.parameters(), learning_rate, weight_decay=weight_decay, fused=True

@@ -16,16 +16,16 @@ from cstool.train.trainer.checkpoints import Checkpoints
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class SoftTargets:
-    """What to teach for each training window, and how often."""
+    """The soft target and the sample weight of each training window."""
 
     targets: NDArray[np.float64]
-    """(windows, classes) probabilities."""
+    """These are (windows, classes) probabilities."""
     weights: NDArray[np.float64]
-    """(windows,) chances of being drawn, in any scale."""
+    """Each window is drawn in proportion to its weight."""
 
     @classmethod
     def from_labels(cls, labels: NDArray[np.int64], classes: int) -> "SoftTargets":
-        """The labelled windows alone, each class equally often."""
+        """Make one-hot targets, weighted to draw only labelled windows and each class equally."""
         targets = (labels[:, None] == np.arange(classes)).astype(np.float64)
         return cls(targets=targets, weights=targets @ (1 / np.maximum(targets.sum(axis=0), 1)))
 
@@ -33,18 +33,18 @@ class SoftTargets:
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Task:
     windows: WindowSet
-    """Of the training domains only, with and without labels."""
+    """These come from the training domains only, with and without labels."""
     classes: int
     domain: tuple[str, ...]
-    """The fields whose values make a domain."""
+    """These fields define a domain."""
     augmentations: Sequence[Augmentation]
     steps: int
     validation: WindowSet | None
-    """Labelled windows that choose the checkpoint. None takes the last step."""
+    """These labelled windows select the checkpoint. None takes the last step."""
     fisher: Mapping[str, Tensor] | None
-    """The Fisher information of the network's encoder, if it comes pretrained."""
+    """This is the Fisher information of the network's encoder, if it comes pretrained."""
     new_network: Callable[[], Network]
-    """Another network of the same kind, with other random weights."""
+    """This builds another network of the same kind, with other random weights."""
     rng: Generator
     device: torch.device
     show_progress: bool
@@ -61,7 +61,7 @@ class Task:
     def sample_windows(
         self, weights: NDArray[np.float64], size: int
     ) -> Iterator[tuple[Tensor, NDArray[np.int64]]]:
-        """Endless (size, time, channel) batches, drawn by weight, and their row numbers."""
+        """Yield endless (size, time, channel) batches, drawn by weight, and their row numbers."""
         cumulative = np.cumsum(weights)
         while True:
             points = torch.rand(size, generator=self.rng, dtype=torch.float64).numpy()
@@ -71,7 +71,7 @@ class Task:
     def sample_batches(
         self, soft_targets: SoftTargets, size: int
     ) -> Iterator[tuple[Tensor, Tensor]]:
-        """Endless windows and (size, classes) targets."""
+        """Yield endless batches of windows and their (size, classes) targets."""
         for windows, rows in self.sample_windows(soft_targets.weights, size):
             yield windows, torch.from_numpy(soft_targets.targets[rows]).to(windows)
 

@@ -25,7 +25,7 @@ def time_window_mask(
 def similarity_mask(
     similarity: Tensor, allowed: Tensor, query_domain: Tensor, key_domain: Tensor, ratio: float
 ) -> Tensor:
-    """Of the allowed keys of each other domain, keep the `ratio` most similar (Eq. 5).
+    """Keep the `ratio` most similar of the allowed keys of each other domain (Eq. 5).
 
     similarity, allowed: (batch, queue). Allowed keys of the query's own domain all stay.
     """
@@ -49,9 +49,10 @@ def sinfo_loss(positive: Tensor, similarity: Tensor, negatives: Tensor, tau: flo
 
 
 def domain_loss(similarity: Tensor, same_domain: Tensor, tau: float) -> Tensor:
-    """How poorly queries gather with their own domain's keys (Eq. 2). Pretraining maximises it.
+    """Return the contrastive domain loss (Eq. 2), which pretraining maximises.
 
-    Both (batch, queue). A query whose domain is not in the queue adds nothing.
+    It is low when queries lie near the keys of their own domain. Both arguments are (batch, queue).
+    A query whose domain is not in the queue adds nothing.
     """
     negative_log_likelihood = -(similarity / tau).log_softmax(dim=1)
     return (
@@ -62,7 +63,7 @@ def domain_loss(similarity: Tensor, same_domain: Tensor, tau: float) -> Tensor:
 def parameter_penalty(
     parameters: Mapping[str, Tensor], pretrained: Mapping[str, Tensor], fisher: Mapping[str, Tensor]
 ) -> Tensor:
-    """How far the encoder has moved, weighted by what each parameter means to domains (Eq. 7)."""
+    """Return the Fisher-weighted squared distance from the pretrained parameters (Eq. 7)."""
     moves = [
         (fisher[name] * (value - pretrained[name]) ** 2).sum() for name, value in parameters.items()
     ]

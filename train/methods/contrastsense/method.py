@@ -39,26 +39,28 @@ _BY_MODALITY = {
 
 @dataclass(frozen=True, kw_only=True)
 class ContrastSense:
-    """An option left at None takes the value for the data's modality."""
+    """Pretrains, then fine-tunes. An option left at None takes the value for the modality."""
 
     pretrain_steps: int = 400
     batch_size: int = 256
     queue: int = 1024
-    """M, the keys kept. 0 contrasts within the batch only."""
+    """This is M, the number of keys kept. 0 contrasts within the batch only."""
     momentum: float | None = None
-    """m. None takes the paper's 0.999, or less where the keys would barely move in so few steps."""
+    """This is m, of the key encoder's EMA. None takes the paper's 0.999, or less if the keys would
+    barely move in so few steps.
+    """
     temperature: float = 0.1
     time_window: float | None = None
-    """T, in window lengths; 0 is off."""
+    """This is T, in window lengths. Keys within it are not used as negatives; 0 is off."""
     similar_share: float = 0.8
-    """r, the share of each other domain's keys that serve as negatives; 1 is off."""
+    """This is r, the share of each other domain's keys that serve as negatives; 1 is off."""
     domain_weight: float = 0.7
-    """λ1, of the contrastive domain loss; 0 is off."""
+    """This is λ1, the weight of the contrastive domain loss; 0 is off."""
     penalty_weight: float | None = None
-    """λ2, of the parameter-wise penalty; 0 is off."""
+    """This is λ2, the weight of the parameter-wise penalty; 0 is off."""
     pretrain_rate: float | None = None
     learning_rate: float | None = None
-    """Of fine-tuning."""
+    """This is the learning rate of fine-tuning."""
     physical: bool = False
     """Use cstool's physical augmentations in both stages, in place of the paper's six."""
 
@@ -109,7 +111,7 @@ class ContrastSense:
         return {name: all_gather(value[None]).mean(dim=0) for name, value in fisher.items()}
 
     def fine_tune(self, network: Network, task: Task, fisher: Mapping[str, Tensor]) -> None:
-        """Train all of the network on the labels, holding on to what serves invariance (Eq. 9)."""
+        """Train the whole network on the labels, with the parameter-wise penalty (Eq. 9)."""
         weight = self._resolve_option("penalty_weight", task)
         encoder = network.encoder_parameters()
         pretrained = {name: value.detach().clone() for name, value in encoder.items()}
@@ -145,7 +147,7 @@ class ContrastSense:
         batches: Iterator[tuple[Tensor, Keys]],
         task: Task,
     ) -> Iterator[tuple[Tensor, Tensor]]:
-        """The SInfo loss and the domain loss of batch after batch. `forward` runs `branch`."""
+        """Yield each batch's SInfo loss and domain loss. `forward` runs `query_encoder`."""
         span = self._resolve_option("time_window", task)
         momentum = self.momentum
         if momentum is None:
@@ -181,7 +183,7 @@ class ContrastSense:
     def _generate_views(
         self, key_encoder: ProjectedEncoder, task: Task
     ) -> Iterator[tuple[Tensor, Keys]]:
-        """One view of some windows, and the keys of another view of them."""
+        """Yield one augmented view of each batch, and the keys of a second view of it."""
         windows, views = task.windows, ViewAugmentation(spec=task.windows.spec)
         domains = np.unique(windows.domains(task.domain), return_inverse=True)[1]
         if self.domain_weight and not domains.any():
@@ -189,7 +191,7 @@ class ContrastSense:
                 "All training data has one %s, so the domain loss has nothing to set apart.",
                 " and ".join(task.domain),
             )
-        # From each recording's start, so that float32 is exact enough also for Unix time.
+        # Times count from each recording's start, because float32 is too coarse for Unix time.
         first = np.searchsorted(windows.recordings, windows.recordings)
         elapsed = (windows.times_ns - windows.times_ns[first]) / (windows.spec.window_s * 1e9)
         for batch, rows in task.sample_windows(np.ones(len(windows)), self.batch_size):
@@ -214,7 +216,7 @@ class ContrastSense:
 def fisher_information(
     parameters: Mapping[str, Tensor], batch_losses: Iterator[Tensor]
 ) -> dict[str, Tensor]:
-    """The square of each parameter's gradient, averaged over batches."""
+    """Return the square of each parameter's gradient, averaged over batches."""
     squares = [
         [gradient**2 for gradient in torch.autograd.grad(loss, list(parameters.values()))]
         for loss in batch_losses

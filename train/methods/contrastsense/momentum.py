@@ -1,4 +1,4 @@
-"""The two branches of pretraining, and the queue of keys between them."""
+"""Momentum contrast: the query and key encoders, and the queue of keys."""
 
 import copy
 from dataclasses import dataclass, fields
@@ -14,12 +14,12 @@ _MAX_PROJECTOR_WIDTH = 1024
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Keys:
-    """Features with their origins, oldest first. The domain queues are its rows by domain."""
+    """Key features and where they came from, oldest first. A domain's queue is its rows here."""
 
     features: Tensor
-    """(keys, size)"""
+    """The shape is (keys, size)."""
     domain: Tensor
-    """(keys,), like the two below."""
+    """The shape is (keys,), as for the two fields below."""
     recording: Tensor
     time: Tensor
 
@@ -27,7 +27,7 @@ class Keys:
         return Keys(**{name: all_gather(value) for name, value in vars(self).items()})
 
     def enqueue(self, new: "Keys", capacity: int) -> "Keys":
-        """Enqueue `new`, and drop the oldest beyond `most`, whichever domain they are from."""
+        """Append `new`, and drop the oldest keys beyond `capacity`, whatever their domain."""
         names = [field.name for field in fields(self)]
         return Keys(
             **{n: torch.cat([getattr(self, n), getattr(new, n)])[-capacity:] for n in names}
@@ -35,7 +35,7 @@ class Keys:
 
 
 class MomentumState(nn.Module):
-    """What pretraining carries from step to step, as a module so that a checkpoint holds it."""
+    """The key encoder and the queue, as a module so that a checkpoint holds them."""
 
     def __init__(self, key_encoder: "ProjectedEncoder", queue: Keys) -> None:
         super().__init__()
@@ -77,7 +77,7 @@ def build_key_encoder(query_encoder: ProjectedEncoder) -> ProjectedEncoder:
 
 
 def update_ema(key_encoder: nn.Module, query_encoder: nn.Module, momentum: float) -> None:
-    """Move `follower` a little towards `leader`, so that older keys stay comparable."""
+    """Update the key encoder as a moving average, so that older keys stay comparable."""
     with torch.no_grad():
         for own, other in zip(key_encoder.parameters(), query_encoder.parameters(), strict=True):
             own.lerp_(other, 1 - momentum)

@@ -9,7 +9,7 @@ from cstool.signals import SignalSpec
 from cstool.train.augment.draws import normal, uniform
 from cstool.train.augment.motion import interpolate_at
 
-_NOISE_SHARE = 0.01  # Of each sensor's RMS; the authors' 0.05 holds for their units only.
+_NOISE_SHARE = 0.01  # This is relative to each sensor's RMS. The authors' 0.05 suits their units.
 
 
 def scale(windows: Tensor, rng: Generator) -> Tensor:
@@ -17,7 +17,7 @@ def scale(windows: Tensor, rng: Generator) -> Tensor:
 
 
 def rotate(windows: Tensor, rng: Generator) -> Tensor:
-    """Any rotation, all equally likely, and the same for every sensor."""
+    """Apply a uniformly random rotation, the same for every sensor."""
     batch = len(windows)
     first, other = normal(1, (2, batch, 3), rng, windows)
     second = torch.cross(first, other, dim=1)
@@ -27,7 +27,7 @@ def rotate(windows: Tensor, rng: Generator) -> Tensor:
 
 
 def negate(windows: Tensor, rng: Generator, signs: int) -> Tensor:
-    """Draw so many signs, and repeat them over the channels."""
+    """Draw `signs` random signs, and repeat them over the channels."""
     drawn = torch.where(uniform(1, (len(windows), 1, signs), rng, windows) < 0, -1.0, 1.0)
     return windows * drawn.repeat(1, 1, windows.shape[2] // signs)
 
@@ -47,7 +47,7 @@ def warp(windows: Tensor, rng: Generator) -> Tensor:
 
 @dataclass(frozen=True, kw_only=True)
 class ViewAugmentation:
-    """Applies each in turn, to a share of the windows that is drawn anew for each."""
+    """Applies the six augmentations in turn, each to its own random share of the windows."""
 
     spec: SignalSpec
 

@@ -1,7 +1,8 @@
-"""Labels one wearer's unlabelled windows from a network's guesses.
+"""Infers pseudo-labels for one subject's unlabelled windows from a network's predictions.
 
-A network errs on a stranger in a consistent way, while that stranger's own classes form clear
-clusters and last for a while. So guesses are averaged over time, and then follow the clusters.
+A network errs on an unseen subject in a consistent way, while that subject's own classes form clear
+clusters and last for a while. So predictions are smoothed over time, aligned to a uniform class
+distribution, and refined by LDA on the subject's features.
 """
 
 from collections.abc import Mapping, Sequence
@@ -14,31 +15,31 @@ from scipy.special import entr, softmax
 
 Array = NDArray[np.float64]
 
-_LABEL_STRENGTH = 3.0  # At a known label, it outweighs the guess by this much.
+_LABEL_STRENGTH = 3.0  # At a known label, it outweighs the prediction by this much.
 _SHRINKAGE = 0.2
 _MAX_DIMENSIONS = 64
 _REFINEMENTS = 4
-_MIN_CLASS_SHARE = 0.4  # Of an equal share.
-_SHIFT_PENALTY = 0.03  # In nats of information, for each squared electrode.
+_MIN_CLASS_SHARE = 0.4  # A class below this fraction of an equal share has vanished.
+_SHIFT_PENALTY = 0.03  # This many nats are subtracted per squared electrode of shift.
 _SHIFTS_TRIED = 2
-_MIN_WINDOWS_PER_CLASS = 2  # Without overlap. Fewer form no clusters worth following.
+_MIN_WINDOWS_PER_CLASS = 2  # Fewer non-overlapping windows form no usable clusters.
 _MIN_CONFIDENCE = 0.6
 _FALLBACK_RELIABILITY = 0.5
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class SubjectWindows:
-    """The windows of one person with one device in one place."""
+    """The windows of one subject-device domain: one user with one device in one position."""
 
     features: Array
-    """(windows, size)"""
+    """The shape is (windows, size)."""
     known: Array
-    """(windows, classes): 1 at a window's label, and all 0 where it has none."""
+    """These are (windows, classes) one-hot labels, all 0 where a window has none."""
     stretches: Sequence[slice]
-    """Runs of neighbouring windows. Nothing is averaged across their ends."""
+    """These are the unbroken segments. Nothing is averaged across their ends."""
     hops_per_window: float
     smoothing: float
-    """The spread of the average over time, in window lengths."""
+    """This is the standard deviation of the Gaussian smoothing over time, in window lengths."""
 
     def smooth_over_time(self, values: Array, windows: float | None = None) -> Array:
         spread = (self.smoothing if windows is None else windows) * self.hops_per_window
@@ -49,7 +50,7 @@ class SubjectWindows:
         )
 
     def propagate_labels(self, probabilities: Array) -> Array:
-        """Known labels pull their neighbours along."""
+        """Move the probabilities towards the known labels of windows that are near in time."""
         peak = max(self.smoothing * self.hops_per_window * np.sqrt(2 * np.pi), 1)
         return normalise_rows(
             probabilities + _LABEL_STRENGTH * peak * self.smooth_over_time(self.known)
@@ -62,7 +63,7 @@ def normalise_rows(values: Array) -> Array:
 
 
 def align_distribution(probabilities: Array) -> Array:
-    """Sharpen, and shift each class's log odds until all have an equal share."""
+    """Sharpen the probabilities, and shift each class's log odds until all have an equal share."""
     sharp, shift = probabilities**2 + 1e-12, np.zeros(probabilities.shape[1])
     for _ in range(50):
         result = normalise_rows(sharp * np.exp(shift))
@@ -71,7 +72,7 @@ def align_distribution(probabilities: Array) -> Array:
 
 
 def refine_with_lda(probabilities: Array, features: Array) -> Array:
-    """Fit a linear discriminant to the guesses, and let it guess again. Classes may die out."""
+    """Fit a shrinkage LDA to the soft labels, and return its posteriors. A class may vanish."""
     shares = normalise_rows(probabilities**2)
     mass = shares.sum(axis=0) + 1e-6
     means = shares.T @ features / mass[:, None]
@@ -86,16 +87,16 @@ def refine_with_lda(probabilities: Array, features: Array) -> Array:
 
 
 def mutual_information(probabilities: Array) -> float:
-    """High where each window gets a clear answer, and different windows get different ones."""
+    """Return the information between window and class: high for confident, diverse predictions."""
     return float(entr(probabilities.mean(axis=0)).sum() - entr(probabilities).sum(axis=1).mean())
 
 
 def infer_pseudo_labels(
     subject: SubjectWindows, predictions: Mapping[float, Array]
 ) -> tuple[Array, Array]:
-    """Returns (windows, classes) labels, and (windows,) how far to trust each, from 0 to 1.
+    """Return (windows, classes) soft labels, and each window's reliability from 0 to 1.
 
-    guesses: probabilities by how far the device was turned to make them. 0 must be among them.
+    `predictions` maps each simulated electrode shift to its probabilities, and must include 0.
     """
     smooth = {shift: subject.smooth_over_time(values) for shift, values in predictions.items()}
     unaligned = subject.propagate_labels(smooth[0])
@@ -108,14 +109,14 @@ def infer_pseudo_labels(
         for _ in range(_REFINEMENTS):
             unsmoothed = refine_with_lda(labels, features)
             labels = subject.propagate_labels(subject.smooth_over_time(unsmoothed))
-        # A short bout drowns in its neighbours' average; its windows are then best left out.
+        # Smoothing gives a short bout its neighbours' class, so such windows are left out.
         local_classes = subject.smooth_over_time(unsmoothed, windows=0.5).argmax(axis=1)
         return labels, (labels.max(axis=1) > _MIN_CONFIDENCE) & (
             local_classes == labels.argmax(axis=1)
         )
 
-    # Suppose first that the wearer did everything. If not, the classes that were forced on them
-    # have no cluster of their own: they die out, or share one cluster so that nothing is sure.
+    # Assume first that the subject did every class. If not, the classes that alignment forced on
+    # them have no cluster of their own: they vanish, or share one so that no window is confident.
     shifts = sorted(
         smooth, key=lambda shift: _SHIFT_PENALTY * shift**2 - mutual_information(smooth[shift])
     )

@@ -1,4 +1,4 @@
-"""Turns a network's view of the unlabelled training windows into its next lesson."""
+"""Turns a network's predictions into the soft targets and sample weights of the next round."""
 
 from functools import partial
 
@@ -23,7 +23,10 @@ _TRUE_LABEL_SHARE = 0.1
 def build_soft_targets(
     network: Network, task: Task, smoothing: float, unlabelled_subject_weight: float
 ) -> SoftTargets:
-    """`stranger_trust`, from 0 to 1, weighs the wearers who gave no label at all."""
+    """Pseudo-label each subject's windows, and weight them to balance classes and subjects.
+
+    `unlabelled_subject_weight`, from 0 to 1, scales the subjects who have no label at all.
+    """
 
     def predict(shift: float, batch: Tensor) -> Tensor:
         logits: Tensor = network(shift_electrodes(batch, shift) if shift else batch)
