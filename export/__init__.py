@@ -1,4 +1,4 @@
-"""A run to a verified bundle, with one module for each format.
+"""Exports a run as a bundle of verified model files, with one module for each format.
 
 Public: `export`, `Budget`, `ExportResult`, `Outcome` and `personalize`.
 """

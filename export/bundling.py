@@ -1,4 +1,4 @@
-"""Puts verified files into a bundle, all at once or not at all."""
+"""Writes verified files into a bundle atomically."""
 
 import itertools
 import shutil
@@ -31,7 +31,7 @@ BUNDLE_ENTRIES = {
 
 
 def choose_default_folder(run: Run) -> Path:
-    """`bundles/<the run's name>`, numbered if something else is there already."""
+    """Return `bundles/<the run's name>`, with a number added if something else is there."""
     name = run.folder.resolve().name
     names = itertools.chain([name], (f"{name}-{number}" for number in itertools.count(2)))
     for folder in (Path("bundles", name) for name in names):
@@ -46,7 +46,7 @@ def choose_default_folder(run: Run) -> Path:
 
 
 def open_bundle_to_extend(folder: Path, run: Run, overwrite: bool) -> Bundle | None:
-    """The bundle of this run that is in `folder`, or None if a new one may be written there."""
+    """Return this run's bundle in `folder`, or None if a new one may be written there."""
     occupied = (folder / CARD_NAME).exists()
     if overwrite or not occupied:
         check_replaceable(folder, "bundle", BUNDLE_ENTRIES if occupied else ())
@@ -71,12 +71,12 @@ def write_bundle(
     overwrite: bool,
     heads: tuple[Head, ...] = (),
 ) -> None:
-    """Add the files that `passed`, which lie in `drafts`."""
+    """Copy the files that `passed` from `drafts` into the bundle, and write its card."""
     earlier, spec = open_bundle_to_extend(folder, run, overwrite), run.record.spec
     files = dict(earlier.card.files) if earlier else {}
     expected = dict(Golden.read(folder).expected) if earlier else {}
     with atomic_folder(folder) as draft:
-        if earlier:  # With whatever else its owner keeps there.
+        if earlier:  # Keep the earlier models, and any files that the user put there.
             rewritten = [folder / n for n in (CARD_NAME, GOLDEN_NAME, *(c.name for c in passed))]
             shutil.copytree(
                 folder,

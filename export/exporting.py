@@ -35,28 +35,41 @@ _TIMING_WINDOWS = 32
 
 @dataclass(frozen=True, kw_only=True)
 class Outcome:
-    """What became of one format in one precision."""
+    """The result of exporting to one format in one precision."""
 
     name: str
+    """The name of the file in the bundle, such as `model.int8.onnx`."""
     format: str
+    """The format, such as `onnx`."""
     precision: str
+    """The precision is `fp32`, `fp16` or `int8`."""
     file: ModelFile | None
-    """The measurements, if it came as far as those."""
+    """The file's measurements, or None if the export failed before they were taken."""
     problem: str | None
-    """Why it was not put into the bundle."""
+    """The reason why the file was left out of the bundle, or None if it passed."""
     remedy: str | None = None
+    """What the user can do about the problem."""
 
 
 @dataclass(frozen=True, kw_only=True)
 class ExportResult:
+    """The result of `export`, with an outcome for each requested file."""
+
     run: Run
+    """The run that was exported."""
     bundle: Path
-    """Left as it was if no file passed."""
+    """The bundle's folder. It is left as it was if no file passed."""
     outcomes: tuple[Outcome, ...]
+    """One outcome for each format and precision."""
     log: Path | None = None
-    """All that the converters printed."""
+    """The file with everything that the converters printed, or None if it could not be written."""
 
     def raise_if_failed(self) -> None:
+        """Turn failed outcomes into an exception.
+
+        Raises:
+            CstoolError: At least one file was left out of the bundle.
+        """
         if failed := [outcome for outcome in self.outcomes if outcome.problem]:
             causes = "; ".join(f"{outcome.name} ({outcome.problem})" for outcome in failed)
             remedies = dict.fromkeys(outcome.remedy or "" for outcome in failed)
@@ -74,13 +87,29 @@ def export(
     prefix: str | None = None,
     user_head: bool = False,
 ) -> ExportResult:
-    """Export a run, by default the latest, and add the files that pass to its bundle.
+    """Convert a run, verify each file against PyTorch, and add those that pass to a bundle.
 
-    `formats` may hold `all`; `precisions` defaults to fp32 and int8, or for Core ML to fp16 and
-    int8. `overwrite` starts the bundle afresh, even if another run made it. `prefix` begins the
-    symbols of a C export, and defaults to `imu` or `emg`. `user_head` also exports the output
-    that tells who of the training people is wearing the device.
-    A file that fails is an outcome with a problem, not an exception: see `raise_if_failed`.
+    A file that fails is an outcome with a problem, not an exception. See
+    `ExportResult.raise_if_failed`.
+
+    Args:
+        run: A run or its folder. The default is the latest run.
+        formats: Any of `onnx`, `tflite`, `executorch`, `coreml` and `c`, or `all`.
+        precisions: Any of `fp32`, `fp16` and `int8`. The default is fp32 and int8, or for Core ML
+            fp16 and int8.
+        out: The bundle's folder. The default is `bundles/<the run's name>`. An existing bundle of
+            the same run is extended.
+        overwrite: Whether to start the bundle afresh, even if another run made it.
+        budget: Limits on size, latency and macro-F1 that each file must meet.
+        prefix: The prefix of the symbols in a C export. The default is `imu` or `emg`.
+        user_head: Whether to export the auxiliary head that identifies the training users.
+
+    Returns:
+        The bundle's folder, and an outcome for each format and precision.
+
+    Raises:
+        CstoolError: An argument is invalid, a named format does not support the model, none of the
+            converters is installed, or the run or the bundle's folder cannot be used.
     """
     targets = resolve_targets(formats, precisions)
     if prefix is not None and not _PREFIX.fullmatch(prefix):
@@ -145,7 +174,7 @@ def _find_missing_extra(format: str) -> CstoolError | None:
 
 
 def _save_log(bundle: Path, printed: bytes) -> Path | None:
-    """Beside the bundle and not in it, because it names this computer's folders."""
+    """Write the log beside the bundle and not in it, because it has this computer's paths."""
     path = bundle.with_name(f"{bundle.name}.export.log")
     try:
         with atomic_file(path) as draft:

@@ -1,4 +1,4 @@
-"""`cstool personalize`: a copy of a bundle that is fitted to one wearer."""
+"""`cstool personalize`: writes a copy of a bundle that is personalised for one user."""
 
 import logging
 import os
@@ -33,10 +33,24 @@ def personalize(
     engine: str | None = None,
     where: Mapping[str, Collection[str]] | None = None,
 ) -> Bundle:
-    """Fit the one person in `data`, and write all of the bundle's files with that fit to `out`.
+    """Fit a classifier to one user's recordings, and write a copy of the bundle that has it.
 
-    `data` may also be that person's own `<label>/<recording>` folder. The fit starts from the
-    general model, also if `model` is personalised already.
+    The fit starts from the general model, even if `model` is already personalised.
+
+    Args:
+        model: A bundle, or the model in a bundle that should compute the embeddings.
+        data: One user's labelled recordings, as a data set or a `<label>/<recording>` folder.
+        out: The folder of the new bundle, which gets all of the original's models. An earlier
+            personalised bundle there is replaced.
+        engine: The format that computes the embeddings, such as `onnx`.
+        where: A filter on the recordings, such as `{"user": ["ann"]}`.
+
+    Returns:
+        The personalised bundle.
+
+    Raises:
+        CstoolError: `model` is not a bundle that can be personalised, `data` is not the labelled
+            recordings of exactly one user, or `out` holds something else.
     """
     if is_run(Path(model)):
         raise CstoolError(
@@ -64,7 +78,7 @@ def personalize(
 
 
 def _check_target(source: Bundle, target: Path) -> None:
-    """Only a personalised copy may be replaced."""
+    """Refuse to replace anything but an earlier personalised bundle."""
     if target.resolve().is_relative_to(source.folder.resolve()):
         raise CstoolError(
             f"{target} is the bundle itself, or lies in it.", "Give --out a folder of its own."
@@ -101,6 +115,8 @@ def _fit_wearer(model: Model, dataset: Dataset) -> Wearer:
 
 
 def _render_header(wearer: Wearer) -> str:
+    """Return `personal.h`, which holds the classifier as a C initialiser."""
+
     def format_initialiser(rows: object) -> str:
         return (
             f"{{{', '.join(map(format_initialiser, rows))}}}"

@@ -1,4 +1,4 @@
-"""Which formats and precisions a request comes to. One that cannot exist is refused here."""
+"""Resolves a request into export targets, which are pairs of a format and a precision."""
 
 import logging
 from collections.abc import Sequence
@@ -14,7 +14,7 @@ PrecisionsByFormat = dict[str, tuple[str, ...]]
 
 
 def resolve_targets(formats: Sequence[str], precisions: Sequence[str] | None) -> PrecisionsByFormat:
-    """Several formats and precisions give the pairs that exist, so long as each has a part."""
+    """Return the requested pairs that exist. Every named format and precision must be in one."""
     everything = "all" in _to_list(formats)
     names = list(FORMATS) if everything else _validate_names(formats, list(FORMATS), "format")
     if not precisions:
@@ -35,7 +35,7 @@ def resolve_targets(formats: Sequence[str], precisions: Sequence[str] | None) ->
 def keep_supported_targets(
     run: Run, targets: PrecisionsByFormat, formats: Sequence[str]
 ) -> PrecisionsByFormat:
-    """Refuse a format that lacks one of the run's layers, or leave it out if `all` brought it."""
+    """Drop the formats that lack one of the run's layers, or raise if one was named explicitly."""
     network = run.network()
     layers = [m for m in network.modules() if not any(m.children()) and m is not network.heads]
     kinds, kept = dict.fromkeys(type(layer).__name__ for layer in layers), {}

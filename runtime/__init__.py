@@ -1,6 +1,6 @@
-"""Timestamped samples in, predictions out: resample, window, run an engine, smooth.
+"""Turns timestamped samples into predictions: it resamples, windows, runs a model and smooths.
 
-Needs only NumPy and the engine of the chosen file. Public: `Recognizer`, `Prediction` with
+It needs only NumPy and the engine of the chosen file. Public: `Recognizer`, `Prediction` with
 `HeadAnswer`, `Wearer`, and `Bundle` with `Model` for running single windows.
 """
 

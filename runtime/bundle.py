@@ -18,13 +18,13 @@ _REMEDY = "Copy the bundle again, or export it again into a new folder."
 
 
 def is_bundle(path: Path) -> bool:
-    """Whether `path` is a bundle, or a model file or the card in one."""
+    """Return whether `path` is a bundle, or a model file or the card in one."""
     named = path.exists() and (path.is_dir() or path.name.startswith("model."))
     return named and (_find_bundle_folder(path) / CARD_NAME).exists()
 
 
 def _find_bundle_folder(path: Path) -> Path:
-    """The bundle's folder, given that or anything in it that may stand for a model."""
+    """Return the bundle's folder, given that folder, its card or one of its models."""
     if (path / CARD_NAME).exists():
         return path
     if path.parent.name == "c" and path.is_dir():
@@ -36,22 +36,36 @@ def _find_bundle_folder(path: Path) -> Path:
 
 @dataclass(frozen=True, kw_only=True)
 class Bundle:
+    """A folder of exported models with their model card. Get one with `Bundle.open`."""
+
     folder: Path
+    """The bundle's folder."""
     card: ModelCard
+    """The content of `model.json`."""
     names: tuple[str, ...]
-    """The model files that were asked for. Their checksums are right."""
+    """The names of the model files that were asked for. Their checksums have been verified."""
 
     selected: bool = False
-    """Whether a file or an engine was named. Only then is C compiled and run."""
+    """Whether the caller named a file or an engine. Only then is C compiled and run by default."""
     wearer: Wearer | None = None
+    """The personalised classifier, or None if the bundle is not personalised."""
 
     @classmethod
     def open(
         cls, path: str | os.PathLike[str], *, engine: str | Sequence[str] | None = None
     ) -> "Bundle":
-        """Open a bundle and check all its files, or one file in a bundle and check that one.
+        """Open a bundle, and verify the checksums of the files that are asked for.
 
-        `engine` keeps only the files of one format, or of several.
+        Args:
+            path: A bundle's folder for all of its models, or one model in a bundle.
+            engine: One format or several, such as `onnx`. Files of other formats are left out.
+
+        Returns:
+            The bundle. No model is loaded yet.
+
+        Raises:
+            CstoolError: The path is not a bundle, a file is missing or damaged, the card is from a
+                newer cstool, or there is no file for `engine`.
         """
         path = Path(path)
         if not path.exists():
@@ -94,7 +108,15 @@ class Bundle:
         return replace(bundle, wearer=wearer)
 
     def obstacle_to(self, name: str) -> CstoolError | None:
-        """Why this file is not among those to run here."""
+        """Find out why a model file would not be run on this computer.
+
+        Args:
+            name: A file name from the card.
+
+        Returns:
+            The error to report, such as an engine that is not installed or C code that was not
+            selected, or None if the file can run.
+        """
         format = self.card.files[name].format
         if format in ENGINES and ENGINES[format].compiled and not self.selected:
             return CstoolError(
@@ -104,7 +126,19 @@ class Bundle:
         return find_engine_problem(format)
 
     def load(self, name: str | None = None) -> Model:
-        """Load one file. The default is int8 before fp32, on the first engine that is installed."""
+        """Load one model file into its engine.
+
+        Args:
+            name: One of `names`. The default prefers int8 to fp32, and then the first engine that
+                is installed.
+
+        Returns:
+            The model, personalised if the bundle is.
+
+        Raises:
+            CstoolError: There is no such file, its engine is not available or cannot load it, or
+                its input shape differs from the card's.
+        """
         if name is None:
             name = min(self.names, key=self._rank)
             if obstacle := self.obstacle_to(name):
@@ -135,7 +169,7 @@ class Bundle:
 
     @property
     def labels(self) -> tuple[str, ...]:
-        """The card's, and then any that the wearer added."""
+        """The card's class names, followed by any that personalisation added."""
         return self.card.labels if self.wearer is None else self.wearer.labels
 
     def _rank(self, name: str) -> tuple[bool, bool, int]:

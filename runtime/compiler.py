@@ -26,12 +26,13 @@ STATIC_LINUX = {
     "armeabi-v7a": (*_BARE, "arm-freestanding-eabihf", "-mcpu=generic+v7a+neon"),
     "x86_64": (*_BARE, "x86_64-freestanding", "-mcpu=baseline"),
 }
-"""By Android's name for the ABI: programs that need nothing but a Linux kernel."""
+"""The flags, by Android ABI name, for static programs that need only a Linux kernel."""
 
 Arguments = Sequence[str | Path]
 
 
 def find_host_compiler() -> list[str] | None:
+    """Return the command in `CC`, or else a system compiler, or else `ziglang`, or else None."""
     if named := os.environ.get("CC"):
         return shlex.split(named)
     if found := next(filter(None, map(shutil.which, ("cc", "gcc", "clang"))), None):
@@ -40,7 +41,7 @@ def find_host_compiler() -> list[str] | None:
 
 
 def model_source(folder: Path) -> Path:
-    """The one file to compile in a C export. Its stem is the prefix of all symbols."""
+    """Return the one file to compile in a C export. Its stem is the prefix of all symbols."""
     sources = [p for p in folder.glob("*.c") if re.fullmatch(r"\w+_(fp32|int8)", p.stem, re.ASCII)]
     if len(sources) != 1:
         raise CstoolError(f"{folder} is not a C export.", "Export the bundle again.")
@@ -71,7 +72,7 @@ def compile_c(compiler: Sequence[str], arguments: Arguments, output: Path) -> No
 def compile_cached(
     compiler: Sequence[str], arguments: Arguments, inputs: Sequence[Path], name: str
 ) -> Path:
-    """Compile into the cache, unless these flags and the content of `inputs` are there already."""
+    """Compile into the cache, unless it has a build with the same flags and `inputs`."""
     flags = [argument for argument in arguments if isinstance(argument, str)]
     identity = (compiler, flags, platform.machine(), installed_versions(["ziglang"]))
     digest = hashlib.sha256(repr((identity, [compute_sha256(path) for path in inputs])).encode())

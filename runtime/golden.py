@@ -19,33 +19,37 @@ Rows = tuple[tuple[float, ...], ...]
 
 @dataclass(frozen=True, kw_only=True)
 class ExpectedOutputs:
+    """The outputs of one model file for the golden windows."""
+
     tolerance: float
     """The largest difference in a probability that another processor may cause."""
     probabilities: Rows
-    """(windows, classes)"""
+    """The class probabilities, as (windows, classes)."""
     embedding: Rows
-    """(windows, size)"""
+    """The embeddings, as (windows, size)."""
     heads: dict[str, Rows] = field(default_factory=dict)
-    """By name, (windows, labels)."""
+    """The probabilities of each auxiliary head by name, as (windows, labels)."""
 
 
 @dataclass(frozen=True, kw_only=True)
 class Golden:
+    """Test vectors with which any engine can be checked on any computer."""
+
     windows: Rows
-    """(windows, time × channels), each frame's channels together."""
+    """The inputs as (windows, time × channels), with the channels of each frame together."""
     expected: dict[str, ExpectedOutputs]
-    """By file name."""
+    """The expected outputs, by file name."""
 
     @classmethod
     def read(cls, bundle: Path) -> "Golden":
         return read_record(bundle / GOLDEN_NAME, cls, GOLDEN_VERSION, "Export the bundle again.")
 
     def arrays(self, spec: SignalSpec) -> NDArray[np.float32]:
-        """(windows, time, channels)"""
+        """Return the inputs as a (windows, time, channels) array."""
         return np.array(self.windows, np.float32).reshape(-1, spec.window, len(spec.channels))
 
     def check(self, model: Model) -> float:
-        """Refuse a model that answers differently here. Returns the largest difference."""
+        """Return the model's largest error in a probability, or raise if it is over tolerance."""
         expected = self.expected[model.name]
         wanted = {"probabilities": expected.probabilities, **expected.heads}
         outputs = [model.engine.run(window[None]) for window in self.arrays(model.spec)]

@@ -1,30 +1,31 @@
-"""One sensor's values at the points of the model's grid.
+"""Resamples one sensor onto the model's time grid, with anti-aliasing if the sensor is faster.
 
-Time here is in periods of the model's rate, counted from a segment's origin, so frame k lies at
-time k. Each frame depends only on the samples near it, and is summed in a fixed order, so it comes
-out the same to the bit however much of the stream is at hand.
+Time is in sampling periods of the model, counted from a segment's origin, so frame k is at time k.
+Each frame depends only on the samples near it and is summed in a fixed order, so it is
+bit-identical however the stream is chunked.
 """
 
 import numpy as np
 from numpy.typing import NDArray
 
 SNAP_TOLERANCE = 1 / 32
-"""A sample this near a frame is that frame, which forgives timestamps rounded for a file."""
+"""A sample this close to a frame is used unchanged, which allows for rounded timestamps."""
 RATE_ESTIMATE_STEPS = 16
-"""The steps between samples over which the sensor's rate is judged."""
+"""The number of intervals between samples over which the sensor's rate is estimated."""
 DOWNSAMPLING_STEP = 0.9
-"""With a mean step below this, the sensor is faster than the model and has to be filtered."""
+"""With a mean interval below this, the sensor is faster than the model and needs anti-aliasing."""
 FILTER_RADIUS = 4
-"""The low-pass filter looks this many periods back and ahead."""
+"""The low-pass filter reaches this many periods back and ahead."""
 OVERSAMPLING = 8
-"""Cells per period in which the signal is averaged before it is filtered."""
+"""The number of bins per period over which the signal is averaged before it is filtered."""
 
-_CUTOFF = 0.42  # Of the model's rate: flat to 0.2, and 50 dB down from 0.65.
+_CUTOFF = 0.42  # As a fraction of the model's rate: flat to 0.2, and 50 dB down from 0.65.
 _KAISER_BETA = 5.0
 _BATCH_FRAMES = 4096  # Frames at a time, to stay within the processor's cache.
 
 
 def _design_low_pass() -> NDArray[np.float64]:
+    """Return the taps of a Kaiser-windowed sinc filter with a gain of 1 at 0 Hz."""
     bins = 2 * FILTER_RADIUS * OVERSAMPLING
     centres = (np.arange(bins) + 0.5) / OVERSAMPLING - FILTER_RADIUS
     taps: NDArray[np.float64] = np.sinc(2 * _CUTOFF * centres) * np.kaiser(bins, _KAISER_BETA)
@@ -35,7 +36,7 @@ TAPS = _design_low_pass()
 
 
 def count_ready_frames(times: NDArray[np.float64], closed: bool) -> int:
-    """How many frames are settled, counting from frame 0, given samples at `times`."""
+    """Count the frames, from frame 0, that no sample after `times` can change."""
     covered = int(np.floor(times[-1] + SNAP_TOLERANCE)) + 1
     if closed:
         return covered
@@ -47,7 +48,7 @@ def count_ready_frames(times: NDArray[np.float64], closed: bool) -> int:
 
 
 def count_unneeded_samples(times: NDArray[np.float64], next_frame: int) -> int:
-    """How many of the oldest samples no frame from `next_frame` on will look at."""
+    """Count the oldest samples that no frame from `next_frame` on depends on."""
     return max(
         int(np.searchsorted(times, next_frame - 2 * FILTER_RADIUS)) - RATE_ESTIMATE_STEPS - 1, 0
     )
@@ -56,7 +57,7 @@ def count_unneeded_samples(times: NDArray[np.float64], next_frame: int) -> int:
 def interpolate(
     times: NDArray[np.float64], values: NDArray[np.float32], start: int, stop: int
 ) -> NDArray[np.float32]:
-    """Frames `start` up to `stop` from (samples, channels) values. Returns (frames, channels)."""
+    """Resample (samples, channels) values to the frames `start:stop`, as (frames, channels)."""
     result = np.empty((stop - start, values.shape[1]), dtype=np.float32)
     for first in range(start, stop, _BATCH_FRAMES):
         frames = np.arange(first, min(first + _BATCH_FRAMES, stop))
@@ -72,7 +73,7 @@ def interpolate(
 
 
 def _needs_low_pass(times: NDArray[np.float64], frames: NDArray[np.int64]) -> NDArray[np.bool_]:
-    """Judge the rate from the steps that lead up to each frame, so that no frame waits for it."""
+    """Estimate the rate from the intervals before each frame, which adds no latency."""
     steps = min(RATE_ESTIMATE_STEPS, len(times) - 1)
     last = np.clip(np.searchsorted(times, frames - SNAP_TOLERANCE), steps, len(times) - 1)
     fast: NDArray[np.bool_] = times[last] - times[last - steps] < DOWNSAMPLING_STEP * steps
@@ -82,7 +83,7 @@ def _needs_low_pass(times: NDArray[np.float64], frames: NDArray[np.int64]) -> ND
 def _interpolate_linearly(
     times: NDArray[np.float64], values: NDArray[np.float32], at: NDArray[np.float64]
 ) -> NDArray[np.float64]:
-    """Straight lines between samples, level beyond the ends. Returns (channels, len(at))."""
+    """Interpolate to (channels, len(at)), holding the first and last value beyond the ends."""
     return np.array([np.interp(at, times, channel) for channel in values.T])
 
 
@@ -99,9 +100,9 @@ def _resample_linearly(
 def _resample_filtered(
     times: NDArray[np.float64], values: NDArray[np.float32], frames: NDArray[np.int64]
 ) -> NDArray[np.float64]:
-    """Average the lines between samples over small equal cells, then low-pass the cells.
+    """Average the linearly interpolated signal over small equal bins, then low-pass the bins.
 
-    The averages turn any rate and any jitter into one fixed rate, where one fixed filter serves.
+    The averaging turns any rate and any jitter into one fixed rate, so one fixed filter is enough.
     """
     edges = (
         np.arange(
@@ -116,7 +117,7 @@ def _resample_filtered(
     areas = (heights[:, 1:] + heights[:, :-1]) * (np.diff(knots) * (OVERSAMPLING / 2))
     bin_of_area = np.searchsorted(edges[:-1], knots[:-1], side="right") - 1
     bins = np.array([np.bincount(bin_of_area, weights=area) for area in areas])
-    # (channels, cells) -> (cell within its period, periods, channels)
+    # (channels, bins) -> (phase within the period, periods, channels)
     bins = np.ascontiguousarray(bins.reshape(len(bins), -1, OVERSAMPLING).transpose(2, 1, 0))
     result = np.zeros((len(frames), values.shape[1]))
     for index, tap in enumerate(TAPS):

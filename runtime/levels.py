@@ -1,4 +1,4 @@
-"""How strong each sensor was in training, and what sets a recording apart from that."""
+"""Detects recordings that differ from the training data in amplitude, rate or movement."""
 
 from collections.abc import Iterator, Sequence
 
@@ -11,11 +11,11 @@ from cstool.runtime.recognizer import Prediction
 from cstool.signals import SignalSpec
 
 _LEVEL_MARGIN = 3.0
-_MIN_RATE_RATIO = 0.6  # Of the model's rate. Phones deliver a little less than they are asked for.
+_MIN_RATE_RATIO = 0.6  # Of the model's rate. Phones deliver a little less than is asked for.
 
 
 def measure_levels(spec: SignalSpec, windows: NDArray[np.float32]) -> dict[str, tuple[float, ...]]:
-    """By sensor, the root mean square of a quiet and of a loud (windows, time, channels) window."""
+    """Return each sensor's 1st and 99th percentile of RMS over (windows, time, channels)."""
     levels = {}
     for sensor, names in spec.sensors.items():
         own = windows[..., [spec.channels.index(name) for name in names]].astype(np.float64)
@@ -28,7 +28,7 @@ def measure_levels(spec: SignalSpec, windows: NDArray[np.float32]) -> dict[str, 
 def find_mismatches(
     model: Model, recording: Recording, predictions: Sequence[Prediction] = ()
 ) -> Iterator[str]:
-    """Each reason to distrust the model's answers for this recording, as a sentence."""
+    """Yield a sentence for each reason to distrust the model's predictions for this recording."""
     for sensor, track in recording.tracks_for(model.spec).items():
         if (rate_hz := track.rate_hz) and rate_hz < _MIN_RATE_RATIO * model.spec.rate_hz:
             yield (

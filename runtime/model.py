@@ -1,4 +1,4 @@
-"""A model that is ready to run: an engine, with what its input and output mean."""
+"""A loaded model: an inference engine, with the meaning of its input and outputs."""
 
 from dataclasses import dataclass, replace
 from typing import Protocol
@@ -21,32 +21,60 @@ class Engine(Protocol):
     """Runs one model on one thread, and keeps no state from one window to the next."""
 
     name: str
+    """The name and version of the inference library."""
     input_shape: tuple[int, ...]
+    """The shape of the input, which is (1, window, channels)."""
 
     def run(self, batch: NDArray[np.float32]) -> dict[str, NDArray[np.float32]]:
-        """batch: contiguous (1, window, channels). Returns each output as (1, size)."""
+        """Run the model on one window.
+
+        Args:
+            batch: A contiguous float32 array of shape (1, window, channels).
+
+        Returns:
+            Each output by name, as (1, size).
+        """
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Model:
+    """A model that runs single windows. Get one from `Bundle.load` or `Run.load`."""
+
     source: str
     """The file or run that it was loaded from."""
     engine: Engine
+    """The inference engine that runs the general model."""
     spec: SignalSpec
+    """The channels, rate, window and hop of the input."""
     labels: tuple[str, ...]
+    """The class names, in the order of the `probabilities` that `run` returns."""
     smoothing: Smoothing
+    """The default smoothing and confidence threshold."""
     training: Training
+    """How the model was trained, and how it scored."""
     name: str = ""
-    """Of its file, as its bundle's card lists it."""
+    """The name of the model's file, as its bundle's card lists it."""
     multi_label: bool = False
-    """Several labels can be true at once, and each has a probability of its own."""
+    """Whether several labels can be true at once, each with an independent probability."""
     heads: tuple[Head, ...] = ()
+    """The auxiliary outputs beside `probabilities` and `embedding`."""
     space: LdaProjection | None = None
+    """The LDA projection of the embedding, for novelty detection and personalisation."""
     wearer: Wearer | None = None
-    """Whom it is fitted to. `labels` and `run` then follow the wearer, and `engine` does not."""
+    """The personalised classifier, if any. It affects `labels` and `run`, but not `engine`."""
 
     def run(self, window: ArrayLike) -> dict[str, NDArray[np.float32]]:
-        """Run a (window, channels) array in canonical units. Returns each output as a vector."""
+        """Run the model on one window, without smoothing.
+
+        Args:
+            window: A (window, channels) array in canonical units, at the model's rate.
+
+        Returns:
+            A vector for `probabilities`, for `embedding`, and for each auxiliary head.
+
+        Raises:
+            CstoolError: The window has the wrong shape.
+        """
         values = np.ascontiguousarray(window, dtype=np.float32)
         expected = (self.spec.window, len(self.spec.channels))
         if values.shape != expected:
@@ -62,13 +90,28 @@ class Model:
     def adapted(
         self, probabilities: NDArray[np.float32], embedding: NDArray[np.float32]
     ) -> NDArray[np.float32]:
-        """The engine's outputs, for one window or several, as the wearer's probabilities."""
+        """Apply the personalised classifier to the engine's outputs.
+
+        Args:
+            probabilities: The general model's probabilities, as (..., classes).
+            embedding: The embeddings of the same windows, as (..., size).
+
+        Returns:
+            The probabilities of `labels`. They are unchanged if the model is not personalised.
+        """
         if self.wearer is None or self.space is None:
             return probabilities
         return self.wearer.adapted(probabilities, self.space.points(embedding)).astype(np.float32)
 
     def unfamiliar(self, embedding: NDArray[np.float32]) -> NDArray[np.bool_]:
-        """Whether each window lies far from every class, the general ones and the wearer's."""
+        """Detect novel movement, which is far from every general and personal class prototype.
+
+        Args:
+            embedding: The embeddings of one window or several, as (..., size).
+
+        Returns:
+            True for each novel window, as (...). All are False if the model has no `space`.
+        """
         if self.space is None:
             return np.zeros(embedding.shape[:-1], dtype=bool)
         points = self.space.points(embedding)
@@ -78,7 +121,14 @@ class Model:
         return np.asarray(~(distance <= self.space.limit))
 
     def lessons(self) -> CalibrationStatistics:
-        """An empty start for fitting a wearer."""
+        """Start collecting the calibration statistics that personalise this model.
+
+        Returns:
+            Empty statistics. Call `add` for each labelled window, and then `fit`.
+
+        Raises:
+            CstoolError: The model has no `space`, and so cannot be personalised.
+        """
         if self.space is None:
             why = "takes several labels at once" if self.multi_label else "has no space in its card"
             raise CstoolError(
@@ -88,7 +138,17 @@ class Model:
         return CalibrationStatistics(self.labels[: len(self.space.means)], self.space, self.spec)
 
     def fitted_to(self, wearer: Wearer | None) -> "Model":
-        """None gives the general model."""
+        """Attach or remove a personalised classifier.
+
+        Args:
+            wearer: A classifier that was fitted for this model, or None for the general model.
+
+        Returns:
+            A copy of the model, which shares its engine.
+
+        Raises:
+            CstoolError: The classifier's labels or dimensions do not match this model.
+        """
         general = self.labels if self.space is None else self.labels[: len(self.space.means)]
         if wearer is not None and not wearer.fits(general, self.space):
             raise CstoolError(

@@ -1,7 +1,7 @@
-"""Fits one wearer from a model's embedding, in closed form. C and Java do the same sums.
+"""Personalises a model for one user, in closed form. The C and Java ports do the same arithmetic.
 
-It is a linear discriminant whose means and covariance start at the general model's, and move
-towards the wearer's as far as their windows warrant.
+It fits a linear discriminant to the projected embedding. The user's class means and covariance are
+shrunk towards the general model's, the more so the fewer windows there are.
 """
 
 from collections.abc import Sequence
@@ -21,9 +21,9 @@ PERSONAL_VERSION = 1
 MAX_NEW_CLASSES = 8
 
 PRIOR_WINDOWS = 75.0
-"""The general covariance counts as so many windows that do not overlap."""
+"""The weight of the general covariance, as a number of non-overlapping windows."""
 LOGIT_SCALE = 0.3
-"""The discriminant's logits are far too sure, so only this share is added to the model's."""
+"""The discriminant is overconfident, so its logits are scaled by this before they are added."""
 MIN_PROBABILITY = 1e-6
 
 Rows = tuple[tuple[float, ...], ...]
@@ -31,16 +31,18 @@ Rows = tuple[tuple[float, ...], ...]
 
 @dataclass(frozen=True, kw_only=True)
 class Wearer:
-    """The content of `personal.json`."""
+    """A personalised classifier: a linear discriminant for one user, stored in `personal.json`."""
 
     labels: tuple[str, ...]
-    """The model's, and then any new ones."""
+    """The model's class names, followed by any new ones."""
     windows: tuple[int, ...]
-    """How many each was fitted on."""
+    """The number of calibration windows of each class."""
     means: Rows
-    """(labels, directions), like the weights."""
+    """The user's class prototypes in the LDA projection, as (labels, directions)."""
     weights: Rows
+    """The discriminant's weights, as (labels, directions)."""
     biases: tuple[float, ...]
+    """The discriminant's bias for each label."""
 
     def __post_init__(self) -> None:
         parts = (self.labels, set(self.labels), self.windows, self.means, self.weights, self.biases)
@@ -53,6 +55,15 @@ class Wearer:
             raise CstoolError("Its parts do not fit together.", "Personalise the bundle again.")
 
     def fits(self, labels: Sequence[str], space: LdaProjection | None) -> bool:
+        """Check whether this classifier is compatible with a model.
+
+        Args:
+            labels: The general model's class names.
+            space: The model's LDA projection.
+
+        Returns:
+            Whether the labels and the number of dimensions match.
+        """
         return (
             space is not None
             and self.labels[: len(labels)] == tuple(labels)
@@ -62,6 +73,7 @@ class Wearer:
 
     @cached_property
     def centres(self) -> NDArray[np.float64]:
+        """The user's class prototypes as a (labels, directions) array."""
         return np.array(self.means)
 
     @cached_property
@@ -71,9 +83,16 @@ class Wearer:
     def adapted(
         self, probabilities: NDArray[np.floating], points: NDArray[np.float64]
     ) -> NDArray[np.float64]:
-        """The general model's (..., classes) answers as the wearer's (..., labels).
+        """Multiply the general probabilities by the discriminant's likelihoods, and normalise.
 
-        The general model cannot speak against a new class, which starts level with its favourite.
+        The general model has no probability for a new class, which gets the highest one.
+
+        Args:
+            probabilities: The general model's probabilities, as (..., classes).
+            points: The projected embeddings of the same windows, as (..., directions).
+
+        Returns:
+            The personalised probabilities, as (..., labels).
         """
         general = np.maximum(probabilities, MIN_PROBABILITY, dtype=np.float64)
         added = len(self.labels) - general.shape[-1]
@@ -84,7 +103,15 @@ class Wearer:
 
 
 class CalibrationStatistics:
-    """Running sums of a wearer's labelled windows, which are taken to be the card's hop apart."""
+    """The running class means and scatter matrix of one user's labelled windows.
+
+    Consecutive windows are assumed to be one hop apart, so overlapping ones count for less.
+
+    Args:
+        labels: The general model's class names.
+        space: The model's LDA projection.
+        spec: The model's input, which gives the overlap of its windows.
+    """
 
     def __init__(self, labels: Sequence[str], space: LdaProjection, spec: SignalSpec) -> None:
         self._labels, self._projection, self._hop_fraction = (
@@ -97,6 +124,15 @@ class CalibrationStatistics:
         self._scatter = np.zeros((size, size))
 
     def check(self, label: str) -> None:
+        """Check that windows can be added under a label.
+
+        Args:
+            label: One of the model's classes, or a new one.
+
+        Raises:
+            CstoolError: The label is blank or `uncertain`, or there would be more than 8 new
+                classes.
+        """
         if not label.strip() or label == UNCERTAIN:
             raise CstoolError(f"{label!r} cannot be a class.", "Choose another name.")
         if label not in self._labels and len(self._labels) == len(self._counts):
@@ -106,6 +142,15 @@ class CalibrationStatistics:
             )
 
     def add(self, label: str, embedding: NDArray[np.floating]) -> None:
+        """Add one window with Welford's update. A window that is not finite is ignored.
+
+        Args:
+            label: The window's class, which may be new.
+            embedding: The model's `embedding` output for the window, as (size,).
+
+        Raises:
+            CstoolError: `check` refuses the label, or the embedding has the wrong size.
+        """
         self.check(label)
         point = self._projection.points(embedding)
         if not np.isfinite(point).all():
@@ -119,6 +164,14 @@ class CalibrationStatistics:
         self._scatter += np.outer(delta, delta * (count - 1) / count)
 
     def fit(self) -> Wearer:
+        """Fit the classifier to the windows so far. More can be added afterwards.
+
+        Returns:
+            The personalised classifier, for `Model.fitted_to`.
+
+        Raises:
+            CstoolError: No window was added.
+        """
         space, known = self._projection, len(self._projection.means)
         counts, means = self._counts[: len(self._labels)], self._means[: len(self._labels)].copy()
         if not counts.any():

@@ -20,39 +20,54 @@ from cstool.runtime.windows import Window, Windower, no_window_error
 
 @dataclass(frozen=True, kw_only=True)
 class HeadAnswer:
+    """The prediction of an auxiliary head, such as the device's placement."""
+
     label: str
-    """The likeliest."""
+    """The head's most probable label."""
     confidence: float
+    """The smoothed probability of that label."""
     probabilities: tuple[float, ...]
-    """Smoothed, in the order of the head's labels."""
+    """The smoothed probabilities, in the order of the head's labels."""
 
 
 @dataclass(frozen=True, kw_only=True)
 class Prediction:
-    """The answer for one window, on the clock of the samples."""
+    """The result for one window."""
 
     start_ns: int
+    """The time of the window's first frame, on the clock of the samples."""
     end_ns: int
+    """The time one sampling period after the window's last frame."""
     label: str
-    """The likeliest class, or `uncertain`. Where several are true, all of them, joined by `+`."""
+    """The most probable class, or `uncertain`. Several true labels are joined by `+`."""
     confidence: float
-    """The smoothed probability of the likeliest class."""
+    """The smoothed probability of the most probable class."""
     probabilities: tuple[float, ...]
-    """Smoothed, in the order of the model's labels."""
+    """The smoothed probabilities, in the order of the model's labels."""
     raw_probabilities: tuple[float, ...]
-    """Of this window alone."""
+    """The probabilities of this window alone, without smoothing."""
     labels: tuple[str, ...] = ()
-    """Each label in the answer; none if it is `uncertain`."""
+    """The predicted labels one by one. It is empty if the prediction is `uncertain`."""
     unfamiliar: bool = False
-    """The movement is unlike any class."""
+    """Whether the movement is novel, which means far from every class prototype."""
     heads: dict[str, HeadAnswer] = field(default_factory=dict, hash=False)
+    """The prediction of each auxiliary head, by name."""
 
 
 class Recognizer:
-    """One stream through one model. Use it from one thread at a time.
+    """Runs a model on a stream of sensor samples. Use it from one thread at a time.
 
-    Settings left at None come from the model's card: `hop` in samples, `smoothing_s` as the time
-    constant of the average, and `min_confidence`, below which the answer is `uncertain`.
+    A setting that is left at None comes from the model's card.
+
+    Args:
+        model: The model to run.
+        hop: The number of samples from the start of one window to the start of the next.
+        smoothing_s: The time constant of the exponential moving average. 0 turns it off.
+        min_confidence: Below this smoothed probability the prediction is `uncertain`. 0 turns that
+            off, also for novel movement.
+
+    Raises:
+        CstoolError: A setting is out of range.
     """
 
     def __init__(
@@ -65,12 +80,16 @@ class Recognizer:
     ) -> None:
         default = model.smoothing
         self.model = model
+        """The model in use, which `personalize` and `forget` replace."""
         self.labels = model.labels
+        """The class names, in the order of a prediction's probabilities."""
         self.spec = model.spec if hop is None else replace(model.spec, hop=hop)
+        """The model's input, with this recognizer's hop."""
         self.smoothing = Smoothing(
             time_constant_s=default.time_constant_s if smoothing_s is None else smoothing_s,
             min_confidence=default.min_confidence if min_confidence is None else min_confidence,
         )
+        """The smoothing and confidence threshold in use."""
         self._decay = compute_decay(self.spec.hop_s, self.smoothing.time_constant_s)
         self._statistics: CalibrationStatistics | None = None
         self._calibration_label: str | None = None
@@ -87,39 +106,78 @@ class Recognizer:
         smoothing_s: float | None = None,
         min_confidence: float | None = None,
     ) -> "Recognizer":
-        """Load a bundle, or one file in a bundle. `engine` names a format, such as `c`."""
+        """Load a model from a bundle, and make a recognizer for it.
+
+        Args:
+            bundle: A bundle's folder, or one model in a bundle.
+            engine: The format to use, such as `onnx` or `c`. The default is that of `Bundle.load`.
+            hop: The samples between window starts, or None for the card's.
+            smoothing_s: The time constant of the moving average, or None for the card's.
+            min_confidence: The threshold for `uncertain`, or None for the card's.
+
+        Returns:
+            A recognizer with an empty stream.
+
+        Raises:
+            CstoolError: The bundle is missing or damaged, no engine can run it, or a setting is out
+                of range.
+        """
         model = Bundle.open(bundle, engine=engine).load()
         return cls(model, hop=hop, smoothing_s=smoothing_s, min_confidence=min_confidence)
 
     @property
     def irregularities(self) -> Counter[str]:
-        """Counts of gaps, clock resets and dropped samples since the last `reset`."""
+        """The counts of gaps, clock resets and dropped samples since the last `reset`.
+
+        The keys are `gaps`, `clock_resets`, `late`, `repeated`, `invalid` and `unmatched`.
+        """
         return self._resampler.irregular.copy()
 
     def push(self, sensor: str, timestamps_ns: ArrayLike, values: ArrayLike) -> list[Prediction]:
-        """Add samples of one sensor, and return the predictions that they complete.
+        """Add samples of one sensor, and run the windows that they complete.
 
-        timestamps_ns: (samples,) integers. values: (samples, channels) in canonical units.
-        One sample may also be given as one integer and a (channels,) vector.
+        Args:
+            sensor: One of the model's sensors, such as `acc`, `gyro` or `emg`.
+            timestamps_ns: The time of each sample as (samples,) integers, or one integer.
+            values: The readings in canonical units as (samples, channels), or as (channels,) for
+                one sample.
+
+        Returns:
+            The new predictions, oldest first. There are often none.
+
+        Raises:
+            CstoolError: The model has no such sensor, the timestamps are not whole numbers, or the
+                values have the wrong type or shape.
         """
         return self._classify_frames(
             self._resampler.push(sensor, *self._validate_samples(sensor, timestamps_ns, values))
         )
 
     def flush(self) -> list[Prediction]:
-        """End the stream, and return a last window that was waiting for later samples."""
+        """End the stream. Whatever is pushed next starts a new one.
+
+        Returns:
+            The predictions for any windows that were waiting for later samples.
+        """
         return self._classify_frames(self._resampler.flush())
 
     def reset(self) -> None:
-        """Forget everything that was pushed."""
+        """Discard everything that was pushed. Calibration data and personalisation stay."""
         self._resampler = Resampler(self.spec)
         self._windower = Windower(self.spec)
         self._averages: dict[str, NDArray[np.float64]] = {}
 
     def learn(self, label: str | None) -> None:
-        """Take what is pushed from now on as the wearer's `label`, which may be a new class.
+        """Start or stop collecting calibration windows for `personalize`.
 
-        None ends that. Either way the stream starts anew, so that no window has two labels.
+        Either way the stream restarts, so that no window has two labels.
+
+        Args:
+            label: The class of what is pushed from now on, which may be a new one. None stops.
+
+        Raises:
+            CstoolError: The model cannot be personalised, the label is not allowed, or there are
+                too many new classes.
         """
         if label is not None:
             self._statistics = self._statistics or self.model.lessons()
@@ -129,7 +187,14 @@ class Recognizer:
         self.reset()
 
     def personalize(self) -> Wearer:
-        """Fit the wearer to all that was learnt, and answer for them from now on."""
+        """Fit a classifier to all windows collected with `learn`, and use it from now on.
+
+        Returns:
+            The personalised classifier.
+
+        Raises:
+            CstoolError: No window was collected, or the model cannot be personalised.
+        """
         self.learn(None)
         wearer = (self._statistics or self.model.lessons()).fit()
         self.model = self.model.fitted_to(wearer)
@@ -137,7 +202,7 @@ class Recognizer:
         return wearer
 
     def forget(self) -> None:
-        """Drop what was learnt, and go back to the general model."""
+        """Discard the calibration data and the stream, and go back to the general model."""
         self._statistics, self._calibration_label, self.model = (
             None,
             None,
@@ -147,7 +212,17 @@ class Recognizer:
         self.reset()
 
     def predict(self, recording: Recording) -> list[Prediction]:
-        """Reset, then stream a whole recording. One without a window is an error."""
+        """Reset the stream, and run a whole recording through it.
+
+        Args:
+            recording: A recording that has all of the model's channels.
+
+        Returns:
+            A prediction for each window, oldest first.
+
+        Raises:
+            CstoolError: The recording lacks a channel, or has no complete window.
+        """
         self.reset()
         predictions = []
         for sensor, track in recording.tracks_for(self.spec).items():

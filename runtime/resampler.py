@@ -1,4 +1,4 @@
-"""Brings sensors with timestamps of their own onto one grid, for training and streaming alike."""
+"""Resamples sensors with their own timestamps onto one grid, for training and streaming alike."""
 
 from collections import Counter
 from dataclasses import dataclass
@@ -18,18 +18,18 @@ from cstool.signals import SignalSpec
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Frames:
-    """Consecutive frames of a segment: a time in which every sensor was there without a break."""
+    """Consecutive frames of a segment, which is a period without a gap in any sensor."""
 
     origin_ns: int
     """The time of the segment's frame 0."""
     first: int
-    """The number of the first of these frames; 0 starts a new segment."""
+    """The index of the first of these frames in the segment. 0 starts a new segment."""
     values: NDArray[np.float32]
-    """(frames, channels)"""
+    """The resampled values, as (frames, channels)."""
 
 
 def compute_min_span_ns(spec: SignalSpec) -> int:
-    """The least time from a first sample to a last one that holds a window."""
+    """Return the shortest time from first to last sample that yields a whole window."""
     return int((spec.window - 1 - SNAP_TOLERANCE) * (1e9 / spec.rate_hz)) + 1
 
 
@@ -55,7 +55,7 @@ class Resampler:
     def push(
         self, sensor: str, timestamps_ns: NDArray[np.int64], values: NDArray[np.float32]
     ) -> list[Frames]:
-        """timestamps_ns: (samples,). values: (samples, that sensor's channels)."""
+        """Add one sensor's (samples,) timestamps and (samples, channels) values."""
         buffer = self._buffers[sensor]
         if buffer.drop_backlog(self._needed_ns):
             self._end_segment(self._frame_to_ns(self._frame_count))
@@ -108,7 +108,7 @@ class Resampler:
         return Frames(origin_ns=origin_ns, first=first, values=np.hstack(columns))
 
     def _find_origin(self) -> int | None:
-        """The open segment's origin. Opens one as soon as all sensors share a window of time."""
+        """Return the open segment's origin. One opens once all sensors overlap for a window."""
         while self._origin_ns is None:
             buffers = self._buffers.values()
             for buffer in buffers:
@@ -140,7 +140,7 @@ class Resampler:
             head.drop_oldest(int(np.searchsorted(head.samples()[0], origin_ns, side="right")) - 1)
 
     def _end_segment(self, end_ns: int) -> None:
-        """What the sensors hold beyond `end_ns` may serve the next segment."""
+        """Close the open segment. Samples after `end_ns` stay buffered for the next one."""
         if self._origin_ns is not None:
             self._origin_ns = None
             for buffer in self._buffers.values():

@@ -1,4 +1,4 @@
-"""Sorts one sensor's samples, however they arrive, into unbroken stretches of increasing time."""
+"""Buffers one sensor's samples as contiguous blocks, and handles gaps and faulty timestamps."""
 
 from collections import Counter, deque
 
@@ -6,23 +6,23 @@ import numpy as np
 from numpy.typing import NDArray
 
 MAX_MAGNITUDE = 1e9
-"""Beyond any sensor; a larger value is treated like NaN."""
+"""No sensor reads more than this, so a larger value is treated like NaN."""
 MAX_TIMESTAMP_NS = 2**62
-"""Keeps the difference of any two timestamps within int64."""
+"""This limit keeps the difference of any two timestamps within int64."""
 MAX_SHARED_TIMESTAMP = 64
-"""Samples that may carry one timestamp. More than that is a stuck clock, not a packet."""
+"""The most samples that may share a timestamp. More than that is a stuck clock, not a packet."""
 MAX_BACKLOG = 65_536
-"""Samples that may wait for another sensor when more arrive: 11 minutes at 100 Hz."""
+"""The most samples that may wait for another sensor, which is 11 minutes at 100 Hz."""
 
-_MAX_CHUNKS = 256  # An array of one sample weighs ten times its content.
+_MAX_CHUNKS = 256  # More are merged: a one-sample array takes ten times the memory of its data.
 
 
 class ContiguousBlock:
-    """Samples with strictly increasing timestamps and no gap. Open until a break ends it."""
+    """Samples with strictly increasing timestamps and no gap. A gap or clock reset closes it."""
 
     def __init__(self, start_ns: int) -> None:
         self.start_ns = start_ns
-        """From here on it has not been used for a segment."""
+        """The time from which no segment has used this block yet."""
         self.end_ns = start_ns
         self.closed = False
         self.size = 0
@@ -36,7 +36,7 @@ class ContiguousBlock:
             self.samples()
 
     def samples(self) -> tuple[NDArray[np.int64], NDArray[np.float32]]:
-        """(samples,) timestamps and (samples, channels) values."""
+        """Merge the chunks, and return (samples,) timestamps and (samples, channels) values."""
         if len(self._chunks) > 1:
             timestamps, values = zip(*self._chunks, strict=True)
             self._chunks = deque([(np.concatenate(timestamps), np.concatenate(values))])
@@ -57,9 +57,9 @@ class ContiguousBlock:
 
 
 class SensorBuffer:
-    """The queue of one sensor's stretches, oldest first.
+    """The queue of one sensor's contiguous blocks, oldest first.
 
-    Every rule looks only at the order of the samples, never at where a chunk ended.
+    Its rules depend only on the order of the samples, never on how they were split into chunks.
     """
 
     def __init__(self, max_gap_ns: int, min_span_ns: int, irregular: Counter[str]) -> None:
@@ -72,7 +72,7 @@ class SensorBuffer:
         self._pending: list[list[float]] = []
 
     def push(self, timestamps_ns: NDArray[np.int64], values: NDArray[np.float32]) -> None:
-        """timestamps_ns: (samples,). values: (samples, channels). Both are copied."""
+        """Copy in (samples,) timestamps and (samples, channels) values, without invalid ones."""
         valid = (np.abs(values) <= MAX_MAGNITUDE).all(axis=1)
         valid &= (timestamps_ns > -MAX_TIMESTAMP_NS) & (timestamps_ns < MAX_TIMESTAMP_NS)
         timestamps_ns, values = timestamps_ns[valid], values[valid]
@@ -88,15 +88,15 @@ class SensorBuffer:
             start = stop
 
     def close(self) -> None:
-        """End the open stretch. Samples still waiting for a later timestamp are dropped."""
+        """Close the open block. Samples still waiting for a later timestamp are dropped."""
         if self._open is not None:
             self._open.closed = True
             self._open, self._pending = None, []
 
     def drop_backlog(self, needed_ns: int) -> bool:
-        """Drop the oldest samples beyond `MAX_BACKLOG`, and say whether there were any.
+        """Drop the oldest samples beyond `MAX_BACKLOG`, and return whether there were any.
 
-        Samples that span no more than `needed_ns` are one window in the making, not a backlog.
+        Samples that span no more than `needed_ns` are kept, because the next window needs them.
         """
         excess = sum(block.size for block in self.blocks) - MAX_BACKLOG
         if excess <= 0 or sum(s.end_ns - s.first_ns for s in self.blocks) <= needed_ns:
@@ -110,13 +110,13 @@ class SensorBuffer:
         return True
 
     def is_too_short(self, block: ContiguousBlock, from_ns: int) -> bool | None:
-        """Whether `stretch` ends too soon after `from_ns` to hold a window; None if undecided."""
+        """Return whether `block` has less than a window after `from_ns`, or None if it may grow."""
         if block.end_ns - from_ns >= self._min_span_ns:
             return False
         return True if block.closed else None
 
     def _push_regular(self, timestamps_ns: NDArray[np.int64], values: NDArray[np.float32]) -> None:
-        """Take samples whose steps are all fine, apart perhaps from the step into them."""
+        """Add samples with regular intervals. Only the interval before the first may be faulty."""
         step = 0 if self._open is None else int(timestamps_ns[0]) - self._open.end_ns
         if self._open is not None and -self._max_gap_ns <= step <= 0:
             seen = int(np.searchsorted(timestamps_ns, self._open.end_ns, side="right"))
@@ -140,7 +140,7 @@ class SensorBuffer:
         self._last_row = values[-1].tolist()
 
     def _start_block(self, start_ns: int) -> None:
-        # A stretch behind the head that can hold no window need not wait for its turn.
+        # A queued block that is too short for a window can be dropped before it reaches the head.
         if len(self.blocks) > 1 and self.is_too_short(self.blocks[-1], self.blocks[-1].start_ns):
             self.blocks.pop()
         self._open = ContiguousBlock(start_ns)
@@ -155,6 +155,7 @@ class SensorBuffer:
             self._last_row = row
 
     def _spread_pending(self, block: ContiguousBlock, next_ns: int) -> None:
+        """Give the pending samples evenly spaced timestamps up to `next_ns`."""
         parts, span_ns = len(self._pending) + 1, next_ns - block.end_ns
         if span_ns >= parts:
             timestamps_ns = block.end_ns + np.arange(1, parts, dtype=np.int64) * span_ns // parts

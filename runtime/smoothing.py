@@ -1,4 +1,4 @@
-"""How the outputs of single windows become answers: in a live stream, and when one is scored."""
+"""Smooths per-window outputs and picks a class, in the same way for streaming and scoring."""
 
 import math
 
@@ -9,7 +9,7 @@ NO_CLASS = -1
 
 
 def compute_decay(hop_s: float, time_constant_s: float) -> float:
-    """Of the average so far, at each new window."""
+    """Return the weight that the exponential moving average keeps at each new window."""
     return math.exp(-hop_s / time_constant_s) if time_constant_s else 0.0
 
 
@@ -22,9 +22,9 @@ def update_average(
 def decide_class(
     probabilities: NDArray[np.float64], unfamiliar: NDArray[np.float64], min_confidence: float
 ) -> NDArray[np.int64]:
-    """The likeliest class of (..., classes) averages, or `NO_CLASS`.
+    """Return the most probable class of (..., classes) smoothed probabilities, or `NO_CLASS`.
 
-    unfamiliar: (...,) the average of whether a window was.
+    `unfamiliar` is the moving average of the novelty flag, as (...).
     """
     rejected = (probabilities.max(axis=-1) < min_confidence) | (unfamiliar > 0.5)
     return np.where(rejected & (min_confidence > 0), NO_CLASS, probabilities.argmax(axis=-1))

@@ -8,20 +8,20 @@ from cstool.runtime.recognizer import Prediction
 
 @dataclass(frozen=True, kw_only=True)
 class Span:
-    """A time with one answer."""
+    """A period with one predicted label."""
 
     start_ns: int
     end_ns: int
     label: str
     confidence: float = 1.0
-    """The mean over its windows."""
+    """The mean confidence of its windows."""
     windows: int = 1
     heads: tuple[tuple[str, str], ...] = ()
-    """Each further head's name and answer."""
+    """The name and predicted label of each auxiliary head."""
 
 
 def merge_into_spans(predictions: Iterable[Prediction]) -> Iterator[Span]:
-    """Join neighbours with one label. Where windows overlap, spans meet in the overlap's middle."""
+    """Merge neighbours with the same label. Spans meet in the middle of their windows' overlap."""
     span: Span | None = None
     for new in predictions:
         start_ns, heads = new.start_ns, tuple((n, head.label) for n, head in new.heads.items())

@@ -15,7 +15,7 @@ MIN_RUNS = 100
 def measure_latencies_us(
     engine: Engine, windows: NDArray[np.float32], seconds: float
 ) -> NDArray[np.float64]:
-    """Run (windows, time, channels) in turn for about `seconds`. Returns each call's duration."""
+    """Cycle through (windows, time, channels) for about `seconds`, and time each call."""
     batches = itertools.cycle([np.ascontiguousarray(window[None]) for window in windows])
     for batch in itertools.islice(batches, WARM_UP_RUNS):
         engine.run(batch)

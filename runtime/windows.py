@@ -29,19 +29,19 @@ _IRREGULARITIES = {
 class Window:
     start_ns: int
     end_ns: int
-    """One period after its last frame."""
+    """The time one sampling period after the last frame."""
     opens_segment: bool
     values: NDArray[np.float32]
-    """(window, channels)"""
+    """The frames, as (window, channels)."""
 
 
 def window_starts(spec: SignalSpec, frames: int, done: int = 0) -> range:
-    """Where windows start in a segment of `frames`, apart from those within the first `done`."""
+    """Return the window starts in a segment of `frames`, except of windows that end by `done`."""
     return range(spec.next_window_start(done), frames - spec.window + 1, spec.hop)
 
 
 class Windower:
-    """Keeps the frames that the next window needs."""
+    """Cuts a stream of frames into sliding windows, keeping the frames that the next one needs."""
 
     def __init__(self, spec: SignalSpec) -> None:
         self._spec = spec
@@ -99,7 +99,7 @@ def warn_of_irregular(source: str, irregular: Counter[str]) -> None:
 
 
 def no_window_error(recording: Recording, spec: SignalSpec) -> CstoolError:
-    """Say why a recording gave no window."""
+    """Build the error that explains why a recording gave no window."""
     need = f"one window ({spec.window} samples at {spec.rate_hz:g} Hz, {spec.window_s:g} s)"
     for sensor, track in recording.tracks_for(spec).items():
         if not len(track.finite_values):

@@ -1,4 +1,4 @@
-"""Streams with every kind of fault, and what Python makes of them. The ports are held to these."""
+"""Test vectors for the C and Java ports: streams with every kind of fault, and Python's results."""
 
 import struct
 from dataclasses import replace
@@ -13,7 +13,7 @@ FAULTS = ("none", "gap", "one gap", "reset", "late", "repeat", "packets", "nan",
 
 
 def stream(spec, fault, seed):
-    """Samples as (sensor's number, timestamp, values), in the order of their arrival."""
+    """Generate samples as (sensor index, timestamp, values), in the order of their arrival."""
     rng, arrivals = np.random.default_rng([FAULTS.index(fault), seed]), []
     seconds, origin = (
         (14 if fault == "all" else 7) * spec.window_s,
@@ -55,18 +55,18 @@ def stream(spec, fault, seed):
 
 
 def packed(samples):
-    """Little-endian: int32 sensor, int32 count, int64 timestamp, and so many float32."""
+    """Pack each sample, little-endian: int32 sensor, int32 count, int64 time, float32 values."""
     return b"".join(struct.pack("<iiq", n, len(v), t) + v.tobytes() for n, t, v in samples)
 
 
 def compute_digest(window):
-    """One number that any wrong frame changes."""
+    """Reduce a window to one number, which changes if any frame is wrong."""
     values = np.arcsinh(window.ravel().astype(float))
     return float(values @ (1 + np.arange(len(values)) % 7))
 
 
 def expected(model, samples, **settings):
-    """For each window its times, label, digest and probabilities; and the irregularities."""
+    """Return a row of times, label, digest and probabilities per window, and the fault counts."""
     digests = []
 
     def run(batch):
@@ -88,7 +88,7 @@ def expected(model, samples, **settings):
 
 
 def assert_same(found, wanted, tolerance=1e-9):
-    """Each is the rows and the irregularities."""
+    """Compare two results in the form that `expected` returns."""
     assert [row[:3] for row in found[0]] == [row[:3] for row in wanted[0]]
     for row, other in zip(found[0], wanted[0], strict=True):
         np.testing.assert_allclose(row[3], other[3], atol=1e-4, rtol=0)
@@ -97,9 +97,9 @@ def assert_same(found, wanted, tolerance=1e-9):
 
 
 def lessons(spec, seed):
-    """Samples that teach the classes 0, 2 and a new one, and then a stream to answer for.
+    """Generate calibration samples for classes 0, 2 and a new one, and then a stream to predict.
 
-    A sample of the sensor -1 is an order: its timestamp is the class to learn, or -1 to fit.
+    A sample of sensor -1 is a command: its timestamp is the class to calibrate, or -1 to fit.
     """
     samples = []
     for order, (label, fault) in enumerate(
@@ -111,7 +111,7 @@ def lessons(spec, seed):
 
 
 def personalised(model, samples, **settings):
-    """The wearer, and for each window after the fit its times, label, and probabilities."""
+    """Return the fitted classifier, and a row for each window after the fit."""
     recognizer, sensors = Recognizer(model, **settings), list(model.spec.sensors)
     answers = []
     for number, timestamp_ns, values in samples:

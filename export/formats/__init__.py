@@ -18,11 +18,13 @@ PRECISIONS = ("fp32", "fp16", "int8")
 
 @dataclass(frozen=True, kw_only=True)
 class ExportTarget:
+    """The file that a converter has to write."""
+
     path: Path
     precision: str
     run: "Run"
     prefix: str = ""
-    """Of the symbols in a C export. Empty takes the modality."""
+    """The prefix of the symbols in a C export. If it is empty, the modality is used."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -36,22 +38,29 @@ class Contents:
 
 
 class Converter(Protocol):
-    """A format whose engine does not run everywhere also has a `Simulator(path)` engine."""
+    """The interface of a format's module.
+
+    A format whose engine does not run everywhere also has a `Simulator(path)` engine.
+    """
 
     def write(self, plan: "Plan", target: ExportTarget) -> Contents:
-        """Raises if a phone would not run the file's layers on its optimised kernels."""
+        """Write the file, or raise if a phone would not run its layers on optimised kernels."""
 
 
 @dataclass(frozen=True, kw_only=True)
 class Format:
+    """What a format supports, which is known without importing its converter."""
+
     name_pattern: str
-    """Of a file in the bundle, with `{}` for the precision."""
+    """The name of a file in the bundle, with `{}` for the precision."""
     tools: tuple[str, ...]
     """The distributions whose versions the card records."""
     defaults: tuple[str, ...] = ("fp32", "int8")
+    """The precisions that are exported if none is asked for."""
     on_request: tuple[str, ...] = ()
+    """The other precisions that the format supports."""
     layers: tuple[str, ...] | None = None
-    """The only classes of PyTorch layer that it takes."""
+    """The names of the PyTorch layer classes that it supports, or None for no restriction."""
 
     @property
     def precisions(self) -> tuple[str, ...]:

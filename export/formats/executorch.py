@@ -28,7 +28,10 @@ _SMALLEST_SCALE = 1e-9  # The default, 2⁻¹², leaves small weights a handful 
 
 
 class _LayerQuantizer(XNNPACKQuantizer):  # type: ignore[misc]
-    """ExecuTorch 1.5 quantises every concatenation whatever the filter says, features included."""
+    """A quantiser for convolutions and linear layers only.
+
+    ExecuTorch 1.5's own quantises every concatenation whatever the filter says, features included.
+    """
 
     SUPPORTED_PATTERNS = tuple(
         pattern
@@ -49,7 +52,10 @@ def _gate_scan(projected: Tensor, weight: Tensor, bias: Tensor) -> Tensor:
 
 
 def _mean(values: Tensor, dim: list[int], keepdim: bool = False) -> Tensor:
-    """In the one form that ExecuTorch 1.5 gives to XNNPACK: over the last two of four axes."""
+    """Compute a mean in the only form that ExecuTorch 1.5 delegates to XNNPACK.
+
+    That is a mean over the last two of four axes.
+    """
     reduced = [axis % values.dim() for axis in dim]
     kept = [axis for axis in range(values.dim()) if axis not in reduced]
     count = math.prod(values.shape[axis] for axis in reduced)
@@ -108,7 +114,7 @@ def _quantise(plan: Plan, module: Any) -> Any:
     weights = {f"{name}.weight" for name in plan.int8_layers}
 
     def is_chosen(node: fx.Node) -> bool:
-        """Asked of a layer, of its weight and bias, and of the ReLU that follows it."""
+        """Filter a node, which is a layer, its weight or bias, or the ReLU that follows it."""
         if node.op == "get_attr":
             return True
         if node.target is torch.ops.aten.relu.default:

@@ -17,7 +17,8 @@ from cstool.export.quantisation.plan import Plan
 from cstool.runtime.model import INPUT
 from cstool.train.models.network import Deployed
 
-# The oldest that PyTorch's exporter writes without converting, for the oldest runtimes to load.
+# The oldest versions that PyTorch's exporter writes natively, so that old runtimes can load the
+# file.
 OPSET = 18
 IR_VERSION = 8
 
@@ -109,7 +110,7 @@ def _measure_int8_share(graph: onnx.GraphProto) -> float:
 
 
 def _serialise(model: onnx.ModelProto) -> bytes:
-    # The exporter's notes hold stack traces, with the paths of the computer that ran it.
+    # The exporter's metadata holds stack traces, with the paths of the computer that ran it.
     graph = model.graph
     values = (*graph.input, *graph.output, *graph.value_info, *graph.initializer)
     parts: list[Any] = [model, graph, *graph.node, *values]

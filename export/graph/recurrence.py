@@ -1,7 +1,7 @@
-"""Recurrent layers as one loop over one small step.
+"""Rewrites recurrent layers as an explicit loop over one cell.
 
-Converters otherwise write every step out: 200 steps become thousands of operators, which take
-minutes to convert and outweigh the weights.
+Converters otherwise unroll them: 200 steps become thousands of operators, which take minutes to
+convert and are larger than the weights.
 """
 
 import copy
@@ -14,21 +14,25 @@ from torch import Tensor, nn
 from cstool.train.models.network import Deployed
 
 Scan = Callable[[Tensor, Tensor, Tensor], Tensor]
-"""(steps, 1, gates × units) inputs to the gates, with the state's (gates × units, units) weight and
-its bias, to the (steps, 1, units) outputs. It starts from zeros. A GRU has 3 gates, an LSTM 4."""
+"""A function that runs a recurrent cell over a sequence, from a zero state.
+
+It takes the (steps, 1, gates × units) input projections, the (gates × units, units) recurrent
+weight and its bias, and returns the (steps, 1, units) outputs. A GRU has 3 gates, an LSTM 4.
+"""
 
 
 def count_states(weight: Any) -> int:
-    """An LSTM carries its cell besides its output."""
+    """Return 1 for a GRU's recurrent weight, and 2 for an LSTM's, which also has a cell state."""
     return int(weight.shape[0] // weight.shape[1]) - 2
 
 
 def step_cell(
     states: Sequence[Any], projected: Any, recurrent: Any, sigmoid: Any, tanh: Any
 ) -> tuple[Any, ...]:
-    """One step on the arrays of PyTorch or of JAX. Each state is (1, units), the output first.
+    """Advance a GRU or LSTM cell by one step, on PyTorch or JAX arrays.
 
-    driven, recurrent: (1, gates × units), what the input and the output add to each gate.
+    Each state is (1, units), and the hidden state comes first. `projected` and `recurrent` are what
+    the input and the hidden state add to the gates, as (1, gates × units).
     """
     units = states[0].shape[1]
     if len(states) == 1:
@@ -59,10 +63,10 @@ scan_operator.register_fake(
 
 
 class _LoopedLayer(nn.Module):
-    """A bidirectional layer at batch 1, as a single one of twice the width.
+    """A bidirectional layer at batch size 1, as a unidirectional one of twice the width.
 
     The backward half reads the reversed sequence, and a block-diagonal weight keeps the halves
-    apart. The inputs' share of the gates needs no state, so it is computed ahead of the loop.
+    apart. The input projection needs no state, so it is computed before the loop.
     """
 
     weight: Tensor
@@ -87,7 +91,7 @@ class _LoopedLayer(nn.Module):
             self.register_buffer(name, torch.cat(gates).detach())
 
     def forward(self, sequence: Tensor) -> Tensor:
-        """(1, steps, width) to (1, steps, 2 × units)."""
+        """Map (1, steps, width) to (1, steps, 2 × units)."""
         both_ways = torch.cat([sequence[0], sequence[0].flip(0)], dim=1)
         projected = nn.functional.linear(both_ways, self.input_weight, self.input_bias)
         states = self._scan(projected.unsqueeze(1), self.weight, self.bias).squeeze(1)
@@ -96,7 +100,7 @@ class _LoopedLayer(nn.Module):
 
 
 class LoopedRnn(nn.Module):
-    """Stands in for a bidirectional GRU or LSTM, but returns no last state."""
+    """A replacement for a bidirectional GRU or LSTM. It returns None for the final state."""
 
     def __init__(self, source: nn.GRU | nn.LSTM, scan: Scan) -> None:
         super().__init__()
@@ -115,7 +119,7 @@ def is_recurrent(network: nn.Module) -> bool:
 
 
 def rewrite_as_loops(network: Deployed, scan: Scan = scan_operator) -> Deployed:
-    """A copy with a loop for each recurrent layer."""
+    """Return a copy of the network in which each recurrent layer is a `LoopedRnn`."""
     network = copy.deepcopy(network)
     for name, module in list(network.named_modules()):
         if isinstance(module, nn.GRU | nn.LSTM):

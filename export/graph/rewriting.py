@@ -1,4 +1,4 @@
-"""Rewrites a network into one that computes the same, in layers that converters take well."""
+"""Rewrites a network into an equivalent one, in layers that the converters handle well."""
 
 import copy
 import itertools
@@ -13,7 +13,7 @@ WeightedLayer = nn.Conv2d | nn.Linear
 
 
 def prepare_for_export(network: Network) -> Deployed:
-    """A copy in which each batch normalisation is folded into the layer before it."""
+    """Return a copy in which each batch normalisation is folded into the layer before it."""
     deployed = Deployed(copy.deepcopy(network))
     for chain in find_sequentials(deployed):
         for index, (layer, norm) in enumerate(itertools.pairwise(list(chain))):
@@ -45,5 +45,5 @@ def find_weighted_layers(network: nn.Module) -> dict[str, WeightedLayer]:
 
 
 def count_weights(network: nn.Module) -> int:
-    """The weights of all convolutions, linear and recurrent layers, without their biases."""
+    """Count the weights of all convolutional, linear and recurrent layers, without biases."""
     return sum(parameter.numel() for parameter in network.parameters() if parameter.dim() > 1)

@@ -1,5 +1,5 @@
-"""What is put into int8, and what is tried when that costs accuracy.
+"""Chooses the layers to quantise to int8, and the fallbacks to try if that costs accuracy.
 
-All of it happens in PyTorch, ahead of the vendors' quantisers, so that every format gains from it.
-It sees the run's calibration windows, and never the held-out ones.
+All of it happens in PyTorch, before the vendors' quantisers, so that every format benefits. It uses
+the run's calibration windows, and never the held-out ones.
 """

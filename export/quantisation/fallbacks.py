@@ -1,4 +1,4 @@
-"""Ever stronger remedies for an int8 model that disagrees with its float original."""
+"""Increasingly strong fallbacks for an int8 model that disagrees with its float original."""
 
 import copy
 import itertools
@@ -21,16 +21,16 @@ from cstool.export.quantisation.simulation import (
 from cstool.train.augment import physical_augmentations
 
 _TRIMMED_SHARES = (0, 0.01, 0.03, 0.1, 0.25)
-_MAX_GAIN = 64  # For a channel that hardly fires on the calibration windows, and may elsewhere.
+_MAX_GAIN = 64  # A channel that is quiet on the calibration windows may be active elsewhere.
 _FIRST_SHARE, _LAST_SHARE = 0.85, 0.55
 _TUNING_STEPS = 300
-_LEARNING_RATE = 2e-3  # Of each weight tensor's mean magnitude: a fraction of one int8 step.
+_LEARNING_RATE = 2e-3  # Relative to a tensor's mean magnitude: a fraction of one int8 step.
 
 _SCALE_EQUIVARIANT = (nn.Identity, nn.ReLU, nn.PReLU, nn.MaxPool2d, nn.Dropout, nn.Dropout2d)
 
 
 def generate_attempts(plain: Plan) -> Iterator[Plan]:
-    """Each is made only if the one before it is turned down."""
+    """Yield the plans to try in order. Each is computed only if the one before it failed."""
     yield plain
     windows = torch.from_numpy(plain.calibration)
     expected = compute_logits(plain.network, windows)
@@ -43,9 +43,10 @@ def generate_attempts(plain: Plan) -> Iterator[Plan]:
 
 
 def equalise_channels(plan: Plan) -> Plan:
-    """Scale each channel between two layers to fill the range that all channels share.
+    """Apply cross-layer equalisation (Nagel et al., 2019).
 
-    The next layer's weights undo it, so the float function is the same (Nagel et al., 2019).
+    Each channel between two layers is scaled to fill the range that all channels share. The next
+    layer's weights undo the scaling, so the float function stays the same.
     """
     plan = replace(plan, network=copy.deepcopy(plan.network))
     peaks: dict[nn.Module, Tensor] = {}
@@ -67,7 +68,7 @@ def equalise_channels(plan: Plan) -> Plan:
 
 @torch.no_grad()
 def _equalise(first: WeightedLayer, second: WeightedLayer, peaks: Tensor) -> None:
-    # What a channel gains in the activation it loses in the next weights, so they meet halfway.
+    # Range gained in the activation is lost in the next weights, so the square root balances them.
     weight_peaks = second.weight.transpose(0, 1).flatten(1).abs().amax(dim=1)
     alive = (peaks > 0) & (weight_peaks > 0)
     if not alive.any():
@@ -82,7 +83,7 @@ def _equalise(first: WeightedLayer, second: WeightedLayer, peaks: Tensor) -> Non
 
 
 def trim_outliers(plan: Plan, windows: Tensor, expected: Tensor) -> Plan:
-    """Calibrate without the windows that stretch a range most, if the rest gain more by it."""
+    """Drop the calibration windows with the widest ranges, if that lowers the logit error."""
     per_window = simulation.measure_window_ranges(plan)
     spans = (per_window[..., 1] - per_window[..., 0]).flatten(1)
     mildest_first = (spans / spans.median(dim=0).values.clamp(min=1e-12)).amax(dim=1).argsort()
@@ -105,7 +106,7 @@ def trim_outliers(plan: Plan, windows: Tensor, expected: Tensor) -> Plan:
 def keep_sensitive_layers_float(
     plan: Plan, windows: Tensor, expected: Tensor, min_share: float
 ) -> Plan:
-    """Leave in float the layers that do most harm, while `least_share` of the weights is int8."""
+    """Leave the most sensitive layers in float, while `min_share` of the weights stays int8."""
     ranges = measure_ranges(plan)
 
     def measure_sensitivity(name: str) -> float:
@@ -125,7 +126,7 @@ def keep_sensitive_layers_float(
 
 
 def fine_tune(plan: Plan, original: Plan, steps: int = _TUNING_STEPS) -> Plan:
-    """Train through the rounding to give the original's logits, on augmented windows."""
+    """Distil the original's logits on augmented windows, with quantisation-aware training."""
     plan = replace(plan, network=copy.deepcopy(plan.network))
     windows, rng = torch.from_numpy(original.calibration), torch.Generator().manual_seed(0)
     augmentations = physical_augmentations(plan.network.network.spec, windows)

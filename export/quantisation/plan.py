@@ -1,4 +1,4 @@
-"""What a converter is given."""
+"""The input of a converter: a network, and how to quantise it."""
 
 import math
 from dataclasses import dataclass, replace
@@ -15,13 +15,15 @@ INT8_MIN_SHARE = 0.5
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Plan:
+    """A network with its calibration data and int8 layers. Without such layers it stays float."""
+
     network: Deployed
     calibration: NDArray[np.float32]
-    """(windows, time, channels). An activation's range is its least and greatest value on them."""
+    """The (windows, time, channels) data whose minimum and maximum set each activation's range."""
     int8_layers: tuple[str, ...] = ()
-    """The convolutions and linear layers to quantise: statically, and per output channel."""
+    """The convolutions and linear layers to quantise statically, per output channel."""
     fallbacks: tuple[str, ...] = ()
-    """What was done beyond plain post-training quantisation, in words for the user."""
+    """The steps taken beyond plain post-training quantisation, for the card's `remedies`."""
 
     @cached_property
     def layers(self) -> dict[str, WeightedLayer]:
@@ -34,9 +36,9 @@ class Plan:
         return int8 / count_weights(self.network)
 
     def quantises(self, weight: NDArray[np.floating]) -> bool:
-        """Whether these values, in any order, are the weight of a layer to quantise.
+        """Return whether these values, in any order, are the weight of a layer to quantise.
 
-        Converters rename and transpose weights, so their values are what is left to go by.
+        Converters rename and transpose weights, so a weight is identified by its size and L1 norm.
         """
         magnitude = _compute_l1_norm(weight)
         return any(
@@ -51,7 +53,7 @@ class Plan:
         return [(weight.size, _compute_l1_norm(weight)) for weight in weights]
 
 
-_TOLERANCE_BY_ITEMSIZE = {2: 1e-4, 4: 1e-7}  # By bytes: Core ML has rounded to fp16 by then.
+_TOLERANCE_BY_ITEMSIZE = {2: 1e-4, 4: 1e-7}  # Looser for fp16, to which Core ML has rounded.
 
 
 def _compute_l1_norm(weight: NDArray[np.floating]) -> float:
@@ -59,10 +61,11 @@ def _compute_l1_norm(weight: NDArray[np.floating]) -> float:
 
 
 def plan_int8(network: Deployed, calibration: NDArray[np.float32]) -> Plan:
-    """Scaling, features, attention, recurrence and the last layer stay float.
+    """Plan plain post-training quantisation of the convolutions and linear layers.
 
-    They hold few weights, and int8 logits would tie or swap wherever two classes are close. Only
-    last layers that hold most of a network's weights are quantised too.
+    Scaling, features, attention, recurrence and the output layers stay float. They hold few
+    weights, and int8 logits would tie or swap wherever two classes are close. The output layers are
+    quantised only if too few of the weights would be int8 without them.
     """
     layers, inner = find_weighted_layers(network), network.network
     last = [inner.head, *(list(head.children())[-1] for head in inner.heads.values())]

@@ -1,4 +1,4 @@
-"""int8 arithmetic imitated in PyTorch, to rank remedies and to train through."""
+"""Fake quantisation in PyTorch, for ranking fallbacks and for quantisation-aware training."""
 
 import itertools
 from collections.abc import Callable, Collection, Iterator
@@ -18,7 +18,7 @@ BATCH_SIZE = 32
 
 Range = tuple[float, float]
 Ranges = dict[str, tuple[Range, Range]]
-"""By layer, of its input and of its output."""
+"""The range of the input and of the output of each layer, by name."""
 
 
 def split_calibration(plan: Plan) -> tuple[Tensor, ...]:
@@ -26,21 +26,21 @@ def split_calibration(plan: Plan) -> tuple[Tensor, ...]:
 
 
 def compute_affine_params(low: float, high: float) -> tuple[float, int]:
-    """The scale and zero point with which 0 to 255 cover a range, and zero exactly."""
+    """Return the scale and zero point that map a range to 0 to 255, with zero exact."""
     low, high = min(low, 0.0), max(high, 0.0)
     scale = (high - low) / 255 or 1.0
     return scale, round(-low / scale)
 
 
 def compute_weight_scales(weight: Tensor) -> Tensor:
-    """(outputs,) steps, with which −127 to 127 cover each output channel."""
+    """Return the (outputs,) symmetric scales that map each output channel to −127 to 127."""
     return weight.detach().flatten(1).abs().amax(dim=1).clamp(min=1e-12) / 127
 
 
 def observe_layers(plan: Plan, observe: Callable[[str, Tensor, Tensor], None]) -> None:
-    """Run the calibration windows, and show `note` each int8 layer's name, input and output.
+    """Run the calibration windows, and pass each int8 layer's name, input and output to `observe`.
 
-    Engines fuse a ReLU into its layer, so the output is then the ReLU's.
+    Engines fuse a ReLU into the layer before it, so the output is taken after the ReLU.
     """
     rectified = set()
     for chain in find_sequentials(plan.network):
@@ -58,7 +58,7 @@ def observe_layers(plan: Plan, observe: Callable[[str, Tensor, Tensor], None]) -
 
 
 def measure_window_ranges(plan: Plan) -> Tensor:
-    """(windows, int8 layers, input and output, least and greatest)."""
+    """Return activation ranges as (windows, int8 layers, input and output, minimum and maximum)."""
     found: dict[str, list[Tensor]] = {name: [] for name in plan.int8_layers}
 
     def observe(name: str, *values: Tensor) -> None:
@@ -79,7 +79,7 @@ def measure_ranges(plan: Plan, per_window: Tensor | None = None) -> Ranges:
 
 
 def keep_bounding_windows(plan: Plan) -> Plan:
-    """Keep only the windows that set a range: the vendors' quantisers are slow over each."""
+    """Keep only the windows that set a range, because the vendors' calibration is slow."""
     if not plan.int8_layers:
         return plan
     per_window = measure_window_ranges(plan)
@@ -89,7 +89,7 @@ def keep_bounding_windows(plan: Plan) -> Plan:
 
 @contextmanager
 def fake_quantise(network: Deployed, ranges: Ranges, names: Collection[str]) -> Iterator[None]:
-    """Within the block, these layers round as in int8. Gradients pass straight through."""
+    """Make the named layers round as in int8 within the block, with straight-through gradients."""
     layers = find_weighted_layers(network)
 
     def hook(name: str, layer: nn.Module, inputs: tuple[Tensor, ...], _: Tensor) -> Tensor:
@@ -123,9 +123,9 @@ def compute_logits(network: Deployed, windows: Tensor) -> Tensor:
 
 
 def compute_logit_error(found: Tensor, expected: Tensor) -> Tensor:
-    """The mean absolute error of (windows, classes) logits, apart from a shift common to all.
+    """Return the mean absolute error of (windows, classes) logits, ignoring a shift per window.
 
-    Probabilities would tell less: on the training people, most are 0 or 1 either way.
+    Probabilities would tell less, because on the training users most are 0 or 1 either way.
     """
     difference = found - expected
     return (difference - difference.mean(dim=1, keepdim=True)).abs().mean()

@@ -1,4 +1,4 @@
-"""Limits of the user's own, which a file has to keep to get into the bundle."""
+"""The user's limits on the size, latency and score of an exported file."""
 
 import math
 import re
@@ -14,11 +14,18 @@ _MICROSECONDS = {"": 1, "us": 1, "\N{GREEK SMALL LETTER MU}s": 1, "ms": 1e3, "s"
 
 @dataclass(frozen=True, kw_only=True)
 class Budget:
+    """Limits that a file must meet to be put into the bundle. None means no limit.
+
+    Raises:
+        CstoolError: A limit is out of range.
+    """
+
     max_size_bytes: float | None = None
+    """The largest size of a file. For C it limits the flash, not the source."""
     max_latency_us: float | None = None
-    """The median on the exporting computer. It cannot hold a file that does not run there."""
+    """The largest median latency on this computer. It is not applied to files that cannot run."""
     min_f1: float | None = None
-    """The file's own macro-F1 on the held-out windows, from 0 to 1."""
+    """The lowest macro-F1 of the file on the held-out windows, from 0 to 1."""
 
     def __post_init__(self) -> None:
         for name, limit in (("size", self.max_size_bytes), ("latency", self.max_latency_us)):
@@ -29,7 +36,19 @@ class Budget:
 
     @classmethod
     def parse(cls, size: str | None, latency: str | None, min_f1: float | None) -> "Budget":
-        """From text such as `64kB` and `0.5ms`. Bare numbers are bytes and microseconds."""
+        """Read a budget from text with units.
+
+        Args:
+            size: A size such as `64kB` or `1.5MiB`. A bare number is in bytes.
+            latency: A time such as `50us` or `0.5ms`. A bare number is in microseconds.
+            min_f1: The lowest macro-F1, from 0 to 1.
+
+        Returns:
+            The budget, without a limit where an argument is None.
+
+        Raises:
+            CstoolError: A value cannot be read, or is out of range.
+        """
         return cls(
             max_size_bytes=_parse_quantity(size, _BYTES, "a size", "64kB or 1.5MB"),
             max_latency_us=_parse_quantity(latency, _MICROSECONDS, "a latency", "50us or 2ms"),
@@ -37,6 +56,14 @@ class Budget:
         )
 
     def missed_by(self, file: ModelFile) -> str | None:
+        """Check a file against the limits.
+
+        Args:
+            file: The file's entry in the model card.
+
+        Returns:
+            A description of each limit that it misses, or None if it meets them all.
+        """
         found, size, misses = file.verification, file.deployed_bytes, []
         if self.max_size_bytes is not None and size > self.max_size_bytes:
             misses.append(f"its {size:,} bytes are over the budget of {self.max_size_bytes:,.0f}")

@@ -1,4 +1,4 @@
-"""Windows that recordings seldom hold and a device surely meets."""
+"""Edge-case windows that recordings seldom hold, but that a device is sure to meet."""
 
 import numpy as np
 from numpy.typing import NDArray
@@ -7,11 +7,11 @@ from cstool.signals import SignalSpec, kind_of
 
 _STILL_WINDOWS = 8
 _FULL_SCALE = {"acc": 157.0, "linear_acc": 157.0, "gyro": 35.0}  # 16 g, and 2000 °/s.
-_HEADROOM = 4  # For sensors in the device's own units: times the largest value seen.
+_HEADROOM = 4  # Full scale for uncalibrated sensors, as a multiple of the largest value seen.
 
 
 def make_still_windows(spec: SignalSpec, calibration: NDArray[np.float32]) -> NDArray[np.float32]:
-    """A device at rest, in postures from the recordings: no motion, and no muscle at work."""
+    """Make windows of a device at rest: postures from the data, without motion or EMG activity."""
     rows = np.linspace(0, len(calibration) - 1, _STILL_WINDOWS).astype(int)
     moving = np.array([kind_of(name) in ("gyro", "linear_acc") for name in spec.channels])
     levels = np.where(moving, 0, calibration[rows].mean(axis=1, keepdims=True))
@@ -21,7 +21,7 @@ def make_still_windows(spec: SignalSpec, calibration: NDArray[np.float32]) -> ND
 def make_full_scale_windows(
     spec: SignalSpec, calibration: NDArray[np.float32]
 ) -> NDArray[np.float32]:
-    """Every channel at the end of its range: held at either, swinging, and at random."""
+    """Make windows with every channel saturated: high, low, alternating, and with random signs."""
     seen = _HEADROOM * float(np.abs(calibration).max())
     limits = np.array([_FULL_SCALE.get(kind_of(name), seen) for name in spec.channels])
     ones = np.ones((spec.window, len(limits)))

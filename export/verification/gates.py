@@ -1,4 +1,4 @@
-"""Runs a written file on its own engine, and holds it to PyTorch."""
+"""Compares an exported file with PyTorch on its own engine, and applies the accuracy gates."""
 
 import numpy as np
 from numpy.typing import NDArray
@@ -15,12 +15,13 @@ FP32_MAX_DIFFERENCE = 1e-4
 MIN_AGREEMENT = 0.98
 MAX_F1_LOSS = 0.01
 CONFIDENT_PROBABILITY = 0.9
-"""The probability from which PyTorch's answer to a still or full-scale window has to be kept."""
+"""From this probability on, PyTorch's class for a still or full-scale window must be kept."""
 
 
 def verify(
     engine: Engine, run: Run, reference: Reference, *, executed: bool, max_windows: int
 ) -> Verification:
+    """Measure the engine against the reference on held-out, still and full-scale windows."""
     calibration, test = run.windows()
     test, wanted = reference.subsample(max_windows, test)
     outputs = run_engine(engine, test, list(wanted))
@@ -29,7 +30,7 @@ def verify(
         for name in wanted
     ]
     found, expected = pairs[0]
-    # The weakest output counts. Where several labels can be true, so does each decision.
+    # The output with the lowest agreement counts. A multi-label model is compared label by label.
     agreements = [np.mean(one.argmax(axis=1) == other.argmax(axis=1)) for one, other in pairs]
     if run.training.multi_label:
         agreements[0] = _measure_label_agreement(found >= 0.5, expected >= 0.5)
@@ -71,6 +72,7 @@ def verify(
 
 
 def find_failed_gate(file: ModelFile) -> str | None:
+    """Describe the first accuracy gate that the file fails, or return None if it passes all."""
     found = file.verification
     if file.precision == "fp32" and found.max_difference > FP32_MAX_DIFFERENCE:
         return (
@@ -95,7 +97,7 @@ def find_failed_gate(file: ModelFile) -> str | None:
 
 
 def _measure_label_agreement(found: NDArray[np.bool_], expected: NDArray[np.bool_]) -> float:
-    """The F1 of one side's labels against the other's, so the many that both deny do not count."""
+    """Return the F1 between two multi-label predictions, which ignores the many true negatives."""
     positives = int(found.sum() + expected.sum())
     return 2 * int((found & expected).sum()) / positives if positives else 1.0
 

@@ -11,11 +11,11 @@ from cstool.signals import STANDARD_GRAVITY, SignalSpec, kind_of, sensor_of
 # Engines round differently from one processor to the next.
 _TOLERANCES = {"fp32": 1e-4, "fp16": 0.02, "int8": 0.05}
 _AMPLITUDES = (0, 0.25, 0.5, 1, 1, 2, 4, 100)
-"""Times the typical movement: from a device at rest to one at full scale."""
+"""Multiples of the typical amplitude, from a device at rest to one at full scale."""
 
 
 def generate_golden(spec: SignalSpec, calibration: NDArray[np.float32]) -> Golden:
-    """Sine waves and noise. All that they take from the recordings is one amplitude per sensor."""
+    """Generate sine waves with noise. Only one amplitude per sensor comes from the recordings."""
     rng, count = np.random.default_rng(0), len(spec.channels)
     sensors = np.array([sensor_of(channel) for channel in spec.channels])
     movement = calibration.std(axis=1).mean(axis=0)

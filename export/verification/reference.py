@@ -1,4 +1,4 @@
-"""PyTorch's answers, worked out once, to which every written file is held."""
+"""PyTorch's outputs, computed once, against which every exported file is verified."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -14,20 +14,21 @@ from cstool.train.artifacts.run import Run
 from cstool.train.data.windowset import WindowSet, spread_rows
 
 _NAME = "reference.npz"
-_MAX_RECURRENT_WINDOWS = 1000  # The papers' networks take hundreds of times longer over each.
+_MAX_RECURRENT_WINDOWS = 1000  # Recurrent networks take hundreds of times longer per window.
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Reference:
     rows: NDArray[np.int64]
-    """Which of the held-out windows are used."""
+    """The indices of the held-out windows that are used."""
     held_out: dict[str, NDArray[np.float32]]
-    """`probabilities`, then each head that is exported, as (rows, labels)."""
+    """The `probabilities` and then each exported head for those windows, as (rows, labels)."""
     still: NDArray[np.float32]
-    """(windows, classes) probabilities, like the next."""
+    """The probabilities for the still windows, as (windows, classes)."""
     full_scale: NDArray[np.float32]
+    """The probabilities for the full-scale windows, as (windows, classes)."""
     golden_windows: NDArray[np.float32]
-    """(windows, time, channels)"""
+    """The inputs of `golden.json`, as (windows, time, channels)."""
 
     @classmethod
     def compute(cls, run: Run, golden: Golden, heads: Sequence[str] = ()) -> "Reference":
@@ -71,7 +72,7 @@ class Reference:
     def subsample(
         self, count: int, test: WindowSet
     ) -> tuple[WindowSet, dict[str, NDArray[np.float32]]]:
-        """Held-out windows, and PyTorch's probabilities for them."""
+        """Return up to `count` evenly spread held-out windows, and PyTorch's outputs for them."""
         kept = spread_rows(len(self.rows), count)
         return test.select(self.rows[kept]), {
             name: own[kept] for name, own in self.held_out.items()

@@ -1,4 +1,4 @@
-"""Runs the converters side by side in child processes, which keeps their noise and crashes away."""
+"""Runs the converters in parallel child processes, which isolates their output and crashes."""
 
 import os
 import subprocess
@@ -18,13 +18,15 @@ WORKER = (sys.executable, "-u", "-P", "-m", "cstool.export.workers.worker")
 
 @dataclass(frozen=True, kw_only=True)
 class Converted:
+    """A worker's result for one format and precision, passed to the parent as a JSON file."""
+
     format: str
     precision: str
     file: ModelFile | None = None
-    """The measurements, if it came as far as those."""
+    """The file's measurements, or None if the export failed before they were taken."""
     expected: ExpectedOutputs | None = None
     problem: str | None = None
-    """Why it is not fit for the bundle."""
+    """The reason why the file must not go into the bundle."""
 
     @property
     def name(self) -> str:
@@ -38,7 +40,7 @@ class Converted:
 def convert(
     run: Path, folder: Path, targets: Mapping[str, Sequence[str]], prefix: str
 ) -> tuple[list[Converted], bytes]:
-    """Write each format in its precisions into `folder`. Also returns all that was printed."""
+    """Write each target into `folder`, and return the results and all that the workers printed."""
     # The converters' own temporary files go there too, and so are removed after a Ctrl-C.
     environment = os.environ | {"CUDA_VISIBLE_DEVICES": "", "TMPDIR": str(folder)}
     environment.setdefault(

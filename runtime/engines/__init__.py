@@ -14,14 +14,17 @@ from cstool.runtime.model import Engine
 
 @dataclass(frozen=True, kw_only=True)
 class EngineKind:
+    """What an engine needs, which is known without importing it."""
+
     module: str
-    """In this package; it has `load(path: Path) -> Engine`."""
+    """The module in this package, which has `load(path: Path) -> Engine`."""
     libraries: tuple[str, ...]
-    """Any one of these will do."""
+    """The importable libraries, any one of which is enough."""
     package: str
+    """The name to give to pip."""
     only_on_macos: bool = False
     compiled: bool = False
-    """The file is code. It is built and run only for a user who selects it."""
+    """Whether the file is source code, which is built and run only if the user selects it."""
 
     @property
     def installed(self) -> bool:
@@ -45,11 +48,11 @@ ENGINES = {
     ),
     "c": EngineKind(module="native", libraries=(), package="ziglang", compiled=True),
 }
-"""By format, the preferred one first."""
+"""The engines by format, in order of preference."""
 
 
 def find_engine_problem(format: str) -> CstoolError | None:
-    """Why files of this format cannot run on this computer."""
+    """Return the reason why files of this format cannot run on this computer, or None."""
     if format not in ENGINES:
         return CstoolError(f"This cstool has no engine for {format} files.", "Upgrade cstool.")
     kind = ENGINES[format]

@@ -18,7 +18,7 @@ class NativeEngine:
     def __init__(self, path: Path) -> None:
         source, compiler = model_source(path), find_host_compiler()
         assert compiler is not None
-        # PyDLL holds on to the interpreter's lock: letting go would take as long as an EMG window.
+        # PyDLL keeps the GIL, because releasing it would take as long as running an EMG window.
         library = ctypes.PyDLL(str(compile_cached(compiler, [*_FLAGS, source], [path], _LIBRARY)))
         self._library, self._prefix = library, source.stem
         sizes = (ctypes.c_int32 * 5).in_dll(library, f"{source.stem}_sizes")
@@ -36,7 +36,7 @@ class NativeEngine:
         self.name = self._describe()
 
     def use_path(self, name: str) -> bool:
-        """Leave the fastest path for another, if this processor has it."""
+        """Switch to the kernels of another instruction set, and return whether that worked."""
         found = bool(self._get_function("use_path")(self._pointers[0], name.encode()))
         self.name = self._describe()
         return found

@@ -1,4 +1,4 @@
-"""Keeps what engines announce from native code off the user's terminal."""
+"""Keeps the log messages of native libraries off the user's terminal."""
 
 import os
 import sys
@@ -8,7 +8,7 @@ from contextlib import contextmanager
 
 @contextmanager
 def mute_native_stderr() -> Iterator[None]:
-    """LiteRT 2.3 and ExecuTorch 1.5 log as they load, and have no setting against it."""
+    """Discard standard error. LiteRT 2.3 and ExecuTorch 1.5 always log as they load."""
     if sys.stderr is None:
         yield
         return

@@ -14,7 +14,7 @@ class OnnxEngine:
         options = onnxruntime.SessionOptions()
         options.intra_op_num_threads = options.inter_op_num_threads = 1
         options.log_severity_level = _ERRORS_ONLY
-        # Without this, int8 sums saturate on x86 processors that lack VNNI, as no phone's do.
+        # Without this, int8 sums saturate on x86 processors that lack VNNI. Phones do not saturate.
         options.add_session_config_entry("session.x64quantprecision", "1")
         self._session = onnxruntime.InferenceSession(
             path.read_bytes(), options, providers=["CPUExecutionProvider"]

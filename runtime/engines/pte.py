@@ -17,7 +17,7 @@ with warnings.catch_warnings(), mute_native_stderr():
     warnings.simplefilter("ignore")  # It calls itself experimental on every import.
     from executorch.extension.pybindings import portable_lib
 
-    # By name: the package brings PyTorch along, and the rest of the runtime must not import it.
+    # Imported dynamically, because nothing else in the runtime may depend on PyTorch.
     _from_numpy = importlib.import_module("torch").from_numpy
 
 
@@ -36,7 +36,8 @@ class ExecuTorchEngine:
             )
             self._method = self._program.load_method("forward")
             self._outputs = list(OUTPUTS)
-            # A program's outputs have no names, so each further head leaves a method in its name.
+            # Outputs have no names, so the export marks each auxiliary head with a method of its
+            # name.
             self._outputs += [name for name in HEAD_NAMES if _has_method(self._program, name)]
         self.input_shape = tuple(self._method.method_meta().input_tensor_meta(0).sizes())
         self.name = f"ExecuTorch {installed_versions(['executorch']).get('executorch', '')}"

@@ -35,7 +35,7 @@ def call(command, given):
 
 
 def run_windows(command, windows, *path):
-    """The path taken and (windows, classes + embedding); None where there is no such path."""
+    """Return the path taken and (windows, classes + embedding), or None for an absent path."""
     if (printed := call([*command, "windows", *path], windows.tobytes())) is None:
         return None
     name, _, values = printed.partition(b"\n")
@@ -43,7 +43,7 @@ def run_windows(command, windows, *path):
 
 
 def run_stream(command, model, given, samples, hop, smoothing_s):
-    """Rows and irregularities as `vectors.expected` gives them; None for refused settings."""
+    """Return what `vectors.expected` does, but from C, or None if the settings are refused."""
     printed = call([*command, "stream", samples, hop, round(1000 * smoothing_s)], given)
     if printed is None:
         return None

@@ -18,7 +18,7 @@ from synthetic import EMG, EMG_SPEC, GESTURES, csv_text, files_in, muscle, write
 
 
 def rotate_electrodes(label, seed, seconds=3.0):
-    """A wearer whose ring sits two electrodes on. `wave` is a gesture of their own."""
+    """Generate EMG from an armband that is turned by two electrodes. `wave` is a new gesture."""
     times, values = muscle("fist" if label == "wave" else label, seconds, seed)
     return times, np.roll(values, 2, axis=1) * ([0.1, 5] * 4 if label == "wave" else 1)
 

@@ -1,4 +1,4 @@
-"""Core ML: an ML Program that is also a classifier, and a stand-in engine for other systems."""
+"""Core ML: an ML Program that is also a classifier, and a simulator for other systems."""
 
 from cstool.export.formats.coreml.package import write
 from cstool.export.formats.coreml.simulator import Simulator

@@ -29,7 +29,7 @@ _EXACT_IN_FP16 = ("relu", "prelu", "max_pool", "transpose", "reshape")
 
 
 def _step_cell(states: Sequence[Any], projected: Any, recurrent: Any) -> tuple[Any, ...]:
-    """As `recurrence.next_states`, in Core ML's operations, which have no Python operators."""
+    """Do what `recurrence.step_cell` does in MIL operations, which have no Python operators."""
     if len(states) == 1:
         own, recurrent = (
             mb.split(x=gates, num_splits=3, axis=1) for gates in (projected, recurrent)
@@ -49,7 +49,10 @@ def _step_cell(states: Sequence[Any], projected: Any, recurrent: Any) -> tuple[A
 
 @register_torch_op(torch_alias=["cstool::gate_scan"])  # type: ignore[untyped-decorator]
 def gate_scan(context: Any, node: Any) -> None:
-    """coremltools 9 takes no GRU from `torch.export`, and Core ML's own has other equations."""
+    """Lower the scan operator to a while loop.
+
+    coremltools 9 takes no GRU from `torch.export`, and Core ML's own GRU has other equations.
+    """
     projected, weight, bias = _get_inputs(context, node)
     steps, units = projected.shape[0], weight.shape[1]
 
@@ -122,9 +125,9 @@ def _convert(network: Deployed, half: bool) -> Any:
 
 
 def _make_classifier(model: Any, labels: tuple[str, ...]) -> Any:
-    """Comes last, because coremltools 9 cannot compress a classifier.
+    """Add the classifier outputs. This comes last: coremltools 9 cannot compress a classifier.
 
-    Reading the program back also drops the converter's notes, which name this computer's folders.
+    Reading the program back also drops the converter's metadata, which has this computer's paths.
     """
     program = load_program(model)
     main = program.functions["main"]
@@ -142,7 +145,7 @@ def _make_classifier(model: Any, labels: tuple[str, ...]) -> Any:
 
 
 def _is_safe_in_fp16(operation: Any) -> bool:
-    """Layers with weights, and what merely passes their values on.
+    """Allow fp16 only for layers with weights, and for operations that just pass their values on.
 
     fp16 spans 6·10⁻⁵ to 65504. Raw EMG in volts lies below that, and sums, variances and attention
     scores can lie above it, so scaling, features, normalisation and loops stay in fp32.

@@ -223,7 +223,10 @@ class Simulator:
 
 
 def _find_largest_intermediate(kind: str, arguments: dict[str, Any], result: Array) -> float:
-    """The Neural Engine sums in fp16 too, so a sum can overflow on the way to a small result."""
+    """Return the largest magnitude among an operation's result and its internal sums.
+
+    The Neural Engine accumulates in fp16 too, so a sum can overflow on the way to a small result.
+    """
     if kind == "reduce_mean":
         result = np.abs(arguments["x"]).sum(tuple(arguments["axes"]))
     elif kind == "layer_norm":

@@ -48,7 +48,7 @@ def write(plan: Plan, target: ExportTarget) -> Contents:
 
 
 def check(path: Path) -> None:
-    """XNNPACK must take the whole graph; or, as it has no loops, all layers around them."""
+    """Raise unless XNNPACK takes the whole graph, or all layers outside the loops if it has any."""
     model = _parse(path.read_bytes())
     names = {_NAMES[code.builtinCode] for code in model.operatorCodes}
     if unwanted := sorted(n for n in names if n.startswith(("CUSTOM", "STABLEHLO", "VAR_HANDLE"))):
@@ -105,10 +105,10 @@ def _quantise(plan: Plan, content: bytes) -> Any:
 def _measure_ranges(
     content: bytes, windows: NDArray[np.float32], tensors: set[int]
 ) -> dict[int, Any]:
-    """The least and greatest value of these tensors.
+    """Return the minimum and maximum of these tensors over the calibration windows.
 
     ai-edge-quantizer 0.10's own calibrator fails on a loop, and by default takes a moving average
-    of the ranges, which clips the vigorous classes.
+    of the ranges, which clips the classes with large amplitudes.
     """
     interpreter = Interpreter(model_content=content, experimental_preserve_all_tensors=True)
     run = interpreter.get_signature_runner()

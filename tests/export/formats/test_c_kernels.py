@@ -122,7 +122,7 @@ def test_an_x86_processor_without_avx_takes_the_scalar_path(imu, tool):
 
 
 class CustomNetwork(Network):
-    """Nothing like the built-in models: odd widths, a kernel of 1, and a layer without ReLU."""
+    """A network unlike the built-in ones: odd widths, a kernel of 1, and a layer without ReLU."""
 
     def __init__(self, middle=None):
         super().__init__(IMU_SPEC)

@@ -27,7 +27,7 @@ from synthetic import EMG_SPEC, IMU_SPEC
 
 
 def unbalance_channels(run):
-    """The same function, with one channel whose range leaves the others no int8 step."""
+    """Return an equivalent network in which one channel's range swamps all the others in int8."""
     network = run.network()
     norm, after = network.blocks[1], network.blocks[3]
     with torch.no_grad():
