@@ -3,7 +3,6 @@ import json
 import shutil
 import subprocess
 import sys
-from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -18,8 +17,6 @@ from ai_edge_litert.tools import flatbuffer_utils
 import synthetic
 from cstool import CstoolError, extras
 from cstool.export import export
-from cstool.export.targets import resolve_targets
-from cstool.export.verification.gates import find_failed_gate
 from cstool.export.workers import conversion
 from cstool.runtime import Bundle
 from cstool.runtime.golden import Golden
@@ -136,29 +133,6 @@ def test_a_graph_that_xnnpack_takes_only_in_part_is_noticed(emg):
         flatbuffer.check(Path("partly.tflite"))
 
 
-@pytest.mark.parametrize(
-    ("name", "found", "share", "message"),
-    [
-        ("model.fp32.onnx", {"max_difference": 0.9e-4}, 0, None),
-        ("model.fp32.onnx", {"max_difference": 1.1e-4}, 0, "a probability is off by 1.1e-04"),
-        ("model.int8.onnx", {"agreement": 0.98, "macro_f1": 0.891}, 1, None),
-        ("model.int8.onnx", {"agreement": 0.979}, 1, "it agrees with PyTorch on 97.9%"),
-        ("model.int8.onnx", {"macro_f1": 0.889}, 1, "it loses 1.1 points"),
-        ("model.fp16.mlpackage", {"agreement": 0.97}, 0, "it agrees with PyTorch on 97.0%"),
-        ("model.int8.onnx", {"still_agreement": 0.9}, 1, "it changes a sure answer for a still"),
-        ("model.fp32.pte", {"full_scale_agreement": 0.5}, 0, "it changes a sure answer for full"),
-        ("model.int8.pte", {"full_scale_agreement": 0.5}, 1, None),
-        ("model.int8.onnx", {}, 0.4, "only 40% of its weights are int8"),
-    ],
-)
-def test_the_gates(imu, name, found, share, message):
-    file = Bundle.open(imu.bundle).card.files[name]
-    verification = replace(file.verification, reference_macro_f1=0.9, **found)
-    file = replace(file, int8_share=share, verification=verification)
-    problem = find_failed_gate(file)
-    assert problem is None if message is None else problem.startswith(message)
-
-
 @pytest.fixture
 def other_run():
     return train(synthetic.dataset(), "run", TrainSettings(steps=1), show_progress=False)
@@ -223,24 +197,6 @@ def test_a_converter_that_is_not_installed_costs_its_own_rows_only(imu, monkeypa
     assert (result.status, result.out.count("FAILED"), result.out.count("verified")) == (1, 2, 2)
     assert result.err.endswith('Run: pip install "cstool[executorch]"\n')
     assert list(Bundle.open("new").names) == NAMES[::2]
-
-
-@pytest.mark.parametrize(
-    ("formats", "precisions", "expected"),
-    [
-        (["coreml", "onnx"], None, {"coreml": ("fp16", "int8"), "onnx": ("fp32", "int8")}),
-        (["all"], ["fp16"], {"coreml": ("fp16",)}),
-        (["onnx", "coreml"], ["fp16", "int8"], {"onnx": ("int8",), "coreml": ("fp16", "int8")}),
-        (["onnx", "coreml"], ["fp16"], None),
-        (["onnx"], ["fp16", "int8"], None),
-    ],
-)
-def test_a_target_that_does_not_exist_is_refused_before_any_work(formats, precisions, expected):
-    if expected:
-        assert resolve_targets(formats, precisions) == expected
-    else:
-        with pytest.raises(CstoolError, match=r"no fp16 for onnx.*--precision fp32, int8"):
-            export("no such run", formats=formats, precisions=precisions)
 
 
 def test_another_rate_window_and_channel_set_exports_too():

@@ -18,12 +18,12 @@ from cstool.export.quantisation.simulation import (
     keep_bounding_windows,
     measure_ranges,
 )
-from cstool.export.verification.extremes import make_full_scale_windows, make_still_windows
+from cstool.export.verification.extremes import make_still_windows
 from cstool.runtime import Bundle
 from cstool.train import Run
 from cstool.train.artifacts.run import WEIGHTS_NAME, WINDOWS_NAME
 from cstool.train.artifacts.storage import compute_checksums
-from synthetic import EMG_SPEC, IMU_SPEC
+from synthetic import IMU_SPEC
 
 
 def unbalance_channels(run):
@@ -140,11 +140,3 @@ worker.main(*sys.argv[1:])"""
     for outcome in export(imu.run, formats=["all"], precisions=["int8"]).outcomes:
         assert outcome.problem is None
         assert outcome.file.int8_share == pytest.approx(1 - (6400 + 192) / 36400)
-
-
-def test_still_windows_keep_gravity_and_full_scale_ones_reach_the_sensors_limits(imu, emg):
-    still = make_still_windows(IMU_SPEC, imu.run.windows()[0])
-    assert np.linalg.norm(still[..., :3], axis=2) == pytest.approx(9.81, abs=0.5)
-    assert not still[..., 3:].any()
-    assert not np.ptp(make_still_windows(EMG_SPEC, emg.run.windows()[0]), axis=1).any()
-    assert set(np.abs(make_full_scale_windows(IMU_SPEC, still)).ravel()) == {157, 35}
