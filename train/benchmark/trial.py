@@ -8,6 +8,7 @@ from typing import Literal
 
 import numpy as np
 import torch
+from joblib import parallel_config
 from numpy.typing import NDArray
 from sklearn.ensemble import RandomForestClassifier
 
@@ -132,7 +133,9 @@ def _fit_forest(windows: WindowSet, classes: int, seed: int) -> tuple[Predictor,
     """Fit the random forest baseline, and return its classifier and its embedding."""
     shots = windows.select(windows.labels != UNLABELLED)
     forest = RandomForestClassifier(_TREES, random_state=seed % 2**32)
-    forest.fit(extract_features(shots), shots.labels)
+    # On a Dask worker, scikit-learn would otherwise send each tree back through the cluster.
+    with parallel_config("sequential"):
+        forest.fit(extract_features(shots), shots.labels)
     columns = np.eye(classes)[forest.classes_]
     return (
         lambda w: forest.predict_proba(extract_features(w)) @ columns,
