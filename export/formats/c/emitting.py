@@ -1,40 +1,15 @@
-"""Generates the C code of a program, in simple loops that the compiler can vectorise."""
-
-import math
-from dataclasses import dataclass, field
+"""Generates the C code of a program, step by step."""
 
 import numpy as np
 from numpy.typing import NDArray
 
-from cstool.export.formats.c.literals import format_float
-from cstool.export.formats.c.program import Expression, Layer, Matrix, Mean, Program, Step, Store
+from cstool.export.formats.c.code import ConstantArray, GeneratedCode, define_floats, format_type
+from cstool.export.formats.c.loops import LoopEmitter
+from cstool.export.formats.c.program import AveragePool, Layer, Matrix, Mean, Program, Step, Store
+from cstool.export.formats.c.rows import RowEmitter
 
-_VECTOR_LENGTH = 32  # In values. Narrow rows are processed in multiples of this.
-_PARTIAL_SUMS = 4  # Independent accumulators hide the latency of addition in a sum over time.
 _MAX_BIAS = 2**24
 _MAX_ACCUMULATOR = 2**30
-
-
-@dataclass(frozen=True)
-class ConstantArray:
-    """A `static const` array in `weights.h`."""
-
-    type: str
-    name: str
-    values: list[str]
-
-
-@dataclass
-class GeneratedCode:
-    """The pieces of C that the templates insert."""
-
-    arrays: list[ConstantArray] = field(default_factory=list)
-    layers: list[str] = field(default_factory=list)
-    """The definitions of the structs that describe each layer to its kernel."""
-    functions: list[str] = field(default_factory=list)
-    """The functions of the `Store` and `Mean` steps."""
-    body: list[str] = field(default_factory=list)
-    """The lines of the `CS_FORWARD` macro, which defines a forward pass per instruction set."""
 
 
 def emit(program: Program) -> GeneratedCode:
@@ -48,8 +23,13 @@ def emit(program: Program) -> GeneratedCode:
             kind = "q8" if step.result.quantisation else "f32"
             _define_layer(code, step, name, kind)
             calls[step] = f"cs_{kind}_##path(&{name}, "
+        elif isinstance(step, AveragePool) or (
+            isinstance(step, Store) and step.source.mixes_columns
+        ):
+            code.functions.append(RowEmitter(step, name).emit())
+            calls[step] = f"{name}("
         elif isinstance(step, Store | Mean):
-            code.functions.append(_LoopEmitter(code, step, name).emit())
+            code.functions.append(LoopEmitter(code, step, name).emit())
             calls[step] = f"{name}("
         else:
             calls[step] = "cs_softmax("
@@ -63,7 +43,7 @@ def emit(program: Program) -> GeneratedCode:
         ]
         count = (
             step.result.rows - first
-            if isinstance(step, Layer | Store | Mean)
+            if isinstance(step, Layer | Store | Mean | AveragePool)
             else step.source.columns
         )
         return f"{calls[step]}{', '.join(addresses)}, {count});"
@@ -86,22 +66,10 @@ def emit(program: Program) -> GeneratedCode:
     return code
 
 
-def _format_type(matrix: Matrix) -> str:
-    return "cs_q8" if matrix.quantisation else "float"
-
-
 def _format_address(matrix: Matrix, row: int) -> str:
     if matrix.offset is None:
         return f"window + {row * matrix.pitch}"
-    return f"({_format_type(matrix)} *)(void *)(memory + {matrix.offset + row * matrix.row_bytes})"
-
-
-def _define_floats(code: GeneratedCode, name: str, values: NDArray[np.floating]) -> str:
-    """Add a constant float array to `code`, and return its name."""
-    code.arrays.append(
-        ConstantArray("float", name, [format_float(value) for value in values.ravel()])
-    )
-    return name
+    return f"({format_type(matrix)} *)(void *)(memory + {matrix.offset + row * matrix.row_bytes})"
 
 
 def _pad_weights(layer: Layer) -> tuple[NDArray[np.float32], NDArray[np.float32]]:
@@ -126,8 +94,8 @@ def _emit_winograd(code: GeneratedCode, layer: Layer, name: str) -> list[str]:
         own = f"{name}_m{index}"
         # Both rows add m1, so it takes the bias.
         arrays = [
-            _define_floats(code, f"{own}_weights", factor),
-            _define_floats(code, f"{own}_biases", biases * (index == 1)),
+            define_floats(code, f"{own}_weights", factor),
+            define_floats(code, f"{own}_biases", biases * (index == 1)),
         ]
         fields = f"{len(factor)}, {parts.pitch}, {result.pitch}, 0, {', '.join(arrays)}"
         code.layers.append(f"static const cs_f32_layer {own} = {{{fields}}};")
@@ -147,8 +115,8 @@ def _define_layer(code: GeneratedCode, layer: Layer, name: str, kind: str) -> No
     shape = f"{layer.stride * given.pitch}, {result.pitch}"
     if not (given.quantisation and result.quantisation):
         arrays = (
-            _define_floats(code, f"{name}_weights", weights),
-            _define_floats(code, f"{name}_biases", biases),
+            define_floats(code, f"{name}_weights", weights),
+            define_floats(code, f"{name}_biases", biases),
         )
         fields = f"{len(weights)}, {shape}, {int(layer.relu)}, {', '.join(arrays)}"
     else:
@@ -175,108 +143,6 @@ def _define_layer(code: GeneratedCode, layer: Layer, name: str, kind: str) -> No
                 "int32_t", f"{name}_biases", [f"CS_BIAS({bias},{total})" for bias, total in terms]
             ),
         ]
-        scales = _define_floats(code, f"{name}_scales", factors)
+        scales = define_floats(code, f"{name}_scales", factors)
         fields = f"{len(grouped)}, {shape}, {result_zero}, {name}_weights, {name}_biases, {scales}"
     code.layers.append(f"static const cs_{kind}_layer {name} = {{{fields}}};")
-
-
-class _LoopEmitter:
-    """Generates the function of one `Store` or `Mean`, with `r` as the row and `c` the column."""
-
-    def __init__(self, code: GeneratedCode, step: Store | Mean, name: str) -> None:
-        self._code, self._step, self._name = code, step, name
-        self._inputs, self._constants = step.inputs(), dict[Expression, str]()
-        columns = step.source.columns
-        contiguous = step.result.pitch == columns and all(
-            leaf.constant is not None
-            or (leaf.rows > 1 and leaf.matrix and leaf.matrix.pitch == columns)
-            for leaf in step.source.leaves()
-        )
-        self._rows_per_pass = (
-            _VECTOR_LENGTH // math.gcd(_VECTOR_LENGTH, columns)
-            if isinstance(step, Store) and contiguous
-            else 1
-        )
-
-    def emit(self) -> str:
-        step = self._step
-        inputs = [f"const {_format_type(m)} *restrict in{i}" for i, m in enumerate(self._inputs)]
-        output = f"{_format_type(step.result)} *restrict out"
-        head = f"{self._name}({', '.join(inputs)}, {output}, int rows)"
-        lines = self._emit_store(step) if isinstance(step, Store) else self._emit_mean(step)
-        return "\n".join([f"CS_INLINE void {head} {{", *(f"    {line}" for line in lines), "}"])
-
-    def _emit_store(self, step: Store) -> list[str]:
-        columns, rows = step.source.columns, self._rows_per_pass
-        quantisation = step.result.quantisation
-        value = (
-            self._emit_quantised(step.source, *quantisation)
-            if quantisation
-            else self._emit_expression(step.source)
-        )
-        statement = f"    out[r * {step.result.pitch} + {step.first_column} + c] = {value};"
-        lines = ["int r = 0;", f"CS_ROLLED for (; r + {rows} <= rows; r += {rows})"]
-        lines += [f"    CS_ROLLED for (int c = 0; c < {rows * columns}; c++)", f"    {statement}"]
-        if rows > 1:
-            lines += [f"CS_ROLLED for (int c = 0; c < rows % {rows} * {columns}; c++)", statement]
-        return lines
-
-    def _emit_quantised(self, expression: Expression, scale: float, zero: int) -> str:
-        """Quantise an expression. If it ends in a clamp, fuse that with the clamp to int8."""
-        ends = np.array([-zero, 255 - zero], float)
-        bounds = [
-            o.constant[0] for o in expression.operands if o.constant is not None and o.columns == 1
-        ]
-        if expression.pattern.startswith("cs_clamp") and len(bounds) == 2:
-            expression, ends = expression.operands[0], np.clip(np.divide(bounds, scale), *ends)
-        scaled = f"{self._emit_expression(expression)} * {format_float(1 / scale)}"
-        return f"cs_quantise(cs_clamp({scaled}, {', '.join(map(format_float, ends))}), {zero})"
-
-    def _emit_mean(self, step: Mean) -> list[str]:
-        value = self._emit_expression(step.source)
-        columns, count = step.source.columns, step.source.rows
-        if not step.over_time:
-            return [
-                "for (int r = 0; r < rows; r++) {",
-                "    float sum = 0.0f;",
-                f"    for (int c = 0; c < {columns}; c++) sum += {value};",
-                f"    out[r] = sum * {format_float(1 / columns)};",
-                "}",
-            ]
-        parts, each = (
-            _PARTIAL_SUMS if columns < _VECTOR_LENGTH else 1,
-            f"CS_ROLLED for (int c = 0; c < {columns}; c++)",
-        )
-        total = " + ".join(f"sums[{part}][c]" for part in range(parts))
-        return [
-            f"float sums[{parts}][{columns}] = {{{{0.0f}}}};",
-            "(void)rows;",
-            f"CS_ROLLED for (int first = 0; first < {count - count % parts}; first += {parts})",
-            f"    CS_UNROLLED for (int part = 0, r = first; part < {parts}; part++, r++)",
-            f"        {each} sums[part][c] += {value};",
-            f"for (int r = {count - count % parts}; r < {count}; r++)",
-            f"    {each} sums[0][c] += {value};",
-            f"{each} out[c] = ({total}) * {format_float(1 / count)};",
-        ]
-
-    def _emit_expression(self, expression: Expression) -> str:
-        if expression.operands:
-            return expression.pattern.format(*map(self._emit_expression, expression.operands))
-        if expression.constant is not None:
-            if expression.columns == 1:
-                return format_float(expression.constant[0])
-            if expression not in self._constants:
-                name = f"{self._name}_constant{len(self._constants)}"
-                values = np.tile(expression.constant, self._rows_per_pass)
-                self._constants[expression] = _define_floats(self._code, name, values)
-            return f"{self._constants[expression]}[c]"
-        matrix = expression.matrix
-        assert matrix is not None
-        terms = [f"r * {matrix.pitch}"] * (expression.rows > 1)
-        terms += ["c"] * (expression.columns > 1 or self._rows_per_pass > 1)
-        index = " + ".join([*terms, str(expression.first_row * matrix.pitch)]).removesuffix(" + 0")
-        value = f"in{self._inputs.index(matrix)}[{index}]"
-        if matrix.quantisation:
-            scale, zero = matrix.quantisation
-            return f"cs_dequantise({value}, {zero}, {format_float(scale)})"
-        return value

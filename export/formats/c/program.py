@@ -1,6 +1,6 @@
 """The intermediate representation of the C export: steps over (time, channel) matrices."""
 
-from collections.abc import Iterator
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -41,16 +41,38 @@ class Expression:
     first_row: int = 0
     constant: NDArray[np.float32] | None = None
     """The values of a constant leaf, as (columns,)."""
+    column_sources: tuple[tuple["Expression", int], ...] = ()
+    """For a slice or a concatenation of channels: the expression and column behind each column."""
 
     @classmethod
     def from_matrix(cls, matrix: Matrix) -> "Expression":
         return cls(rows=matrix.rows, columns=matrix.columns, matrix=matrix)
 
-    def leaves(self) -> Iterator["Expression"]:
-        if not self.operands:
-            yield self
-        for operand in self.operands:
-            yield from operand.leaves()
+    @classmethod
+    def from_columns(cls, sources: "Sequence[tuple[Expression, int]]") -> "Expression":
+        rows = max(expression.rows for expression, _ in sources)
+        return cls(rows=rows, columns=len(sources), column_sources=tuple(sources))
+
+    def list_nodes(self) -> list["Expression"]:
+        """Return this expression and all below it, each once however often it is used."""
+        nodes: dict[Expression, None] = {}
+
+        def visit(node: Expression) -> None:
+            if node not in nodes:
+                nodes[node] = None
+                for child in (*node.operands, *(source for source, _ in node.column_sources)):
+                    visit(child)
+
+        visit(self)
+        return list(nodes)
+
+    def leaves(self) -> list["Expression"]:
+        return [node for node in self.list_nodes() if not (node.operands or node.column_sources)]
+
+    @property
+    def mixes_columns(self) -> bool:
+        """Whether a column depends on other columns, so that no one loop computes them all."""
+        return any(node.column_sources for node in self.list_nodes())
 
 
 @dataclass(kw_only=True, eq=False)
@@ -83,6 +105,17 @@ class Mean(Step):
     """Averages over time, or else over the channels."""
 
     over_time: bool
+
+
+@dataclass(kw_only=True, eq=False)
+class AveragePool(Step):
+    """A moving average over time."""
+
+    kernel: int
+    stride: int
+
+    def count_source_rows(self, result_rows: int) -> int:
+        return (result_rows - 1) * self.stride + self.kernel
 
 
 @dataclass(kw_only=True, eq=False)

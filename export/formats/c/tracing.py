@@ -8,6 +8,7 @@ import torch
 from torch import fx
 
 from cstool.export.formats.c.program import (
+    AveragePool,
     Expression,
     Layer,
     Matrix,
@@ -28,6 +29,7 @@ _PATTERNS = {
     "log": "cs_log({})",
     "mul": "({} * {})",
     "relu": "cs_relu({})",
+    "sqrt": "cs_sqrt({})",
     "sub": "({} - {})",
 }
 
@@ -162,8 +164,11 @@ class _Tracer:
     ) -> _Value:
         if value.axes[dim] == "-":
             return value
-        if value.axes[dim] != "t" or step != 1:
-            raise _make_unsupported_error(node, " other than a span of time")
+        if step != 1:
+            raise _make_unsupported_error(node, " with a step")
+        if value.axes[dim] == "c":
+            columns = _list_columns(value.expression)[start:end]
+            return replace(value, expression=Expression.from_columns(columns))
         span, expression = range(value.expression.rows)[start:end], value.expression
         expression = (
             expression
@@ -178,6 +183,8 @@ class _Tracer:
     ) -> _Value:
         dims = [dim % len(value.axes) for dim in dims] or range(len(value.axes))
         expression = value.expression
+        if expression.mixes_columns:
+            expression = Expression.from_matrix(self._materialise(expression))
         for kind in sorted({value.axes[dim] for dim in dims} - {"-"}, reverse=True):
             result = (
                 _make_matrix(1, expression.columns)
@@ -191,10 +198,37 @@ class _Tracer:
             expression, "".join(gone if d in dims else a for d, a in enumerate(value.axes))
         )
 
+    def _sum_node(
+        self, node: fx.Node, value: _Value, dims: Any = (), keepdim: bool = False
+    ) -> _Value:
+        if [value.axes[dim] for dim in dims] != ["c"] or not keepdim:
+            raise _make_unsupported_error(node, " other than over the channels, with keepdim")
+        terms = tuple(Expression.from_columns([one]) for one in _list_columns(value.expression))
+        pattern = f"({' + '.join(['{}'] * len(terms))})"
+        total = Expression(rows=value.expression.rows, columns=1, pattern=pattern, operands=terms)
+        return replace(value, expression=total)
+
+    def _avg_pool2d_node(
+        self, node: fx.Node, value: _Value, kernel: list[int], stride: Any = (), *more: Any
+    ) -> _Value:
+        if value.axes != "-c-t" or kernel[0] != 1 or list(more) != [[0, 0]][: len(more)]:
+            raise _make_unsupported_error(node, " that is padded or not over time alone")
+        source, length, step = value.expression, kernel[1], (stride or kernel)[1]
+        result = _make_matrix((source.rows - length) // step + 1, source.columns)
+        self._steps.append(AveragePool(source=source, result=result, kernel=length, stride=step))
+        return replace(value, expression=Expression.from_matrix(result))
+
+    def _squeeze_node(self, node: fx.Node, value: _Value, dim: int) -> _Value:
+        dim %= len(value.axes)
+        return replace(value, axes=value.axes[:dim] + value.axes[dim + 1 :])
+
     def _cat_node(self, node: fx.Node, values: list[_Value], dim: int = 0) -> _Value:
         axes = max((value.axes for value in values), key=lambda own: own[dim] == "c")
         if axes[dim] != "c":
             raise _make_unsupported_error(node, " other than of channels")
+        if values[0].expression.rows > 1:  # Fused into its consumer, it needs no float copy.
+            columns = [column for value in values for column in _list_columns(value.expression)]
+            return _Value(Expression.from_columns(columns), axes)
         result, column = (
             _make_matrix(values[0].expression.rows, sum(v.expression.columns for v in values)),
             0,
@@ -267,6 +301,10 @@ class _Tracer:
         if consumers == ["relu"]:
             self._values[next(iter(node.users))] = value
         return value
+
+
+def _list_columns(expression: Expression) -> list[tuple[Expression, int]]:
+    return [(expression, column) for column in range(expression.columns)]
 
 
 def _make_matrix(rows: int, columns: int, quantisation: tuple[float, int] | None = None) -> Matrix:

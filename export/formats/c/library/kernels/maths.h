@@ -41,6 +41,20 @@ CS_INLINE float cs_dequantise(cs_q8 level, int zero, float scale) {
     return (float)(level - CS_LOWEST - zero) * scale;
 }
 
+/* The square root of x >= 0. Halving the exponent gives 1 / sqrt(x) to within 4%, and three
+   Newton steps refine that to the precision of a float. */
+CS_INLINE float cs_sqrt(float x) {
+    cs_pun pun;
+    pun.value = x;
+    pun.bits = 0x5f3759dfu - (pun.bits >> 1);
+    const float half = 0.5f * x;
+    float y = pun.value;
+    y *= 1.5f - half * y * y;
+    y *= 1.5f - half * y * y;
+    y *= 1.5f - half * y * y;
+    return x * y;
+}
+
 /* For x > 0. With x = m 2^e and m near 1, ln m is the series of 2 artanh((m - 1) / (m + 1)). */
 CS_INLINE float cs_log(float x) {
     const uint32_t root_half = 0x3f3504f3u;
