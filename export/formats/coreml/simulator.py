@@ -52,6 +52,13 @@ def _conv(x: Array, weight: Array, pad_type: str, pad: Array, bias: Any = None, 
     ).numpy()
 
 
+def _avg_pool(x: Array, pad_type: str, pad: Array, ceil_mode: bool, **op: Any) -> Array:
+    if ceil_mode or pad_type not in ("valid", "custom") or np.any(pad):
+        raise NotImplementedError("a padded average cannot be simulated")
+    sizes, strides = op["kernel_sizes"].tolist(), op["strides"].tolist()
+    return torch.nn.functional.avg_pool2d(torch.tensor(x), sizes, strides).numpy()
+
+
 def _max_pool(x: Array, pad_type: str, pad: Array, ceil_mode: bool, **op: Any) -> Array:
     sizes, strides = op["kernel_sizes"].tolist(), op["strides"].tolist()
     padded = _pad(x, pad_type, pad, -np.inf)
@@ -110,6 +117,7 @@ def _dequantise(quantized_data: Array, zero_point: Array, scale: Array, axis: in
 _OPERATIONS: dict[str, Callable[..., Any]] = {
     "abs": lambda x: np.abs(x),
     "add": lambda x, y: x + y,
+    "avg_pool": _avg_pool,
     "batch_norm": _batch_norm,
     "cast": lambda x, dtype: x,
     "clip": lambda x, alpha, beta: np.clip(x, alpha, beta),
@@ -135,6 +143,7 @@ _OPERATIONS: dict[str, Callable[..., Any]] = {
     "prelu": lambda x, alpha: np.where(x < 0, (x.swapaxes(1, -1) * alpha).swapaxes(1, -1), x),
     "real_div": lambda x, y: x / y,
     "reduce_mean": lambda x, axes, keep_dims: x.mean(tuple(axes), keepdims=bool(keep_dims)),
+    "reduce_sum": lambda x, axes, keep_dims: x.sum(tuple(axes), keepdims=bool(keep_dims)),
     "relu": lambda x: np.maximum(x, 0),
     "reshape": lambda x, shape: x.reshape(shape),
     "reverse": lambda x, axes: np.flip(x, tuple(axes)),
