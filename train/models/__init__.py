@@ -12,9 +12,13 @@ from cstool.train.models.deepsense import DeepSense
 from cstool.train.models.emg_convnet import EmgConvNet
 from cstool.train.models.emg_mlp import EmgBands, EmgMlp
 from cstool.train.models.imu_cnn import ImuCnn
+from cstool.train.models.imu_gravity import ImuGravity
 from cstool.train.models.network import Network
 
 MODELS: dict[str, Callable[[SignalSpec, int], Network]] = {
+    "imu-gravity": partial(ImuGravity, axes="unsigned"),
+    "imu-gravity-signed": partial(ImuGravity, axes="signed"),
+    "imu-gravity-invariant": partial(ImuGravity, axes="none"),
     "imu-cnn": ImuCnn,
     "emg-mlp": EmgMlp,
     "emg-bands": EmgBands,
@@ -27,7 +31,6 @@ MODELS: dict[str, Callable[[SignalSpec, int], Network]] = {
     "claudia-lstm": partial(ClaudiaLstm, recurrent=True),
     "claudia-features": partial(ClaudiaLstm, recurrent=False),
 }
-DEFAULT_MODELS = {"imu": "imu-cnn", "emg": "emg-mlp"}
 
 
 def build_network(name: str, spec: SignalSpec, classes: int) -> Network:

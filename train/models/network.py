@@ -37,6 +37,8 @@ class Network(nn.Module, ABC):
     """This layer maps the embedding to the logits."""
     learning_rate = 1e-3
     """This is the peak learning rate at which the network trains well on labels."""
+    is_flip_invariant = False
+    """Whether its output stays the same when the device is turned by 180° about one of its axes."""
 
     def __init__(self, spec: SignalSpec) -> None:
         super().__init__()
@@ -148,6 +150,10 @@ class Network(nn.Module, ABC):
             The (batch, size) values in which one user's classes separate most clearly.
         """
         return self.embed(windows)
+
+    def adapt_encoder(self, weights: dict[str, Tensor]) -> dict[str, Tensor]:
+        """Convert the weights of a pretrained encoder to this variant of its architecture."""
+        return weights
 
     def encoder_parameters(self) -> dict[str, nn.Parameter]:
         """List the parameters that pretraining trains.
