@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 from cstool.errors import CstoolError, join_names
 from cstool.lda import LdaProjection
 from cstool.recording import UNCERTAIN
+from cstool.robustness import find_weaknesses
 from cstool.scores import Scores
 from cstool.signals import SignalSpec
 
@@ -101,11 +102,22 @@ class Training:
     """The calibration on validation users, or None if there was none."""
     levels: dict[str, tuple[float, ...]] = field(default_factory=dict)
     """The RMS amplitude of each sensor at the 1st and 99th percentile of the training windows."""
+    encoder: str | None = None
+    """The name of the built-in encoder whose training this model builds on, if there is one."""
+    mount: str | None = None
+    """Whether a motion model was trained for `any` orientation of the device, or a `fixed` one."""
+    robustness: dict[str, float] = field(default_factory=dict)
+    """The macro-F1 of a sample of the held-out windows, as recorded and under each perturbation."""
 
     @property
     def multi_label(self) -> bool:
         """Whether several labels can be true at once, each with a probability of its own."""
         return self.scores.decisions_by_user is not None
+
+    @property
+    def weaknesses(self) -> list[str]:
+        """Warnings with remedies, for a score near chance or a large drop under a perturbation."""
+        return find_weaknesses(self.scores, self.robustness, self.mount)
 
     @property
     def caveat(self) -> str | None:
