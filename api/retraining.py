@@ -1,0 +1,67 @@
+"""Retrains the built-in models and encoders in place: `python -m cstool.api.retraining DATA`.
+
+DATA holds the folders motionsense, dsads, wisdm and sp-sw-har.
+"""
+
+import argparse
+import logging
+import shutil
+import sys
+import tempfile
+from pathlib import Path
+
+from cstool.atomic import atomic_file, atomic_folder
+from cstool.errors import CstoolError
+from cstool.export import export
+from cstool.export.built_in import derive_c_prefix
+from cstool.records import encode_record
+from cstool.runtime.builtin import BUILT_IN_FOLDER, BUILT_IN_MODELS
+from cstool.train.activity.recipe import Recipe
+from cstool.train.activity.sources import load_sources, pool_recordings
+from cstool.train.activity.training import choose_test_users, train_built_in
+from cstool.train.pretrained.encoders import ENCODERS_FOLDER
+from cstool.train.pretrained.overlap import SEEN_PATH, SEEN_VERSION, SeenData
+
+log = logging.getLogger(__name__)
+
+
+def retrain(data: Path, names: list[str], recipe: Recipe) -> None:
+    """Replace each model and its encoder, once all its files have passed verification.
+
+    The runs hold people's windows, so they stay outside the package, under `runs/`.
+    """
+    datasets = load_sources(data)
+    recordings = pool_recordings(datasets)
+    test_users = choose_test_users(recordings)
+    for name in names:
+        with tempfile.TemporaryDirectory(prefix="cstool-") as temporary:
+            encoder, bundle = Path(temporary, "encoder"), Path(temporary, "bundle")
+            run = train_built_in(name, recordings, test_users, recipe, Path("runs", name), encoder)
+            export(
+                run, formats=["all"], precisions=["int8"], out=bundle, prefix=derive_c_prefix(name)
+            ).raise_if_failed()
+            for source, target in ((bundle, BUILT_IN_FOLDER), (encoder, ENCODERS_FOLDER)):
+                with atomic_folder(target / name) as draft:
+                    shutil.copytree(source, draft, dirs_exist_ok=True)
+        with atomic_file(SEEN_PATH) as draft:
+            seen = SeenData.from_datasets(datasets, test_users)
+            draft.write_text(encode_record(seen, SEEN_VERSION, indent=None), encoding="ascii")
+        log.info("%s: macro-F1 %.3f on its test users.", name, run.training.scores.macro_f1)
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("data", type=Path, metavar="DATA")
+    parser.add_argument("--model", action="append", choices=BUILT_IN_MODELS, help="Default: all.")
+    parser.add_argument("--steps", type=int, default=Recipe().steps)
+    arguments = parser.parse_args()
+    logging.basicConfig(level=logging.INFO, format="%(message)s")
+    try:
+        names = arguments.model or list(BUILT_IN_MODELS)
+        retrain(arguments.data, names, Recipe(steps=arguments.steps))
+    except CstoolError as error:
+        sys.exit(f"error: {error}")
+
+
+if __name__ == "__main__":
+    main()

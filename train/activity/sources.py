@@ -1,0 +1,74 @@
+"""Reads the public data sets that the built-in models are trained on."""
+
+import itertools
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+
+from cstool.errors import CstoolError
+from cstool.recording import Recording
+from cstool.recordings import Dataset, load_dataset
+
+FOLDERS = {
+    "MotionSense": "motionsense",
+    "DSADS": "dsads",
+    "WISDM": "wisdm",
+    "sp-sw-har": "sp-sw-har",
+}
+"""The folder of each data set. Their licences allow weights that are trained on them to ship."""
+
+_MIN_WALK_S = 5.2  # A shorter walk gives no training window.
+
+
+def load_sources(folder: Path) -> list[Dataset]:
+    """Read each of `FOLDERS` from its sub-folder."""
+    datasets = []
+    for name, subfolder in FOLDERS.items():
+        datasets.append(load_dataset(folder / subfolder))
+        if datasets[-1].layout != name:
+            raise CstoolError(
+                f"{folder / subfolder} is not {name} as its authors publish it.",
+                "`cstool datasets` says where to get it.",
+            )
+    return datasets
+
+
+def pool_recordings(datasets: Sequence[Dataset]) -> list[Recording]:
+    """Return all the recordings, with users named like `WISDM/1600` and one position per limb."""
+    return [
+        replace(
+            recording,
+            dataset=dataset.layout,
+            user=f"{dataset.layout}/{recording.user}",
+            position=_simplify_position(recording.position),
+        )
+        for dataset in datasets
+        for recording in (
+            _join_walks(dataset.recordings) if dataset.layout == "sp-sw-har" else dataset.recordings
+        )
+    ]
+
+
+def _simplify_position(position: str) -> str:
+    return position.removeprefix("left_").removeprefix("right_").partition("_")[0]
+
+
+def _join_walks(recordings: Sequence[Recording]) -> Iterator[Recording]:
+    """Join the walks and turns of each timed up-and-go test, as each is shorter than a window."""
+    for (_, _, walks), group in itertools.groupby(
+        recordings, lambda r: (r.session, r.device, r.label in ("walking", "turning"))
+    ):
+        parts = list(group)
+        tracks = {
+            sensor: replace(
+                track,
+                timestamps_ns=np.concatenate([p.tracks[sensor].timestamps_ns for p in parts]),
+                values=np.concatenate([p.tracks[sensor].values for p in parts]),
+            )
+            for sensor, track in parts[0].tracks.items()
+        }
+        joined = replace(parts[0], tracks=tracks, label="walking")
+        if walks and joined.duration_s >= _MIN_WALK_S:
+            yield joined

@@ -1,0 +1,4 @@
+"""The encoders that ship with cstool, and what they were trained on.
+
+`make models` writes the sub-folders and `seen.json`.
+"""
