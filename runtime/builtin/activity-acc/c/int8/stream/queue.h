@@ -1,0 +1,56 @@
+/* The ring buffer of one sensor's samples.
+
+   The samples form contiguous blocks, with strictly increasing timestamps and no gap. The oldest
+   block is the head. The newest is open while more samples can join it. */
+#ifndef CS_QUEUE_H
+#define CS_QUEUE_H
+
+#define CS_MAX_TIMESTAMP_NS ((int64_t)1 << 62)
+
+typedef CS_NAME(stream) cs_stream;
+typedef CS_NAME(queue) cs_queue;
+typedef CS_NAME(sample) cs_sample;
+
+#define CS_EACH_QUEUE(queue)                                                                       \
+    for (cs_queue *queue = stream->queues; queue < stream->queues + CS_SENSORS; queue++)
+
+/* Returns the sample at `index`, counted from the oldest. */
+static cs_sample *cs_at(const cs_queue *queue, int32_t index) {
+    index += queue->oldest;
+    return queue->samples + (index < queue->capacity ? index : index - queue->capacity);
+}
+
+/* Returns the last timestamp of the head, which must not be empty. */
+static int64_t cs_head_end_ns(const cs_queue *queue) {
+    return cs_at(queue, queue->head_count - 1)->timestamp_ns;
+}
+
+static int cs_head_is_closed(const cs_queue *queue) {
+    return queue->head_count < queue->count || !queue->open;
+}
+
+/* Drops the oldest samples of the head. If none is left, the next block becomes the head. */
+static void cs_drop_oldest(cs_queue *queue, int32_t count) {
+    queue->oldest = (int32_t)(cs_at(queue, count) - queue->samples);
+    queue->count -= count;
+    queue->head_count -= count;
+    queue->first_needed = queue->first_needed > count ? queue->first_needed - count : 0;
+    if (queue->head_count || !queue->count) return;
+    queue->start_ns = cs_at(queue, 0)->timestamp_ns;
+    do queue->head_count++;
+    while (queue->head_count < queue->count && !cs_at(queue, queue->head_count)->starts_block);
+}
+
+/* Adds the sample that is already stored after the last one to a block, with this timestamp. */
+static void cs_commit(cs_queue *queue, int64_t timestamp_ns, int starts_block) {
+    cs_sample *sample = cs_at(queue, queue->count);
+    sample->timestamp_ns = timestamp_ns;
+    sample->starts_block = starts_block;
+    if (!queue->count) queue->start_ns = timestamp_ns;
+    if (!queue->count || (queue->head_count == queue->count && !starts_block)) queue->head_count++;
+    queue->count++;
+}
+
+static void cs_close(cs_queue *queue) { queue->open = queue->pending = 0; }
+
+#endif

@@ -1,0 +1,72 @@
+/* The public functions of a stream. The headers below it include each other in one direction:
+   input, segments, then recognizer and interpolation, and last queue. */
+
+#include "input.h"
+#include "queue.h"
+#include "recognizer.h"
+#include "segments.h"
+
+static void cs_clear(cs_stream *stream) {
+    CS_EACH_QUEUE(queue) {
+        queue->oldest = queue->count = queue->head_count = queue->first_needed = 0;
+        queue->start_ns = 0;
+        cs_close(queue);
+    }
+    stream->segment = CS_NO_SEGMENT;
+    stream->origin_ns = stream->frame_count = stream->window_start = 0;
+}
+
+void CS_NAME(reset)(cs_stream *stream) {
+    const CS_NAME(irregularities) none = {0, 0, 0, 0, 0, 0};
+    stream->irregular = none;
+    cs_clear(stream);
+}
+
+int CS_NAME(configure)(cs_stream *stream, int32_t hop, double smoothing_s, double min_confidence) {
+    if (!(hop >= 1 && hop <= 16384 && smoothing_s >= 0 && smoothing_s <= 3600 &&
+          min_confidence >= 0 && min_confidence <= 1))
+        return 0;
+    stream->hop = hop;
+    stream->decay = smoothing_s > 0 ? cs_exp_negative(hop * (CS_PERIOD_NS / 1e9) / smoothing_s) : 0;
+    stream->min_confidence = min_confidence;
+    CS_NAME(reset)(stream);
+    return 1;
+}
+
+int CS_NAME(wear)(cs_stream *stream, const CS_NAME(wearer) *wearer) {
+    if (wearer && (wearer->classes < CS_CLASSES || wearer->classes > CS_MAX_CLASSES)) return 0;
+    stream->wearer = wearer;
+    CS_NAME(reset)(stream);
+    return 1;
+}
+
+int CS_NAME(open)(cs_stream *stream, cs_sample *samples, size_t count, CS_NAME(callback) *callback,
+                  void *context) {
+    const size_t most = (size_t)INT32_MAX / 2;
+    const size_t each = count / CS_SENSORS < most ? count / CS_SENSORS : most;
+    if (!samples || !callback || each < CS_MIN_QUEUE) return 0;
+    for (size_t s = 0; s < CS_SENSORS; s++) {
+        stream->queues[s].samples = samples + s * each;
+        stream->queues[s].capacity = (int32_t)each;
+    }
+    stream->callback = callback;
+    stream->context = context;
+    stream->wearer = NULL;
+    CS_NAME(init)(&stream->arena);
+    return CS_NAME(configure)(stream, CS_HOP, CS_SMOOTHING_S, CS_MIN_CONFIDENCE);
+}
+
+void CS_NAME(push)(cs_stream *stream, int sensor, int64_t timestamp_ns, const float *values) {
+    if (sensor < 0 || sensor >= CS_SENSORS) {
+        stream->irregular.invalid++;
+        return;
+    }
+    cs_accept_sample(stream, sensor, timestamp_ns, values);
+    cs_advance(stream);
+}
+
+void CS_NAME(flush)(cs_stream *stream) {
+    CS_EACH_QUEUE(queue) cs_close(queue);
+    cs_advance(stream);
+    cs_clear(stream);
+}

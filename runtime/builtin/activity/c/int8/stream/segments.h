@@ -1,0 +1,109 @@
+/* Finds segments, the periods in which every sensor has data without a gap, and resamples them.
+
+   A segment is confirmed once it is as long as a window. Until then it is tentative, but its frames
+   are already computed, so that the queues need not hold a whole window of samples. If it turns out
+   too short, a new one starts from the samples that are still queued. */
+#ifndef CS_SEGMENTS_H
+#define CS_SEGMENTS_H
+
+#include "interpolation.h"
+#include "queue.h"
+#include "recognizer.h"
+
+enum { CS_NO_SEGMENT, CS_TENTATIVE, CS_CONFIRMED };
+
+/* Samples after `end_ns` stay queued for the next segment. */
+static void cs_end_segment(cs_stream *stream, int64_t end_ns) {
+    CS_EACH_QUEUE(queue) {
+        if (stream->segment == CS_CONFIRMED && queue->start_ns < end_ns) queue->start_ns = end_ns;
+        queue->first_needed = 0;
+    }
+    stream->segment = CS_NO_SEGMENT;
+}
+
+/* Frees one slot of a full queue. Dropping a sample that is still needed ends the segment. */
+static void cs_make_room(cs_stream *stream, cs_queue *queue) {
+    if (!queue->first_needed) {
+        stream->irregular.unmatched++;
+        cs_end_segment(stream, cs_frame_to_ns(stream, stream->frame_count));
+    }
+    cs_drop_oldest(queue, 1);
+}
+
+static int cs_holds_window(const cs_queue *queue, int64_t from_ns) {
+    return cs_head_end_ns(queue) - from_ns >= CS_MIN_SPAN_NS;
+}
+
+static int cs_drop_if_too_short(cs_stream *stream, cs_queue *queue, int64_t from_ns) {
+    if (!queue->count || !cs_head_is_closed(queue) || cs_holds_window(queue, from_ns)) return 0;
+    cs_end_segment(stream, 0);
+    cs_drop_oldest(queue, queue->head_count);
+    return 1;
+}
+
+static void cs_begin_segment(cs_stream *stream) {
+    stream->origin_ns = -CS_MAX_TIMESTAMP_NS;
+    CS_EACH_QUEUE(queue) {
+        const int64_t oldest_ns = cs_at(queue, 0)->timestamp_ns;
+        if (queue->start_ns < oldest_ns) queue->start_ns = oldest_ns;
+        if (stream->origin_ns < queue->start_ns) stream->origin_ns = queue->start_ns;
+    }
+    stream->segment = CS_TENTATIVE;
+    stream->frame_count = stream->window_start = 0;
+}
+
+/* Returns whether there is a tentative or confirmed segment, and starts one if it can. */
+static int cs_find_segment(cs_stream *stream) {
+    while (stream->segment != CS_CONFIRMED) {
+        int present = 1, decided = 1;
+        CS_EACH_QUEUE(queue) {
+            while (cs_drop_if_too_short(stream, queue, queue->start_ns)) continue;
+            present &= queue->count > 0;
+            decided &= queue->count && cs_holds_window(queue, queue->start_ns);
+        }
+        if (!present) return 0;
+        if (stream->segment == CS_NO_SEGMENT) cs_begin_segment(stream);
+        if (!decided) break;
+        cs_queue *queue = stream->queues;
+        while (queue < stream->queues + CS_SENSORS && cs_holds_window(queue, stream->origin_ns))
+            queue++;
+        if (queue == stream->queues + CS_SENSORS)
+            stream->segment = CS_CONFIRMED;
+        else if (!cs_drop_if_too_short(stream, queue, stream->origin_ns))
+            break;
+    }
+    /* A segment uses nothing older than the last sample up to its origin. */
+    CS_EACH_QUEUE(queue)
+        while (queue->first_needed + 1 < queue->head_count &&
+               cs_at(queue, queue->first_needed + 1)->timestamp_ns <= stream->origin_ns)
+            queue->first_needed++;
+    return 1;
+}
+
+/* Computes every frame that the queued samples allow. */
+static void cs_advance(cs_stream *stream) {
+    while (cs_find_segment(stream)) {
+        const double frame = (double)stream->frame_count;
+        const int confirmed = stream->segment == CS_CONFIRMED;
+        int64_t end_ns = CS_MAX_TIMESTAMP_NS;
+        int ending = 0;
+        CS_EACH_QUEUE(queue) {
+            if (cs_head_end_ns(queue) < end_ns) end_ns = cs_head_end_ns(queue), ending = 0;
+            if (cs_head_end_ns(queue) == end_ns) ending |= cs_head_is_closed(queue);
+        }
+        if (cs_ns_to_periods(stream, end_ns) + CS_SNAP_TOLERANCE < frame) {
+            if (!ending || !confirmed) return;
+            cs_end_segment(stream, end_ns);
+            continue;
+        }
+        if (!confirmed && stream->frame_count == CS_WINDOW - 1) return;
+        CS_EACH_QUEUE(queue) if (!cs_is_ready(stream, queue, frame)) return;
+        for (int s = 0; s < CS_SENSORS; s++)
+            cs_interpolate(stream, &stream->queues[s], frame,
+                           cs_first_channel[s + 1] - cs_first_channel[s],
+                           cs_next_frame(stream) + cs_first_channel[s]);
+        cs_count_frame(stream);
+    }
+}
+
+#endif
