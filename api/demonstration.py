@@ -55,7 +55,8 @@ def demo(out: str | os.PathLike[str] = "cstool-demo") -> Demo:
     require("demo", "The demo")
     folder, dataset = Path(out), smartwatch.load_smartwatch()
     _check_safe_to_replace(folder, dataset)
-    run = train(dataset, folder / "run", TrainSettings(test_users=TEST_USERS))
+    # The watch is strapped on, and its orientation tells some of the exercises apart.
+    run = train(dataset, folder / "run", TrainSettings(test_users=TEST_USERS, mount="fixed"))
     exported = export(run, formats=["onnx", "tflite"], out=folder / "bundle", overwrite=True)
     if all(outcome.problem for outcome in exported.outcomes):
         exported.raise_if_failed()

@@ -14,9 +14,14 @@ if TYPE_CHECKING:
 Network = Annotated[
     str | None,
     Option(
-        help="The network: imu-cnn, emg-mlp, emg-bands, or a paper's: deepsense, emg-convnet, "
-        "collossl-cnn, ccil-cnn, claudia-lstm. Default: compact."
+        help="The network: imu-gravity, imu-gravity-invariant, imu-cnn, emg-mlp, emg-bands, or a "
+        "paper's: deepsense, emg-convnet, collossl-cnn, ccil-cnn, claudia-lstm. "
+        "Default: a compact one that fits the signal."
     ),
+]
+Mount = Annotated[
+    str | None,
+    Option(help="any (the default), or fixed for a strapped device whose orientation has meaning."),
 ]
 Anchor = Annotated[str | None, Option(help="The position or device to train for.")]
 Positions = Annotated[list[str] | None, Option(help="Join these devices, or all, into one input.")]

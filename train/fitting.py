@@ -10,9 +10,12 @@ from torch import Tensor
 from cstool.errors import CstoolError
 from cstool.train.artifacts.encoder import Encoder
 from cstool.train.augment import physical_augmentations
+from cstool.train.augment.motion import Orientation
 from cstool.train.data.windowset import WindowSet
 from cstool.train.methods import build_method, build_pretrainer
-from cstool.train.models import DEFAULT_MODELS, build_network
+from cstool.train.model_choice import choose_model_name
+from cstool.train.models import build_network
+from cstool.train.models.imu_gravity import ImuGravity
 from cstool.train.models.network import Network
 from cstool.train.settings import TrainSettings
 from cstool.train.trainer.checkpoints import Checkpoints
@@ -31,10 +34,6 @@ def choose_device(name: str) -> torch.device:
         raise CstoolError(
             f"PyTorch cannot use the device {name!r} here.", "Use auto, cpu, cuda or mps."
         ) from error
-
-
-def choose_model_name(settings: TrainSettings, windows: WindowSet) -> str:
-    return settings.model or DEFAULT_MODELS[windows.spec.modality]
 
 
 def fit_network(
@@ -65,6 +64,13 @@ def pretrain_network(
     return network.cpu(), fisher
 
 
+def _choose_orientation(network: Network, mount: str) -> Orientation:
+    """A network with gravity-frame features needs less rotation than one on the raw axes."""
+    if mount == "fixed":
+        return "strapped" if isinstance(network, ImuGravity) else "rotated"
+    return "rotated" if network.is_flip_invariant else "flipped"
+
+
 @contextmanager
 def _prepare_training(
     windows: WindowSet,
@@ -79,7 +85,7 @@ def _prepare_training(
     sample = torch.from_numpy(windows.spread(_SAMPLE_WINDOWS).values())
 
     def new_network() -> Network:
-        network = build_network(choose_model_name(settings, windows), windows.spec, classes)
+        network = build_network(choose_model_name(settings, windows.spec), windows.spec, classes)
         network.fit_scaling(sample)
         return network.to(device)
 
@@ -91,11 +97,13 @@ def _prepare_training(
     ):
         (torch.manual_seed if gpus else torch.default_generator.manual_seed)(settings.seed)
         network = new_network()
+        orientation = _choose_orientation(network, settings.mount)
+        augmentations = physical_augmentations(windows.spec, sample, orientation=orientation)
         task = Task(
             windows=windows,
             classes=classes,
             domain=settings.domain,
-            augmentations=physical_augmentations(windows.spec, sample) if settings.augment else (),
+            augmentations=augmentations if settings.augment else (),
             steps=settings.steps,
             validation=validation,
             fisher=None if encoder is None else encoder.load_into(network),

@@ -20,6 +20,8 @@ class MethodKind:
     """It learns from the devices that were worn together with the anchor device."""
     can_pretrain: bool = False
     """Its class satisfies `Pretrainer`, so that `cstool pretrain` can save its encoder."""
+    starts_pretrained: bool = False
+    """It starts from a built-in encoder by default, if one fits the signal."""
     can_personalise: bool = True
     """Its models can be fitted to one user by class prototypes."""
     trains_network: bool = True
@@ -34,7 +36,7 @@ METHODS = {
     "ccil": MethodKind("ccil:Ccil"),
     "claudia": MethodKind("claudia:Claudia", multi_label=True, can_personalise=False),
     "episodic": MethodKind("episodic:Episodic"),
-    "auto": MethodKind("auto:Auto"),
+    "auto": MethodKind("auto:Auto", starts_pretrained=True),
 }
 BASELINES = {"features": MethodKind(trains_network=False, can_personalise=False)}
 """The benchmark's random forest on handcrafted features, which takes no options."""

@@ -12,6 +12,8 @@ from cstool.train.data.multi_label import encode_multi_hot, list_single_labels
 from cstool.train.data.synchronisation import select_anchor_windows
 from cstool.train.data.windowing import cut_labelled_windows
 from cstool.train.data.windowset import WindowSet
+from cstool.train.model_choice import GRAVITY_MODELS, choose_model_name
+from cstool.train.pretrained.encoders import choose_encoder, name_built_in
 from cstool.train.settings import TrainSettings
 
 log = logging.getLogger(__name__)
@@ -30,14 +32,15 @@ class PreparedData:
 
     @property
     def pretrain_users(self) -> tuple[str, ...]:
-        return () if self.encoder is None else self.encoder.record.users
+        """The users whom the encoder saw. A built-in one is only used if it saw none of these."""
+        return () if not self.encoder or name_built_in(self.encoder) else self.encoder.record.users
 
 
 def prepare_data(dataset: Dataset, settings: TrainSettings) -> PreparedData:
     """Cut the data set into the windows and labels that the method and the model take."""
     dataset = join_devices(dataset, settings.positions)
-    encoder = None if settings.encoder is None else Encoder.open(settings.encoder)
-    if encoder is not None:
+    encoder = choose_encoder(dataset, settings)
+    if encoder is not None and settings.encoder is not None:
         settings = _inherit_from_encoder(settings, encoder)
     windows, labels = cut_labelled_windows(dataset, settings), dataset.labels
     windows = select_anchor_windows(windows, settings.anchor, paired=settings.needs_companions)
@@ -55,8 +58,10 @@ def prepare_data(dataset: Dataset, settings: TrainSettings) -> PreparedData:
 
 def _inherit_from_encoder(settings: TrainSettings, encoder: Encoder) -> TrainSettings:
     """Take the model and signal from the encoder, and refuse settings that contradict them."""
-    spec = encoder.record.spec
-    fixed = {"model": encoder.record.model, "rate_hz": spec.rate_hz, "window": spec.window}
+    spec, model = encoder.record.spec, encoder.record.model
+    if name_built_in(encoder) and settings.model in (None, *GRAVITY_MODELS):
+        model = choose_model_name(settings, spec)  # It fits every variant.
+    fixed = {"model": model, "rate_hz": spec.rate_hz, "window": spec.window}
     clashes = [
         name for name, value in fixed.items() if getattr(settings, name) not in (None, value)
     ]
@@ -69,7 +74,7 @@ def _inherit_from_encoder(settings: TrainSettings, encoder: Encoder) -> TrainSet
         )
     return replace(
         settings,
-        model=encoder.record.model,
+        model=model,
         channels=spec.channels,
         rate_hz=spec.rate_hz,
         window=spec.window,

@@ -20,6 +20,7 @@ from cstool.train.artifacts.storage import compute_checksums
 from cstool.train.data.signal_choice import choose_spec
 from cstool.train.data.splits import choose_test_users
 from cstool.train.data.windowset import cut_windows
+from cstool.train.model_choice import choose_model_name
 from cstool.train.settings import TrainSettings
 
 
@@ -58,7 +59,7 @@ def pretrain(
     left_out = choose_test_users(windows, settings, np.random.default_rng(settings.seed))
     windows = windows.select(~np.isin(windows.users, left_out)).apart()
 
-    from cstool.train.fitting import choose_device, choose_model_name, pretrain_network
+    from cstool.train.fitting import choose_device, pretrain_network
     from cstool.train.trainer import distributed
     from cstool.train.trainer.checkpoints import Checkpoints
 
@@ -76,7 +77,7 @@ def pretrain(
     record = EncoderRecord(
         data=dataset.source,
         method=settings.method,
-        model=choose_model_name(settings, windows),
+        model=choose_model_name(settings, windows.spec),
         spec=windows.spec,
         users=natural_order(windows.users.tolist()),
         left_out=natural_order(left_out),

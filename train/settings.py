@@ -6,6 +6,8 @@ from cstool.errors import CstoolError, choose
 from cstool.recordings.dataset import DOMAIN_FIELDS
 from cstool.train.method_table import find_method_kind, list_methods
 
+NO_ENCODER = "none"
+
 
 @dataclass(frozen=True, kw_only=True)
 class TrainSettings:
@@ -26,8 +28,9 @@ class TrainSettings:
     seed: int = 0
     """The seed decides the test users, the shots, and every random choice in training."""
     encoder: str | None = None
-    """Training starts from the pretrained encoder in this folder, and takes its model
-    and signal.
+    """Training starts from the pretrained encoder in this folder, and takes its model and signal.
+    `activity` and `activity-acc` name the built-in encoders, and `none` trains from scratch. By
+    default, `auto` starts from a built-in encoder if one fits the signal.
     """
     domain: tuple[str, ...] = ("user",)
     """ContrastSense becomes invariant to these fields: user, device, position or dataset."""
@@ -61,6 +64,10 @@ class TrainSettings:
     """
     validation_users: tuple[str, ...] = ()
     """Tuning uses these training users. Empty draws a quarter, if four or more have labels."""
+    mount: str = "any"
+    """With `any`, a motion model works whichever way up the device is worn. `fixed` is for a
+    strapped device whose orientation carries meaning.
+    """
 
     @property
     def multi_label(self) -> bool:
@@ -87,6 +94,7 @@ class TrainSettings:
                 f"Validation people are not used with --shots, --no-tune or the method {names}.",
                 "Leave out --validation-user.",
             )
+        choose(dict.fromkeys(("any", "fixed")), self.mount, "mount")
         if self.steps < 1:
             raise CstoolError(f"Cannot train for {self.steps} steps.", "Use 1 or more.")
         if not 0 <= self.seed < 2**63:

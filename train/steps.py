@@ -4,6 +4,7 @@ import hashlib
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -31,11 +32,15 @@ from cstool.train.calibration.temperature import apply_temperature
 from cstool.train.calibration.tuning import TuningResult, tune_on_validation_users
 from cstool.train.data.splits import Split
 from cstool.train.data.windowset import UNLABELLED, WindowSet
+from cstool.train.evaluation.robustness import measure_robustness
 from cstool.train.evaluation.scoring import compute_scores, run_engine, score_heads
-from cstool.train.fitting import choose_model_name, fit_network
+from cstool.train.fitting import fit_network
+from cstool.train.model_choice import choose_model_name
 from cstool.train.models.engine import TorchEngine
+from cstool.train.models.inference import predict_in_batches
 from cstool.train.models.network import Network
 from cstool.train.preparation import PreparedData
+from cstool.train.pretrained.encoders import name_built_in
 from cstool.train.trainer.checkpoints import Checkpoints
 
 _TUNING_SHARE = 0.5  # The network that is measured on the validation users gets half the steps.
@@ -58,6 +63,7 @@ class HeldOutScores:
 
     classes: Scores
     heads: dict[str, Scores]
+    robustness: dict[str, float]
 
 
 class TrainingSteps:
@@ -100,6 +106,9 @@ class TrainingSteps:
         return HeldOutScores(
             classes=compute_scores(outputs["probabilities"], test, self._data.labels),
             heads=score_heads(outputs, test, heads),
+            robustness=measure_robustness(
+                partial(predict_in_batches, network.probabilities), test, self._data.labels
+            ),
         )
 
     def save(
@@ -152,7 +161,7 @@ class TrainingSteps:
         return Training(
             run_id=hashlib.sha256(identity.encode()).hexdigest()[:16],
             method=data.settings.method,
-            model=choose_model_name(data.settings, train),
+            model=choose_model_name(data.settings, train.spec),
             parameters=network.parameter_count(),
             multiply_adds=network.multiply_adds(),
             train_users=natural_order(train.users.tolist()),
@@ -166,6 +175,9 @@ class TrainingSteps:
             levels=measure_levels(train.spec, train.spread(_LEVEL_WINDOWS).values()),
             heads=network.head_labels,
             head_scores=scores.heads,
+            encoder=name_built_in(data.encoder),
+            mount=data.settings.mount if train.spec.modality == "imu" else None,
+            robustness=scores.robustness,
         )
 
 

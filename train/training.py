@@ -1,5 +1,6 @@
 """`cstool train`: turns recordings into a scored run."""
 
+import logging
 import os
 from collections.abc import Collection, Mapping
 from pathlib import Path
@@ -11,6 +12,8 @@ from cstool.train.artifacts.run import Run, check_run_target, name_new_folder
 from cstool.train.data.splits import choose_validation_users, split_windows
 from cstool.train.preparation import prepare_data
 from cstool.train.settings import TrainSettings
+
+log = logging.getLogger(__name__)
 
 
 def train(
@@ -57,7 +60,10 @@ def train(
     network = steps.fit()
     calibration = steps.calibrate(network, tuned)
     scores = steps.score(network)
-    return steps.save(folder, network, calibration, scores)
+    run = steps.save(folder, network, calibration, scores)
+    for weakness in run.training.weaknesses:
+        log.warning("%s", weakness)
+    return run
 
 
 def _check_single_process() -> None:

@@ -25,6 +25,7 @@ from cstool.cli.training_options import (
     Channels,
     Device,
     Hop,
+    Mount,
     Network,
     Positions,
     Rate,
@@ -111,6 +112,10 @@ def benchmark(
     units: Units = None,
     platform: Platform = None,
     input_rate: InputRate = None,
+    mount: Mount = None,
+    encoder: Annotated[
+        str | None, Option(help="none keeps auto from using a built-in encoder.")
+    ] = None,
 ) -> None:
     """Compare methods on shared splits, by the papers' protocols."""
     from dataclasses import asdict
@@ -145,6 +150,8 @@ def benchmark(
             device=device,
             anchor=anchor,
             positions=positions,
+            mount=mount,
+            encoder=encoder,
         ),
         jobs=jobs,
         where=parse_where(where),

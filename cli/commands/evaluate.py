@@ -53,4 +53,5 @@ def evaluate(
         print(f"{found.model} on {found.engine}\n")
         scores.print_scores(found.scores, found.trained_on)
         scores.print_head_scores(found.head_scores)
+        scores.print_robustness(found.robustness)
         scores.print_stream_scores(found)

@@ -23,6 +23,7 @@ from cstool.cli.training_options import (
     Device,
     Domain,
     Hop,
+    Mount,
     Network,
     Rate,
     Seed,
@@ -55,6 +56,7 @@ def pretrain(
     units: Units = None,
     platform: Platform = None,
     input_rate: InputRate = None,
+    mount: Mount = None,
 ) -> None:
     """Pretrain an encoder without labels, to fine-tune later."""
     from dataclasses import asdict
@@ -66,6 +68,7 @@ def pretrain(
         method=method,
         model=model,
         seed=seed,
+        mount=mount,
         channels=channels,
         rate_hz=rate,
         window=window,

@@ -25,6 +25,7 @@ from cstool.cli.training_options import (
     Device,
     Domain,
     Hop,
+    Mount,
     Network,
     Positions,
     Rate,
@@ -46,7 +47,12 @@ def train(
         int | None, Option(help="Use only so many labelled windows per class.")
     ] = None,
     seed: Seed = None,
-    encoder: Annotated[str | None, Option(help="Start from what `pretrain` wrote.")] = None,
+    encoder: Annotated[
+        str | None,
+        Option(
+            help="Start from what `pretrain` wrote, or from none. Default: built-in, if it fits."
+        ),
+    ] = None,
     steps: Steps = None,
     augment: Augment = True,
     channels: Channels = None,
@@ -69,6 +75,7 @@ def train(
     units: Units = None,
     platform: Platform = None,
     input_rate: InputRate = None,
+    mount: Mount = None,
 ) -> None:
     """Train a recogniser, and score it on people left out."""
     from cstool import train as library
@@ -92,6 +99,7 @@ def train(
         device=device,
         anchor=anchor,
         positions=positions,
+        mount=mount,
         tune=tune,
         validation_users=validation_user,
     )

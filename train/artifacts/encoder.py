@@ -134,7 +134,7 @@ class Encoder:
             load(read_verified(self.folder / name, self.record.sha256, _REMEDY))
             for name in (_WEIGHTS, _FISHER)
         )
-        state = network.state_dict()
+        state, weights = network.state_dict(), network.adapt_encoder(weights)
         needed = {name: value.shape for name, value in state.items() if in_encoder(name)}
         if needed != {name: value.shape for name, value in weights.items()}:
             raise CstoolError(

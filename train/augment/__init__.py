@@ -10,13 +10,18 @@ from torch import Generator, Tensor
 
 from cstool.signals import SignalSpec
 from cstool.train.augment.emg import build_emg_augmentations
-from cstool.train.augment.motion import build_motion_augmentations
+from cstool.train.augment.motion import Orientation, build_motion_augmentations
 
 Augmentation = Callable[[Tensor, Generator], Tensor]
 
 
-def physical_augmentations(spec: SignalSpec, windows: Tensor) -> list[Augmentation]:
-    """Return the augmentations that suit these training windows, in the order to apply them."""
+def physical_augmentations(
+    spec: SignalSpec, windows: Tensor, *, orientation: Orientation = "rotated"
+) -> list[Augmentation]:
+    """Return the augmentations that suit these training windows, in the order to apply them.
+
+    `orientation` says how far a motion sensor's placement varies.
+    """
     if spec.modality == "emg":
         return list(build_emg_augmentations(windows))
-    return list(build_motion_augmentations(spec, windows))
+    return list(build_motion_augmentations(spec, windows, orientation))

@@ -4,12 +4,19 @@ import math
 from collections import Counter
 from collections.abc import Iterator
 from dataclasses import dataclass
+from typing import Literal
 
 import torch
 from torch import Generator, Tensor
 
 from cstool.signals import SignalSpec, kind_of, position_of
 from cstool.train.augment.draws import normal, uniform
+
+Orientation = Literal["strapped", "rotated", "flipped"]
+"""A strapped device only tilts a little. Others also rotate about the limb, or flip as well."""
+
+_STRAP_TILT_DEG = 12.0
+_FLIPS = ((1, 1, 1), (1, -1, -1), (-1, 1, -1), (-1, -1, 1))  # The sign of each axis.
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -36,7 +43,7 @@ def interpolate_at(windows: Tensor, times: Tensor) -> Tensor:
     rows = (before.long() + length * torch.arange(batch, device=times.device)[:, None]).flatten()
     frames = windows.reshape(-1, channels)
     first, second = frames.index_select(0, rows), frames.index_select(0, rows + 1)
-    return first.lerp(second, (times - before).reshape(-1, 1)).view_as(windows)
+    return first.lerp(second, (times - before).reshape(-1, 1)).view(batch, -1, channels)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -85,6 +92,8 @@ class Placement:
     tilt_deg: float = 25.0
     rotated_share: float = 0.6
     """This share of the windows rotates by any angle. The rest keep the cues of a fixed strap."""
+    flip: bool = False
+    """Whether to turn it also by 180° about x, y or z, as the four ways into a pocket do."""
 
     def __call__(self, windows: Tensor, rng: Generator) -> Tensor:
         batch = len(windows)
@@ -95,6 +104,9 @@ class Placement:
             angle = uniform(math.pi, (batch, 1), rng, windows)
             rotated = uniform(1, (batch, 1), rng, windows).abs() < self.rotated_share
             rotation = to_rotation_matrices(angle * rotated * self.limb_axis.to(windows)) @ rotation
+        if self.flip:
+            signs = windows.new_tensor(_FLIPS)[torch.randint(len(_FLIPS), (batch,), generator=rng)]
+            rotation = rotation * signs[:, None, :]
         # (batch, time, sensors × 3) -> (batch, time × sensors, 3)
         return (windows.reshape(batch, -1, 3) @ rotation).view_as(windows)
 
@@ -133,8 +145,14 @@ class PerDevicePlacement:
         return torch.cat([device(part.contiguous(), rng) for device, part in parts], dim=2)
 
 
+def _place(limb_axis: Tensor | None, orientation: Orientation) -> Placement:
+    if orientation == "strapped":
+        return Placement(limb_axis=None, tilt_deg=_STRAP_TILT_DEG)
+    return Placement(limb_axis=limb_axis, flip=orientation == "flipped")
+
+
 def build_motion_augmentations(
-    spec: SignalSpec, windows: Tensor
+    spec: SignalSpec, windows: Tensor, orientation: Orientation
 ) -> Iterator[TimeScaling | AmplitudeScaling | AxisGain | Placement | PerDevicePlacement]:
     yield TimeScaling()
     yield AmplitudeScaling(channels=spec.channels)
@@ -147,7 +165,7 @@ def build_motion_augmentations(
         # In canonical order, acc comes first.
         has_gravity = kind_of(spec.channels[first]) == "acc"
         axis = find_limb_axis(windows[..., first : first + 3]) if has_gravity else None
-        devices.append(Placement(limb_axis=axis))
+        devices.append(_place(axis, orientation))
     if len(devices) == 1:
         yield devices[0]
     else:

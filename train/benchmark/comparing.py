@@ -21,7 +21,9 @@ from cstool.train.data.synchronisation import select_anchor_windows
 from cstool.train.data.windowing import cut_labelled_windows
 from cstool.train.data.windowset import UNLABELLED
 from cstool.train.method_table import find_method_kind, list_methods
-from cstool.train.settings import TrainSettings
+from cstool.train.model_choice import choose_model_name
+from cstool.train.pretrained.encoders import choose_encoder
+from cstool.train.settings import NO_ENCODER, TrainSettings
 
 log = logging.getLogger(__name__)
 
@@ -47,7 +49,8 @@ def compare(
         methods: Each method as `name` or `name:option=value,option=value`.
         protocol: How to split the domains, and how many labels to use. The default is `Protocol()`.
         settings: The model, signal, steps and seed. The protocol takes the place of its shots,
-            domain and test users, and `methods` that of its method.
+            domain and test users, and `methods` that of its method. As in `train`, `auto` starts
+            from a built-in encoder unless that is `none`, does not fit, or has seen this data.
         jobs: How many trials run side by side through joblib, whose `parallel_config` may name a
             cluster.
 
@@ -56,11 +59,11 @@ def compare(
 
     Raises:
         CstoolError: If the `train` extra is missing, a method is unknown or does not suit the
-            protocol, the data cannot be split, or `settings` names an encoder.
+            protocol, the data cannot be split, or `settings` names another encoder than `none`.
     """
     require("train", "Benchmarking")
     protocol, settings = protocol or Protocol(), settings or TrainSettings()
-    if settings.encoder is not None:
+    if settings.encoder not in (None, NO_ENCODER):
         raise CstoolError(
             "A pretrained encoder may have seen a split's test domains.",
             "Benchmark the method contrastsense, which pretrains within each split.",
@@ -75,6 +78,7 @@ def compare(
         raise CstoolError(f"{unable} cannot be personalised.", "Use another method.")
     dataset = join_devices(dataset, settings.positions)
     paired = any(replace(settings, method=method).needs_companions for method in methods)
+    encoders = {m: choose_encoder(dataset, replace(settings, method=m)) for m in methods}
     labels = dataset.labels
     windows = select_anchor_windows(
         cut_labelled_windows(dataset, settings), settings.anchor, paired=paired
@@ -92,7 +96,6 @@ def compare(
     from cstool.train.benchmark.result_cache import ResultCache
     from cstool.train.benchmark.statistics import compute_spread, summarise_trials
     from cstool.train.benchmark.trial import Fold
-    from cstool.train.fitting import choose_model_name
     from cstool.train.methods import build_method
 
     for name in methods:
@@ -111,9 +114,19 @@ def compare(
         seed = int(np.random.default_rng([settings.seed, index]).integers(2**32))
         for (shots, share), method in itertools.product(amounts, methods):
             own = replace(settings, method=method, seed=seed, domain=protocol.fields)
-            job: tuple[object, ...] = (shots, own, protocol.validation_labels, share)
+            job: tuple[object, ...] = (
+                shots,
+                own,
+                protocol.validation_labels,
+                share,
+                encoders[method],
+            )
             if personal:
-                job = (own, tuple(protocol.calibration_times(windows.spec.window_s)))
+                job = (
+                    own,
+                    tuple(protocol.calibration_times(windows.spec.window_s)),
+                    encoders[method],
+                )
             work[split, index, job] = delayed(
                 run_personal_trials if personal else _run_single_trial
             )(fold, *job)
@@ -145,7 +158,7 @@ def compare(
         beta=protocol.beta,
         seed=settings.seed,
         validation_labels=protocol.validation_labels,
-        model=choose_model_name(settings, windows),
+        model=choose_model_name(settings, windows.spec),
         steps=settings.steps,
         spec=windows.spec,
         labels=tuple(labels),

@@ -14,6 +14,7 @@ from cstool.recording import Recording
 from cstool.recordings.dataset import natural_order
 from cstool.recordings.validation import find_aliases
 from cstool.runtime.personal import CalibrationStatistics
+from cstool.train.artifacts.encoder import Encoder
 from cstool.train.benchmark.trial import Fold
 from cstool.train.calibration.lda import fit_network_lda
 from cstool.train.data.windowset import UNLABELLED, WindowSet
@@ -98,7 +99,7 @@ def select_calibration_rows(windows: WindowSet, seconds: float) -> Iterator[int]
 
 
 def run_personal_trials(
-    fold: Fold, settings: TrainSettings, seconds: Sequence[float]
+    fold: Fold, settings: TrainSettings, seconds: Sequence[float], encoder: Encoder | None = None
 ) -> list[Trial]:
     """Train one general model, and run a trial for each calibration time, where 0 s is none."""
     started, labels = time.perf_counter(), fold.labels
@@ -107,7 +108,7 @@ def run_personal_trials(
         raise CstoolError(
             "The people who train lack a class.", "Leave it out with --where label=A,B."
         )
-    network = fit_network(general, len(labels), settings)
+    network = fit_network(general, len(labels), settings, encoder=encoder)
     projection = fit_network_lda(network, general)
     own = np.isin(fold.windows.users, fold.split.test) & (fold.windows.labels != UNLABELLED)
     calibrating = mark_calibration_windows(fold.windows)

@@ -14,6 +14,7 @@ from sklearn.ensemble import RandomForestClassifier
 
 from cstool.comparison import DomainSplit, Point, Trial
 from cstool.errors import CstoolError
+from cstool.train.artifacts.encoder import Encoder
 from cstool.train.benchmark.features import extract_features
 from cstool.train.benchmark.statistics import project_with_tsne, squared_mmd, standardise
 from cstool.train.data.multi_label import encode_multi_hot, list_single_labels
@@ -93,7 +94,12 @@ def _mark_time_range(windows: WindowSet, low: float, high: float) -> NDArray[np.
 
 
 def run_trial(
-    fold: Fold, shots: int, settings: TrainSettings, validate: bool, share: float | None = None
+    fold: Fold,
+    shots: int,
+    settings: TrainSettings,
+    validate: bool,
+    share: float | None = None,
+    encoder: Encoder | None = None,
 ) -> Trial:
     started, labels = time.perf_counter(), fold.labels
     windows, test = (
@@ -111,7 +117,9 @@ def run_trial(
     if not trains_network:
         classify, embed = _fit_forest(windows, len(labels), settings.seed)
     else:
-        network = fit_network(windows, len(labels), settings, validation=validation)
+        network = fit_network(
+            windows, len(labels), settings, encoder=encoder, validation=validation
+        )
         classify, embed = _make_predictor(network.probabilities), _make_predictor(network.embed)
         for name in network.heads:
             head = partial(network.head_probabilities, name)

@@ -15,11 +15,13 @@ from cstool.errors import CstoolError, join_names
 from cstool.recording import UNCERTAIN, Recording
 from cstool.recordings import Dataset, load_dataset
 from cstool.recordings.multi_device import join_devices
+from cstool.robustness import find_weaknesses
 from cstool.runtime import Bundle, Model, Recognizer
 from cstool.scores import Scores
 from cstool.train.artifacts.run import Run, is_run
 from cstool.train.data.multi_label import encode_multi_hot, parse_label
 from cstool.train.data.windowset import cut_windows
+from cstool.train.evaluation.robustness import measure_robustness
 from cstool.train.evaluation.scoring import collect_outputs, compute_scores, score_heads
 from cstool.train.evaluation.streams import (
     Predictions,
@@ -27,6 +29,8 @@ from cstool.train.evaluation.streams import (
     StreamScores,
     expected_calibration_error,
 )
+from cstool.train.pretrained.labels import is_built_in, rename_synonyms
+from cstool.train.pretrained.overlap import find_seen_users
 
 log = logging.getLogger(__name__)
 
@@ -58,13 +62,16 @@ class Evaluation:
     """This maps each class that the model lacks to the share of its answers that are
     `uncertain`.
     """
+    robustness: dict[str, float] = field(default_factory=dict)
+    """This is the macro-F1 of a sample of the windows, as recorded and under each perturbation."""
 
 
 def load_model(model: str | os.PathLike[str] | Model, engine: str | None = None) -> Model:
     """Load a run, a bundle or one file in a bundle.
 
     Args:
-        model: Its path. A model that is loaded already is returned as it is.
+        model: Its path, or the name of a built-in model.
+            A model that is loaded already is returned as it is.
         engine: The format to run a bundle in, such as `onnx`. The default is the preferred one that
             runs here.
 
@@ -94,8 +101,11 @@ def evaluate(
 ) -> Evaluation:
     """Score every labelled window unsmoothed, and each user's recordings as one stream.
 
+    The users whom a built-in model or encoder was trained on are never scored.
+
     Args:
-        model: A loaded model, or the path of a run, a bundle or one file in a bundle.
+        model: A loaded model, the name of a built-in one, or the path of a run, a bundle or one
+            file in a bundle.
         data: A data set, or the path of a folder, manifest or public data set.
         held_out: Whether to skip the users whom the model was trained or pretrained on.
         engine: The format to run a bundle in, as in `load_model`.
@@ -108,6 +118,10 @@ def evaluate(
         CstoolError: If the model or data cannot be read, or no recording is left to score.
     """
     model, dataset = load_model(model, engine), load_dataset(data).where(where or {})
+    if model.training.encoder is not None:
+        dataset = _drop_seen_users(dataset)
+    if is_built_in(model.training):
+        dataset = rename_synonyms(dataset, model.labels)
     seen_users = model.training.train_users + model.training.pretrain_users
     if (anchor := model.training.anchor) and not {"position", "device"} & set(where or {}):
         # Other data need not name its devices as the training data did.
@@ -149,12 +163,20 @@ def evaluate(
             "--held-out scores only the others.",
             join_names(trained_on),
         )
+    robustness = measure_robustness(
+        lambda values: collect_outputs(model.run, values, ["probabilities"])["probabilities"],
+        windows,
+        model.labels,
+    )
+    for weakness in find_weaknesses(scores, robustness, model.training.mount):
+        log.warning("%s", weakness)
     found = Evaluation(
         model=model.source,
         engine=model.engine.name,
         scores=scores,
         trained_on=trained_on,
         head_scores=score_heads(outputs, windows, model.heads),
+        robustness=robustness,
     )
     if model.multi_label:
         return found
@@ -178,6 +200,18 @@ def evaluate(
         calibration_error=expected_calibration_error(outputs["probabilities"], windows.labels),
         unknown_uncertain=dict(_measure_uncertain_shares(model, others)),
     )
+
+
+def _drop_seen_users(dataset: Dataset) -> Dataset:
+    if not (seen := find_seen_users(dataset)):
+        return dataset
+    if len(seen) == len(dataset.users):
+        raise CstoolError(
+            f"The model builds on an encoder that was trained on everyone in {dataset.source}.",
+            "Score it on other people, or train with --encoder none.",
+        )
+    log.warning("Not scored, because the built-in encoder has seen them: %s.", join_names(seen))
+    return dataset.where({"user": [user for user in dataset.users if user not in seen]})
 
 
 def _run_model(

@@ -34,6 +34,10 @@ class Auto(Supervised):
     """ContrastSense first pretrains for this many steps; 0 is off."""
     teachers: int = 0
     """An ensemble of this size is trained and distilled in place of the final training."""
+    encoder_rate: float = 0.05
+    """A pretrained encoder learns at this share of the learning rate during self-training."""
+    final_encoder_rate: float = 0.3
+    """The same share in the final training."""
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -50,17 +54,20 @@ class Auto(Supervised):
         ).build_loss(network, task)
 
     def fit(self, network: Network, task: Task) -> None:
-        if self.pretrain_steps and task.fisher is None:
+        if self.pretrain_steps and not task.fisher:
             ContrastSense(
                 pretrain_steps=self.pretrain_steps,
                 pretrain_rate=network.learning_rate / 5,
                 physical=True,
             ).pretrain(network, task)
         soft_targets, steps = task.labelled_targets, math.ceil(_ROUND_SHARE * task.steps)
+        in_rounds = replace(task, validation=None)
+        if task.fisher is not None:  # At the full rate, a few labels would undo the pretraining.
+            in_rounds = replace(in_rounds, encoder_rate_share=self.encoder_rate)
+            if not self.teachers:  # Those start from scratch.
+                task = replace(task, encoder_rate_share=self.final_encoder_rate)
         for index in range(self.rounds if task.has_unlabelled else 0):
-            self.fit_targets(
-                network, replace(task, validation=None), soft_targets, steps, f"Round {index + 1}"
-            )
+            self.fit_targets(network, in_rounds, soft_targets, steps, f"Round {index + 1}")
             # Subjects with some labels get the best pseudo-labels, so the others join in later.
             subject_weight = 1 if index == self.rounds - 1 else min(index / 2, 1)
             soft_targets = build_soft_targets(network, task, self.smoothing, subject_weight)

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable
+from typing import Any
 
 import torch
 from rich.console import Console
@@ -9,6 +10,7 @@ from rich.progress import Progress
 from torch import Tensor, nn
 
 from cstool.errors import CstoolError
+from cstool.train.models.network import in_encoder
 from cstool.train.trainer.selection import choose_selection_rule
 from cstool.train.trainer.task import Task
 
@@ -31,9 +33,8 @@ def optimise(
     The module ends with the weights that `choose_selection_rule` picks. `state` holds whatever else
     `next_loss` carries from step to step, so that a checkpoint saves it too.
     """
-    optimiser = torch.optim.AdamW(
-        module.parameters(), learning_rate, weight_decay=weight_decay, fused=True
-    )
+    groups = _group_parameters(module, task.encoder_rate_share)
+    optimiser = torch.optim.AdamW(groups, learning_rate, weight_decay=weight_decay, fused=True)
     selection = choose_selection_rule(module, task, steps)
     parts = nn.ModuleList([module] if state is None else [module, state])
     stage = task.checkpoints.next_stage(parts, optimiser, task.rng)
@@ -43,7 +44,8 @@ def optimise(
         for step in progress.track(remaining, description=f"{name:<14}"):
             warm_up = min((step + 1) / (_WARM_UP_SHARE * steps), 1)
             decay = (1 + math.cos(math.pi * step / steps)) / 2
-            optimiser.param_groups[0]["lr"] = learning_rate * warm_up * decay
+            for group in optimiser.param_groups:
+                group["lr"] = learning_rate * warm_up * decay * group["share"]
             optimiser.zero_grad()
             torch.autograd.backward(next_loss())
             optimiser.step()
@@ -55,3 +57,11 @@ def optimise(
         raise CstoolError(
             "Training diverged.", "Look for impossible values in the data with `cstool inspect`."
         )
+
+
+def _group_parameters(module: nn.Module, encoder_share: float) -> list[dict[str, Any]]:
+    """Return the optimiser's parameter groups, each with its share of the learning rate."""
+    groups: dict[float, list[nn.Parameter]] = {}
+    for name, parameter in module.named_parameters():
+        groups.setdefault(encoder_share if in_encoder(name) else 1.0, []).append(parameter)
+    return [{"params": parameters, "share": share} for share, parameters in groups.items()]

@@ -48,6 +48,8 @@ class Task:
     rng: Generator
     device: torch.device
     show_progress: bool
+    encoder_rate_share: float = 1.0
+    """The encoder learns at this share of the learning rate."""
     checkpoints: Checkpoints = field(default_factory=Checkpoints)
 
     @property

@@ -24,7 +24,9 @@ from cstool.runtime.compiler import STATIC_LINUX, ZIG, compile_c
 from cstool.runtime.engines.native import NativeEngine
 from cstool.runtime.golden import Golden
 from cstool.signals import SignalSpec
-from cstool.train.models import DEFAULT_MODELS, build_network
+from cstool.train import TrainSettings
+from cstool.train.model_choice import choose_model_name
+from cstool.train.models import build_network
 from cstool.train.models.network import Network
 from synthetic import EMG, IMU, IMU_SPEC, csv_text, motion
 
@@ -167,6 +169,8 @@ def test_another_architecture_is_followed_from_its_graph(imu, precision):
     [
         (IMU[:1], 2, 1, 2),
         (IMU[:3], 25, 40, 19),
+        (IMU[:3], 32, 8, 3),
+        (IMU, 333, 7, 4),
         ((*IMU, "mag_x"), 1000, 250, 3),
         (EMG[:1], 2, 1, 2),
         (tuple(f"emg_{n}" for n in range(1, 36)), 103, 7, 9),
@@ -176,7 +180,7 @@ def test_the_compact_models_at_odd_shapes(imu, channels, window, hop, classes):
     torch.manual_seed(0)
     spec = SignalSpec(channels=channels, rate_hz=12.5, window=window, hop=hop)
     windows = torch.randn(16, window, len(channels))
-    network = build_network(DEFAULT_MODELS[spec.modality], spec, classes)
+    network = build_network(choose_model_name(TrainSettings(), spec), spec, classes)
     network.fit_scaling(windows)
     network(windows)
     record = replace(imu.run.record, spec=spec, space=None)

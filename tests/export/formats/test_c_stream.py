@@ -14,6 +14,7 @@ from cstool.export.quantisation.plan import plan_int8
 from cstool.runtime import Bundle
 from cstool.runtime.compiler import STATIC_LINUX, ZIG
 from cstool.runtime.engines.native import NativeEngine
+from cstool.train import TrainSettings, train
 
 
 def check(shipped, command, samples, capacity, precision="int8", hop=None, smoothing_s=1.5):
@@ -53,8 +54,9 @@ def test_other_hops_and_smoothing(imu, hop, smoothing_s):
 
 @pytest.mark.parametrize("precision", ["fp32", "int8"])
 def test_a_hop_that_every_layer_can_reuse_gives_the_same_results(imu, precision):
-    spec, folder = replace(imu.run.record.spec, hop=48), Path("c").absolute()
-    run = replace(imu.run, record=replace(imu.run.record, spec=spec))
+    settings = TrainSettings(model="imu-cnn", hop=48, steps=60)
+    run = train(imu.data, "run", settings, show_progress=False)
+    spec, folder = run.record.spec, Path("c").absolute()
     plan = plan_int8(prepare_for_export(run.network()), run.windows()[0])
     plan = plan if precision == "int8" else replace(plan, int8_layers=())
     write(plan, ExportTarget(path=folder, precision=precision, run=run, prefix="Wrist"))

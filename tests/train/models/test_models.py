@@ -3,7 +3,9 @@ import torch
 
 from cstool import CstoolError
 from cstool.signals import SignalSpec
-from cstool.train.models import DEFAULT_MODELS, build_network
+from cstool.train import TrainSettings
+from cstool.train.model_choice import choose_model_name
+from cstool.train.models import build_network
 from synthetic import EMG, EMG_SPEC, IMU, IMU_SPEC
 
 ELECTRODES = tuple(f"emg_{number}" for number in range(1, 257))
@@ -26,7 +28,7 @@ ELECTRODES = tuple(f"emg_{number}" for number in range(1, 257))
 )
 def test_compact_models_keep_the_budget_for_any_signal(channels, window, classes):
     spec = SignalSpec(channels=channels, rate_hz=50, window=window, hop=1)
-    network = build_network(DEFAULT_MODELS[spec.modality], spec, classes).eval()
+    network = build_network(choose_model_name(TrainSettings(), spec), spec, classes).eval()
     counts = []
     for layer in network.modules():
         if isinstance(layer, torch.nn.Conv2d | torch.nn.Linear):
@@ -47,7 +49,7 @@ def test_a_signal_beyond_the_budget_is_refused():
 @pytest.mark.parametrize("spec", [IMU_SPEC, EMG_SPEC])
 @pytest.mark.parametrize("fitted_on", [0.0, 1.0])
 def test_silence_and_full_scale_give_finite_outputs(spec, fitted_on):
-    network = build_network(DEFAULT_MODELS[spec.modality], spec, 3).eval()
+    network = build_network(choose_model_name(TrainSettings(), spec), spec, 3).eval()
     noise = torch.randn(4, spec.window, len(spec.channels))
     network.fit_scaling(noise * fitted_on)
     assert network(torch.cat([noise * 0, noise * 1e9])).isfinite().all()

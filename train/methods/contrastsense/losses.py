@@ -63,8 +63,12 @@ def domain_loss(similarity: Tensor, same_domain: Tensor, tau: float) -> Tensor:
 def parameter_penalty(
     parameters: Mapping[str, Tensor], pretrained: Mapping[str, Tensor], fisher: Mapping[str, Tensor]
 ) -> Tensor:
-    """Return the Fisher-weighted squared distance from the pretrained parameters (Eq. 7)."""
+    """Return the Fisher-weighted squared distance from the pretrained parameters (Eq. 7).
+
+    An encoder without Fisher information, as the built-in ones are, has no penalty.
+    """
     moves = [
-        (fisher[name] * (value - pretrained[name]) ** 2).sum() for name, value in parameters.items()
+        (fisher.get(name, 0) * (value - pretrained[name]) ** 2).sum()
+        for name, value in parameters.items()
     ]
     return torch.stack(moves).sum()
