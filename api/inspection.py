@@ -12,7 +12,7 @@ from cstool.recording import Recording
 from cstool.recordings import Dataset, ReadOptions, load_dataset, read_recording
 from cstool.recordings.dataset import natural_order
 from cstool.recordings.layouts.loading import is_dataset
-from cstool.recordings.sheets import known_columns
+from cstool.recordings.tables.opening import find_known_columns
 from cstool.recordings.validation import (
     find_dataset_problems,
     find_gaps,
@@ -29,7 +29,7 @@ from cstool.train.artifacts.run import is_run
 from cstool.train.data.signal_choice import choose_spec
 
 _MAX_PROBLEMS = 20
-_NESTED_FIELDS = ("scores", "head_scores", "tuning", "levels")
+_NESTED_FIELDS = ("scores", "head_scores", "tuning", "levels", "robustness")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -87,7 +87,7 @@ def inspect(
     with reading(path):
         read = (
             load_dataset
-            if is_dataset(path) or {"label", "user"} <= known_columns(path, options)
+            if is_dataset(path) or {"label", "user"} <= find_known_columns(path, options)
             else read_recording
         )
     found = read(path, options=options)
@@ -196,6 +196,7 @@ def _collect_model_facts(spec: SignalSpec, training: Training) -> dict[str, Any]
 
 def _find_model_problems(training: Training) -> list[str]:
     problems = [training.caveat] if training.caveat else []
+    problems += training.weaknesses
     if untested := [name for name, score in training.scores.per_class.items() if not score.windows]:
         problems.append(
             f"The score says nothing of {join_names(untested)}: nobody left out did that."

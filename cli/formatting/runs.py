@@ -3,7 +3,7 @@
 from dataclasses import asdict
 from typing import Any
 
-from cstool.cli.formatting.scores import print_head_scores, print_scores
+from cstool.cli.formatting.scores import print_head_scores, print_robustness, print_scores
 from cstool.train import Run
 
 
@@ -17,6 +17,8 @@ def print_run(run: Run) -> None:
         f"{training.unlabelled_windows} unlabelled.\n"
         f"Trained on: {', '.join(training.train_users)}."
     )
+    if training.encoder:
+        print(f"Started from the built-in encoder {training.encoder}.")
     smoothing = run.record.smoothing
     chosen = f"tuned on {', '.join(training.tuning.users)}" if training.tuning else "not tuned"
     print(
@@ -28,6 +30,7 @@ def print_run(run: Run) -> None:
     )
     print_scores(training.scores)
     print_head_scores(training.head_scores)
+    print_robustness(training.robustness)
 
 
 def summarise_run(run: Run) -> dict[str, Any]:
@@ -38,5 +41,6 @@ def summarise_run(run: Run) -> dict[str, Any]:
         "run": str(run.folder),
         **about,
         "caveat": run.training.caveat,
+        "weaknesses": run.training.weaknesses,
         **run.training.scores.summary(),
     }

@@ -3,6 +3,7 @@
 from collections.abc import Collection, Mapping
 
 from cstool.cli.formatting.output import print_table
+from cstool.robustness import describe_perturbation
 from cstool.scores import Scores
 from cstool.train import Evaluation
 
@@ -60,12 +61,23 @@ def print_head_scores(scores: Mapping[str, Scores]) -> None:
         )
 
 
+def print_robustness(robustness: Mapping[str, float]) -> None:
+    """Print the macro-F1 under each perturbation, on a sample of the scored windows."""
+    if robustness:
+        print()
+        print_table(
+            ["robustness", "macro-F1", ""],
+            ([name, f"{f1:.3f}", describe_perturbation(name)] for name, f1 in robustness.items()),
+            "lrl",
+        )
+
+
 def print_stream_scores(found: Evaluation) -> None:
     """Print the streaming metrics before and after smoothing, if there are any."""
     if found.stream is None or found.raw_stream is None:
         return
     print(
-        f"Confidence is off by {found.calibration_error:.3f} on average.\n\n"
+        f"\nConfidence is off by {found.calibration_error:.3f} on average.\n\n"
         f"Each person's recordings joined into a stream: {found.stream.minutes:.1f} minutes, "
         f"{found.stream.changes} changes of class."
     )

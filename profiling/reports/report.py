@@ -11,6 +11,7 @@ from cstool.profiling.reports.tables import build_tables, list_remarks
 from cstool.profiling.results import REPORT_VERSION, Profile
 from cstool.recording import UNCERTAIN, Recording
 from cstool.records import encode_record
+from cstool.robustness import describe_perturbation
 from cstool.runtime import Recognizer
 from cstool.runtime.timeline import Span, merge_into_spans
 from cstool.runtime.windows import resample_recording
@@ -75,6 +76,7 @@ def write_reports(
         plot_right=charts.PLOT_RIGHT,
         colours=assign_colours((*card.labels, *_list_extra_labels(card, stream)), pale=True),
         credit=credit,
+        describe_perturbation=describe_perturbation,
         **shared,
     )
     pages = {".html": page, ".md": render("report.md", **shared)}
