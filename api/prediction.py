@@ -9,6 +9,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from cstool.card import Head
+from cstool.errors import CstoolError
 from cstool.recording import Recording
 from cstool.recordings import ReadOptions, read_recording, read_stream
 from cstool.recordings.validation import warn_of_problems
@@ -16,6 +17,7 @@ from cstool.runtime import Model, Prediction, Recognizer
 from cstool.runtime.levels import find_mismatches
 from cstool.runtime.windows import no_window_error, warn_of_irregular
 from cstool.train import load_model
+from cstool.train.pretrained.labels import is_built_in
 
 log = logging.getLogger(__name__)
 
@@ -87,6 +89,7 @@ def predict(
             recording = read_recording(
                 recording, rate_hz=input_rate_hz, position=position, options=options
             )
+        _check_gyroscope(recognizer.model, recording)
         predictions = recognizer.predict(recording)
         warn_of_irregular(recording.source, recognizer.irregularities)
         _warn(recognizer, recording, predictions)
@@ -97,6 +100,16 @@ def predict(
         predictions=predictions,
         live=isinstance(recording, io.BufferedIOBase),
     )
+
+
+def _check_gyroscope(model: Model, recording: Recording) -> None:
+    """Name the built-in model that does without a gyroscope, where that is all that is missing."""
+    missing = set(model.spec.sensors) - set(recording.tracks)
+    if is_built_in(model.training) and missing == {"gyro"}:
+        raise CstoolError(
+            f"{recording.source} has no gyroscope, which the model activity needs.",
+            "Use the model activity-acc.",
+        )
 
 
 def _warn(recognizer: Recognizer, recording: Recording, predictions: Sequence[Prediction]) -> None:

@@ -13,6 +13,7 @@ import numpy as np
 from cstool.atomic import atomic_file, writing
 from cstool.card import Head, ModelFile
 from cstool.errors import CstoolError, join_names
+from cstool.export.built_in import describe_as_run, list_shipped_files
 from cstool.export.bundling import choose_default_folder, open_bundle_to_extend, write_bundle
 from cstool.export.targets import keep_supported_targets, resolve_targets
 from cstool.export.verification.budgets import Budget
@@ -21,6 +22,7 @@ from cstool.export.verification.reference import Reference
 from cstool.export.workers.conversion import Converted, convert
 from cstool.extras import require
 from cstool.runtime import Bundle
+from cstool.runtime.builtin import find_built_in
 from cstool.runtime.engines import load_engine
 from cstool.runtime.golden import Golden
 from cstool.runtime.timing import measure_latencies_us
@@ -93,7 +95,8 @@ def export(
     `ExportResult.raise_if_failed`.
 
     Args:
-        run: A run or its folder. The default is the latest run.
+        run: A run or its folder. The default is the latest run. The name of a built-in model copies
+            its int8 files, and needs no converter.
         formats: Any of `onnx`, `tflite`, `executorch`, `coreml` and `c`, or `all`.
         precisions: Any of `fp32`, `fp16` and `int8`. The default is fp32 and int8, or for Core ML
             fp16 and int8.
@@ -117,6 +120,11 @@ def export(
             f"{prefix!r} cannot begin a C symbol.",
             "Use up to 32 letters, digits and underscores, with a letter first.",
         )
+    if isinstance(run, str | os.PathLike) and find_built_in(run):
+        source = Bundle.open(run)
+        shipped = list_shipped_files(source, formats, precisions, prefix)
+        _select_heads(describe_as_run(source), user_head, None)
+        return _copy_built_in(source, shipped, out, overwrite, budget or Budget())
     absent = {format: error for format in targets if (error := _find_missing_extra(format))}
     if len(absent) == len(targets):
         raise next(iter(absent.values()))
@@ -148,6 +156,25 @@ def export(
             row = Converted(format=format, precision=precision)
             outcomes.append(_make_outcome(row, error.cause.rstrip("."), error.remedy))
     return ExportResult(run=run, bundle=folder, outcomes=tuple(outcomes), log=log_path)
+
+
+def _copy_built_in(
+    source: Bundle,
+    shipped: list[Converted],
+    out: str | os.PathLike[str] | None,
+    overwrite: bool,
+    budget: Budget,
+) -> ExportResult:
+    run, golden = describe_as_run(source), Golden.read(source.folder)
+    folder = choose_default_folder(run) if out is None else Path(out)
+    open_bundle_to_extend(folder, run, overwrite)
+    windows = golden.arrays(source.card.spec)
+    if budget.max_latency_us:  # Timing loads each engine, and compiles the C.
+        shipped = [_add_latency(file, source.folder, windows) for file in shipped]
+    outcomes = [_decide_outcome(file, budget, None) for file in shipped]
+    if passed := [file for file, o in zip(shipped, outcomes, strict=True) if not o.problem]:
+        write_bundle(folder, run, golden, source.folder, passed, overwrite)
+    return ExportResult(run=run, bundle=folder, outcomes=tuple(outcomes))
 
 
 def _select_heads(run: Run, user_head: bool, earlier: Bundle | None) -> tuple[Head, ...]:

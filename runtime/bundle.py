@@ -9,6 +9,7 @@ from cstool.card import CARD_NAME, CARD_VERSION, ModelCard
 from cstool.checksums import compute_sha256
 from cstool.errors import CstoolError, choose, join_names
 from cstool.records import read_record
+from cstool.runtime.builtin import find_built_in
 from cstool.runtime.engines import ENGINES, find_engine_problem, load_engine
 from cstool.runtime.golden import GOLDEN_NAME
 from cstool.runtime.model import Model
@@ -19,6 +20,7 @@ _REMEDY = "Copy the bundle again, or export it again into a new folder."
 
 def is_bundle(path: Path) -> bool:
     """Return whether `path` is a bundle, or a model file or the card in one."""
+    path = find_built_in(path) or path
     named = path.exists() and (path.is_dir() or path.name.startswith("model."))
     return named and (_find_bundle_folder(path) / CARD_NAME).exists()
 
@@ -57,7 +59,8 @@ class Bundle:
         """Open a bundle, and verify the checksums of the files that are asked for.
 
         Args:
-            path: A bundle's folder for all of its models, or one model in a bundle.
+            path: A bundle's folder for all of its models, or one model in a bundle. `activity` and
+                `activity-acc` are the built-in bundles, unless a path of that name exists.
             engine: One format or several, such as `onnx`. Files of other formats are left out.
 
         Returns:
@@ -67,7 +70,7 @@ class Bundle:
             CstoolError: The path is not a bundle, a file is missing or damaged, the card is from a
                 newer cstool, or there is no file for `engine`.
         """
-        path = Path(path)
+        path = find_built_in(path) or Path(path)
         if not path.exists():
             raise CstoolError(f"{path} does not exist.", "Check the path.")
         folder = _find_bundle_folder(path)

@@ -67,6 +67,9 @@ def test_the_base_install_has_no_torch_and_runs_a_bundle(install, wheel, reposit
     cstool, recording = base / "bin" / "cstool", write(Path("a.csv"), csv_text(*motion("run")))
     for file in (*imu.bundle.glob("*.onnx"), *imu.bundle.glob("*.tflite")):
         assert call(cstool, "predict", file, recording).split()[-1] == "run"
+    table = write(Path("still.csv"), csv_text(*motion("still")))
+    assert call(cstool, "predict", "activity", table).split()[-1] == "still"
+    assert "c/int8" in call(cstool, "export", "activity", "--format", "all", "--out", "built-in")
     assert "Report:" in call(cstool, "profile", imu.bundle, "--seconds", "0.01")
     refused = subprocess.run(
         [cstool, "train", imu.data], capture_output=True, text=True, check=False

@@ -100,6 +100,13 @@ def test_a_replay_prints_what_predict_prints(plug, imu, cli, engine, options):
     assert (device.root / "app/parcel/c").exists() == (engine == "c")
 
 
+def test_the_built_in_model_runs_by_its_name(plug, cli):
+    plug()
+    recording = write(Path("table.csv"), csv_text(*motion("still", 6)))
+    result = cli("android", "run", "activity", "--replay", recording, "--fast", "--json")
+    assert [json.loads(line)["label"] for line in result.out.splitlines()] == ["still"] * 3
+
+
 def test_emg_is_replayed_and_cannot_be_live(plug, emg):
     plug()
     with pytest.raises(CstoolError, match=r"no phone has.*--replay"):

@@ -1,0 +1,63 @@
+"""Exports a built-in model, by copying the files that were verified when it was trained."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+from cstool.card import ModelFile
+from cstool.errors import CstoolError
+from cstool.export.formats import file_name
+from cstool.export.targets import resolve_targets
+from cstool.export.workers.conversion import Converted
+from cstool.runtime import Bundle
+from cstool.runtime.golden import Golden
+from cstool.train import Run, TrainSettings
+from cstool.train.artifacts.run import RunRecord
+
+
+def derive_c_prefix(name: str) -> str:
+    return name.replace("-", "_")
+
+
+def describe_as_run(bundle: Bundle) -> Run:
+    """Return a run with a built-in model's description. It has no weights or windows to load."""
+    card, training = bundle.card, bundle.card.training
+    record = RunRecord(
+        data="public data sets",
+        settings=TrainSettings(method=training.method, model=training.model),
+        spec=card.spec,
+        smoothing=card.smoothing,
+        training=training,
+        sha256={},
+        tools={},
+        space=card.space,
+    )
+    return Run(folder=bundle.folder, record=record)
+
+
+def list_shipped_files(
+    bundle: Bundle, formats: Sequence[str], precisions: Sequence[str] | None, prefix: str | None
+) -> list[Converted]:
+    """Return the requested files, and refuse a request that only a new conversion could meet."""
+    name, expected = bundle.folder.name, Golden.read(bundle.folder).expected
+    targets = resolve_targets(formats, precisions or ["int8"])
+    if any(own != ("int8",) for own in targets.values()):
+        raise CstoolError(f"{name} ships in int8 only.", "Leave out --precision.")
+    if prefix not in (None, derive_c_prefix(name)):
+        raise CstoolError(
+            f"The C symbols of {name} start with {derive_c_prefix(name)}.", "Leave out --prefix."
+        )
+    names = {format: file_name(format, "int8") for format in targets}
+    return [
+        Converted(
+            format=format,
+            precision="int8",
+            file=_drop_latency(bundle.card.files[own]),
+            expected=expected[own],
+        )
+        for format, own in names.items()
+    ]
+
+
+def _drop_latency(file: ModelFile) -> ModelFile:
+    """The card's latency is that of the computer that built the model, not of this one."""
+    return replace(file, verification=replace(file.verification, latency_us=None))
