@@ -13,8 +13,11 @@ from cstool.android.jdk import find_jdk_home, find_jdk_tool, run_tool
 from cstool.android.native import ABIS, PROJECT, build_bridge_library
 from cstool.android.signing import sign
 from cstool.atomic import atomic_file, writing
+from cstool.card import CARD_NAME
 from cstool.checksums import compute_sha256
 from cstool.extras import require
+from cstool.runtime.builtin import BUILT_IN_FOLDER, BUILT_IN_MODELS
+from cstool.runtime.golden import GOLDEN_NAME
 
 log = logging.getLogger(__name__)
 
@@ -25,11 +28,13 @@ ONNX_SUFFIX = "+onnx"
 
 _MAIN = PROJECT / "app" / "src" / "main"
 _SOURCES = (PROJECT / "library" / "src", PROJECT / "app" / "src")
+_ASSETS = (CARD_NAME, GOLDEN_NAME, "model.int8.tflite")  # Of each built-in model.
 
 
 def compute_app_version() -> str:
     """Hash the app's sources into a version name, so that an outdated install is noticed."""
-    identity = repr(([compute_sha256(folder) for folder in _SOURCES], LITERT))
+    cards = [BUILT_IN_FOLDER / name / CARD_NAME for name in BUILT_IN_MODELS]
+    identity = repr(([compute_sha256(path) for path in (*_SOURCES, *cards)], LITERT))
     return hashlib.sha256(identity.encode()).hexdigest()[:12]
 
 
@@ -80,7 +85,7 @@ def build(
 
 
 def link_resources(work: Path, version: str) -> Path:
-    """Link the manifest and resources into an unsigned APK, and return its path.
+    """Link the manifest, resources and assets into an unsigned APK, and return its path.
 
     `AndroidManifest.xml` and the generated `R.java` are left in `work`.
     """
@@ -100,11 +105,16 @@ def link_resources(work: Path, version: str) -> Path:
         "-o",
         work / "res.zip",
     )
+    for model in BUILT_IN_MODELS:
+        (work / "assets" / model).mkdir(parents=True)
+        for name in _ASSETS:
+            shutil.copyfile(BUILT_IN_FOLDER / model / name, work / "assets" / model / name)
     versions = f"--min-sdk-version {MIN_API} --target-sdk-version {TARGET_API} --version-code 1"
     run_tool(
         aapt2,
         *f"link {versions} --version-name {version}".split(),
         *("-I", fetch(ANDROID), "--manifest", work / "AndroidManifest.xml"),
+        *("-A", work / "assets"),
         *("--java", work / "generated", "-o", work / "unsigned.apk", work / "res.zip"),
     )
     return work / "unsigned.apk"

@@ -39,7 +39,7 @@ def run_app_tests(jvm, bundle, recording, api):
         f"--add-opens=java.base/{name}=ALL-UNNAMED"
         for name in ("java.io", "java.lang", "jdk.internal.access")
     ]
-    assert "OK (7 tests)" in run_checked(
+    assert "OK (8 tests)" in run_checked(
         "env", "LC_ALL=C.UTF-8", *jvm.java, *options, "org.junit.runner.JUnitCore", "AppTest"
     )
 

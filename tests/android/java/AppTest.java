@@ -31,6 +31,7 @@ import org.cstool.demo.CommandActivity;
 import org.cstool.demo.MainActivity;
 import org.cstool.demo.SensingService;
 import org.cstool.demo.ShellProvider;
+import org.cstool.demo.work.AppStorage;
 import org.cstool.demo.work.ReplayReader;
 import org.junit.After;
 import org.junit.Before;
@@ -106,6 +107,32 @@ public final class AppTest {
         int[] location = new int[2];
         find("Stop").getLocationInWindow(location);
         assertTrue(location[1] + find("Stop").getHeight() < root().getHeight());
+    }
+
+    @Test
+    public void aNewInstallRunsTheBuiltInModelThatItsSensorsAllow() throws Exception {
+        startAndLieStill();
+        stopService();
+        await(() -> find("Start") != null);
+        AppStorage.delete(new File(app.getFilesDir(), "parcel"));
+        addSensor(Sensor.TYPE_GYROSCOPE);
+        screen = Robolectric.buildActivity(MainActivity.class).setup();
+        startAndLieStill();
+    }
+
+    /** Starts recognising, checks that every sensor is used, and lays the device on a table. */
+    private void startAndLieStill() throws Exception {
+        press("Start");
+        runStartedService();
+        await(() -> manager.getListeners().size() == sensors.size());
+        for (long n = 0; n < 300; n++) {
+            for (Sensor sensor : sensors) {
+                float[] values = {0, 0, sensor.getType() == Sensor.TYPE_ACCELEROMETER ? 9.81f : 0};
+                manager.sendSensorEventToListeners(SensorEventBuilder.newBuilder().setSensor(sensor)
+                        .setTimestamp(n * 20_000_000).setValues(values).build());
+            }
+        }
+        await(() -> find("Live") != null && find("still") != null);
     }
 
     @Test

@@ -4,9 +4,12 @@ import android.app.Activity;
 import android.app.AlertDialog;
 import android.content.Intent;
 import android.content.SharedPreferences;
+import android.hardware.Sensor;
+import android.hardware.SensorManager;
 import android.os.Bundle;
 import android.os.Handler;
 import android.os.Looper;
+import java.io.IOException;
 import java.util.List;
 import org.cstool.demo.engines.Engines;
 import org.cstool.demo.screen.Screen;
@@ -29,7 +32,10 @@ public final class MainActivity extends Activity implements Screen.Actions {
         super.onCreate(savedState);
         SharedPreferences last = getPreferences(MODE_PRIVATE);
         storage = SensingService.storage(this);
-        if (state.task == UiState.Task.NONE) Tasks.loadModelInfo(storage, state);
+        if (state.task == UiState.Task.NONE) {
+            installBuiltInModel();
+            Tasks.loadModelInfo(storage, state);
+        }
         String person = last.getString(SensingService.PERSON, "");
         screen = new Screen(this, this, person, last.getString(SensingService.LABEL, ""));
         setContentView(screen.view());
@@ -90,6 +96,16 @@ public final class MainActivity extends Activity implements Screen.Actions {
             if (state.task == UiState.Task.LIVE || state.task == UiState.Task.REPLAY) recognise();
             refresh();
         }).show();
+    }
+
+    /** Gives a new install a model that its sensors can run. */
+    private void installBuiltInModel() {
+        boolean hasGyroscope = getSystemService(SensorManager.class).getDefaultSensor(Sensor.TYPE_GYROSCOPE) != null;
+        try {
+            storage.installBuiltIn(hasGyroscope ? "activity" : "activity-acc", getAssets()::open);
+        } catch (IOException error) {
+            state.problem = "Cannot unpack the built-in model: " + error.getMessage() + ". Free some storage.";
+        }
     }
 
     private void refresh() {

@@ -21,6 +21,13 @@ import org.cstool.runtime.Wearer;
 
 /** Manages the app's private files: the latest payload, the recordings, and the last report. */
 public final class AppStorage {
+    /** Opens a file that ships inside the app. */
+    public interface Assets {
+        InputStream open(String path) throws IOException;
+    }
+
+    private static final String BUILT_IN_FILE = "model.int8.tflite";
+
     private final File root;
 
     public AppStorage(File root) {
@@ -65,6 +72,25 @@ public final class AppStorage {
         delete(payload());
         if (!staging().renameTo(payload())) throw new IOException("cannot keep the parcel");
         return payload();
+    }
+
+    /** Unpacks the built-in model of this name as the payload, unless there is one already. */
+    public void installBuiltIn(String name, Assets assets) throws IOException {
+        if (payload().exists()) return;
+        File draft = new File(root, "built-in");
+        draft.mkdirs();
+        for (String file : new String[] {"model.json", "golden.json", BUILT_IN_FILE}) {
+            try (InputStream in = assets.open(name + "/" + file);
+                    OutputStream out = new FileOutputStream(new File(draft, file))) {
+                copy(in, out);
+            }
+        }
+        try (OutputStream out = new FileOutputStream(new File(draft, "request.json"))) {
+            out.write(("{\"file\": \"" + BUILT_IN_FILE + "\"}").getBytes(StandardCharsets.US_ASCII));
+        }
+        // A payload that the host sent meanwhile makes the rename fail, and stays.
+        if (!draft.renameTo(payload()) && !payload().exists()) throw new IOException("cannot keep the model");
+        delete(draft);
     }
 
     /** Returns the file of the personalisation made on this device, which a new payload removes. */
