@@ -3,14 +3,18 @@ BIN := .venv/bin
 UV := $(BIN)/uv
 # Compiled once now, the converters import in seconds instead of half a minute.
 PIP_INSTALL := $(UV) pip install --quiet --compile-bytecode --python $(BIN)/python
+PYTEST := OMP_NUM_THREADS=1 $(BIN)/pytest --numprocesses auto --maxprocesses 4 --dist loadfile
 
-.PHONY: demo test docs lint format install constraints
+.PHONY: demo check test docs lint format install constraints models
 
 demo: install
 	$(BIN)/cstool demo
 
+check: lint
+	$(PYTEST) -m "not slow"
+
 test: lint docs
-	OMP_NUM_THREADS=1 $(BIN)/pytest --numprocesses auto --maxprocesses 4 --dist loadfile
+	$(PYTEST)
 
 lint: install
 	$(BIN)/ruff check .
@@ -26,6 +30,10 @@ format: install
 	$(BIN)/ruff format .
 	$(BIN)/ruff check --fix .
 	$(BIN)/ruff format .
+
+# Retrains the built-in models and encoders from the public data sets in DATA.
+models: install
+	$(BIN)/python -m cstool.api.retraining "$(DATA)"
 
 # mypy sees the package only in a strict editable install, which has to be redone for new files.
 install: .venv/dependencies

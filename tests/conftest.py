@@ -35,6 +35,16 @@ settings.register_profile(
 settings.load_profile("seeded")
 
 
+_SLOW_FIXTURES = {"imu", "emg", "paper", "claudia", "real_data", "tool", "executable"}
+
+
+def pytest_collection_modifyitems(items):
+    """Marks the tests that export a model, read a public data set or start a program as slow."""
+    for item in items:
+        if _SLOW_FIXTURES.intersection(item.fixturenames):
+            item.add_marker(pytest.mark.slow)
+
+
 @pytest.fixture(autouse=True)
 def own_folder(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
@@ -56,7 +66,7 @@ def tool():
 @pytest.fixture(scope="session")
 def real_data():
     if not os.environ.get("CSTOOL_DATA"):
-        pytest.skip("CSTOOL_DATA does not name a folder with motionsense, myo and dsads")
+        pytest.skip("CSTOOL_DATA does not name a folder with the public data sets")
     return Path(os.environ["CSTOOL_DATA"])
 
 
