@@ -1,4 +1,4 @@
-"""Counts the ARM instructions that one window takes, under qemu-user, for docs/c.md.
+"""Counts one window's ARM instructions under qemu-user, for docs/reference/results/speed.md.
 
     python benchmarks/arm.py BUNDLE...
 

@@ -1,4 +1,6 @@
-"""Times every engine in turn within one run, for the tables of docs/c.md. Use an idle computer.
+"""Times every engine in turn within one run, for docs/reference/results/speed.md.
+
+Use an idle computer.
 
     python benchmarks/engines.py BUNDLE... [--paper] [--emx PROGRAM]
 

@@ -1,4 +1,4 @@
-"""Trains with every label and exports, for the grid in docs/formats.md. Use an idle computer.
+"""Trains with every label and exports, for docs/reference/results/speed.md. Use an idle computer.
 
     python benchmarks/export.py DATA WORK
 
@@ -21,6 +21,7 @@ MAX_SIZE_IN_WEIGHTS = 2
 # The papers' networks are trained briefly: they are here for their sizes and their agreement.
 RUNS = {
     "motionsense-default": TrainSettings(),
+    "motionsense-cnn": TrainSettings(model="imu-cnn", mount="fixed"),
     "myo-default": TrainSettings(),
     "motionsense-deepsense": TrainSettings(model="deepsense", method="supervised", steps=200),
     "myo-emg-convnet": TrainSettings(model="emg-convnet", method="supervised", steps=400),

@@ -1,4 +1,4 @@
-"""Regenerates the tables of docs/methods.md and docs/contrastsense.md.
+"""Regenerates the tables of accuracy.md and papers.md in docs/reference/results.
 
     python benchmarks/methods.py DATA TABLE [--only NAME]... [--out DIR]
 
@@ -10,7 +10,7 @@ import argparse
 import logging
 import sys
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import partial
 from pathlib import Path
 
@@ -118,6 +118,15 @@ def list_datasets(root: Path) -> dict[str, Callable[[], Dataset]]:
     }
 
 
+def use_plain_cnn(name: str, settings: TrainSettings) -> TrainSettings:
+    """Return the settings for a data set. Methods are compared on `imu-cnn` with a fixed mount."""
+    return (
+        settings
+        if name == "myo"
+        else replace(settings, model=settings.model or "imu-cnn", mount="fixed")
+    )
+
+
 def format_row(name: str, settings: TrainSettings, summary: SummaryRow) -> str:
     f1, accuracy = summary.macro_f1, summary.accuracy
     note = f" ({settings.model})" if settings.model else "" if settings.augment else " --no-augment"
@@ -148,7 +157,7 @@ def main() -> int:
                 arguments.out / arguments.table / name,
                 methods=experiment.methods,
                 protocol=Protocol(splits=experiment.splits),
-                settings=experiment.settings,
+                settings=use_plain_cnn(name, experiment.settings),
             ).standings
             print(
                 "\n".join(format_row(name, experiment.settings, s) for s in summaries), flush=True

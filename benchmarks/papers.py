@@ -1,4 +1,4 @@
-"""Regenerates the tables of docs/collossl.md, docs/ccil.md and docs/claudia.md, on DSADS.
+"""Regenerates the tables of papers.md and accuracy.md in docs/reference/results, on DSADS.
 
     python benchmarks/papers.py DATA TABLE... [--out DIR] [--jobs N]
 
@@ -25,7 +25,9 @@ BEST_TARGET = 0.94
 PLAIN = "batch_size=32,label_smoothing=0"  # As in the papers, which do not augment either.
 ERM, CCIL = f"supervised:{PLAIN}", f"ccil:{PLAIN}"
 COLLOSSL = f"collossl:{PLAIN},pretrain_steps=200,pretrain_batch=64"
-NINE_AXES = TrainSettings(rate_hz=25, window=125, hop=62, channels=("acc", "gyro", "mag"))
+NINE_AXES = TrainSettings(
+    rate_hz=25, window=125, hop=62, channels=("acc", "gyro", "mag"), mount="fixed"
+)
 CCIL_ONE = replace(NINE_AXES, model="ccil-cnn", augment=False, steps=4000)
 CCIL_ALL = replace(CCIL_ONE, positions=("all",))
 ANCHORED = TrainSettings(

@@ -1,4 +1,6 @@
-"""Times the commands against their targets, for docs/architecture.md. Run it on an idle computer.
+"""Times the commands against their targets, for docs/reference/results/speed.md.
+
+Run it on an idle computer.
 
     python benchmarks/speed.py [--data DATA]
 

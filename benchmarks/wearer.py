@@ -1,4 +1,4 @@
-"""Regenerates the tables of docs/personalize.md and docs/streams.md.
+"""Regenerates the tables of docs/reference/results/streaming.md.
 
     python benchmarks/wearer.py DATA TABLE... [--only NAME]
 
@@ -20,6 +20,7 @@ from cstool.recordings import Dataset, load_dataset
 from cstool.recordings.validation import find_aliases
 from cstool.train import Evaluation, TrainSettings, evaluate, train
 from cstool.train.benchmark import Protocol
+from methods import use_plain_cnn
 
 PERSONAL_TARGETS = {"5 s": 96, "20 s": 98}  # On Myo: one hold of each gesture, and four.
 SEEDS = 5
@@ -35,7 +36,10 @@ def measure_personalisation(name: str, dataset: Dataset, folder: Path) -> Iterat
     for method, model in recipes:
         found: dict[str, list[float]] = {}
         for seed in range(SEEDS):
-            protocol, settings = Protocol(name="personal"), TrainSettings(model=model, seed=seed)
+            protocol, settings = (
+                Protocol(name="personal"),
+                use_plain_cnn(name, TrainSettings(model=model, seed=seed)),
+            )
             for row in benchmark(
                 dataset, folder, methods=[method], protocol=protocol, settings=settings
             ).standings:
@@ -60,7 +64,7 @@ def train_and_evaluate(
     dataset = dataset.where({"user": set(dataset.users) - find_aliases(people, dataset.recordings)})
     sessions = {"session": ["training0"]} if name == "myo" else {}
     known = {"label": [label for label in dataset.labels if label != without]}
-    settings = TrainSettings(test_users=people, steps=steps)
+    settings = use_plain_cnn(name, TrainSettings(test_users=people, steps=steps))
     run = train(dataset, folder / "run", settings, where=sessions | known, show_progress=False)
     print(name, without, run.record.smoothing, run.training.tuning, file=sys.stderr)
     sessions = {"session": ["Test0"]} if name == "myo" else {}
