@@ -3,7 +3,7 @@
 from pathlib import Path
 
 from cstool.android.jdk import find_jdk_home
-from cstool.runtime.compiler import ZIG, Arguments, compile_cached, model_source
+from cstool.runtime.compiler import ZIG, Arguments, compile_cached, find_model_source
 
 PROJECT = Path(__file__).with_name("project")
 TOOLS = Path(__file__).with_name("tools")
@@ -37,7 +37,7 @@ def build_bridge_library(abi: str) -> Path:
 
 def build_model_library(folder: Path, abi: str) -> Path:
     """Compile a bundle's C export into a library that the app can load, and return its path."""
-    source = model_source(folder)
+    source = find_model_source(folder)
     arguments: Arguments = [
         f'-DSOURCE="{source.name}"',
         "-I",

@@ -15,7 +15,7 @@ from cstool.errors import CstoolError, join_names
 from cstool.recording import Recording, Track
 from cstool.records import decode
 from cstool.runtime import Bundle, Prediction
-from cstool.runtime.windows import no_window_error, resample_recording
+from cstool.runtime.windows import make_no_window_error, resample_recording
 
 log = logging.getLogger(__name__)
 
@@ -52,7 +52,7 @@ def run(
     opened = Bundle.open(bundle, engine=engine)
     name, spec = _choose_file(opened), opened.card.spec
     if replay is not None and not resample_recording(replay, spec):
-        raise no_window_error(replay, spec)
+        raise make_no_window_error(replay, spec)
     if replay is None and spec.modality == "emg":
         raise CstoolError(f"{bundle} takes EMG, which no phone has.", "Add --replay FILE.")
     if replay is None and spec.places:

@@ -9,7 +9,7 @@ import numpy as np
 from cstool.errors import CstoolError
 from cstool.recording import Recording, regular_timestamps
 from cstool.recordings import ReadOptions, read_recording, write_recording
-from cstool.runtime.windows import no_window_error, resample_recording, warn_of_irregular
+from cstool.runtime.windows import make_no_window_error, resample_recording, warn_of_irregular
 from cstool.signals import SignalSpec
 
 
@@ -54,7 +54,7 @@ def _resample(recording: Recording, rate_hz: float) -> Recording:
     irregular = Counter[str]()
     segments = resample_recording(recording, spec, irregular)
     if not segments:
-        raise no_window_error(recording, spec)
+        raise make_no_window_error(recording, spec)
     warn_of_irregular(recording.source, irregular)
     return Recording.from_columns(
         recording.source,

@@ -10,7 +10,7 @@ from cstool.card import Training
 from cstool.errors import CstoolError, join_names, reading
 from cstool.recording import Recording
 from cstool.recordings import Dataset, ReadOptions, load_dataset, read_recording
-from cstool.recordings.dataset import natural_order
+from cstool.recordings.dataset import sort_naturally
 from cstool.recordings.layouts.loading import is_dataset
 from cstool.recordings.tables.opening import find_known_columns
 from cstool.recordings.validation import (
@@ -21,8 +21,8 @@ from cstool.recordings.validation import (
 )
 from cstool.runtime import Bundle
 from cstool.runtime.bundle import is_bundle
-from cstool.runtime.windows import no_window_error, resample_recording
-from cstool.signals import SENSOR_UNITS, SignalSpec, by_sensor, strip_position
+from cstool.runtime.windows import make_no_window_error, resample_recording
+from cstool.signals import SENSOR_UNITS, SignalSpec, group_by_sensor, strip_position
 from cstool.train import Encoder, Run, TrainSettings
 from cstool.train.artifacts.encoder import is_encoder
 from cstool.train.artifacts.run import is_run
@@ -146,9 +146,9 @@ def _inspect_dataset(dataset: Dataset) -> Inspection:
         facts={
             "layout": dataset.layout,
             "recordings": len(recordings),
-            "sensors": tuple(by_sensor(name for r in recordings for name in r.channels)),
+            "sensors": tuple(group_by_sensor(name for r in recordings for name in r.channels)),
             **{
-                f"{field}s": natural_order(
+                f"{field}s": sort_naturally(
                     getattr(r, field) for r in recordings if getattr(r, field)
                 )
                 or None
@@ -176,7 +176,7 @@ def _find_window_problems(dataset: Dataset) -> list[str]:
     for recording in dataset.recordings:
         try:
             if not resample_recording(recording, spec):
-                problems.append(no_window_error(recording, spec).cause)
+                problems.append(make_no_window_error(recording, spec).cause)
         except CstoolError as error:
             problems.append(error.cause)
     return problems

@@ -15,7 +15,7 @@ from cstool.recordings import ReadOptions, read_recording, read_stream
 from cstool.recordings.validation import warn_of_problems
 from cstool.runtime import Model, Prediction, Recognizer
 from cstool.runtime.levels import find_mismatches
-from cstool.runtime.windows import no_window_error, warn_of_irregular
+from cstool.runtime.windows import make_no_window_error, warn_of_irregular
 from cstool.train import load_model
 from cstool.train.pretrained.labels import is_built_in
 
@@ -139,7 +139,7 @@ def _predict_live(recognizer: Recognizer, chunks: Iterator[Recording]) -> Iterat
     assert first_samples is not None  # The reader refuses a stream without samples.
     last = recognizer.flush()
     if not answered and not last:
-        raise no_window_error(first_samples, recognizer.spec)
+        raise make_no_window_error(first_samples, recognizer.spec)
     yield from last
     warn_of_irregular(first_samples.source, recognizer.irregularities)
 

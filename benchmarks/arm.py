@@ -11,7 +11,7 @@ import tempfile
 from pathlib import Path
 
 from cstool.runtime import Bundle
-from cstool.runtime.compiler import STATIC_LINUX, ZIG, compile_c, model_source
+from cstool.runtime.compiler import STATIC_LINUX, ZIG, compile_c, find_model_source
 
 PATHS = {
     "arm64-v8a": ("qemu-aarch64", ("scalar", "neon", "neon_dot")),
@@ -31,7 +31,7 @@ def count_instructions(qemu: str, program: Path, path: str, runs: int) -> int:
 def main(*folders: str) -> None:
     for bundle in map(Bundle.open, folders):
         for precision in ("fp32", "int8"):
-            source = model_source(bundle.folder / "c" / precision)
+            source = find_model_source(bundle.folder / "c" / precision)
             names = [f"-DNAME={source.stem}", f'-DHEADER="{source.with_suffix(".h")}"']
             for abi, (qemu, paths) in PATHS.items():
                 with tempfile.TemporaryDirectory() as folder:

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from cstool.atomic import writing
 from cstool.cache import cache_folder
 
-HELD_BYTES = 64 * 2**20
+MAX_IN_MEMORY_BYTES = 64 * 2**20
 """A data set, or its windows, stays in memory up to this size."""
 
 

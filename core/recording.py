@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from cstool.errors import CstoolError, join_names
-from cstool.signals import SignalSpec, by_sensor, in_order
+from cstool.signals import SignalSpec, group_by_sensor, sort_channels
 
 UNCERTAIN = "uncertain"
 """The prediction when no class is likely enough. No class may have this name."""
@@ -107,7 +107,7 @@ class Recording:
             A recording with one track for each sensor.
         """
         tracks = {}
-        for sensor, names in by_sensor(in_order(channels)).items():
+        for sensor, names in group_by_sensor(sort_channels(channels)).items():
             with np.errstate(over="ignore"):
                 columns = values[:, [channels.index(name) for name in names]].astype(np.float32)
             track = Track(channels=names, timestamps_ns=timestamps_ns, values=columns)
@@ -118,7 +118,7 @@ class Recording:
     @property
     def channels(self) -> tuple[str, ...]:
         """The channels of all tracks, in canonical order."""
-        return in_order(name for track in self.tracks.values() for name in track.channels)
+        return sort_channels(name for track in self.tracks.values() for name in track.channels)
 
     @property
     def duration_s(self) -> float:
@@ -146,7 +146,11 @@ class Recording:
             CstoolError: The recording lacks one of the channels.
         """
         missing = [channel for channel in spec.channels if channel not in self.channels]
-        if "acc" in by_sensor(missing) and "acc" not in self.tracks and "linear_acc" in self.tracks:
+        if (
+            "acc" in group_by_sensor(missing)
+            and "acc" not in self.tracks
+            and "linear_acc" in self.tracks
+        ):
             raise CstoolError(
                 f"{self.source} has acceleration without gravity, but the model needs it with.",
                 "Record the Gravity sensor too, or train with --channels linear_acc,gyro.",

@@ -55,7 +55,7 @@ def axes(sensor: str) -> tuple[str, ...]:
     return tuple(f"{sensor}_{axis}" for axis in "xyz")
 
 
-def in_order(channels: Iterable[str]) -> tuple[str, ...]:
+def sort_channels(channels: Iterable[str]) -> tuple[str, ...]:
     """Sort channels canonically: by position, by sensor type, then by axis or electrode."""
     kinds = list(SENSOR_UNITS)
     return tuple(
@@ -63,7 +63,7 @@ def in_order(channels: Iterable[str]) -> tuple[str, ...]:
     )
 
 
-def by_sensor(channels: Iterable[str]) -> dict[str, tuple[str, ...]]:
+def group_by_sensor(channels: Iterable[str]) -> dict[str, tuple[str, ...]]:
     """Group channel names by their sensor, keeping their order."""
     groups: dict[str, tuple[str, ...]] = {}
     for channel in channels:
@@ -86,7 +86,7 @@ class SignalSpec:
 
     def __post_init__(self) -> None:
         known = all(is_channel(channel) for channel in self.channels)
-        if not (known and self.channels and self.channels == in_order(self.channels)):
+        if not (known and self.channels and self.channels == sort_channels(self.channels)):
             raise CstoolError(
                 f"The channels {list(self.channels)} are not canonical names in canonical order.",
                 "Use names such as acc_x, acc_y, acc_z, gyro_x or emg_1, each once.",
@@ -103,7 +103,7 @@ class SignalSpec:
     @property
     def sensors(self) -> dict[str, tuple[str, ...]]:
         """The channel names, grouped by sensor."""
-        return by_sensor(self.channels)
+        return group_by_sensor(self.channels)
 
     @property
     def modality(self) -> str:

@@ -15,7 +15,7 @@ MAX_NAME_CHARS = 200
 DOMAIN_FIELDS = ("user", "device", "position", "session", "dataset")
 
 
-def natural_order(names: Iterable[str]) -> tuple[str, ...]:
+def sort_naturally(names: Iterable[str]) -> tuple[str, ...]:
     """Return the distinct names in natural sort order, with `p2` before `p10`."""
     return tuple(
         sorted(set(names), key=lambda n: (re.sub("[0-9]+", lambda m: m[0].zfill(20), n), n))
@@ -78,7 +78,7 @@ class Dataset:
         # One person under two spellings could be both trained and tested on.
         for kind in ("label", "user", "device", "position"):
             seen: dict[str, str] = {}
-            for name in natural_order(getattr(r, kind) or "" for r in self.recordings):
+            for name in sort_naturally(getattr(r, kind) or "" for r in self.recordings):
                 other = seen.setdefault(unicodedata.normalize("NFKC", name).casefold(), name)
                 if other != name and len(name) > 1:  # Single letters are real classes: a and A.
                     raise CstoolError(
@@ -89,12 +89,12 @@ class Dataset:
     @property
     def users(self) -> tuple[str, ...]:
         """The distinct users, in natural sort order."""
-        return natural_order(recording.user for recording in self.recordings)
+        return sort_naturally(recording.user for recording in self.recordings)
 
     @property
     def labels(self) -> tuple[str, ...]:
         """The distinct labels of the labelled recordings, in natural sort order."""
-        return natural_order(r.label for r in self.recordings if r.label is not None)
+        return sort_naturally(r.label for r in self.recordings if r.label is not None)
 
     def where(self, wanted: Mapping[str, Collection[str]]) -> "Dataset":
         """Keep the recordings that have, in each named field, one of the given values.
@@ -112,7 +112,7 @@ class Dataset:
         recordings = self.recordings
         for field, values in wanted.items():
             choose(dict.fromkeys((*DOMAIN_FIELDS, "label")), field, "field")
-            present = natural_order(filter(None, (getattr(r, field) for r in recordings)))
+            present = sort_naturally(filter(None, (getattr(r, field) for r in recordings)))
             if unknown := [value for value in values if value not in present]:
                 raise CstoolError(
                     f"{self.source} has no recording with {field} {join_names(unknown)}.",

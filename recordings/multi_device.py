@@ -8,7 +8,7 @@ from dataclasses import replace
 
 from cstool.errors import CstoolError, join_names
 from cstool.recording import Recording
-from cstool.recordings.dataset import Dataset, natural_order
+from cstool.recordings.dataset import Dataset, sort_naturally
 from cstool.signals import is_channel, position_of
 
 log = logging.getLogger(__name__)
@@ -42,10 +42,10 @@ def join_devices(dataset: Dataset, positions: Sequence[str]) -> Dataset:
     """
     if not positions or all(any(map(position_of, r.channels)) for r in dataset.recordings):
         return dataset
-    present = natural_order(
+    present = sort_naturally(
         normalise_position(r.position) for r in dataset.recordings if r.position
     )
-    wanted = present if "all" in positions else natural_order(map(normalise_position, positions))
+    wanted = present if "all" in positions else sort_naturally(map(normalise_position, positions))
     if len(wanted) < 2 or not set(wanted) <= set(present):
         raise CstoolError(
             f"Cannot join {join_names(positions)}: {dataset.source} has the positions "

@@ -40,7 +40,7 @@ def find_host_compiler() -> list[str] | None:
     return list(ZIG) if find_spec("ziglang") else None
 
 
-def model_source(folder: Path) -> Path:
+def find_model_source(folder: Path) -> Path:
     """Return the one file to compile in a C export. Its stem is the prefix of all symbols."""
     sources = [p for p in folder.glob("*.c") if re.fullmatch(r"\w+_(fp32|int8)", p.stem, re.ASCII)]
     if len(sources) != 1:

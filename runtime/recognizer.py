@@ -15,7 +15,7 @@ from cstool.runtime.model import Model
 from cstool.runtime.personal import CalibrationStatistics, Wearer
 from cstool.runtime.resampler import Frames, Resampler
 from cstool.runtime.smoothing import NO_CLASS, compute_decay, decide_class, update_average
-from cstool.runtime.windows import Window, Windower, no_window_error
+from cstool.runtime.windows import Window, Windower, make_no_window_error
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -229,7 +229,7 @@ class Recognizer:
             predictions += self.push(sensor, track.timestamps_ns, track.values)
         predictions += self.flush()
         if not predictions:
-            raise no_window_error(recording, self.spec)
+            raise make_no_window_error(recording, self.spec)
         return predictions
 
     def _validate_samples(

@@ -98,7 +98,7 @@ def warn_of_irregular(source: str, irregular: Counter[str]) -> None:
         )
 
 
-def no_window_error(recording: Recording, spec: SignalSpec) -> CstoolError:
+def make_no_window_error(recording: Recording, spec: SignalSpec) -> CstoolError:
     """Build the error that explains why a recording gave no window."""
     need = f"one window ({spec.window} samples at {spec.rate_hz:g} Hz, {spec.window_s:g} s)"
     for sensor, track in recording.tracks_for(spec).items():

@@ -9,7 +9,7 @@ from torch import Tensor
 
 from cstool.errors import CstoolError
 from cstool.train.artifacts.encoder import Encoder
-from cstool.train.augment import physical_augmentations
+from cstool.train.augment import build_augmentations
 from cstool.train.augment.motion import Orientation
 from cstool.train.data.windowset import WindowSet
 from cstool.train.methods import build_method, build_pretrainer
@@ -98,7 +98,7 @@ def _prepare_training(
         (torch.manual_seed if gpus else torch.default_generator.manual_seed)(settings.seed)
         network = new_network()
         orientation = _choose_orientation(network, settings.mount)
-        augmentations = physical_augmentations(windows.spec, sample, orientation=orientation)
+        augmentations = build_augmentations(windows.spec, sample, orientation=orientation)
         task = Task(
             windows=windows,
             classes=classes,

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 from cstool.errors import CstoolError, join_names
 from cstool.recordings import Dataset
 from cstool.recordings.multi_device import join_devices
-from cstool.signals import by_sensor, in_order
+from cstool.signals import group_by_sensor, sort_channels
 from cstool.train.artifacts.encoder import Encoder
 from cstool.train.data.multi_label import encode_multi_hot, list_single_labels
 from cstool.train.data.synchronisation import select_anchor_windows
@@ -48,9 +48,9 @@ def prepare_data(dataset: Dataset, settings: TrainSettings) -> PreparedData:
         labels = list_single_labels(dataset.labels)
         windows = encode_multi_hot(windows, dataset.labels, labels)
     used = windows.spec.channels
-    unused = in_order(c for r in dataset.recordings for c in r.channels if c not in used)
+    unused = sort_channels(c for r in dataset.recordings for c in r.channels if c not in used)
     if unused and not settings.channels:
-        log.info("Not using %s; --channels chooses otherwise.", join_names(by_sensor(unused)))
+        log.info("Not using %s; --channels chooses otherwise.", join_names(group_by_sensor(unused)))
     return PreparedData(
         source=dataset.source, windows=windows, labels=labels, settings=settings, encoder=encoder
     )

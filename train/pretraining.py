@@ -8,7 +8,7 @@ import numpy as np
 
 from cstool.extras import require
 from cstool.recordings import Dataset, load_dataset
-from cstool.recordings.dataset import natural_order
+from cstool.recordings.dataset import sort_naturally
 from cstool.recordings.multi_device import join_devices
 from cstool.train.artifacts.encoder import (
     Encoder,
@@ -79,8 +79,8 @@ def pretrain(
         method=settings.method,
         model=choose_model_name(settings, windows.spec),
         spec=windows.spec,
-        users=natural_order(windows.users.tolist()),
-        left_out=natural_order(left_out),
+        users=sort_naturally(windows.users.tolist()),
+        left_out=sort_naturally(left_out),
         windows=len(windows),
         sha256=compute_checksums(files),
     )

@@ -14,7 +14,7 @@ from safetensors.torch import save
 from cstool.card import Smoothing, Training, Tuning
 from cstool.extras import installed_versions
 from cstool.lda import LdaProjection
-from cstool.recordings.dataset import natural_order
+from cstool.recordings.dataset import sort_naturally
 from cstool.runtime.levels import measure_levels
 from cstool.scores import Scores
 from cstool.train.artifacts.run import (
@@ -164,8 +164,8 @@ class TrainingSteps:
             model=choose_model_name(data.settings, train.spec),
             parameters=network.parameter_count(),
             multiply_adds=network.multiply_adds(),
-            train_users=natural_order(train.users.tolist()),
-            test_users=natural_order(test.users.tolist()),
+            train_users=sort_naturally(train.users.tolist()),
+            test_users=sort_naturally(test.users.tolist()),
             pretrain_users=data.pretrain_users,
             labelled_windows=int(np.sum(train.labels != UNLABELLED)),
             unlabelled_windows=int(np.sum(train.labels == UNLABELLED)),

@@ -15,7 +15,7 @@ from onnxruntime.quantization import QuantFormat, QuantType, quantize_static
 from cstool.export.formats import Contents, ExportTarget
 from cstool.export.quantisation.plan import Plan
 from cstool.runtime.model import INPUT
-from cstool.train.models.network import Deployed
+from cstool.train.models.network import DeployedNetwork
 
 # The oldest versions that PyTorch's exporter writes natively, so that old runtimes can load the
 # file.
@@ -51,7 +51,7 @@ def write(plan: Plan, target: ExportTarget) -> Contents:
 
 
 @lru_cache(maxsize=1)
-def _convert_to_float(network: Deployed) -> bytes:
+def _convert_to_float(network: DeployedNetwork) -> bytes:
     program = torch.onnx.export(
         network,
         (network.example(),),

@@ -11,7 +11,7 @@ from typing import Any
 import torch
 from torch import Tensor, nn
 
-from cstool.train.models.network import Deployed
+from cstool.train.models.network import DeployedNetwork
 
 Scan = Callable[[Tensor, Tensor, Tensor], Tensor]
 """A function that runs a recurrent cell over a sequence, from a zero state.
@@ -118,7 +118,7 @@ def is_recurrent(network: nn.Module) -> bool:
     return any(isinstance(module, nn.RNNBase) for module in network.modules())
 
 
-def rewrite_as_loops(network: Deployed, scan: Scan = scan_operator) -> Deployed:
+def rewrite_as_loops(network: DeployedNetwork, scan: Scan = scan_operator) -> DeployedNetwork:
     """Return a copy of the network in which each recurrent layer is a `LoopedRnn`."""
     network = copy.deepcopy(network)
     for name, module in list(network.named_modules()):

@@ -7,14 +7,14 @@ import torch
 from torch import nn
 from torch.nn.utils.fusion import fuse_conv_bn_eval, fuse_linear_bn_eval
 
-from cstool.train.models.network import Deployed, Network
+from cstool.train.models.network import DeployedNetwork, Network
 
 WeightedLayer = nn.Conv2d | nn.Linear
 
 
-def prepare_for_export(network: Network) -> Deployed:
+def prepare_for_export(network: Network) -> DeployedNetwork:
     """Return a copy in which each batch normalisation is folded into the layer before it."""
-    deployed = Deployed(copy.deepcopy(network))
+    deployed = DeployedNetwork(copy.deepcopy(network))
     for chain in find_sequentials(deployed):
         for index, (layer, norm) in enumerate(itertools.pairwise(list(chain))):
             if isinstance(layer, nn.Conv2d) and isinstance(norm, nn.BatchNorm2d):

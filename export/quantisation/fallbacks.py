@@ -18,7 +18,7 @@ from cstool.export.quantisation.simulation import (
     fake_quantise,
     measure_ranges,
 )
-from cstool.train.augment import physical_augmentations
+from cstool.train.augment import build_augmentations
 
 _TRIMMED_SHARES = (0, 0.01, 0.03, 0.1, 0.25)
 _MAX_GAIN = 64  # A channel that is quiet on the calibration windows may be active elsewhere.
@@ -129,7 +129,7 @@ def fine_tune(plan: Plan, original: Plan, steps: int = _TUNING_STEPS) -> Plan:
     """Distil the original's logits on augmented windows, with quantisation-aware training."""
     plan = replace(plan, network=copy.deepcopy(plan.network))
     windows, rng = torch.from_numpy(original.calibration), torch.Generator().manual_seed(0)
-    augmentations = physical_augmentations(plan.network.network.spec, windows)
+    augmentations = build_augmentations(plan.network.network.spec, windows)
     groups = [
         {"params": [weight], "lr": _LEARNING_RATE * float(weight.detach().abs().mean())}
         for weight in plan.network.parameters()

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from cstool.export.graph.rewriting import WeightedLayer, count_weights, find_weighted_layers
-from cstool.train.models.network import Deployed
+from cstool.train.models.network import DeployedNetwork
 
 INT8_MIN_SHARE = 0.5
 
@@ -17,7 +17,7 @@ INT8_MIN_SHARE = 0.5
 class Plan:
     """A network with its calibration data and int8 layers. Without such layers it stays float."""
 
-    network: Deployed
+    network: DeployedNetwork
     calibration: NDArray[np.float32]
     """The (windows, time, channels) data whose minimum and maximum set each activation's range."""
     int8_layers: tuple[str, ...] = ()
@@ -60,7 +60,7 @@ def _compute_l1_norm(weight: NDArray[np.floating]) -> float:
     return float(np.abs(weight).sum(dtype=np.float64))
 
 
-def plan_int8(network: Deployed, calibration: NDArray[np.float32]) -> Plan:
+def plan_int8(network: DeployedNetwork, calibration: NDArray[np.float32]) -> Plan:
     """Plan plain post-training quantisation of the convolutions and linear layers.
 
     Scaling, features, attention, recurrence and the output layers stay float. They hold few

@@ -12,7 +12,7 @@ from torch import Tensor, nn
 
 from cstool.export.graph.rewriting import find_sequentials, find_weighted_layers
 from cstool.export.quantisation.plan import Plan
-from cstool.train.models.network import Deployed
+from cstool.train.models.network import DeployedNetwork
 
 BATCH_SIZE = 32
 
@@ -88,7 +88,9 @@ def keep_bounding_windows(plan: Plan) -> Plan:
 
 
 @contextmanager
-def fake_quantise(network: Deployed, ranges: Ranges, names: Collection[str]) -> Iterator[None]:
+def fake_quantise(
+    network: DeployedNetwork, ranges: Ranges, names: Collection[str]
+) -> Iterator[None]:
     """Make the named layers round as in int8 within the block, with straight-through gradients."""
     layers = find_weighted_layers(network)
 
@@ -117,7 +119,7 @@ def _fake_quantise_activation(values: Tensor, span: Range) -> Tensor:
     return torch.fake_quantize_per_tensor_affine(values, *compute_affine_params(*span), 0, 255)
 
 
-def compute_logits(network: Deployed, windows: Tensor) -> Tensor:
+def compute_logits(network: DeployedNetwork, windows: Tensor) -> Tensor:
     with torch.no_grad():
         return torch.cat([network.network(batch) for batch in torch.split(windows, BATCH_SIZE)])
 

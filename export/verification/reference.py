@@ -11,7 +11,7 @@ from cstool.export.verification.extremes import make_full_scale_windows, make_st
 from cstool.runtime.golden import Golden
 from cstool.runtime.model import KNOWN_OUTPUTS
 from cstool.train.artifacts.run import Run
-from cstool.train.data.windowset import WindowSet, spread_rows
+from cstool.train.data.windowset import WindowSet, pick_evenly_spaced
 
 _NAME = "reference.npz"
 _MAX_RECURRENT_WINDOWS = 1000  # Recurrent networks take hundreds of times longer per window.
@@ -35,17 +35,17 @@ class Reference:
         import torch
 
         from cstool.export.graph.recurrence import is_recurrent
-        from cstool.train.models.network import Deployed
+        from cstool.train.models.network import DeployedNetwork
 
         network, spec = run.network(), run.record.spec
         calibration, test = run.windows()
 
         def predict(windows: NDArray[np.float32]) -> dict[str, NDArray[np.float32]]:
             with torch.no_grad():
-                outputs = Deployed(network)(torch.from_numpy(windows))
+                outputs = DeployedNetwork(network)(torch.from_numpy(windows))
             return {name: outputs[name].numpy() for name in ("probabilities", *heads)}
 
-        rows = spread_rows(
+        rows = pick_evenly_spaced(
             len(test), _MAX_RECURRENT_WINDOWS if is_recurrent(network) else len(test)
         )
         batches = [predict(test.values(part)) for part in np.array_split(rows, len(rows) // 32 + 1)]
@@ -73,7 +73,7 @@ class Reference:
         self, count: int, test: WindowSet
     ) -> tuple[WindowSet, dict[str, NDArray[np.float32]]]:
         """Return up to `count` evenly spread held-out windows, and PyTorch's outputs for them."""
-        kept = spread_rows(len(self.rows), count)
+        kept = pick_evenly_spaced(len(self.rows), count)
         return test.select(self.rows[kept]), {
             name: own[kept] for name, own in self.held_out.items()
         }

@@ -10,7 +10,7 @@ import numpy as np
 from cstool.android.adb import Device
 from cstool.profiling.measurement.samples import REPEATS, MeasurementSettings
 from cstool.runtime import Bundle
-from cstool.runtime.compiler import STATIC_LINUX, ZIG, Arguments, compile_cached, model_source
+from cstool.runtime.compiler import STATIC_LINUX, ZIG, Arguments, compile_cached, find_model_source
 from cstool.runtime.golden import Golden
 
 _SOURCES = Path(__file__).with_name("runner")
@@ -18,7 +18,7 @@ _SOURCES = Path(__file__).with_name("runner")
 
 def build_runner(folder: Path, abi: str) -> Path:
     """Compile `runner.c` with the C export in `folder`, and return the cached program's path."""
-    source = model_source(folder)
+    source = find_model_source(folder)
     names = [
         f"-DNAME={source.stem}",
         f"-DUPPER={source.stem.upper()}",

@@ -5,7 +5,7 @@ import re
 from pathlib import Path
 
 from cstool.errors import CstoolError, reading
-from cstool.recordings.dataset import natural_order
+from cstool.recordings.dataset import sort_naturally
 from cstool.recordings.io.archive import MAX_FILES
 
 SUFFIXES = {".csv", ".tsv", ".txt", ".dat", ".json", ".parquet", ".pq"}
@@ -23,7 +23,7 @@ _JSON = re.compile(rb'(\xef\xbb\xbf|\xff\xfe|\xfe\xff)?\s*(\{\s*"|\[\s*[{\]])')
 
 def list_visible_entries(folder: Path) -> list[Path]:
     """List a folder in natural order, without what desktops, editors and archivers leave there."""
-    names = natural_order(path.name for path in folder.iterdir())
+    names = sort_naturally(path.name for path in folder.iterdir())
     system_files = ("__MACOSX", "Thumbs.db", "desktop.ini")
     return [folder / n for n in names if not n.startswith((".", "~$")) and n not in system_files]
 
@@ -43,7 +43,7 @@ def list_files_below(root: Path) -> tuple[str, ...]:
             raise CstoolError(
                 f"{root} holds more than {MAX_FILES} files.", "Give the recordings' own folder."
             )
-    return natural_order(files)
+    return sort_naturally(files)
 
 
 def read_head(path: Path) -> bytes:

@@ -30,7 +30,7 @@ def collect_recordings(recordings: Iterable[Recording]) -> tuple[Recording, ...]
     result, total_bytes, store = [], 0, None
     for one in recordings:
         total_bytes += sum(t.timestamps_ns.nbytes + t.values.nbytes for t in one.tracks.values())
-        if total_bytes > array_store.HELD_BYTES:
+        if total_bytes > array_store.MAX_IN_MEMORY_BYTES:
             store = store or array_store.ArrayStore()
             one = replace(one, tracks=_MemoryMappedTracks(store, one.tracks))
         result.append(one)

@@ -8,7 +8,7 @@ from pathlib import Path
 from cstool.errors import CstoolError, join_names
 from cstool.recording import Recording
 from cstool.recordings.apps.grouping import find_recordings
-from cstool.recordings.dataset import Dataset, clean_name, natural_order, parse_label
+from cstool.recordings.dataset import Dataset, clean_name, parse_label, sort_naturally
 from cstool.recordings.io.archive import is_archive
 from cstool.recordings.io.discovery import list_visible_entries
 from cstool.recordings.io.memory_mapping import collect_recordings
@@ -51,7 +51,7 @@ def read_folder(root: Path, options: ReadOptions, *, single_user: bool = False) 
         source=str(root),
         layout="folder",
         recordings=recordings,
-        empty_labels=natural_order(filter(None, empty)),
+        empty_labels=sort_naturally(filter(None, empty)),
     )
 
 

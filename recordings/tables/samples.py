@@ -21,7 +21,7 @@ from cstool.recordings.units import (
     find_unit_factor,
     parse_unit_factor,
 )
-from cstool.signals import MAX_CHANNELS, by_sensor, in_order, is_channel, kind_of
+from cstool.signals import MAX_CHANNELS, group_by_sensor, is_channel, kind_of, sort_channels
 
 HEADER_HINT = (
     "time (in seconds), then channels such as acc_x, acc_y, acc_z, gyro_x or emg_1; "
@@ -53,9 +53,11 @@ class SampleRows:
 
     def to_tracks(self) -> dict[str, Track]:
         """Split the channels by sensor, dropping the rows in which a sensor is all NaN."""
-        order = [*in_order(filter(is_channel, self.channels))]
+        order = [*sort_channels(filter(is_channel, self.channels))]
         tracks = {}
-        for sensor, names in by_sensor(order + sorted(set(self.channels) - set(order))).items():
+        for sensor, names in group_by_sensor(
+            order + sorted(set(self.channels) - set(order))
+        ).items():
             values = self.values[:, [self.channels.index(name) for name in names]]
             track = Track(channels=names, timestamps_ns=self.timestamps_ns, values=values)
             empty = np.asarray(np.isnan(values).all(axis=1))
@@ -172,7 +174,9 @@ def build_recording(source: str, tracks: dict[str, Track], read_as: str) -> Reco
         raise CstoolError(
             f"{source} holds gravity alone.", "Give it together with the acceleration's file."
         )
-    order = by_sensor(in_order(name for track in tracks.values() for name in track.channels))
+    order = group_by_sensor(
+        sort_channels(name for track in tracks.values() for name in track.channels)
+    )
     return Recording(source=source, tracks={s: tracks[s] for s in order}, read_as=read_as)
 
 

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from cstool.runtime.compiler import compile_cached, find_host_compiler, model_source
+from cstool.runtime.compiler import compile_cached, find_host_compiler, find_model_source
 
 _FLAGS = ("-O3", "-shared", "-fPIC", "-Wno-error")  # The user's compiler may know new warnings.
 _LIBRARY = "model.dll" if sys.platform == "win32" else "model.so"
@@ -16,7 +16,7 @@ _LIBRARY = "model.dll" if sys.platform == "win32" else "model.so"
 
 class NativeEngine:
     def __init__(self, path: Path) -> None:
-        source, compiler = model_source(path), find_host_compiler()
+        source, compiler = find_model_source(path), find_host_compiler()
         assert compiler is not None
         # PyDLL keeps the GIL, because releasing it would take as long as running an EMG window.
         library = ctypes.PyDLL(str(compile_cached(compiler, [*_FLAGS, source], [path], _LIBRARY)))

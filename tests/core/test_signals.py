@@ -5,12 +5,12 @@ import pytest
 
 import synthetic
 from cstool import CstoolError
-from cstool.signals import axes, in_order
+from cstool.signals import axes, sort_channels
 
 
 def test_canonical_order_is_by_sensor_and_then_by_number():
     names = ["emg_10", "gyro_x", "emg_2", "acc_z", "acc_x"]
-    assert in_order(names) == ("acc_x", "acc_z", "gyro_x", "emg_2", "emg_10")
+    assert sort_channels(names) == ("acc_x", "acc_z", "gyro_x", "emg_2", "emg_10")
 
 
 @pytest.mark.parametrize(

@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 
 import vectors
-from cstool.runtime.compiler import compile_cached, model_source
+from cstool.runtime.compiler import compile_cached, find_model_source
 
 SANITIZED = (
     "cc",
@@ -17,7 +17,7 @@ SANITIZED = (
 
 
 def build_driver(folder, compiler=SANITIZED, main="driver.c"):
-    source, main = model_source(folder), Path(__file__).with_name(main)
+    source, main = find_model_source(folder), Path(__file__).with_name(main)
     flags = [
         f"-DNAME={source.stem}",
         f"-DUPPER={source.stem.upper()}",

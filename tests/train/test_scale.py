@@ -32,7 +32,7 @@ def weights(data, name, **settings):
 def test_mapped_windows_train_the_same_weights(monkeypatch):
     folder = synthetic.write_folder(Path("data"))
     held = weights(folder, "held", steps=5, shots=2)
-    monkeypatch.setattr(array_store, "HELD_BYTES", 1000)
+    monkeypatch.setattr(array_store, "MAX_IN_MEMORY_BYTES", 1000)
     dataset = load_dataset(folder)
     assert isinstance(dataset.recordings[-1].tracks["acc"].values.base, np.memmap)
     assert isinstance(cut_labelled_windows(dataset, TrainSettings()).frames, np.memmap)
@@ -40,7 +40,7 @@ def test_mapped_windows_train_the_same_weights(monkeypatch):
 
 
 def test_cached_windows_are_reused_until_the_data_changes_or_they_are_damaged(monkeypatch):
-    monkeypatch.setattr(array_store, "HELD_BYTES", 0)
+    monkeypatch.setattr(array_store, "MAX_IN_MEMORY_BYTES", 0)
     resampled, resample = [], frames._resample
     monkeypatch.setattr(frames, "_resample", lambda *given: resampled.append(1) or resample(*given))
 

@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from cstool.recording import Recording
-from cstool.recordings.dataset import natural_order
+from cstool.recordings.dataset import sort_naturally
 from cstool.runtime.builtin import BUILT_IN_MODELS
 from cstool.signals import SignalSpec, axes
 from cstool.train.activity.recipe import MODEL, Recipe
@@ -38,7 +38,7 @@ def choose_test_users(recordings: Sequence[Recording]) -> tuple[str, ...]:
     return tuple(
         user
         for name in dict.fromkeys(r.dataset for r in recordings)
-        for user in natural_order(r.user for r in recordings if r.dataset == name)[
+        for user in sort_naturally(r.user for r in recordings if r.dataset == name)[
             _TEST_EVERY - 1 :: _TEST_EVERY
         ]
     )

@@ -15,7 +15,7 @@ from cstool.train.augment.motion import Orientation, build_motion_augmentations
 Augmentation = Callable[[Tensor, Generator], Tensor]
 
 
-def physical_augmentations(
+def build_augmentations(
     spec: SignalSpec, windows: Tensor, *, orientation: Orientation = "rotated"
 ) -> list[Augmentation]:
     """Return the augmentations that suit these training windows, in the order to apply them.

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from cstool.comparison import DomainSplit, Trial
 from cstool.errors import CstoolError, join_names
 from cstool.recording import Recording
-from cstool.recordings.dataset import natural_order
+from cstool.recordings.dataset import sort_naturally
 from cstool.recordings.validation import find_aliases
 from cstool.runtime.personal import CalibrationStatistics
 from cstool.train.artifacts.encoder import Encoder
@@ -33,7 +33,7 @@ def mark_calibration_windows(windows: WindowSet) -> NDArray[np.bool_]:
         own = windows.labels == label
         pairs = set(zip(windows.users[own].tolist(), sessions[own].tolist(), strict=True))
         people = Counter(session for _, session in pairs)
-        order = sorted(natural_order(people), key=lambda session: -people[session])
+        order = sorted(sort_naturally(people), key=lambda session: -people[session])
         for user in {user for user, _ in pairs}:
             first = next(session for session in order if (user, session) in pairs)
             chosen |= own & (windows.users == user) & (sessions == first)
@@ -48,10 +48,10 @@ def draw_personal_splits(
     If most users have several sessions, or `groups` is given, groups of them are tested in turn.
     """
     labelled = windows.labels != UNLABELLED
-    test_users = natural_order(
+    test_users = sort_naturally(
         windows.users[labelled & ~mark_calibration_windows(windows)].tolist()
     )
-    everyone = natural_order(windows.users[labelled].tolist())
+    everyone = sort_naturally(windows.users[labelled].tolist())
     if not test_users or len(everyone) < 2:
         raise CstoolError(
             "The personal protocol needs two people, and one with two sessions of a class.",
@@ -63,18 +63,18 @@ def draw_personal_splits(
         tests = [tuple(part.tolist()) for part in np.array_split(np.array(test_users), count)]
     splits = []
     for test in tests:
-        if aliases := natural_order(find_aliases(test, recordings)):
+        if aliases := sort_naturally(find_aliases(test, recordings)):
             log.warning(
                 "Not training on %s, who share recordings with a wearer.", join_names(aliases)
             )
         kept_out = {*test, *aliases}
-        if not (labelled_users := natural_order(set(everyone) - kept_out)):
+        if not (labelled_users := sort_naturally(set(everyone) - kept_out)):
             raise CstoolError(
                 f"{join_names(aliases)} share recordings with {join_names(test)}, "
                 "so nobody can train.",
                 "Remove the copies, which `cstool inspect` lists.",
             )
-        train = natural_order(set(windows.users.tolist()) - kept_out)
+        train = sort_naturally(set(windows.users.tolist()) - kept_out)
         splits.append(DomainSplit(train=train, labelled=labelled_users, validation=(), test=test))
     return splits
 

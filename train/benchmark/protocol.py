@@ -9,7 +9,7 @@ import numpy as np
 
 from cstool.comparison import DomainSplit
 from cstool.errors import CstoolError, join_names
-from cstool.recordings.dataset import DOMAIN_FIELDS, natural_order
+from cstool.recordings.dataset import DOMAIN_FIELDS, sort_naturally
 
 VALIDATION_SHARE = 0.15
 SAME_PEOPLE = "same-people"
@@ -137,10 +137,10 @@ class Protocol:
         Raises:
             CstoolError: If there are too few domains, or no labelled domains cover every class.
         """
-        scored = natural_order(domain for domain, classes in classes_of.items() if classes)
-        unscored = natural_order(set(classes_of) - set(scored))
+        scored = sort_naturally(domain for domain, classes in classes_of.items() if classes)
+        unscored = sort_naturally(set(classes_of) - set(scored))
         if self.name == SAME_PEOPLE:
-            everyone = natural_order(classes_of)
+            everyone = sort_naturally(classes_of)
             split = DomainSplit(train=everyone, labelled=scored, validation=scored, test=scored)
             return [split] * (self.splits or 1)
         if len(scored) < 2:
@@ -152,7 +152,7 @@ class Protocol:
         if self.name in BY_PEOPLE:
             return [
                 DomainSplit(
-                    train=natural_order(train + unscored), labelled=train, validation=(), test=test
+                    train=sort_naturally(train + unscored), labelled=train, validation=(), test=test
                 )
                 for train, test in self._split_people(scored)
             ]
@@ -207,10 +207,10 @@ class Protocol:
             train = order[testing + validating :]
             if set[str]().union(*(classes_of[name] for name in train[:labelling])) == classes:
                 return DomainSplit(
-                    train=natural_order([*train, *(set(classes_of) - set(scored))]),
-                    labelled=natural_order(train[:labelling]),
-                    validation=natural_order(order[testing : testing + validating]),
-                    test=natural_order(order[:testing]),
+                    train=sort_naturally([*train, *(set(classes_of) - set(scored))]),
+                    labelled=sort_naturally(train[:labelling]),
+                    validation=sort_naturally(order[testing : testing + validating]),
+                    test=sort_naturally(order[:testing]),
                 )
         raise CstoolError(
             f"No {labelling} training domains were found that have every class between them.",

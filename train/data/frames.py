@@ -42,7 +42,7 @@ def resample_to_frames(
     width = len(spec.channels)
     if (
         sum(t.values.nbytes for r in recordings for t in r.tracks.values())
-        <= array_store.HELD_BYTES
+        <= array_store.MAX_IN_MEMORY_BYTES
     ):
         pieces = [np.empty((0, width), np.float32)]
         frame_index = _resample(recordings, spec, pieces.append)

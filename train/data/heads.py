@@ -4,7 +4,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from cstool.card import Head
-from cstool.recordings.dataset import natural_order
+from cstool.recordings.dataset import sort_naturally
 from cstool.train.data.windowset import UNLABELLED, WindowSet
 
 _FIELDS = {"placement": "position", "user": "user"}
@@ -13,7 +13,7 @@ _FIELDS = {"placement": "position", "user": "user"}
 def find_heads(windows: WindowSet) -> list[Head]:
     """Return the heads for which the windows have two labels or more."""
     found = {
-        name: natural_order(filter(None, np.unique(windows.domains([field])).tolist()))
+        name: sort_naturally(filter(None, np.unique(windows.domains([field])).tolist()))
         for name, field in _FIELDS.items()
     }
     return [Head(name=name, labels=labels) for name, labels in found.items() if len(labels) > 1]

@@ -8,7 +8,7 @@ import numpy as np
 
 from cstool.errors import CstoolError
 from cstool.recording import UNCERTAIN
-from cstool.recordings.dataset import natural_order
+from cstool.recordings.dataset import sort_naturally
 from cstool.train.data.windowset import UNLABELLED, WindowSet
 
 
@@ -21,7 +21,7 @@ def parse_label(label: str) -> dict[str, int]:
 
 
 def list_single_labels(combinations: Sequence[str]) -> tuple[str, ...]:
-    names = natural_order(
+    names = sort_naturally(
         n for c in combinations for n, value in parse_label(c).items() if value == 1
     )
     if len(names) < 2 or UNCERTAIN in names:

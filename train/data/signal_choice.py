@@ -9,10 +9,10 @@ from cstool.signals import (
     MAX_RATE_HZ,
     MIN_RATE_HZ,
     SignalSpec,
-    by_sensor,
-    in_order,
+    group_by_sensor,
     kind_of,
     sensor_of,
+    sort_channels,
     strip_position,
 )
 from cstool.train.settings import TrainSettings
@@ -56,11 +56,11 @@ def _resolve_channels(
         if not found:
             raise CstoolError(
                 f"The recordings in {source} have no {name!r}.",
-                f"Choose from {join_names(by_sensor(available))}, "
+                f"Choose from {join_names(group_by_sensor(available))}, "
                 f"or single channels such as {available[0]}.",
             )
         channels += found
-    return in_order(channels)
+    return sort_channels(channels)
 
 
 def _choose_default_channels(available: Sequence[str]) -> tuple[str, ...]:

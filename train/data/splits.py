@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from cstool.errors import CstoolError, join_names
-from cstool.recordings.dataset import natural_order
+from cstool.recordings.dataset import sort_naturally
 from cstool.train.data.windowset import UNLABELLED, WindowSet
 from cstool.train.settings import TrainSettings
 
@@ -34,11 +34,11 @@ def choose_test_users(
 
     Users in `seen`, on whom the encoder was pretrained, are drawn only if no other can be.
     """
-    people = natural_order(windows.users[windows.labels != UNLABELLED].tolist())
+    people = sort_naturally(windows.users[windows.labels != UNLABELLED].tolist())
     if unknown := [user for user in settings.test_users if user not in windows.users]:
         raise CstoolError(
             f"Cannot leave out {join_names(unknown)}: nobody of that name has a window.",
-            f"Choose from: {join_names(natural_order(windows.users.tolist()), 24)}.",
+            f"Choose from: {join_names(sort_naturally(windows.users.tolist()), 24)}.",
         )
     if set(windows.users.tolist()) <= set(settings.test_users):
         raise CstoolError("That leaves out everybody.", "Name fewer people with --test-user.")
@@ -75,11 +75,11 @@ def choose_validation_users(windows: WindowSet, settings: TrainSettings) -> tupl
             f"Choose from: {join_names(classes_by_user, 24)}.",
         )
     if named or not settings.tune or settings.shots or settings.multi_label:
-        return natural_order(named)
+        return sort_naturally(named)
     if len(classes_by_user) < _MIN_PEOPLE_TO_TUNE:
         return ()
     order = np.random.default_rng([settings.seed, 1]).permutation(list(classes_by_user)).tolist()
-    return natural_order(
+    return sort_naturally(
         _draw_users(order, classes_by_user, round(_VALIDATION_SHARE * len(classes_by_user)))
     )
 
@@ -89,7 +89,7 @@ def _group_classes_by_user(windows: WindowSet) -> dict[str, set[int]]:
     users_by_class = [
         set(windows.users[windows.showing(index)].tolist()) for index in range(classes)
     ]
-    people = natural_order(set[str]().union(*users_by_class))
+    people = sort_naturally(set[str]().union(*users_by_class))
     return {p: {index for index, users in enumerate(users_by_class) if p in users} for p in people}
 
 

@@ -7,8 +7,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from cstool.errors import CstoolError, join_names
-from cstool.recordings.dataset import natural_order
-from cstool.train.data.windowset import WindowSet, spread_rows
+from cstool.recordings.dataset import sort_naturally
+from cstool.train.data.windowset import WindowSet, pick_evenly_spaced
 
 log = logging.getLogger(__name__)
 
@@ -32,7 +32,7 @@ def select_anchor_windows(windows: WindowSet, anchor: str | None, *, paired: boo
     if anchor is None and not paired:
         return windows
     fields = [windows.domains([name]) for name in ("position", "device")]
-    names = natural_order(name for values in fields for name in np.unique(values).tolist() if name)
+    names = sort_naturally(name for values in fields for name in np.unique(values).tolist() if name)
     if anchor not in names:
         raise CstoolError(
             "ColloSSL trains for one anchor device, and none is named."
@@ -46,7 +46,7 @@ def select_anchor_windows(windows: WindowSet, anchor: str | None, *, paired: boo
     own = windows.select(field == anchor)
     if not paired:
         return own
-    others = [n for n in natural_order(np.unique(field).tolist()) if n not in (anchor, "")]
+    others = [n for n in sort_naturally(np.unique(field).tolist()) if n not in (anchor, "")]
     if not others:
         raise CstoolError(
             f"ColloSSL needs devices that were worn together with {anchor}, and there is no other.",
@@ -181,7 +181,7 @@ def _check_synchronised(
     matches = []
     for starts in synchronised_starts.T:
         rows = np.flatnonzero(starts >= 0)
-        rows = rows[spread_rows(len(rows), _JUDGED_WINDOWS)]
+        rows = rows[pick_evenly_spaced(len(rows), _JUDGED_WINDOWS)]
         if len(rows) > 2:
             own, other = (
                 _measure_log_spread(anchor, at[rows], anchor.spec.window)

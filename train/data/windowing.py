@@ -3,7 +3,7 @@
 from cstool.errors import CstoolError, join_names
 from cstool.recordings import Dataset
 from cstool.recordings.validation import warn_of_problems
-from cstool.runtime.windows import no_window_error
+from cstool.runtime.windows import make_no_window_error
 from cstool.train.data.signal_choice import choose_spec
 from cstool.train.data.windowset import WindowSet, cut_windows
 from cstool.train.settings import TrainSettings
@@ -27,6 +27,6 @@ def cut_labelled_windows(dataset: Dataset, settings: TrainSettings) -> WindowSet
     for index, label in enumerate(dataset.labels):
         if index not in windows.labels:
             first = next(r for r in dataset.recordings if r.label == label)
-            reason = no_window_error(first, windows.spec)
+            reason = make_no_window_error(first, windows.spec)
             raise CstoolError(f"The class {label} has no examples. {reason.cause}", reason.remedy)
     return windows

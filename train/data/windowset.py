@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 from cstool.errors import CstoolError, join_names
 from cstool.recording import Recording
 from cstool.recordings.dataset import DOMAIN_FIELDS
-from cstool.runtime.windows import no_window_error, warn_of_irregular, window_starts
+from cstool.runtime.windows import make_no_window_error, warn_of_irregular, window_starts
 from cstool.signals import SignalSpec
 from cstool.train.data.frames import resample_to_frames
 
@@ -176,7 +176,7 @@ class WindowSet:
         Returns:
             A set that shares its frames with this one.
         """
-        return self.select(spread_rows(len(self), most))
+        return self.select(pick_evenly_spaced(len(self), most))
 
     def apart(self) -> "WindowSet":
         """Drop the unused frames, unless they are memory-mapped and so too many to copy.
@@ -210,7 +210,7 @@ class WindowSet:
         )
 
 
-def spread_rows(total: int, most: int) -> NDArray[np.int64]:
+def pick_evenly_spaced(total: int, most: int) -> NDArray[np.int64]:
     """Return up to `most` evenly spaced row numbers out of `total`."""
     count = min(most, total)
     return np.arange(count) * total // max(count, 1)
@@ -230,7 +230,7 @@ def cut_windows(
         total += length
     used = {index for index, *_ in frame_index.segments}
     if skipped := [recording for index, recording in enumerate(recordings) if index not in used]:
-        reason = no_window_error(skipped[0], spec)
+        reason = make_no_window_error(skipped[0], spec)
         if not used:
             raise CstoolError(f"No recording gives a window. {reason.cause}", reason.remedy)
         log.warning("Skipped %d of %d recordings. %s", len(skipped), len(recordings), reason.cause)

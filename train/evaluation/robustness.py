@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from cstool.robustness import BASELINE, PERTURBATIONS
-from cstool.train.data.windowset import WindowSet, spread_rows
+from cstool.train.data.windowset import WindowSet, pick_evenly_spaced
 from cstool.train.evaluation.perturbations import SPEEDS, Array, interpolate, list_perturbations
 from cstool.train.evaluation.scoring import compute_scores
 
@@ -23,7 +23,7 @@ def measure_robustness(
     """
     groups = [np.flatnonzero(windows.labels == label) for label in np.unique(windows.labels)]
     most = max(_MAX_WINDOWS // len(groups), 1)
-    rows = np.concatenate([group[spread_rows(len(group), most)] for group in groups])
+    rows = np.concatenate([group[pick_evenly_spaced(len(group), most)] for group in groups])
     sample, values = windows.select(rows), windows.values(rows)
     changed = {name: change(values) for name, change in list_perturbations(windows.spec).items()}
     if windows.spec.modality == "imu":

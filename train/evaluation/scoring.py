@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from cstool.card import Head
-from cstool.recordings.dataset import natural_order
+from cstool.recordings.dataset import sort_naturally
 from cstool.runtime.model import Engine
 from cstool.scores import Scores
 from cstool.train.data.heads import encode_head_labels
@@ -54,7 +54,7 @@ def compute_scores(
     else:
         scores = Scores.count_several(labels, windows.marks, probabilities, windows.users)
     by_user = scores.confusion_by_user
-    return replace(scores, confusion_by_user={u: by_user[u] for u in natural_order(by_user)})
+    return replace(scores, confusion_by_user={u: by_user[u] for u in sort_naturally(by_user)})
 
 
 def score_heads(

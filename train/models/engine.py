@@ -4,12 +4,12 @@ import numpy as np
 import torch
 from numpy.typing import NDArray
 
-from cstool.train.models.network import Deployed, Network
+from cstool.train.models.network import DeployedNetwork, Network
 
 
 class TorchEngine:
     def __init__(self, network: Network) -> None:
-        self._deployed = Deployed(network)
+        self._deployed = DeployedNetwork(network)
         self.input_shape: tuple[int, ...] = (1, network.spec.window, len(network.spec.channels))
         self.name = f"PyTorch {torch.__version__}"
 

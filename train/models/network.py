@@ -248,7 +248,7 @@ class CompactNetwork(Network):
         )
 
 
-class Deployed(nn.Module):
+class DeployedNetwork(nn.Module):
     """A network as every exported file presents it."""
 
     def __init__(self, network: Network) -> None:

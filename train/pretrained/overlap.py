@@ -17,7 +17,7 @@ from numpy.typing import NDArray
 
 from cstool.recording import Recording
 from cstool.recordings import Dataset
-from cstool.recordings.dataset import natural_order
+from cstool.recordings.dataset import sort_naturally
 from cstool.recordings.datasets import PUBLIC_DATASETS
 from cstool.records import read_record
 
@@ -49,7 +49,7 @@ class SeenData:
         }
         hashes = np.concatenate([compute_fingerprints(r) for own in seen.values() for r in own])
         return cls(
-            users={name: natural_order(r.user for r in own) for name, own in seen.items()},
+            users={name: sort_naturally(r.user for r in own) for name, own in seen.items()},
             fingerprints=base64.b64encode(np.unique(hashes).astype("<u8").tobytes()).decode(),
         )
 
@@ -69,7 +69,7 @@ class SeenData:
                 continue
             if not known.isdisjoint(compute_fingerprints(recording).tolist()):
                 found.add(recording.user)
-        return natural_order(found)
+        return sort_naturally(found)
 
 
 def find_seen_users(dataset: Dataset) -> tuple[str, ...]:

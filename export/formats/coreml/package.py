@@ -18,7 +18,7 @@ from cstool.export.formats.coreml.simulator import load_program, walk_operations
 from cstool.export.graph.recurrence import count_states, rewrite_as_loops
 from cstool.export.quantisation.plan import Plan
 from cstool.runtime.model import INPUT
-from cstool.train.models.network import Deployed
+from cstool.train.models.network import DeployedNetwork
 
 LABEL = "label"
 """The classifier's output. Core ML adds `label_probs`, the probabilities by label."""
@@ -112,7 +112,7 @@ def write(plan: Plan, target: ExportTarget) -> Contents:
 
 
 @lru_cache(maxsize=1)
-def _convert(network: Deployed, half: bool) -> Any:
+def _convert(network: DeployedNetwork, half: bool) -> Any:
     exported = torch.export.export(rewrite_as_loops(network), (network.example(),))
     precision = ct.transform.FP16ComputePrecision(_is_safe_in_fp16)
     return ct.convert(

@@ -15,10 +15,10 @@ from litert_torch.backend import jax_bridge, lowerings
 
 from cstool.export.graph.recurrence import count_states, rewrite_as_loops, step_cell
 from cstool.runtime.model import INPUT
-from cstool.train.models.network import Deployed
+from cstool.train.models.network import DeployedNetwork
 
 
-def convert(network: Deployed) -> bytes:
+def convert(network: DeployedNetwork) -> bytes:
     converted = litert_torch.convert(
         rewrite_as_loops(network), sample_kwargs={INPUT: network.example()}
     )

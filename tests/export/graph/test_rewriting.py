@@ -4,7 +4,7 @@ import torch
 from cstool.export.graph.recurrence import LoopedRnn, rewrite_as_loops, scan_in_python
 from cstool.export.graph.rewriting import prepare_for_export
 from cstool.train.models import MODELS, build_network
-from cstool.train.models.network import Deployed
+from cstool.train.models.network import DeployedNetwork
 from synthetic import EMG_SPEC, IMU_SPEC
 
 
@@ -25,7 +25,7 @@ def test_a_rewritten_network_equals_the_trained_one(name):
     network, windows = build_network(name, spec, 4), torch.randn(4, spec.window, len(spec.channels))
     with torch.no_grad():
         network(windows)  # Moves the batch statistics off 0 and 1.
-        expected = Deployed(network)(windows[:1])
+        expected = DeployedNetwork(network)(windows[:1])
         torch.testing.assert_close(
             rewrite_as_loops(prepare_for_export(network))(windows[:1]), expected
         )

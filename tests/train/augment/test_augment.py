@@ -6,7 +6,7 @@ import torch
 from scipy.spatial.transform import Rotation
 
 import synthetic
-from cstool.train.augment import emg, motion, physical_augmentations
+from cstool.train.augment import build_augmentations, emg, motion
 from cstool.train.data.windowset import cut_windows
 from synthetic import EMG_SPEC, IMU, IMU_SPEC
 
@@ -69,7 +69,7 @@ def test_time_scaling_changes_speed_and_start_within_their_limits(rng):
 
 
 def test_an_incomplete_sensor_is_not_rotated():
-    chosen = physical_augmentations(replace(IMU_SPEC, channels=IMU[:4]), torch.randn(9, 200, 4))
+    chosen = build_augmentations(replace(IMU_SPEC, channels=IMU[:4]), torch.randn(9, 200, 4))
     assert [type(augmentation) for augmentation in chosen] == [
         motion.TimeScaling,
         motion.AmplitudeScaling,
@@ -95,5 +95,5 @@ def test_only_electrodes_that_form_a_ring_are_shifted():
 @pytest.mark.parametrize("spec", [IMU_SPEC, EMG_SPEC])
 def test_augmentations_stay_on_the_device_of_their_input(spec, rng):
     windows = torch.randn(9, spec.window, len(spec.channels))
-    for augmentation in [*physical_augmentations(spec, windows), emg.ElectrodeShift()]:
+    for augmentation in [*build_augmentations(spec, windows), emg.ElectrodeShift()]:
         assert augmentation(windows.to("meta"), rng).is_meta

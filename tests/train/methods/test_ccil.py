@@ -9,7 +9,7 @@ import synthetic
 from cstool import CstoolError
 from cstool.recordings import read_recording, write_recording
 from cstool.recordings.multi_device import join_devices
-from cstool.signals import SignalSpec, axes, in_order
+from cstool.signals import SignalSpec, axes, sort_channels
 from cstool.train.methods.ccil import Ccil
 from cstool.train.models import build_network
 from synthetic import IMU_SPEC
@@ -48,7 +48,7 @@ def test_the_loss_is_equations_3_to_6(invariance, momentum):
 
 
 def test_the_network_has_the_papers_size_on_45_channels():
-    channels = in_order(
+    channels = sort_channels(
         f"{p}:{c}" for p in "abcde" for s in ("acc", "gyro", "mag") for c in axes(s)
     )
     network = build_network(
