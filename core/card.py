@@ -104,6 +104,8 @@ class Training:
     """The RMS amplitude of each sensor at the 1st and 99th percentile of the training windows."""
     encoder: str | None = None
     """The name of the built-in encoder whose training this model builds on, if there is one."""
+    credit: str | None = None
+    """The authors and licences of the data behind that encoder."""
     mount: str | None = None
     """Whether a motion model was trained for `any` orientation of the device, or a `fixed` one."""
     robustness: dict[str, float] = field(default_factory=dict)

@@ -16,7 +16,7 @@ from cstool.train.methods import build_method, build_pretrainer
 from cstool.train.model_choice import choose_model_name
 from cstool.train.models import build_network
 from cstool.train.models.imu_gravity import ImuGravity
-from cstool.train.models.network import Network
+from cstool.train.models.network import CompactNetwork, Network
 from cstool.train.settings import TrainSettings
 from cstool.train.trainer.checkpoints import Checkpoints
 from cstool.train.trainer.distributed import rank
@@ -65,10 +65,14 @@ def pretrain_network(
 
 
 def _choose_orientation(network: Network, mount: str) -> Orientation:
-    """A network with gravity-frame features needs less rotation than one on the raw axes."""
+    """A network with gravity-frame features needs less rotation than one on the raw axes.
+
+    The papers' networks are for reproducing their results, and under-fit when they are flipped.
+    """
     if mount == "fixed":
         return "strapped" if isinstance(network, ImuGravity) else "rotated"
-    return "rotated" if network.is_flip_invariant else "flipped"
+    learns_flips = isinstance(network, CompactNetwork) and not network.is_flip_invariant
+    return "flipped" if learns_flips else "rotated"
 
 
 @contextmanager

@@ -29,6 +29,7 @@ class PreparedData:
     settings: TrainSettings
     """These include the model and signal of the pretrained encoder, if there is one."""
     encoder: Encoder | None
+    encoder_explanation: str | None = None
 
     @property
     def pretrain_users(self) -> tuple[str, ...]:
@@ -39,7 +40,8 @@ class PreparedData:
 def prepare_data(dataset: Dataset, settings: TrainSettings) -> PreparedData:
     """Cut the data set into the windows and labels that the method and the model take."""
     dataset = join_devices(dataset, settings.positions)
-    encoder = choose_encoder(dataset, settings)
+    choice = choose_encoder(dataset, settings)
+    encoder = choice.encoder
     if encoder is not None and settings.encoder is not None:
         settings = _inherit_from_encoder(settings, encoder)
     windows, labels = cut_labelled_windows(dataset, settings), dataset.labels
@@ -52,7 +54,12 @@ def prepare_data(dataset: Dataset, settings: TrainSettings) -> PreparedData:
     if unused and not settings.channels:
         log.info("Not using %s; --channels chooses otherwise.", join_names(group_by_sensor(unused)))
     return PreparedData(
-        source=dataset.source, windows=windows, labels=labels, settings=settings, encoder=encoder
+        source=dataset.source,
+        windows=windows,
+        labels=labels,
+        settings=settings,
+        encoder=encoder,
+        encoder_explanation=choice.explanation,
     )
 
 

@@ -1,6 +1,7 @@
 """The steps of training that need PyTorch: tune, fit, calibrate, score and save."""
 
 import hashlib
+import logging
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
@@ -34,14 +35,16 @@ from cstool.train.data.splits import Split
 from cstool.train.data.windowset import UNLABELLED, WindowSet
 from cstool.train.evaluation.robustness import measure_robustness
 from cstool.train.evaluation.scoring import compute_scores, run_engine, score_heads
-from cstool.train.fitting import fit_network
+from cstool.train.fitting import choose_device, fit_network
 from cstool.train.model_choice import choose_model_name
 from cstool.train.models.engine import TorchEngine
 from cstool.train.models.inference import predict_in_batches
 from cstool.train.models.network import Network
 from cstool.train.preparation import PreparedData
-from cstool.train.pretrained.encoders import name_built_in
+from cstool.train.pretrained.encoders import CREDIT, name_built_in
 from cstool.train.trainer.checkpoints import Checkpoints
+
+log = logging.getLogger(__name__)
 
 _TUNING_SHARE = 0.5  # The network that is measured on the validation users gets half the steps.
 _CALIBRATION_WINDOWS = 512
@@ -70,6 +73,9 @@ class TrainingSteps:
     """The steps of one training, which share its data, split and checkpoints."""
 
     def __init__(self, data: PreparedData, split: Split, *, show_progress: bool) -> None:
+        choose_device(data.settings.device)  # A mistake is reported before anything else is said.
+        if data.encoder_explanation:
+            log.info("%s", data.encoder_explanation)
         self._data, self._split, self._show_progress = data, split, show_progress
         pretrained = None if data.encoder is None else data.encoder.record.sha256
         identity = (data.settings, data.labels, pretrained)
@@ -176,6 +182,7 @@ class TrainingSteps:
             heads=network.head_labels,
             head_scores=scores.heads,
             encoder=name_built_in(data.encoder),
+            credit=CREDIT if name_built_in(data.encoder) else None,
             mount=data.settings.mount if train.spec.modality == "imu" else None,
             robustness=scores.robustness,
         )

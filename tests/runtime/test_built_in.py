@@ -28,6 +28,7 @@ def test_it_ships_verified_in_every_format_and_fits_a_wristband(name):
     bundle = Bundle.open(name)
     files = bundle.card.files
     assert bundle.labels == LABELS
+    assert all(n in bundle.card.training.credit for n in ("MotionSense", "DSADS", "WISDM", "sp-sw"))
     assert (bundle.card.window, tuple(bundle.card.spec.sensors)) == (200, BUILT_IN_MODELS[name])
     assert {f.format for f in files.values()} == {"onnx", "tflite", "executorch", "coreml", "c"}
     assert {f.precision for f in files.values()} == {"int8"}

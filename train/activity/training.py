@@ -18,6 +18,7 @@ from cstool.train.data.splits import Split
 from cstool.train.data.windowset import WindowSet, cut_windows
 from cstool.train.models.network import Network
 from cstool.train.preparation import PreparedData
+from cstool.train.pretrained.encoders import CREDIT
 from cstool.train.pretrained.labels import LABELS, list_candidates
 from cstool.train.settings import TrainSettings
 from cstool.train.steps import TrainingSteps
@@ -86,7 +87,7 @@ def train_built_in(
     _save_encoder(encoder_folder, network, run)
     # A device on a table turns less than any that was worn, which is no sign of wrong units.
     levels = {s: (0.0, own[1]) if s == "gyro" else own for s, own in run.training.levels.items()}
-    training = replace(run.training, encoder=name, levels=levels)
+    training = replace(run.training, encoder=name, credit=CREDIT, levels=levels)
     return replace(run, record=replace(run.record, training=training))
 
 

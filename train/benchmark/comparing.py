@@ -78,7 +78,7 @@ def compare(
         raise CstoolError(f"{unable} cannot be personalised.", "Use another method.")
     dataset = join_devices(dataset, settings.positions)
     paired = any(replace(settings, method=method).needs_companions for method in methods)
-    encoders = {m: choose_encoder(dataset, replace(settings, method=m)) for m in methods}
+    choices = {m: choose_encoder(dataset, replace(settings, method=m)) for m in methods}
     labels = dataset.labels
     windows = select_anchor_windows(
         cut_labelled_windows(dataset, settings), settings.anchor, paired=paired
@@ -114,22 +114,16 @@ def compare(
         seed = int(np.random.default_rng([settings.seed, index]).integers(2**32))
         for (shots, share), method in itertools.product(amounts, methods):
             own = replace(settings, method=method, seed=seed, domain=protocol.fields)
-            job: tuple[object, ...] = (
-                shots,
-                own,
-                protocol.validation_labels,
-                share,
-                encoders[method],
-            )
+            job: tuple[object, ...] = (shots, own, protocol.validation_labels, share)
             if personal:
-                job = (
-                    own,
-                    tuple(protocol.calibration_times(windows.spec.window_s)),
-                    encoders[method],
-                )
-            work[split, index, job] = delayed(
+                job = (own, tuple(protocol.calibration_times(windows.spec.window_s)))
+            encoder = choices[method].encoder
+            work[split, index, job, encoder and repr(encoder.record)] = delayed(
                 run_personal_trials if personal else _run_single_trial
-            )(fold, *job)
+            )(fold, *job, encoder)
+    for method, choice in choices.items():
+        if choice.explanation:
+            log.info("%s: %s", method, choice.explanation)
     kept = {key: cache.get(key) for key in work}
     fresh = Parallel(jobs, return_as="generator")([work[i] for i in work if not kept[i]])
     trials: list[Trial] = []

@@ -139,4 +139,4 @@ worker.main(*sys.argv[1:])"""
     monkeypatch.setattr("cstool.export.workers.conversion.WORKER", (sys.executable, "-c", script))
     for outcome in export(imu.run, formats=["all"], precisions=["int8"]).outcomes:
         assert outcome.problem is None
-        assert outcome.file.int8_share == pytest.approx(1 - (6400 + 192) / 36400)
+        assert outcome.file.int8_share == pytest.approx(1 - (8064 + 192) / 35232)

@@ -1,4 +1,5 @@
 from dataclasses import replace
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -69,7 +70,9 @@ def test_the_scored_stream_is_what_a_recognizer_makes_of_the_joined_recordings()
     model = replace(
         level_model(keep=False),
         smoothing=Smoothing(time_constant_s=1.5, min_confidence=0.6),
-        training=type("Nobody", (), {"train_users": (), "pretrain_users": (), "anchor": None}),
+        training=SimpleNamespace(
+            train_users=(), pretrain_users=(), anchor=None, encoder=None, mount=None
+        ),
     )
     predicted = [
         p.label

@@ -42,7 +42,8 @@ def as_motionsense(users):
 )
 def test_auto_starts_from_the_encoder_that_fits(settings, name):
     Path("activity").mkdir()  # A folder that is no encoder does not hide the built-in one.
-    assert name_built_in(choose_encoder(synthetic.dataset(), TrainSettings(**settings))) == name
+    choice = choose_encoder(synthetic.dataset(), TrainSettings(**settings))
+    assert name_built_in(choice.encoder) == name
 
 
 def test_every_variant_starts_with_the_same_embedding():
@@ -60,6 +61,7 @@ def test_training_says_that_it_starts_from_the_encoder_and_stays_near_it(caplog)
     run = train(synthetic.dataset(), "run", TrainSettings(steps=10), show_progress=False)
     assert "Starting from the built-in encoder activity" in caplog.text
     assert (run.training.encoder, run.training.caveat) == ("activity", None)
+    assert "Weiss 2019" in run.training.credit
     start = build_network("imu-gravity", IMU_SPEC, 3)
     Encoder.open(ENCODERS_FOLDER / "activity").load_into(start)
     weights = [n.blocks[3].weight.detach().flatten() for n in (start, run.network())]
@@ -74,7 +76,9 @@ def test_contrastsense_can_fine_tune_it_without_fisher_information():
 def test_seen_people_are_trained_on_from_scratch_and_never_scored(caplog):
     caplog.set_level(logging.INFO, "cstool")
     dataset = as_motionsense(("1", "2", "10"))
-    assert choose_encoder(dataset, TrainSettings()) is None
+    assert (
+        train(dataset, "run", TrainSettings(steps=2), show_progress=False).training.encoder is None
+    )
     assert "has seen people in this data set" in caplog.text
     with pytest.raises(CstoolError, match=r"trained on 1, 2 of .*--encoder none"):
         choose_encoder(dataset, TrainSettings(encoder="activity"))
