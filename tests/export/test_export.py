@@ -199,6 +199,7 @@ def test_a_converter_that_is_not_installed_costs_its_own_rows_only(imu, monkeypa
     assert list(Bundle.open("new").names) == NAMES[::2]
 
 
+@pytest.mark.slow
 def test_another_rate_window_and_channel_set_exports_too():
     settings = TrainSettings(steps=150, rate_hz=25, window=40, channels=("acc_x", "gyro"))
     train(synthetic.dataset(), "run", settings, show_progress=False)

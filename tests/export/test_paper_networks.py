@@ -32,6 +32,7 @@ def test_the_gru_carries_nothing_to_the_next_window(paper, name, extension, prec
     assert not np.array_equal(first, other)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", ["collossl", "ccil"])
 def test_collossls_and_ccils_networks_pass_in_every_format(method):
     worn = {"anchor": "wrist"} if method == "collossl" else {"positions": ("all",)}
@@ -48,6 +49,7 @@ def test_collossls_and_ccils_networks_pass_in_every_format(method):
     assert evaluate(result.bundle, worn_together(), held_out=True).scores.macro_f1 > 0.9
 
 
+@pytest.mark.slow
 def test_the_model_for_personalising_passes_in_every_format_and_in_c():
     settings = TrainSettings(method="episodic", model="emg-bands", steps=60)
     result = export(train(dataset(emg=True), "run", settings, show_progress=False), formats=["all"])

@@ -85,6 +85,7 @@ def test_exports(app):
     assert fuzz(root, lambda: inspect(root), 25)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", published.LAYOUTS)
 def test_public_data_sets(name):
     published.LAYOUTS[name](root := Path("data"))
@@ -104,6 +105,7 @@ def test_archives_and_parquet():
     assert fuzz(Path("c"), lambda: read_recording("c/c.parquet"), 150)
 
 
+@pytest.mark.slow
 def test_manifests_and_ranges():
     write(Path("a.csv"), exports.format_table("time,ax,ay,az", exports.TIMES, exports.ACC))
     write(

@@ -69,6 +69,7 @@ def test_a_run_predicts_the_stored_probabilities():
     assert_predicts("run", "run", 1e-4)
 
 
+@pytest.mark.slow
 def test_a_run_exports_to_a_bundle_that_predicts_the_same():
     export("run", formats=["onnx"], precisions=["fp32"], out="fresh").raise_if_failed()
     assert_holds(Bundle.open("fresh").card.training, read_json("run/run.json")["training"], "card")

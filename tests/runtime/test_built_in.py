@@ -77,6 +77,7 @@ def test_real_walks_that_it_never_saw_are_recognised_in_any_orientation(name, re
         assert scores.accuracy > 0.9
 
 
+@pytest.mark.slow
 def test_the_commands_take_its_name(cli):
     still = np.tile([0, 0, 9.81, 0, 0, 0], (600, 1)), np.arange(600) / 50
     write(Path("data/ann/sitting/1.csv"), csv_text(*still[::-1]))

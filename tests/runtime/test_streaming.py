@@ -56,6 +56,7 @@ def stream(recognizer, tracks, largest, rng, offset_ns=0):
     return predictions + recognizer.flush()
 
 
+@pytest.mark.slow
 @settings(max_examples=300)
 @given(
     sensors=st.lists(st.tuples(RATES, st.sampled_from([0, 0.4]), FAULTS), min_size=1, max_size=3),
@@ -97,6 +98,7 @@ def test_a_real_engine_streams_the_probabilities_that_evaluation_scores(
     np.testing.assert_array_equal([p.raw_probabilities for p in streamed], scored)
 
 
+@pytest.mark.slow
 @given(
     st.lists(
         st.tuples(
@@ -137,6 +139,7 @@ def measure_hourly_memory(recognizer, sensors, hours, rate_hz):
     return used, count
 
 
+@pytest.mark.slow
 def test_memory_is_constant_over_24_hours():
     recognizer = Recognizer(level_model(keep=False), hop=200)
     used, count = measure_hourly_memory(recognizer, ["acc", "gyro"], 24, 100)

@@ -57,6 +57,7 @@ def test_cached_windows_are_reused_until_the_data_changes_or_they_are_damaged(mo
     assert len(resampled) == 3
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("stop", [2, 5, 9])
 @pytest.mark.parametrize(
     "method",
@@ -93,6 +94,7 @@ def test_an_interrupted_training_resumes_to_the_same_weights(monkeypatch, method
     assert files_in(Path("cache/checkpoints")) == {}
 
 
+@pytest.mark.slow
 def test_the_command_resumes_after_a_real_kill(cli):
     arguments = ["train", synthetic.write_folder(Path("data")), "--steps", "6", "--out"]
     script = (
@@ -139,6 +141,7 @@ sys.exit(status)
 """
 
 
+@pytest.mark.slow
 def test_two_ranks_under_torchrun_share_their_queue_and_their_weights():
     launch = [sys.executable, "-m", "torch.distributed.run", "--nproc-per-node", "2"]
     launch += [

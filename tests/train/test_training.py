@@ -40,6 +40,7 @@ def test_a_seed_reproduces_the_weights_and_leaves_the_callers_generator_alone():
     assert weights(first) == weights(quick(data, "b", seed=3)) != weights(other)
 
 
+@pytest.mark.slow
 def test_changing_the_test_users_data_changes_no_weight_and_no_calibration():
     data = synthetic.dataset()
     times, values = synthetic.motion("run", seconds=30)
@@ -54,6 +55,7 @@ def test_changing_the_test_users_data_changes_no_weight_and_no_calibration():
     assert first.training.scores != second.training.scores
 
 
+@pytest.mark.slow
 def test_calibration_holds_equally_many_windows_of_a_rare_class():
     long, short = synthetic.dataset(seconds=300), synthetic.dataset(seconds=70)
     mixed = [r for r in long.recordings if r.label != "still"]

@@ -53,6 +53,7 @@ def assert_same(found, expected, precision):
         np.testing.assert_allclose(found, expected, atol=5e-5, rtol=1e-5)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("model", ["imu", "emg"])
 @pytest.mark.parametrize("precision", ["fp32", "int8"])
 def test_all_host_paths_agree_and_survive_hostile_values_under_sanitizers(

@@ -32,6 +32,7 @@ def stream_bytes(imu, given, samples, hop=50, smoothing_s=2):
     return run_stream(command, Bundle.open(imu.bundle).card, given, samples, hop, smoothing_s)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("model", ["imu", "emg"])
 @pytest.mark.parametrize("fault", vectors.FAULTS)
 def test_the_stream_equals_pythons_with_long_queues_and_with_short_ones(request, model, fault):

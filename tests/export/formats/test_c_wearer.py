@@ -14,6 +14,7 @@ def run_program(program, samples):
     return [json.loads(line) for line in call([program], vectors.packed(samples)).splitlines()]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["imu", "emg"])
 def test_c_fits_the_wearer_that_python_fits(request, name):
     folder = request.getfixturevalue(name).bundle

@@ -89,6 +89,7 @@ def test_a_sum_that_overflows_on_the_way_to_a_small_mean_is_found():
         simulator.run(np.full((1, 200), 400, np.float32))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("unit", [1e-8, 1e4])
 def test_emg_beyond_the_range_of_fp16_and_odd_labels_survive(unit):
     names = dict(zip(synthetic.GESTURES, ['say "hi"', "握る", "a\\b"], strict=True))

@@ -130,6 +130,7 @@ def test_calibration_takes_no_more_time_than_it_is_given(seconds, count):
     )
 
 
+@pytest.mark.slow
 def test_two_workers_and_a_dask_cluster_give_what_one_process_gives():
     from distributed import Client
     from joblib import parallel_config

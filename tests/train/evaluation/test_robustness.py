@@ -80,6 +80,7 @@ def test_only_a_large_and_unexpected_drop_is_a_weakness():
     assert find_weaknesses(GOOD, {}, None) == []
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("model", [None, "imu-cnn"])
 def test_classes_that_differ_only_in_orientation_need_a_fixed_mount(model, caplog):
     settings = TrainSettings(steps=40, model=model)

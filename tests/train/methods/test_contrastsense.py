@@ -156,6 +156,7 @@ def train_weights(method, data=None, **settings):
     return torch.nn.utils.parameters_to_vector(network.parameters())
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "switch",
     [
@@ -198,6 +199,7 @@ def test_pretraining_is_blind_to_labels_and_to_the_clocks_offset():
     torch.testing.assert_close(first, second, atol=0, rtol=0)
 
 
+@pytest.mark.slow
 def test_a_saved_encoder_is_fine_tuned_on_new_labels_and_the_penalty_holds_it(cli):
     unlabelled = synthetic.dataset(users=("ann", "bo", "cy"))
     unlabelled = replace(
