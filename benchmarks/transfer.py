@@ -83,17 +83,20 @@ def score_flipped(run: Run, signs: tuple[int, int, int]) -> float:
 def measure_real_orientations(data: Path, out: Path) -> bool:
     """Train on one real orientation, and score other people in each of the four."""
     phone = load_dataset(data / "sp-sw-har").where({"device": ["phone"]})
-    test_users, positions = phone.users[::3], [f"pocket_{name}" for name in ORIENTATIONS]
-    training = tuple(r for r in phone.recordings if r.position == positions[0])
-    held_out = tuple(user for user in test_users if any(r.user == user for r in training))
+    positions = [f"pocket_{name}" for name in reversed(ORIENTATIONS)]
+    training = phone.where({"position": positions[:1]})  # The commonest.
+    held_out = training.users[::3]
+    print(f"| Model | {' | '.join(positions)} |")
     spreads = {}
     gravity = {"imu-gravity": TrainSettings(tune=False, model="imu-gravity")}
     for name, settings in (VARIANTS | gravity).items():
         # Its activities last only a second or two.
         settings = replace(settings, window=50, test_users=held_out)
-        run = train(replace(phone, recordings=training), out / "run", settings, show_progress=False)
-        tested = phone.where({"user": test_users})
-        scores = [evaluate(run.folder, tested, where={"position": [p]}).scores for p in positions]
+        run = train(training, out / "run", settings, show_progress=False)
+        scores = [
+            evaluate(run.folder, phone, held_out=True, where={"position": [p]}).scores
+            for p in positions
+        ]
         print(f"| {name} | {' | '.join(f'{100 * s.macro_f1:.1f}' for s in scores)} |", flush=True)
         spreads[name] = scores[0].macro_f1 - min(s.macro_f1 for s in scores)
     return spreads["the defaults"] < 0.1

@@ -103,7 +103,7 @@ def test_the_int8_imu_files_are_small_and_quantised_per_channel(imu):
     scales = [len(t["quantization_parameters"]["scales"]) for t in tensors if t["dtype"] == np.int8]
     assert sorted(count for count in scales if count > 1) == [32, 48, 56, 56, 64]
     stored = onnx.load(imu.bundle / "model.int8.onnx").graph.initializer
-    assert {t.dims[0] for t in stored if t.name.endswith("weight_scale")} == {24, 32, 40, 48, 64}
+    assert {t.dims[0] for t in stored if t.name.endswith("weight_scale")} == {32, 48, 56, 64}
 
 
 def test_onnx_versions_are_pinned_and_no_file_names_this_computers_folders(imu):
