@@ -46,6 +46,7 @@ plugins:
 nav:
   - Home: index.md
   - Tutorials:
+      - tutorials/activity.md
       - tutorials/demo.md
       - tutorials/phone.md
   - How-to guides:
@@ -67,6 +68,7 @@ nav:
       - reference/commands.md
       - reference/recordings.md
       - reference/datasets.md
+      - reference/built-in-models.md
       - reference/training.md
       - Methods:
           - reference/methods/auto.md
