@@ -1,5 +1,6 @@
 import contextlib
 import html
+import inspect
 import json
 import os
 import pickle
@@ -35,13 +36,15 @@ settings.register_profile(
 settings.load_profile("seeded")
 
 
-_SLOW_FIXTURES = {"imu", "emg", "paper", "claudia", "real_data", "tool", "executable"}
+_SLOW_FIXTURES = {"shipped", "imu", "emg", "paper", "claudia", "real_data", "tool", "executable"}
 
 
 def pytest_collection_modifyitems(items):
     """Marks the tests that export a model, read a public data set or start a program as slow."""
     for item in items:
-        if _SLOW_FIXTURES.intersection(item.fixturenames):
+        # A test that takes its model from a parameter gets it through `request.getfixturevalue`.
+        takes_request = "request" in inspect.signature(item.function).parameters
+        if takes_request or _SLOW_FIXTURES.intersection(item.fixturenames):
             item.add_marker(pytest.mark.slow)
 
 
