@@ -21,7 +21,8 @@ from cstool.train import TrainSettings
 from cstool.train.benchmark import Protocol
 
 BEST_TARGET = 0.94
-CCIL_STEPS = (16_700, 8000)  # The first are the paper's 150 epochs, over six users.
+# The number of trials, by steps. These are 20 epochs over six users, and the paper's 150.
+CCIL_TRIALS = {2250: 3, 16_700: 1}
 
 # Each baseline is its paper's method with the new part switched off, so both train alike.
 ERM = "ccil:concept_weight=0"
@@ -47,8 +48,9 @@ class PaperExperiment:
 
 TABLES = {
     "cross-person": [
-        PaperExperiment("cross-person", ["ccil", ERM], replace(CCIL_ALL, steps=steps))
-        for steps in CCIL_STEPS
+        PaperExperiment("cross-person", ["ccil", ERM], replace(CCIL_ALL, steps=steps, seed=seed))
+        for steps, trials in CCIL_TRIALS.items()
+        for seed in range(trials)
     ],
     "ccil-ablations": [
         PaperExperiment(
