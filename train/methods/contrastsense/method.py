@@ -32,7 +32,7 @@ _FINE_TUNING_BATCH = 32
 _FISHER_BATCHES = 20
 # The paper pretrains far longer, and for IMU at a rate of 1e-4. The other values are its own.
 _BY_MODALITY: dict[str, dict[str, float]] = {
-    "pretrain_steps": {"imu": 1600, "emg": 4000},
+    "pretrain_steps": {"imu": 1600, "emg": 16_000},
     "pretrain_rate": {"imu": 5e-4, "emg": 1e-3},
     "learning_rate": {"imu": 5e-4, "emg": 1e-3},
     "time_window": {"imu": 120, "emg": 40},
