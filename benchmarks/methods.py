@@ -84,7 +84,7 @@ TABLES = {
             settings=TrainSettings(model="emg-convnet", steps=1200),
         )
         for methods, validate in (
-            (["contrastsense", NO_PRETRAINING], True),
+            (["contrastsense", "contrastsense:pretrain_steps=4000", NO_PRETRAINING], True),
             (["contrastsense"], False),
         )
     ]
@@ -92,7 +92,7 @@ TABLES = {
         MethodExperiment(
             data=["motionsense"],
             methods=["contrastsense:pretrain_steps=600", NO_PRETRAINING],
-            protocol=Protocol(splits=3),
+            protocol=Protocol(splits=8),
             settings=TrainSettings(model="deepsense", channels=("linear_acc", "gyro"), steps=300),
         )
     ],
