@@ -1,6 +1,7 @@
 """Draws conclusions from measurements: drift, which file to ship, and regressions."""
 
 from collections.abc import Iterator, Mapping, Sequence
+from functools import partial
 from pathlib import Path
 
 from cstool.errors import CstoolError
@@ -21,6 +22,10 @@ def find_latency_drift(found: Measurement) -> list[str]:
     return []
 
 
+def _get_f1(file: FileProfile, event_f1: Mapping[str, float]) -> float | None:
+    return event_f1.get(file.bundle, file.macro_f1)
+
+
 def choose_files(
     files: Sequence[FileProfile], event_f1: Mapping[str, float]
 ) -> list[tuple[FileProfile, Measurement]]:
@@ -34,9 +39,7 @@ def choose_files(
     def get_kind(file: FileProfile) -> tuple[str, bool]:
         return file.modality, file.bundle in event_f1
 
-    def get_f1(file: FileProfile) -> float | None:
-        return event_f1.get(file.bundle, file.macro_f1)
-
+    get_f1 = partial(_get_f1, event_f1=event_f1)
     measured = [(file, file.measurement) for file in files if file.measurement]
     # The shell is scheduled differently from an app, so it counts only if nothing else ran.
     measured = [pair for pair in measured if pair[0].route != "shell"] or measured
@@ -59,7 +62,7 @@ def recommend_file(
     advice, metrics = [], []
     for file, found in choose_files(files, event_f1):
         score, is_detector = "not scored", file.bundle in event_f1
-        if (f1 := event_f1.get(file.bundle, file.macro_f1)) is not None:
+        if (f1 := _get_f1(file, event_f1)) is not None:
             metrics.append("event F1" if is_detector else "macro-F1")
             score = f"{metrics[-1]} {f1:.3f}" + " before export" * is_detector
         advice.append(
