@@ -12,7 +12,7 @@ from cstool.android.payload import pack_samples, write_payload
 from cstool.recordings import load_dataset
 from cstool.recordings.datasets.smartwatch import load_smartwatch
 from cstool.runtime import Bundle, Recognizer
-from desktop import run_checked
+from desktop import HERE, run_checked
 from phones import perform_in_turn, personalise_ring, record_band
 
 FILES = {"tflite": "model.int8.tflite", "c": "c/int8", "onnx": "model.fp32.onnx"}
@@ -82,8 +82,9 @@ def run_app_tests(jvm, bundle, recording, api, events):
         f"--add-opens=java.base/{name}=ALL-UNNAMED"
         for name in ("java.io", "java.lang", "jdk.internal.access")
     ]
+    classes = sorted(path.stem for path in HERE.glob("java/*Test.java"))
     assert "OK (15 tests)" in run_checked(
-        "env", "LC_ALL=C.UTF-8", *jvm.java, *options, "org.junit.runner.JUnitCore", "AppTest"
+        "env", "LC_ALL=C.UTF-8", *jvm.java, *options, "org.junit.runner.JUnitCore", *classes
     )
 
 
