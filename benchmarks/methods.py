@@ -91,9 +91,9 @@ TABLES = {
     + [
         MethodExperiment(
             data=["motionsense"],
-            methods=["contrastsense:pretrain_steps=600", NO_PRETRAINING],
-            protocol=Protocol(splits=8),
-            settings=TrainSettings(model="deepsense", channels=("linear_acc", "gyro"), steps=300),
+            methods=["contrastsense", NO_PRETRAINING],
+            protocol=Protocol(splits=8, validation_labels=True),
+            settings=TrainSettings(model="deepsense", channels=("linear_acc", "gyro"), steps=800),
         )
     ],
     "other-domains": [
