@@ -19,6 +19,7 @@ _MAX_NUMBERED = 16
 
 def plot_losses(trainings: Sequence[Sequence[LossCurve]]) -> str | None:
     """Return the loss curves of these trainings of one method as a data URL, if they have any."""
+    trainings = [_drop_skipped_stages(curves) for curves in trainings]
     if not any(trainings):
         return None
     with create_figure(10.5, 2.2) as figure:
@@ -29,6 +30,7 @@ def plot_losses(trainings: Sequence[Sequence[LossCurve]]) -> str | None:
 
 def draw_results(scores: Scores, curves: Sequence[LossCurve] = ()) -> Figure:
     """Draw the confusion matrix, and below it any loss curves."""
+    curves = _drop_skipped_stages(curves)
     side = min(2.5 + 0.35 * len(scores.labels), 12)
     with create_figure(max(side, 2.2 * len(curves)), side + 2 * bool(curves)) as figure:
         figure.set_layout_engine("constrained")
@@ -37,6 +39,10 @@ def draw_results(scores: Scores, curves: Sequence[LossCurve] = ()) -> Figure:
             _draw_losses(below, [curves])
         _draw_confusion(above if curves else figure, scores)
     return figure
+
+
+def _drop_skipped_stages(curves: Sequence[LossCurve]) -> list[LossCurve]:
+    return [curve for curve in curves if curve.losses]
 
 
 def _draw_losses(figure: Figure | SubFigure, trainings: Sequence[Sequence[LossCurve]]) -> None:
