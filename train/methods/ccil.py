@@ -11,6 +11,7 @@ from torch.nn.functional import cross_entropy, one_hot
 from cstool.train.methods.options import check_ranges
 from cstool.train.methods.supervised import PaperSupervised
 from cstool.train.models.network import Network
+from cstool.train.trainer.loop import Schedule
 from cstool.train.trainer.task import Task
 
 Invariance = Literal["concept", "feature", "logit"]
@@ -53,6 +54,9 @@ class ClassMeans(nn.Module):
 @dataclass(frozen=True, kw_only=True)
 class Ccil(PaperSupervised):
     weight_decay: float = 5e-4
+    schedule: Schedule = "constant"
+    weight_averaging: bool = True
+    """This is not in the paper. It takes the noise of a constant rate out of the checkpoint."""
     concept_weight: float = 1.0
     """This is α, the weight of the invariance loss; 0 is plain supervised training."""
     momentum: float = 0.9

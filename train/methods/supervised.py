@@ -9,8 +9,8 @@ from torch.nn.functional import cross_entropy
 
 from cstool.train.methods.options import check_ranges
 from cstool.train.models.network import Network
-from cstool.train.trainer.loop import Optimiser, optimise
-from cstool.train.trainer.selection import hold_out_labels
+from cstool.train.trainer.loop import Optimiser, Schedule, optimise
+from cstool.train.trainer.selection import WeightAverage, choose_selection_rule, hold_out_labels
 from cstool.train.trainer.task import SoftTargets, Task
 
 
@@ -23,6 +23,9 @@ class Supervised:
     label_smoothing: float = 0.1
     """It also keeps the logits small, so that int8 noise moves the probabilities little."""
     optimiser: Optimiser = "adamw"
+    schedule: Schedule = "cosine"
+    weight_averaging: bool = False
+    """The checkpoint is an exponential moving average of the weights."""
     validation_share: float = 0.0
     """This share of each class's labelled windows selects the checkpoint instead of training."""
 
@@ -49,6 +52,10 @@ class Supervised:
             windows, targets = next(batches)
             return loss(task.augment(windows), targets)
 
+        selection = choose_selection_rule(network, task, steps)
+        if self.weight_averaging:
+            augmented = (task.augment(windows) for windows, _ in batches)
+            selection = WeightAverage(selection, network, steps, augmented)
         optimise(
             network,
             next_loss,
@@ -58,6 +65,8 @@ class Supervised:
             learning_rate=self.learning_rate or network.learning_rate,
             weight_decay=self.weight_decay,
             algorithm=self.optimiser,
+            schedule=self.schedule,
+            selection=selection,
             state=loss if isinstance(loss, nn.Module) else None,
         )
 

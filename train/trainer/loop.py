@@ -12,10 +12,11 @@ from torch import Tensor, nn
 from cstool.errors import CstoolError
 from cstool.train.models.network import in_encoder
 from cstool.train.trainer.losses import LossRecorder
-from cstool.train.trainer.selection import choose_selection_rule
+from cstool.train.trainer.selection import SelectionRule, choose_selection_rule
 from cstool.train.trainer.task import Task
 
 Optimiser = Literal["adamw", "adam"]
+Schedule = Literal["cosine", "constant"]
 
 _WARM_UP_SHARE = 0.1
 
@@ -30,20 +31,23 @@ def optimise(
     learning_rate: float,
     weight_decay: float,
     algorithm: Optimiser = "adamw",
+    schedule: Schedule = "cosine",
+    selection: SelectionRule | None = None,
     state: nn.Module | None = None,
 ) -> None:
-    """Take `steps` steps, with cosine decay of the learning rate.
+    """Take `steps` steps, by default with cosine decay of the learning rate.
 
     AdamW starts with a linear warm-up. Adam is what the papers use: it has no warm-up, and its
     weight decay is an L2 penalty.
 
-    The module ends with the weights that `choose_selection_rule` picks. `state` holds whatever else
-    `next_loss` carries from step to step, so that a checkpoint saves it too.
+    The module ends with the weights that `selection` picks, or else `choose_selection_rule`'s rule.
+    `state` holds whatever else `next_loss` carries from step to step, so that a checkpoint saves
+    it too.
     """
     groups = _group_parameters(module, task.encoder_rate_share)
     kind = torch.optim.AdamW if algorithm == "adamw" else torch.optim.Adam
     optimiser = kind(groups, learning_rate, weight_decay=weight_decay, fused=True)
-    selection = choose_selection_rule(module, task, steps)
+    selection = selection or choose_selection_rule(module, task, steps)
     losses = LossRecorder(name, steps).to(task.device)
     parts = nn.ModuleList([module, losses, selection, *([] if state is None else [state])])
     stage = task.checkpoints.next_stage(parts, optimiser, task.rng)
@@ -52,7 +56,7 @@ def optimise(
     with Progress(console=Console(stderr=True), disable=not task.show_progress) as progress:
         for step in progress.track(remaining, description=f"{name:<14}"):
             warm_up = min((step + 1) / (_WARM_UP_SHARE * steps), 1) if algorithm == "adamw" else 1
-            decay = (1 + math.cos(math.pi * step / steps)) / 2
+            decay = (1 + math.cos(math.pi * step / steps)) / 2 if schedule == "cosine" else 1
             for group in optimiser.param_groups:
                 group["lr"] = learning_rate * warm_up * decay * group["share"]
             optimiser.zero_grad()

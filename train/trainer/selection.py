@@ -1,6 +1,8 @@
 """The rules that choose which step's weights a training stage ends with."""
 
+import itertools
 import math
+from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
@@ -15,6 +17,13 @@ from cstool.train.trainer.task import SoftTargets, Task
 
 _VALIDATIONS = 20
 _MAX_HELD_OUT = 2048  # This bounds the time that each validation takes.
+_AVERAGED_SHARE = 0.2  # The moving average's time constant is this share of the steps.
+_BATCH_NORM_BATCHES = 32  # At the usual momentum of 0.1, 3% of the old statistics then remain.
+
+
+def _is_candidate(step: int, steps: int) -> bool:
+    """Tell whether this is one of up to 20 evenly spaced steps, which end with the last."""
+    return (steps - 1 - step) % math.ceil(steps / _VALIDATIONS) == 0
 
 
 class SelectionRule(nn.Module):
@@ -50,7 +59,7 @@ class BestValidationF1(SelectionRule):
 
     def observe(self, step: int) -> None:
         network, validation, steps = self._parts
-        if (steps - 1 - step) % math.ceil(steps / _VALIDATIONS):
+        if not _is_candidate(step, steps):
             return
         device = network.eval().head.weight.device
         probabilities = predict_in_batches(network.probabilities, validation, device)
@@ -65,6 +74,50 @@ class BestValidationF1(SelectionRule):
     def restore(self) -> None:
         network = self._parts[0]
         network.load_state_dict(dict(zip(network.state_dict(), self.best, strict=True)))
+
+
+class WeightAverage(SelectionRule):
+    """Lets another rule choose among exponential moving averages of the weights.
+
+    Training goes on from its own weights. Averaged weights have other activations, so their
+    batch-norm statistics are estimated again, on training `batches` of windows.
+    """
+
+    def __init__(
+        self, rule: SelectionRule, network: Network, steps: int, batches: Iterator[Tensor]
+    ) -> None:
+        super().__init__()
+        self.rule = rule
+        self._parts = (network, steps, batches)  # This keeps the network out of the state.
+        self.averages = nn.ParameterList(
+            nn.Parameter(value.detach().clone(), requires_grad=False)
+            for value in network.parameters()
+        )
+
+    def observe(self, step: int) -> None:
+        network, steps, batches = self._parts
+        # The first steps are averaged evenly, so that the initial weights leave no trace.
+        share = 1 / max(min(step + 1, _AVERAGED_SHARE * steps), 1)
+        with torch.no_grad():
+            for average, value in zip(self.averages, network.parameters(), strict=True):
+                average.lerp_(value, share)
+            if not _is_candidate(step, steps):
+                return
+            self._swap_weights()
+            for windows in itertools.islice(batches, _BATCH_NORM_BATCHES):
+                network(windows)
+            self.rule.observe(step)
+            if step < steps - 1:
+                self._swap_weights()
+
+    def restore(self) -> None:
+        self.rule.restore()
+
+    def _swap_weights(self) -> None:
+        for average, value in zip(self.averages, self._parts[0].parameters(), strict=True):
+            own = value.clone()
+            value.copy_(average)
+            average.copy_(own)
 
 
 def choose_selection_rule(module: nn.Module, task: Task, steps: int) -> SelectionRule:

@@ -85,6 +85,7 @@ def test_without_unlabelled_windows_auto_is_supervised_or_for_emg_episodic(emg, 
 def test_with_a_concept_weight_auto_has_the_loss_of_ccil():
     options = "concept_weight=0.3,momentum=0.5,invariance=logit,label_smoothing=0.2"
     options += ",batch_size=32,weight_decay=0.01,optimiser=adam,validation_share=0.1"
+    options += ",schedule=constant,weight_averaging=on"
     auto, ccil = (
         fit_network(make_windows(True), 3, TrainSettings(method=method, steps=5)).state_dict()
         for method in (f"auto:{options}", f"ccil:{options}")
