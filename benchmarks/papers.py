@@ -26,6 +26,7 @@ CCIL_TRIALS = {2250: 3, 16_700: 1}
 
 # Each baseline is its paper's method with the new part switched off, so both train alike.
 ERM = "ccil:concept_weight=0"
+CCIL_METHODS = ["ccil", ERM, "ccil:weight_averaging=off", f"{ERM},weight_averaging=off"]
 SUPERVISED = "collossl:pretrain_steps=0,freeze=off"
 NINE_AXES = TrainSettings(
     rate_hz=25, window=125, hop=62, channels=("acc", "gyro", "mag"), mount="fixed"
@@ -48,7 +49,7 @@ class PaperExperiment:
 
 TABLES = {
     "cross-person": [
-        PaperExperiment("cross-person", ["ccil", ERM], replace(CCIL_ALL, steps=steps, seed=seed))
+        PaperExperiment("cross-person", CCIL_METHODS, replace(CCIL_ALL, steps=steps, seed=seed))
         for steps, trials in CCIL_TRIALS.items()
         for seed in range(trials)
     ],
@@ -56,15 +57,15 @@ TABLES = {
         PaperExperiment(
             "cross-person",
             [
-                "ccil",
                 *(f"ccil:invariance={kind}" for kind in ("feature", "logit")),
                 *(f"ccil:momentum={momentum}" for momentum in (0, 1)),
             ],
-            CCIL_ALL,
+            replace(CCIL_ALL, steps=2250, seed=seed),
         )
+        for seed in range(3)
     ],
-    "cross-position": [PaperExperiment("leave-one-position-out", [ERM, "ccil"], CCIL_ONE)],
-    "one-person": [PaperExperiment("one-person-to-another", [ERM, "ccil"], CCIL_ALL)],
+    "cross-position": [PaperExperiment("leave-one-position-out", CCIL_METHODS, CCIL_ONE)],
+    "one-person": [PaperExperiment("one-person-to-another", CCIL_METHODS, CCIL_ALL)],
     "best": [
         PaperExperiment(
             "cross-person", ["features", "auto"], replace(NINE_AXES, positions=("all",))
