@@ -85,7 +85,7 @@ TABLES = {
         )
         for methods, validate in (
             (["contrastsense", "contrastsense:pretrain_steps=4000", NO_PRETRAINING], True),
-            (["contrastsense"], False),
+            (["contrastsense", NO_PRETRAINING], False),
         )
     ]
     + [
@@ -94,6 +94,14 @@ TABLES = {
             methods=["contrastsense", NO_PRETRAINING],
             protocol=Protocol(splits=8, validation_labels=True),
             settings=TrainSettings(model="deepsense", channels=("linear_acc", "gyro"), steps=800),
+        )
+    ],
+    "emg-bands": [
+        MethodExperiment(
+            data=["myo"],
+            methods=["contrastsense", NO_PRETRAINING],
+            protocol=Protocol(splits=4),
+            settings=TrainSettings(model="emg-bands", steps=1200),
         )
     ],
     "other-domains": [
