@@ -21,8 +21,9 @@ from cstool.train import TrainSettings
 from cstool.train.benchmark import Protocol
 
 BEST_TARGET = 0.94
-# The number of trials, by steps. These are 20 epochs over six users, and the paper's 150.
-CCIL_TRIALS = {2250: 3, 16_700: 1}
+CCIL_STEPS = 2250  # These are 20 epochs over six users.
+# The number of trials, by steps. The longer training is the paper's 150 epochs.
+CCIL_TRIALS = {CCIL_STEPS: 3, 16_700: 1}
 
 # Each baseline is its paper's method with the new part switched off, so both train alike.
 ERM = "ccil:concept_weight=0"
@@ -60,9 +61,9 @@ TABLES = {
                 *(f"ccil:invariance={kind}" for kind in ("feature", "logit")),
                 *(f"ccil:momentum={momentum}" for momentum in (0, 1)),
             ],
-            replace(CCIL_ALL, steps=2250, seed=seed),
+            replace(CCIL_ALL, steps=CCIL_STEPS, seed=seed),
         )
-        for seed in range(3)
+        for seed in range(CCIL_TRIALS[CCIL_STEPS])
     ],
     "cross-position": [PaperExperiment("leave-one-position-out", CCIL_METHODS, CCIL_ONE)],
     "one-person": [PaperExperiment("one-person-to-another", CCIL_METHODS, CCIL_ALL)],
