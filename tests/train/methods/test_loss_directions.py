@@ -45,7 +45,7 @@ def measure_pairing(first, second):
     return similarity.diag().mean() - similarity.mean()
 
 
-def pretrain_encoder(monkeypatch, options):
+def pretrain_encoder(monkeypatch, options, seed=0):
     """Pretrain ContrastSense on users who differ in strength. Returns it with the projector."""
     data = synthetic.dataset()
     gains = {user: 1.5**index for index, user in enumerate(data.users)}
@@ -63,19 +63,24 @@ def pretrain_encoder(monkeypatch, options):
 
     monkeypatch.setattr(contrastsense, "ProjectedEncoder", remember)
     method = build_method(f"contrastsense:batch_size=32,queue=128,pretrain_rate=0.003,{options}")
-    with prepare_training(windows, 3, SETTINGS, None, None, False) as (network, task):
+    settings = replace(SETTINGS, seed=seed)
+    with prepare_training(windows, 3, settings, None, None, False) as (network, task):
         method.pretrain(network, task)
     return built[0].train().requires_grad_(False), windows
 
 
 def test_contrastsenses_domain_loss_mixes_the_users(monkeypatch):
-    def cluster_by_user(weight):
-        encoder, windows = pretrain_encoder(
-            monkeypatch, f"pretrain_steps=40,domain_weight={weight}"
-        )
-        return measure_clustering(normalize(encoder(as_tensor(windows))), windows.users)
+    def cluster_by_user(weight, seed):
+        # The paper's views rescale the signal, which would hide most of the users' difference.
+        options = f"pretrain_steps=40,physical=true,time_window=0,domain_weight={weight}"
+        encoder, windows = pretrain_encoder(monkeypatch, options, seed)
+        features = normalize(encoder(as_tensor(windows)))
+        assert features.var(dim=0).sum() > 0.2  # Collapsed features would mix the users too.
+        return measure_clustering(features, windows.users)
 
-    assert cluster_by_user(3) < cluster_by_user(0) / 2
+    without, mixed = (np.median([cluster_by_user(w, seed) for seed in range(3)]) for w in (0, 1))
+    assert without > 0.08
+    assert mixed < without / 3
 
 
 def test_contrastsenses_contrastive_loss_draws_two_views_of_a_window_together(monkeypatch):
