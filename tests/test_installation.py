@@ -81,7 +81,7 @@ def install(uv, tmp_path):
         return folder
 
     yield into
-    shutil.rmtree(tmp_path / "environments")
+    shutil.rmtree(tmp_path / "environments", ignore_errors=True)  # A skipped test made none.
 
 
 def read_platform_table():
