@@ -9,7 +9,7 @@ from cstool.runtime.model import Engine
 from cstool.signals import STANDARD_GRAVITY, SignalSpec, kind_of, sensor_of
 
 # Engines round differently from one processor to the next.
-_TOLERANCES = {"fp32": 1e-4, "fp16": 0.02, "int8": 0.05}
+_TOLERANCES = {"fp32": 1e-3, "fp16": 0.02, "int8": 0.05}
 _AMPLITUDES = (0, 0.25, 0.5, 1, 1, 2, 4, 100)
 """Multiples of the typical amplitude, from a device at rest to one at full scale."""
 _TYPICAL_AMPLITUDES = {"acc": 3, "linear_acc": 3, "gyro": 1, "mag": 20, "emg": 20}

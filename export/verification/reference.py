@@ -51,7 +51,7 @@ class Reference:
         from cstool.export.graph.recurrence import is_recurrent
         from cstool.train.models.network import DeployedNetwork
 
-        network, (calibration, test) = run.network(), run.windows()
+        network, (calibration, test) = run.network(), run.windows(verified=True)
 
         def predict(windows: NDArray[np.float32]) -> dict[str, NDArray[np.float32]]:
             with torch.no_grad():

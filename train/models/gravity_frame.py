@@ -37,14 +37,18 @@ def compute_features(windows: Tensor, pooling: int, gravity_steps: int, axes: Ax
     """
     pooled = average_over_time(windows, pooling, pooling)
     gravity = average_over_time(select_acc(pooled), gravity_steps, 1) * (1 / STANDARD_GRAVITY)
-    up = gravity / (dot(gravity, gravity) + _FREE_FALL_FLOOR).sqrt()
+    size = (dot(gravity, gravity) + _FREE_FALL_FLOOR).sqrt()
+    up = gravity / size
     middle, steps = gravity_steps // 2, gravity.shape[1]
     now, before = (pooled[:, start : start + steps] for start in (middle, middle - LAG))
 
     acc, acc_before = (select_acc(part) * (1 / STANDARD_GRAVITY) for part in (now, before))
-    vertical = dot(acc, up)
-    horizontal, horizontal_before = acc - vertical * up, acc_before - dot(acc_before, up) * up
-    sideways, strength = _cross(up, acc), compute_length(horizontal)
+    # These equal acc · up, acc − vertical · up and up × acc. Written that way they would cancel
+    # catastrophically at rest, and the divisions below would magnify float32's rounding.
+    linear = acc - gravity
+    excess = (dot(linear, gravity) - _FREE_FALL_FLOOR) / size
+    vertical, horizontal, sideways = size + excess, linear - excess * up, _cross(up, linear)
+    strength, horizontal_before = compute_length(horizontal), acc_before - dot(acc_before, up) * up
     amounts = [vertical - 1, compute_length(acc) - 1, strength, compute_length(acc - acc_before)]
     # These two tell how the horizontal acceleration turns, and in which sense.
     turning = [dot(horizontal, acc_before), dot(sideways, acc_before)]

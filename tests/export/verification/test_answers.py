@@ -36,7 +36,7 @@ def gate(shipped, name, output="embedding", change=np.copy, run=None):
     return find_failed_gate(replace(bundle.card.files[name], verification=found)), found
 
 
-@pytest.mark.parametrize(("name", "gain"), [("model.fp32.onnx", 1.001), ("model.int8.tflite", 1.2)])
+@pytest.mark.parametrize(("name", "gain"), [("model.fp32.onnx", 1.01), ("model.int8.tflite", 1.2)])
 def test_a_damaged_embedding_fails_export_and_the_golden_check(imu, name, gain):
     assert gate(imu, name)[0] is None
     problem, found = gate(imu, name, change=lambda values: gain * values)

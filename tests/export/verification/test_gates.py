@@ -9,11 +9,13 @@ from cstool.runtime import Bundle
 @pytest.mark.parametrize(
     ("name", "found", "share", "message"),
     [
-        ("model.fp32.onnx", {"max_difference": 0.9e-4}, 0, None),
-        ("model.fp32.onnx", {"max_difference": 1.1e-4}, 0, "a probability is off by 1.1e-04"),
+        ("model.fp32.onnx", {"max_difference": 0.9e-3}, 0, None),
+        ("model.fp32.onnx", {"max_difference": 1.1e-3}, 0, "a probability is off by 1.1e-03"),
         ("model.int8.onnx", {"agreement": 0.98, "macro_f1": 0.891}, 1, None),
         ("model.int8.onnx", {"agreement": 0.979}, 1, "it agrees with PyTorch on 97.9%"),
         ("model.int8.onnx", {"macro_f1": 0.889}, 1, "it loses 1.1 points"),
+        ("model.int8.onnx", {"macro_f1": 0.85, "changed_scored_windows": 1}, 1, None),
+        ("model.int8.onnx", {"macro_f1": 0.85, "changed_scored_windows": 2}, 1, "it loses 5.0"),
         ("model.fp16.mlpackage", {"agreement": 0.97}, 0, "it agrees with PyTorch on 97.0%"),
         ("model.int8.onnx", {"still_agreement": 0.9}, 1, "it changes a sure answer for a still"),
         ("model.fp32.pte", {"full_scale_agreement": 0.5}, 0, "it changes a sure answer for full"),

@@ -21,6 +21,14 @@ def rotate(windows, matrix):
     return (windows.reshape(-1, 3) @ torch.tensor(matrix).float()).view_as(windows)
 
 
+def test_float32_gives_the_features_of_float64_on_a_motionless_device():
+    rng = np.random.default_rng(0)
+    up = Rotation.random(64, rng=0).apply([0, 0, STANDARD_GRAVITY])[:, None]
+    windows = torch.tensor(up + rng.normal(0, 0.005, (64, 200, 3)), dtype=torch.float32)
+    single, double = (compute_features(w, 2, 25, "none") for w in (windows, windows.double()))
+    assert (single - double).abs().max() < 5e-6
+
+
 @pytest.mark.parametrize("channels", [3, 6])
 def test_no_rotation_changes_the_features(channels):
     windows = WALK[..., :channels].contiguous()
