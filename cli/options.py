@@ -61,6 +61,10 @@ Pattern = Annotated[
     str | None,
     typer.Option(help="How file names give the fields, such as '{user}_{label}_{take}.csv'."),
 ]
+Rename = Annotated[
+    list[str] | None,
+    typer.Option(metavar="OLD=NEW", help="Rename or merge labels, such as _idle=background."),
+]
 
 
 def build_read_options(
@@ -69,9 +73,10 @@ def build_read_options(
     platform: str | None,
     input_rate: float | None = None,
     pattern: str | None = None,
+    rename: list[str] | None = None,
 ) -> "ReadOptions":
     """Parse the options that describe a file's columns, units, platform and rate, and its name."""
-    from cstool.recordings.options import ReadOptions, parse_pairs
+    from cstool.recordings.options import ReadOptions, parse_pairs, parse_renames
 
     return ReadOptions(
         rate_hz=input_rate,
@@ -79,6 +84,7 @@ def build_read_options(
         columns=parse_pairs(columns),
         units=parse_pairs(units),
         pattern=pattern,
+        rename=parse_renames(rename or ()),
     )
 
 

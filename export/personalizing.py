@@ -14,6 +14,7 @@ from cstool.errors import CstoolError, join_names
 from cstool.export.bundling import BUNDLE_ENTRIES, WEARER_HEADER
 from cstool.export.wearer_header import render_wearer
 from cstool.recordings import Dataset
+from cstool.recordings.dataset import SINGLE_USER
 from cstool.recordings.layouts.loading import load_wearer
 from cstool.recordings.multi_device import join_devices
 from cstool.recordings.validation import warn_of_problems
@@ -95,6 +96,10 @@ def _check_target(source: Bundle, target: Path) -> None:
 
 def _fit_wearer(model: Model, dataset: Dataset) -> Wearer:
     statistics = model.lessons() if model.detection is None else None
+    if len(dataset.users) > 1 and set(dataset.users) <= set(model.fitted_to(None).labels):
+        # Folders named like the model's classes hold one person's takes, whatever is below them.
+        takes = (replace(one, user=SINGLE_USER, label=one.user) for one in dataset.recordings)
+        dataset = replace(dataset, recordings=tuple(takes))
     dataset = join_devices(dataset, model.spec.places)
     recordings = [recording for recording in dataset.recordings if recording.label is not None]
     if not recordings:

@@ -59,6 +59,18 @@ def parse_label(name: str) -> str | None:
     return None if name.lower() in ("", "unlabelled", "unlabeled") else name
 
 
+def rename_labels(
+    recordings: tuple[Recording, ...], pairs: Sequence[tuple[str, str]]
+) -> tuple[Recording, ...]:
+    """Give each old label its new name. Labels that get the same name become one class."""
+    known = sort_naturally(one.label for one in recordings if one.label is not None)
+    names: dict[str | None, str | None] = {}
+    for old, new in pairs:
+        choose(dict.fromkeys(known), old := clean_name(old, "--rename"), "label to rename")
+        names[old] = parse_label(new and clean_name(new, "--rename"))
+    return tuple(replace(r, label=names[r.label]) if r.label in names else r for r in recordings)
+
+
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Dataset:
     """The recordings of several people, with their labels.

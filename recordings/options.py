@@ -39,6 +39,8 @@ class ReadOptions:
     """Pairs of `time` or a sensor, and its unit or the factor to the canonical unit."""
     pattern: str | None = None
     """How a data set's file names give their fields, such as `{user}_{label}_{take}.csv`."""
+    rename: Pairs = ()
+    """Pairs of a data set's label and its new name. Labels with one new name become one class."""
 
     def __post_init__(self) -> None:
         if self.pattern is not None:
@@ -90,3 +92,13 @@ def parse_pairs(texts: Iterable[str] | None) -> Pairs:
     """Parse `a=b,c=d`, or the same with semicolons. An item without `=` gets an empty key."""
     items = [item for text in texts or () for item in re.split("[,;]", text) if item.strip()]
     return tuple((a.strip(), b.strip()) for a, _, b in (item.rpartition("=") for item in items))
+
+
+def parse_renames(texts: Iterable[str]) -> Pairs:
+    """Parse `old=new,old=new`. An old label may contain commas, and so may a single new one."""
+    pairs: list[tuple[str, str]] = []
+    for text in texts:
+        if not (match := re.fullmatch(r"([^=]+)=([^=]*)|(?:[^=]+=[^=,]*(?:,|$))+", text)):
+            raise CstoolError(f"--rename cannot read {text!r}.", "Write it like _idle=background.")
+        pairs += [(match[1], match[2])] if match[1] else re.findall("([^=]+)=([^,]*),?", text)
+    return tuple((old.strip(), new.strip()) for old, new in pairs)

@@ -13,6 +13,7 @@ from cstool.cli.options import (
     Json,
     Pattern,
     Platform,
+    Rename,
     Units,
     Where,
     build_read_options,
@@ -121,6 +122,7 @@ def benchmark(
         str | None, Option(help="none keeps auto from using a built-in encoder.")
     ] = None,
     follow_band: FollowBand = True,
+    rename: Rename = None,
 ) -> None:
     """Compare methods on shared splits, by the papers' protocols."""
     from dataclasses import asdict
@@ -138,7 +140,7 @@ def benchmark(
     comparison = api.benchmark(
         [
             load_if_options_given(
-                one, build_read_options(columns, units, platform, input_rate, pattern)
+                one, build_read_options(columns, units, platform, input_rate, pattern, rename)
             )
             for one in data
         ],

@@ -15,6 +15,7 @@ from cstool.cli.options import (
     ModelPath,
     Pattern,
     Platform,
+    Rename,
     Units,
     Where,
     build_read_options,
@@ -37,6 +38,7 @@ def evaluate(
     input_rate: InputRate = None,
     max_false_per_hour: MaxFalsePerHour = None,
     follow_band: FollowBand = True,
+    rename: Rename = None,
 ) -> None:
     """Score a model for each class and each person, and as a stream."""
     from dataclasses import asdict
@@ -47,7 +49,7 @@ def evaluate(
     found = library.evaluate(
         model,
         load_if_options_given(
-            data, build_read_options(columns, units, platform, input_rate, pattern)
+            data, build_read_options(columns, units, platform, input_rate, pattern, rename)
         ),
         held_out=held_out,
         engine=engine,

@@ -12,6 +12,7 @@ from cstool.cli.options import (
     Pattern,
     Platform,
     Position,
+    Rename,
     Units,
     build_read_options,
 )
@@ -35,6 +36,7 @@ def inspect(
         bool | None,
         typer.Option(help="Find the events in a data set. Default: if it looks like events."),
     ] = None,
+    rename: Rename = None,
 ) -> None:
     """Summarise and check a recording, data set, run or bundle."""
     from cstool import api
@@ -44,7 +46,7 @@ def inspect(
         path,
         input_rate_hz=input_rate,
         position=position,
-        options=build_read_options(columns, units, platform, pattern=pattern),
+        options=build_read_options(columns, units, platform, pattern=pattern, rename=rename),
         plot=plot,
         events=events,
     )

@@ -12,6 +12,7 @@ from cstool.cli.options import (
     Json,
     Pattern,
     Platform,
+    Rename,
     Units,
     Where,
     build_read_options,
@@ -35,13 +36,14 @@ def personalize(
     platform: Platform = None,
     pattern: Pattern = None,
     input_rate: InputRate = None,
+    rename: Rename = None,
 ) -> None:
     """Fit a bundle to one wearer, from a few seconds of each class."""
     from cstool import export
     from cstool.cli.formatting import output
 
     wearer = load_if_options_given(
-        data, build_read_options(columns, units, platform, input_rate, pattern), wearer=True
+        data, build_read_options(columns, units, platform, input_rate, pattern, rename), wearer=True
     )
     bundle = export.personalize(model, wearer, out, engine=engine, where=parse_where(where))
     assert bundle.wearer is not None

@@ -13,6 +13,7 @@ from cstool.cli.options import (
     Json,
     Pattern,
     Platform,
+    Rename,
     Units,
     Where,
     build_read_options,
@@ -59,6 +60,7 @@ def pretrain(
     pattern: Pattern = None,
     input_rate: InputRate = None,
     mount: Mount = None,
+    rename: Rename = None,
 ) -> None:
     """Pretrain an encoder without labels, to fine-tune later."""
     from dataclasses import asdict
@@ -82,7 +84,7 @@ def pretrain(
     )
     record = library.pretrain(
         load_if_options_given(
-            data, build_read_options(columns, units, platform, input_rate, pattern)
+            data, build_read_options(columns, units, platform, input_rate, pattern, rename)
         ),
         out,
         settings,

@@ -13,6 +13,7 @@ from cstool.cli.options import (
     MaxFalsePerHour,
     Pattern,
     Platform,
+    Rename,
     Units,
     Where,
     build_read_options,
@@ -86,6 +87,10 @@ def train(
         list[Path] | None, Option(metavar="DATA", help="More movement for a detector to ignore.")
     ] = None,
     max_false_per_hour: MaxFalsePerHour = None,
+    refit: Annotated[
+        bool, Option("--refit", help="After the score, train again on everybody, and save that.")
+    ] = False,
+    rename: Rename = None,
 ) -> None:
     """Train a recogniser, and score it on people left out."""
     from cstool import train as library
@@ -114,10 +119,11 @@ def train(
         validation_users=validation_user,
         events=events,
         max_false_per_hour=max_false_per_hour,
+        refit=refit,
     )
     run = library.train(
         load_if_options_given(
-            data, build_read_options(columns, units, platform, input_rate, pattern)
+            data, build_read_options(columns, units, platform, input_rate, pattern, rename)
         ),
         out,
         settings,

@@ -7,8 +7,15 @@ from pathlib import Path
 
 from cstool.errors import CstoolError, join_names
 from cstool.recording import Recording
-from cstool.recordings.apps.grouping import drop_extras, find_recordings
-from cstool.recordings.dataset import SINGLE_USER, Dataset, clean_name, parse_label, sort_naturally
+from cstool.recordings.apps.grouping import drop_extras, find_recordings, has_channels
+from cstool.recordings.dataset import (
+    SINGLE_USER,
+    Dataset,
+    clean_name,
+    parse_label,
+    rename_labels,
+    sort_naturally,
+)
 from cstool.recordings.io.archive import is_archive
 from cstool.recordings.io.discovery import BINARY_SUFFIXES, list_visible_entries
 from cstool.recordings.io.file_names import is_named_by_sensor
@@ -28,20 +35,24 @@ from cstool.recordings.validation import hash_values
 
 log = logging.getLogger(__name__)
 
+_MAX_SKIPPED_SHARE = 1 / 3
 
-def read_folder(root: Path, options: ReadOptions, *, single_user: bool = False) -> Dataset:
-    """Read a folder of users' folders or, with `single_user`, one person's own folder."""
+
+def read_folder(root: Path, options: ReadOptions, *, one_person: bool = False) -> Dataset:
+    """Read a folder of users' folders, or one person's. In doubt, `one_person` decides."""
     labels: set[str | None] = set()
     skipped: list[Path] = []
 
-    folders = list(filter(Path.is_dir, list_visible_entries(root)))
-    single_user = single_user or holds_label_folders(root, folders, options)
+    folders = [e for e in list_visible_entries(root) if e.is_dir() and not find_ranges_file(e)]
+    single_user = holds_label_folders(root, folders, options, one_person=one_person)
 
     def read_all_users() -> Iterator[Recording]:
         for folder in [root] if single_user else folders:
             yield from _read_user_folder(folder, options, labels, skipped)
         if not labels and not single_user:
             yield from _read_user_folder(root, options, labels, skipped, nested=False)
+        elif not single_user:
+            skipped.extend(g[0] for g in find_recordings(root)[0] if has_channels(g[0], options))
 
     recordings = collect_recordings(read_all_users())
     if not recordings:
@@ -52,18 +63,39 @@ def read_folder(root: Path, options: ReadOptions, *, single_user: bool = False) 
             "Arrange them as <user>/<label>/<recording>.csv, list them in a manifest.csv, or "
             "describe their names, like --pattern '{user}_{label}_{take}.csv'.",
         )
+    _report_skipped(root, skipped, len({one.source for one in recordings}), options)
+    if len(folders) > 1 and all(one.label == one.user for one in recordings):
+        recordings = tuple(replace(one, user=_name_user(root)) for one in recordings)
+    empty = labels - {recording.label for recording in recordings} - dict(options.rename).keys()
+    return Dataset(
+        source=str(root),
+        layout="folder",
+        recordings=rename_labels(recordings, options.rename),
+        empty_labels=sort_naturally(filter(None, empty - {new for _, new in options.rename})),
+    )
+
+
+def _report_skipped(root: Path, skipped: list[Path], read: int, options: ReadOptions) -> None:
+    """Warn of what the layout has no place for, and refuse if that is much of the data."""
+    below = [group[0] for path in skipped if path.is_dir() for group in find_recordings(path)[0]]
+    lost = [p for p in [*skipped, *below] if p.is_file() and has_channels(p, options)]
+    if len(lost) > _MAX_SKIPPED_SHARE * (len(lost) + read):
+        raise CstoolError(
+            f"The layout of {root} gives no user and label to {len(lost)} of its "
+            f"{len(lost) + read} recordings: {join_names((p.relative_to(root) for p in lost), 3)}.",
+            "Arrange them all as <user>/<label>/<recording>.csv, or say which files to read and "
+            "what their names mean, like --pattern '{label}/*.csv'.",
+        )
     if skipped:
         log.warning(
             "Skipped what is not <user>/<label>/<recording>.csv: %s.",
             join_names((path.relative_to(root) for path in skipped), 3),
         )
-    empty = labels - {recording.label for recording in recordings}
-    return Dataset(
-        source=str(root),
-        layout="folder",
-        recordings=recordings,
-        empty_labels=sort_naturally(filter(None, empty)),
-    )
+
+
+def _name_user(folder: Path) -> str:
+    name = folder.resolve().name if folder.name in ("", "..") else folder.name
+    return clean_name(name, str(folder.parent))
 
 
 def read_loose_recordings(folder: Path) -> tuple[Recording, ...]:
@@ -73,7 +105,7 @@ def read_loose_recordings(folder: Path) -> tuple[Recording, ...]:
         for entry in list_visible_entries(folder)
     ):
         return ()
-    return collect_recordings(_read_label_folder(folder, ReadOptions(), []))
+    return collect_recordings(_read_label_folder(folder, ReadOptions(), [], None))
 
 
 def _read_user_folder(
@@ -84,9 +116,7 @@ def _read_user_folder(
     nested: bool = True,
 ) -> Iterator[Recording]:
     """Yield a user's recordings, adding to `labels` and `skipped` on the way."""
-    user = clean_name(
-        folder.resolve().name if folder.name in ("", "..") else folder.name, str(folder.parent)
-    )
+    user = _name_user(folder)
     groups, rest = find_recordings(folder)
     by_name = find_labels_in_names(groups)
     label_folders = [
@@ -108,15 +138,15 @@ def _read_user_folder(
     for entry in label_folders:
         label = parse_label(clean_name(entry.name, str(folder)))
         labels.add(label)
-        yield from (
-            replace(one, user=user, label=label)
-            for one in _read_label_folder(entry, options, skipped)
-        )
+        for one in _read_label_folder(entry, options, skipped, label):
+            labels.add(one.label)
+            yield replace(one, user=user)
 
 
 def _read_label_folder(
-    folder: Path, options: ReadOptions, skipped: list[Path]
+    folder: Path, options: ReadOptions, skipped: list[Path], label: str | None
 ) -> Iterator[Recording]:
+    """Yield the takes in a folder. Each has its label, unless a file of ranges says otherwise."""
     groups, rest = find_recordings(folder)
     seen = set()
     # Beside an export or in a workbook, a file without channels is a note and not a mistake.
@@ -130,7 +160,11 @@ def _read_label_folder(
         if kept is not None and group[0] not in kept and (notes or _has_binary([group])):
             skipped.append(group[0])
             continue
-        yield from split_takes(one := read_group(group, options))
+        if find_ranges_file(group[0]):
+            yield from read_labelled(group[0], options)
+            continue
+        one = read_group(group, options)
+        yield from (replace(take, label=label) for take in split_takes(one))
         seen |= {hash_values(one)} if rest else set()
     for entry in rest:
         try:
@@ -143,7 +177,7 @@ def _read_label_folder(
             digest := hash_values(packed)
         ) not in seen:  # People keep exports zipped and unzipped.
             seen.add(digest)
-            yield from split_takes(packed)
+            yield from (replace(take, label=label) for take in split_takes(packed))
 
 
 def _has_binary(groups: list[list[Path]]) -> bool:

@@ -6,7 +6,7 @@ from pathlib import Path, PurePosixPath
 
 from cstool.errors import CstoolError, join_names, reading
 from cstool.recordings.apps.grouping import drop_extras, find_recordings
-from cstool.recordings.dataset import SINGLE_USER, Dataset
+from cstool.recordings.dataset import SINGLE_USER, Dataset, rename_labels
 from cstool.recordings.datasets import PUBLIC_DATASETS
 from cstool.recordings.io.archive import is_archive, list_members, unpack_nested, unpack_temporarily
 from cstool.recordings.io.discovery import SUFFIXES, list_files_below, list_visible_entries
@@ -58,7 +58,7 @@ def load_dataset(
     Args:
         data: A folder of `<user>/<label>/<recording>` or of one person's `<label>/<recording>`, a
             manifest, a public data set as published, an archive of one of those, or a table with a
-            label column. A `Dataset` is returned unchanged. A DataFrame or a list of `Recording`
+            label column. A `Dataset` is only renamed. A DataFrame or a list of `Recording`
             objects is converted.
         options: What the files do not state themselves, such as their columns and units.
 
@@ -75,20 +75,23 @@ def load_dataset(
 def load_wearer(
     data: str | os.PathLike[str] | Dataset, *, options: ReadOptions | None = None
 ) -> Dataset:
-    """Read like `load_dataset`, but also accept one user's folder of `<label>/<recording>`."""
+    """Read like `load_dataset`, but take a folder in doubt for one user's `<label>/<file>`."""
     return _load(data, options or ReadOptions(), True)
 
 
-def _load(data: object, options: ReadOptions, single_user: bool) -> Dataset:
+def _load(data: object, options: ReadOptions, one_person: bool) -> Dataset:
     if not isinstance(data, str | os.PathLike):
-        return data if isinstance(data, Dataset) else convert_object(data, options)
+        dataset = data if isinstance(data, Dataset) else convert_object(data, options)
+        if not options.rename:
+            return dataset
+        return replace(dataset, recordings=rename_labels(dataset.recordings, options.rename))
     with reading(path := Path(data)):
         if not path.exists():
             raise CstoolError(f"{path} does not exist.", "Check the path.")
         if is_archive(path):
-            return _read_archive(path, options, single_user)
+            return _read_archive(path, options, one_person)
         if path.is_dir():
-            return _read_tree(path, options, single_user)
+            return _read_tree(path, options, one_person)
         if options.pattern is not None:
             raise CstoolError(
                 f"{path} is one file, and --pattern describes the files of a folder or an archive.",
@@ -104,19 +107,12 @@ def _load(data: object, options: ReadOptions, single_user: bool) -> Dataset:
         recordings = collect_recordings(
             replace(part, user=part.user or SINGLE_USER) for part in parts
         )
-        return Dataset(source=str(path), layout="table", recordings=recordings)
+        return Dataset(
+            source=str(path), layout="table", recordings=rename_labels(recordings, options.rename)
+        )
 
 
-def _is_single_user_folder(root: Path) -> bool:
-    """Tell whether the subfolders are labels, by the recordings that lie directly in them."""
-    found = [find_recordings(entry) for entry in list_visible_entries(root) if entry.is_dir()]
-    if not found or any(groups or any(map(is_archive, rest)) for groups, rest in found):
-        return True
-    below = [find_recordings(e)[0] for _, rest in found for e in rest if e.is_dir()]
-    return len(found) > 1 and bool(below) and all(len(g) == 1 and len(g[0]) > 1 for g in below)
-
-
-def _read_tree(root: Path, options: ReadOptions, single_user: bool) -> Dataset:
+def _read_tree(root: Path, options: ReadOptions, one_person: bool) -> Dataset:
     if options.pattern is not None:
         return read_by_pattern(root, options.pattern, options)
     for entry in list_visible_entries(root):
@@ -130,24 +126,24 @@ def _read_tree(root: Path, options: ReadOptions, single_user: bool) -> Dataset:
         if members := [(root / file, match) for file, match in matches if match]:
             found[name] = members
     if not found:
-        return read_folder(root, options, single_user=single_user and _is_single_user_folder(root))
+        return read_folder(root, options, one_person=one_person)
     if len(found) > 1:
         raise CstoolError(f"{root} holds {join_names(found)}.", "Give the folder of one data set.")
     ((name, members),) = found.items()
     if len({match[0] for _, match in members}) < len(members):
         raise CstoolError(f"{root} holds {name} more than once.", "Give the folder of one copy.")
     public = PUBLIC_DATASETS[name]
-    recordings = collect_recordings(public.read(members))
+    recordings = rename_labels(collect_recordings(public.read(members)), options.rename)
     return Dataset(source=str(root), layout=name, recordings=recordings, credit=public.credit)
 
 
-def _read_archive(archive: Path, options: ReadOptions, single_user: bool) -> Dataset:
+def _read_archive(archive: Path, options: ReadOptions, one_person: bool) -> Dataset:
     with unpack_temporarily(archive) as folder:
         listed = any(entry.name.lower() in MANIFEST_NAMES for entry in folder.iterdir())
         if not listed and options.pattern is None:
             unpack_nested(folder)
         root = folder if options.pattern else _skip_wrapper_folders(folder)
-        dataset = _read_tree(root, options, single_user)
+        dataset = _read_tree(root, options, one_person)
     recordings = tuple(
         replace(
             one,

@@ -11,7 +11,7 @@ from pathlib import Path
 
 from cstool.errors import CstoolError
 from cstool.recording import Recording
-from cstool.recordings.dataset import DOMAIN_FIELDS, Dataset, parse_label
+from cstool.recordings.dataset import DOMAIN_FIELDS, Dataset, parse_label, rename_labels
 from cstool.recordings.io.memory_mapping import collect_recordings
 from cstool.recordings.io.text import read_file_blocks
 from cstool.recordings.layouts.labelled import read_labelled
@@ -56,7 +56,9 @@ def read_manifest(path: Path, options: ReadOptions) -> Dataset:
     with closing(read_file_blocks(path)) as blocks:
         listing = Listing(blocks, str(path), ("path", "user"))
         recordings = collect_recordings(_read_rows(listing, path.parent, options))
-    return Dataset(source=str(path), layout="manifest", recordings=recordings)
+    return Dataset(
+        source=str(path), layout="manifest", recordings=rename_labels(recordings, options.rename)
+    )
 
 
 def _read_rows(listing: Listing, folder: Path, options: ReadOptions) -> Iterator[Recording]:

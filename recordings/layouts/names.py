@@ -8,8 +8,9 @@ from cstool.errors import CstoolError, join_names
 from cstool.recordings.apps.grouping import find_recordings
 from cstool.recordings.dataset import looks_like_take
 from cstool.recordings.io.archive import is_archive
+from cstool.recordings.io.discovery import is_document, list_visible_entries
 from cstool.recordings.io.file_names import is_named_by_sensor
-from cstool.recordings.layouts.labelled import has_labels
+from cstool.recordings.layouts.labelled import has_labels, read_labelled
 from cstool.recordings.layouts.ranges import find_ranges_file
 from cstool.recordings.options import ReadOptions
 
@@ -31,30 +32,40 @@ def find_labels_in_names(groups: Sequence[Sequence[Path]]) -> dict[Path, str]:
     return labels if (several or split) and 2 * len(labels) > len(groups) else {}
 
 
-def holds_label_folders(root: Path, folders: Sequence[Path], options: ReadOptions) -> bool:
+def holds_label_folders(
+    root: Path, folders: Sequence[Path], options: ReadOptions, *, one_person: bool
+) -> bool:
     """Tell one person's `<label>/<file>` or `<label>/<take>/` from `<user>/<label>/`.
+
+    `one_person` says that the caller expects a single person. It only settles what is in doubt.
 
     Raises:
         CstoolError: If both readings are likely, and would give different classes.
     """
     found = [find_recordings(folder) for folder in folders]
-    inner = [entry for _, rest in found for entry in rest if entry.is_dir()]
-    if len(folders) < 2 or any(find_ranges_file(e) for _, rest in found for e in rest):
+    if not folders:
+        return one_person
+    if len(folders) == 1 and not one_person:
+        return False
+    if any(find_ranges_file(entry) for _, rest in found for entry in rest):
         return False
     people = all(_PERSON.fullmatch(folder.name) for folder in folders)
-    if inner:
-        return not people and _are_takes(root, inner)
-    if any(find_labels_in_names(groups) for groups, _ in found) or any(
-        has_labels(group[0], options) for groups, _ in found for group in groups
-    ):
-        return False
     files = [[g[0] for g in groups] + list(filter(is_archive, rest)) for groups, rest in found]
+    inner = [entry for _, rest in found for entry in rest if entry.is_dir()]
+    flat = [own for f, own in zip(folders, files, strict=True) if own and not _has_folders(f)]
+    if inner and (people or 2 * len(flat) <= len(folders) or sum(map(len, flat)) <= len(inner)):
+        several = len(folders) > 1 or any(files)
+        return several and not people and _are_takes(root, inner, one_person)
+    if 2 * sum(bool(find_labels_in_names(groups)) for groups, _ in found) >= len(folders):
+        return False
+    if any(_brings_labels([group[0] for group in groups], options) for groups, _ in found):
+        return False
     words = [
         {p.stem for p in own if not (looks_like_take(p.stem) or is_named_by_sensor(p))}
         for own in files
     ]
     shared = {word for word in set.intersection(*words) if not re.search("[0-9]", word)}
-    if any(files) and (people or len(shared) > 1):
+    if any(files) and not one_person and (people or len(shared) > 1):
         example = next(own[0] for own in files if own)
         raise CstoolError(
             f"The folders in {root} may be people or labels, as in {example.relative_to(root)}.",
@@ -65,7 +76,19 @@ def holds_label_folders(root: Path, folders: Sequence[Path], options: ReadOption
     return any(files)
 
 
-def _are_takes(root: Path, folders: Sequence[Path]) -> bool:
+def _has_folders(folder: Path) -> bool:
+    return any(map(Path.is_dir, list_visible_entries(folder)))
+
+
+def _brings_labels(paths: Sequence[Path], options: ReadOptions) -> bool:
+    """Tell whether a file has labels. Only a full read shows that for a document, so try one."""
+    documents = [path for path in paths if is_document(path) and not find_ranges_file(path)]
+    return any(has_labels(path, options) for path in set(paths) - set(documents)) or any(
+        read_labelled(path, options) for path in documents[:1]
+    )
+
+
+def _are_takes(root: Path, folders: Sequence[Path], one_person: bool) -> bool:
     exports = []
     for folder in folders:
         if len(groups := find_recordings(folder)[0]) > 1:
@@ -74,13 +97,13 @@ def _are_takes(root: Path, folders: Sequence[Path]) -> bool:
     names = [folder.name for folder in folders]
     by_sensor = bool(exports) and all(is_named_by_sensor(group[0]) for group in exports)
     if all(name.isdigit() for name in names):
-        if by_sensor:
+        if by_sensor and not one_person:
             raise CstoolError(
                 f"The folders {join_names(dict.fromkeys(names), 3)} in {root} may be takes "
                 "or labels.",
                 "Give --pattern '{label}/{take}/*' or --pattern '{user}/{label}/*'.",
             )
-        return False
+        return by_sensor
     numbered = all(
         looks_like_take(f.name) or f.name.lower().startswith(f.parent.name.lower()) for f in folders
     )

@@ -9,7 +9,14 @@ from pathlib import Path
 from cstool.errors import CstoolError, join_names
 from cstool.recording import Recording
 from cstool.recordings.apps.grouping import find_recordings
-from cstool.recordings.dataset import SINGLE_USER, Dataset, clean_name, parse_label, sort_naturally
+from cstool.recordings.dataset import (
+    SINGLE_USER,
+    Dataset,
+    clean_name,
+    parse_label,
+    rename_labels,
+    sort_naturally,
+)
 from cstool.recordings.io.archive import is_archive
 from cstool.recordings.io.discovery import list_files_below, list_visible_entries
 from cstool.recordings.io.memory_mapping import collect_recordings
@@ -55,7 +62,9 @@ def read_by_pattern(root: Path, pattern: str, options: ReadOptions) -> Dataset:
     recordings = collect_recordings(
         one for group, fields in matched for one in _read_match(group, fields, options)
     )
-    return Dataset(source=str(root), layout="pattern", recordings=recordings)
+    return Dataset(
+        source=str(root), layout="pattern", recordings=rename_labels(recordings, options.rename)
+    )
 
 
 def _compile(pattern: str, longest: str) -> re.Pattern[str]:

@@ -5,7 +5,8 @@ import pytest
 
 from cstool import CstoolError
 from cstool.recordings import ReadOptions, load_dataset, read_recording
-from cstool.recordings.layouts.loading import is_dataset
+from cstool.recordings.layouts.loading import is_dataset, load_wearer
+from cstool.recordings.options import parse_renames
 from cstool.recordings.validation import find_dataset_problems, find_gaps
 from synthetic import write
 
@@ -100,3 +101,56 @@ def test_an_empty_label_in_a_manifest_keeps_the_files_own(cell, labels):
     write(Path("a.csv"), "time,acc_x,label\n0,1,sit\n1,2,run\n")
     dataset = load_dataset(write(Path("manifest.csv"), f"path,user,label\na.csv,ann,{cell}\n"))
     assert [(one.user, one.label) for one in dataset.recordings] == [("ann", x) for x in labels]
+
+
+@pytest.mark.parametrize("load", [load_dataset, load_wearer])
+@pytest.mark.parametrize(
+    ("names", "user"), [("me/day.csv", "me"), ("me/nod/day.csv", "me"), ("day.csv", None)]
+)
+def test_every_command_reads_the_ranges_beside_a_recording(load, names, user):
+    write(Path("data", names), "time,acc_x\n" + "".join(f"{t},{t}\n" for t in range(9)))
+    write(Path("data", names).with_suffix(".labels.csv"), "start,end,label\n0,3,nod\n4,8,wave\n")
+    dataset = load("data")
+    assert dataset.labels == ("nod", "wave")
+    assert user in (None, *dataset.users)
+
+
+GESTURES = "alpha/1.csv,beta/1.csv,gamma/1.csv,background/_idle.1.csv,background/_unknown.1.csv"
+
+
+@pytest.mark.parametrize("load", [load_dataset, load_wearer])
+def test_file_names_in_one_label_folder_do_not_make_the_others_people(load):
+    dataset = load(make(GESTURES))
+    assert (dataset.labels, len(dataset.recordings)) == (
+        ("alpha", "background", "beta", "gamma"),
+        5,
+    )
+
+
+@pytest.mark.parametrize(
+    "names",
+    [
+        "alpha/1.csv,alpha/2.csv,background/_idle.1.csv,background/_unknown.1.csv",
+        "ann/nod/1.csv,bob/nod/1.csv,wave1.csv,wave2.csv",
+    ],
+)
+def test_a_reading_that_drops_much_of_the_data_is_refused(names):
+    with pytest.raises(CstoolError, match="no user and label to 2 of its 4 recordings"):
+        load_dataset(make(names))
+
+
+def test_labels_are_merged_swapped_and_dropped():
+    make("ann/Nod/1.csv,bob/nod/1.csv,bob/left/1.csv,bob/right/1.csv,bob/oops/1.csv")
+    rename = parse_renames(["Nod=nod,left=right", "right=left", "oops="])
+    dataset = load_dataset("data", options=ReadOptions(rename=rename))
+    found = {Path(one.source).parent.name: one.label for one in dataset.recordings}
+    assert found == {"Nod": "nod", "nod": "nod", "left": "right", "right": "left", "oops": None}
+    assert dataset.empty_labels == ()
+    with pytest.raises(CstoolError, match="label to rename"):
+        load_dataset("data", options=ReadOptions(rename=(("node", "nod"),)))
+
+
+def test_a_renamed_label_may_hold_commas():
+    assert parse_renames(["sit, phone=sit, any"]) == (("sit, phone", "sit, any"),)
+    with pytest.raises(CstoolError, match="_idle=background"):
+        parse_renames(["idle"])
