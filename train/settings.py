@@ -13,6 +13,10 @@ from cstool.train.method_table import find_method_kind, list_methods
 NO_ENCODER = "none"
 
 
+class DefaultMount(str):
+    """The mount of settings in which none was asked for, so that a detector may choose its own."""
+
+
 class TorchModule(Protocol):
     """A `torch.nn.Module`, described so that settings can be read without PyTorch."""
 
@@ -79,9 +83,9 @@ class TrainSettings:
     """
     validation_users: tuple[str, ...] = ()
     """Tuning uses these training users. Empty draws a quarter, if four or more have labels."""
-    mount: str = "any"
+    mount: str = DefaultMount("any")
     """With `any`, a motion model works whichever way up the device is worn. `fixed` is for a
-    strapped device whose orientation carries meaning.
+    strapped device whose orientation carries meaning. Left out, it is `fixed` for gestures.
     """
     events: bool = False
     """The model detects short events, such as gestures or falls, instead of labelling windows. The
@@ -91,6 +95,8 @@ class TrainSettings:
     """A detector's threshold is the lowest at which the validation data has so few false events.
     None balances missed and false events.
     """
+    refit: bool = False
+    """After the score, the model is trained again on every user, and that model is saved."""
 
     @property
     def multi_label(self) -> bool:

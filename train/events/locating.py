@@ -19,7 +19,12 @@ _ACTIVE_SHARE = {"imu": 0.1, "emg": 0.15}  # Of the way from the take's floor to
 _MAX_PAUSE_S = 0.5  # A shorter pause lies within one gesture, as between a letter's strokes.
 _LONG_TAKE_S = 4.0  # Most of a longer take is not the gesture, and so shows the floor.
 _RIVAL_SHARE = 0.6
-_FALL_LABEL = re.compile(r"(?<![a-z])f[ae]ll(s|ing|en)?(?![a-z])", re.IGNORECASE)
+# Any other word in front may change the meaning, as in `no_fall` and `arm_fall`.
+_FALL_LABEL = re.compile(
+    r"((for|back)wards?|front|back|side(ways)?|lateral|left|right|hard|soft|slip|trip|[^a-z])*"
+    r"f[ae]ll(s|ing|en)?(?![a-z])",
+    re.IGNORECASE,
+)
 _MIN_IMPACT_G, _MIN_TILT_DEG = 2.5, 45.0
 
 
@@ -73,7 +78,7 @@ def find_impact(frames: Array, spec: SignalSpec) -> tuple[int, float]:
 
 
 def names_a_fall(label: str) -> bool:
-    return _FALL_LABEL.search(label) is not None
+    return _FALL_LABEL.match(label) is not None
 
 
 def is_fall(label: str, takes: Sequence[Array], spec: SignalSpec) -> bool:

@@ -9,7 +9,6 @@ from cstool.errors import CstoolError, join_names
 from cstool.recordings import Dataset
 from cstool.recordings.multi_device import join_devices
 from cstool.recordings.validation import warn_of_problems
-from cstool.signals import SignalSpec
 from cstool.train.data.signal_choice import warn_of_slow_rates
 from cstool.train.events.segments import Segment
 from cstool.train.events.splitting import (
@@ -19,11 +18,11 @@ from cstool.train.events.splitting import (
     load_background,
     split_events,
 )
-from cstool.train.settings import TrainSettings
+from cstool.train.settings import DefaultMount, TrainSettings
 
 log = logging.getLogger(__name__)
 
-_MODELS = ("event-cnn", "fall-cnn")
+_MOUNT_BY_MODEL = {"event-cnn": "fixed", "fall-cnn": "any"}
 _ENOUGH_BACKGROUND_S = 60
 
 
@@ -45,10 +44,10 @@ def prepare_events(
     settings: TrainSettings,
     background: Sequence[str | os.PathLike[str] | Dataset],
 ) -> PreparedEvents:
-    if settings.model not in (None, *_MODELS):
+    if settings.model not in (None, *_MOUNT_BY_MODEL):
         raise CstoolError(
             f"The model {settings.model} cannot detect events.",
-            f"Leave out --model, or use one of {join_names(_MODELS)}.",
+            f"Leave out --model, or use one of {join_names(_MOUNT_BY_MODEL)}.",
         )
     dataset = join_devices(dataset, settings.positions)
     data = find_events(dataset, settings)
@@ -65,17 +64,26 @@ def prepare_events(
             "false events, record some minutes of ordinary use under the label background, or "
             "add --background DATA."
         )
-    model = settings.model or _choose_model(data.spec, data.falls)
+    model = _choose_model(data, settings)
     return PreparedEvents(
         source=dataset.source,
         data=data,
         split=split,
         background=other,
         held_back=held_back,
-        settings=replace(settings, model=model, mount="any" if model == "fall-cnn" else "fixed"),
+        settings=replace(settings, model=model, mount=_MOUNT_BY_MODEL[model]),
     )
 
 
-def _choose_model(spec: SignalSpec, falls: bool) -> str:
+def _choose_model(data: EventDataset, settings: TrainSettings) -> str:
+    spec, asked = data.spec, None if isinstance(settings.mount, DefaultMount) else settings.mount
     fits = tuple(spec.sensors) in (("acc",), ("acc", "gyro")) and spec.has_whole_sensors
-    return "fall-cnn" if falls and fits else "event-cnn"
+    any_mount = data.falls if asked is None else asked == "any"
+    model = str(settings.model or ("fall-cnn" if any_mount and fits else "event-cnn"))
+    if asked not in (None, _MOUNT_BY_MODEL[model]):
+        log.warning(
+            "--mount %s is not used, because %s is for the mount `%s`. Only fall-cnn works "
+            "whichever way up, and it takes acc, or acc and gyro, of one device.",
+            *(asked, model, _MOUNT_BY_MODEL[model]),
+        )
+    return model

@@ -2,6 +2,8 @@
 
 import logging
 import os
+import re
+import shlex
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -24,7 +26,9 @@ from cstool.train.settings import TrainSettings
 log = logging.getLogger(__name__)
 
 _MAX_BACKGROUND_S = 16 * 3600
-_REST_LABELS = ("adl", "idle", "negative", "noise", "none", "null", "other", "rest", "unknown")
+_REST_LABEL = re.compile(
+    r"_*(adl|idle|negative|noise|none|null|other|rest|unknown|no[nt]?[ _-].*)_*", re.IGNORECASE
+)
 _HELD_BACK = 4  # One part in so many of the background tunes the threshold.
 
 
@@ -75,11 +79,11 @@ def find_events(dataset: Dataset, settings: TrainSettings) -> EventDataset:
             f"{dataset.source} has no usable take of {join_names(missing)}.",
             "Look for empty or broken files with `cstool inspect`.",
         )
-    if resting := [label for label in labels[1:] if label.casefold() in _REST_LABELS]:
+    if resting := [label for label in labels[1:] if _REST_LABEL.fullmatch(label)]:
         log.warning(
-            "%s will be reported as an event. To have it ignored, rename it to %s.",
+            "%s will be reported as an event. To have it ignored, add --rename %s.",
             join_names(resting),
-            BACKGROUND,
+            shlex.quote(",".join(f"{label}={BACKGROUND}" for label in resting)),
         )
     falls = len(found.falls) == len(labels) - 1
     chosen = choose_window(spec, found.segments, choose_timing(falls))

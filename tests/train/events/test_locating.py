@@ -8,6 +8,7 @@ from hypothesis import strategies as st
 from cstool import CstoolError
 from cstool.recordings import Dataset, load_dataset
 from cstool.train import TrainSettings
+from cstool.train.events.preparation import prepare_events
 from cstool.train.events.splitting import find_events, load_background, split_events
 from gestures import CIRCLES, RATE_HZ, STROKES, perform, stand_and_drop
 from synthetic import EMG, IMU_SPEC, csv_text, motion, recording, write
@@ -53,8 +54,31 @@ def test_a_fall_is_known_by_its_name_or_its_signal_and_centred_on_the_impact(lab
     np.testing.assert_allclose(np.mean(spans_s(found), axis=1), impacts_s, atol=0.05)
 
 
-def test_a_jump_is_no_fall():
-    assert not find_events(dataset(take(stand_and_drop(False, 0, 0), "jump")), EVENTS).falls
+@pytest.mark.parametrize("label", ["jump", "no_fall", "arm_fall", "Near fall", "fallback"])
+def test_a_jump_is_no_fall(label):
+    assert not find_events(dataset(take(stand_and_drop(False, 0, 0), label)), EVENTS).falls
+
+
+@pytest.mark.parametrize("label", ["Fall", "fall_left", "03 forward-fall", "backwardFall"])
+def test_a_fall_may_have_a_direction_in_its_name(label):
+    assert find_events(dataset(take(stand_and_drop(False, 0, 0), label)), EVENTS).falls
+
+
+@pytest.mark.parametrize(
+    ("label", "asked", "model", "mount"),
+    [
+        ("jump", {}, "event-cnn", "fixed"),
+        ("jump", {"mount": "any"}, "fall-cnn", "any"),
+        ("fall", {}, "fall-cnn", "any"),
+        ("fall", {"mount": "fixed"}, "event-cnn", "fixed"),
+        ("jump", {"mount": "any", "model": "event-cnn"}, "event-cnn", "fixed"),
+    ],
+)
+def test_a_mount_is_used_or_warned_of(label, asked, model, mount, caplog):
+    takes = [take(stand_and_drop(False, p, 0), label, user=f"p{p}") for p in range(3)]
+    used = prepare_events(dataset(*takes), TrainSettings(events=True, **asked), ()).settings
+    assert (used.model, used.mount) == (model, mount)
+    assert ("--mount any is not used" in caplog.text) == ("model" in asked)
 
 
 def test_the_window_grows_with_the_events():
@@ -114,6 +138,7 @@ def test_a_class_named_like_rest_gets_advice(caplog):
     values, _ = perform("left", 0, 0)
     find_events(dataset(take(values, "left"), take(values, "Idle")), EVENTS)
     assert "Idle will be reported as an event" in caplog.text
+    assert "--rename Idle=background" in caplog.text
 
 
 def test_background_alone_is_refused():
