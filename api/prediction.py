@@ -47,6 +47,10 @@ class Timeline:
     """This is the time of the recording's first sample, or 0 for a live stream."""
 
 
+class _QuietRecognizer(Recognizer):
+    _logs_warnings = False  # `_warn` says the same, and names the file.
+
+
 def predict(
     model: str | os.PathLike[str] | Model,
     recording: str | os.PathLike[str] | Recording | io.BufferedIOBase,
@@ -93,7 +97,7 @@ def predict(
             "--max-false-per-hour and --min-confidence both set the threshold.", "Give only one."
         )
     model = load_model(model, engine).limit_false_events(max_false_per_hour)
-    recognizer = Recognizer(
+    recognizer = _QuietRecognizer(
         model,
         hop=hop,
         smoothing_s=smoothing_s,

@@ -2,12 +2,14 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
+from functools import cached_property
 from typing import ClassVar
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from cstool.errors import CstoolError, join_names
+from cstool.runtime.levels import LevelCheck
 from cstool.runtime.model import Model
 from cstool.signals import SignalSpec, expand_channels
 
@@ -24,6 +26,15 @@ class BatchInference(ABC):
     @abstractmethod
     def load(self) -> Model:
         """Load the model."""
+
+    @property
+    def warnings(self) -> tuple[str, ...]:
+        """What seemed wrong with the units of the windows so far. Each is also logged, once."""
+        return tuple(self._levels.warnings.values())
+
+    @cached_property
+    def _levels(self) -> LevelCheck:
+        return LevelCheck()
 
     def predict(
         self, windows: ArrayLike, *, channels: Sequence[str] | None = None
@@ -82,6 +93,7 @@ class BatchInference(ABC):
         self, model: Model, windows: ArrayLike, channels: Sequence[str] | None, output: str
     ) -> NDArray[np.float32]:
         values, size = select_columns(windows, model.spec, channels), self._batch_size
+        self._levels.check(model, values, model.spec.sensors)
         # Without windows, one of zeros shows how wide the empty result is.
         inputs = values if len(values) else np.zeros((1, *values.shape[1:]), np.float32)
         rows = []

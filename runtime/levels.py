@@ -1,6 +1,7 @@
 """Detects recordings that differ from the training data in amplitude, rate or movement."""
 
-from collections.abc import Iterator, Sequence
+import logging
+from collections.abc import Iterable, Iterator, Sequence
 
 import numpy as np
 from numpy.typing import NDArray
@@ -9,6 +10,8 @@ from cstool.recording import Recording
 from cstool.runtime.model import Model
 from cstool.runtime.predictions import Prediction
 from cstool.signals import SignalSpec
+
+log = logging.getLogger(__name__)
 
 _LEVEL_MARGIN = 3.0
 _MIN_RATE_RATIO = 0.6  # Of the model's rate. Phones deliver a little less than is asked for.
@@ -35,18 +38,49 @@ def find_mismatches(
                 f"{sensor} is sampled at {rate_hz:.3g} Hz, too slowly for a model of "
                 f"{model.spec.rate_hz:g} Hz. Record faster, or train with --rate."
             )
-        values = track.finite_values.astype(np.float64)
-        if len(values) and len(trained := model.training.levels.get(sensor, ())) == 2:
+        values = track.finite_values
+        if len(values):
             count = max(len(values) // model.spec.window, 1)
             parts = values[: count * model.spec.window].reshape(count, -1)
-            level = float(np.median(np.sqrt((parts**2).mean(axis=1))))
-            if not trained[0] / _LEVEL_MARGIN <= level <= trained[1] * _LEVEL_MARGIN:
-                yield (
-                    f"{sensor} has a level of {level:.2g}, far outside the {trained[0]:.2g} to "
-                    f"{trained[1]:.2g} that the model was trained on. Check its units."
-                )
+            yield from _compare_level(model, sensor, parts)
     if 2 * (count := sum(one.unfamiliar for one in predictions)) > len(predictions):
         yield (
             f"{count} of {len(predictions)} windows are unlike anything that the model was trained "
             "on. Check how the device was worn, and the signs of its axes."
         )
+
+
+class LevelCheck:
+    """Warns, once for each sensor, of windows that seem to be in other units than the model's."""
+
+    def __init__(self, *, logs: bool = True) -> None:
+        self.warnings: dict[str, str] = {}
+        self._logs = logs
+
+    def check(self, model: Model, windows: NDArray[np.float32], sensors: Iterable[str]) -> None:
+        for sensor in sensors:
+            if len(windows) and sensor not in self.warnings:
+                columns = list(map(model.spec.channels.index, model.spec.sensors[sensor]))
+                parts = windows[..., columns].reshape(len(windows), -1)
+                # A few windows may all be of a device at rest, whose gyroscope reads nearly zero.
+                for text in _compare_level(model, sensor, parts, may_rest=sensor.endswith("gyro")):
+                    self.warnings[sensor] = text
+                    if self._logs:
+                        log.warning("%s", text)
+
+
+def _compare_level(
+    model: Model, sensor: str, parts: NDArray[np.floating], *, may_rest: bool = False
+) -> Iterator[str]:
+    """Yield a warning if the median RMS of the rows is far from that of the training windows."""
+    if len(trained := model.training.levels.get(sensor, ())) == 2:
+        level = float(np.median(np.sqrt((parts.astype(np.float64) ** 2).mean(axis=1))))
+        if (
+            not (0 if may_rest else trained[0] / _LEVEL_MARGIN)
+            <= level
+            <= trained[1] * _LEVEL_MARGIN
+        ):
+            yield (
+                f"{sensor} has a level of {level:.2g}, far outside the {trained[0]:.2g} to "
+                f"{trained[1]:.2g} that the model was trained on. Check its units."
+            )

@@ -4,6 +4,7 @@ import os
 from collections import Counter
 from collections.abc import Iterable
 from dataclasses import replace
+from typing import ClassVar
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -16,6 +17,7 @@ from cstool.runtime.band.follower import BandState
 from cstool.runtime.band.patterns import measure_pattern
 from cstool.runtime.batches import BatchInference
 from cstool.runtime.bundle import Bundle
+from cstool.runtime.levels import LevelCheck
 from cstool.runtime.model import Model
 from cstool.runtime.personal import CalibrationStatistics, Wearer
 from cstool.runtime.predictions import EventReporter, Prediction, make_prediction
@@ -23,6 +25,8 @@ from cstool.runtime.resampler import Frames, Resampler
 from cstool.runtime.samples import validate_samples
 from cstool.runtime.smoothing import compute_decay, update_average
 from cstool.runtime.windows import Window, Windower, make_no_window_error
+
+_LEVEL_WINDOWS = 32  # A stream's units are judged by so many of its first windows.
 
 
 class Recognizer:
@@ -43,6 +47,8 @@ class Recognizer:
     Raises:
         CstoolError: A setting is out of range.
     """
+
+    _logs_warnings: ClassVar[bool] = True
 
     def __init__(
         self,
@@ -77,6 +83,7 @@ class Recognizer:
         self._is_fitted = False  # This is true from `personalize` until learning starts again.
         self._follow_band = follow_band and model.detection is None
         self._sensors = self.spec.sensors
+        self._levels = LevelCheck(logs=self._logs_warnings)
         self.reset()
 
     @classmethod
@@ -133,6 +140,11 @@ class Recognizer:
         return self._resampler.irregular.copy()
 
     @property
+    def warnings(self) -> tuple[str, ...]:
+        """What seemed wrong with the units of the streams so far. Each is also logged, once."""
+        return tuple(self._levels.warnings.values())
+
+    @property
     def has_run(self) -> bool:
         """Whether the model has run on a window since the last `reset`."""
         return bool(self._averages)
@@ -163,7 +175,9 @@ class Recognizer:
             The predictions for any windows that were waiting for later samples.
         """
         predictions = self._classify_frames(self._resampler.flush())
-        return predictions + self._classify_windows(self._windower.flush())
+        predictions += self._classify_windows(self._windower.flush())
+        self._levels.check(self.model, np.array(self._first_windows), self._sensors)
+        return predictions
 
     def reset(self) -> None:
         """Discard everything that was pushed, and the band's position that was found in it.
@@ -176,6 +190,7 @@ class Recognizer:
         self._resampler = Resampler(self.spec, padded=detection is not None)
         self._windower = Windower(self.spec, None if detection is None else detection.tail)
         self._events: EventReporter | None = None
+        self._first_windows: list[NDArray[np.float32]] = []
         self._averages: dict[str, NDArray[np.float64]] = {}
 
     def learn(self, label: str | None) -> None:
@@ -267,7 +282,16 @@ class Recognizer:
             self._events = EventReporter(detection, threshold, self.labels, self.spec.rate_hz)
         return self._events.push(window, prediction)
 
+    def _check_units(self, values: NDArray[np.float32]) -> None:
+        """Judge acceleration at once, because gravity sets its level, and the rest a bit later."""
+        if len(first := self._first_windows) < _LEVEL_WINDOWS:
+            first.append(values.copy())
+            if len(first) in (1, _LEVEL_WINDOWS):
+                sensors = [s for s in self._sensors if s == "acc" or len(first) > 1]
+                self._levels.check(self.model, np.array(first), sensors)
+
     def _classify(self, window: Window) -> Prediction:
+        self._check_units(window.values)
         model, outputs = self.model, self.model.run(window.values)
         embedding = outputs.pop("embedding")
         if self._statistics is not None and self._calibration_label is not None:
