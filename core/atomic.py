@@ -2,6 +2,7 @@
 
 import errno
 import os
+import shutil
 from collections.abc import Collection, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
@@ -12,15 +13,25 @@ from cstool.scratch import remove_abandoned, swap_in, temporary_folder
 OS_METADATA_FILES = {".DS_Store", "Thumbs.db", "desktop.ini"}
 
 
+def find_full_disk(error: BaseException) -> str | None:
+    """Return the system's words for a full disk, if the error has them.
+
+    `shutil.copytree` and native libraries keep only the text of an error, and not its number.
+    """
+    reasons = map(os.strerror, (errno.ENOSPC, errno.EDQUOT, errno.EFBIG))
+    return next((reason for reason in reasons if reason in str(error)), None)
+
+
 @contextmanager
 def writing(target: Path) -> Iterator[None]:
     """Report a failure of the file system as a failure to write `target`."""
     try:
         yield
     except OSError as error:
-        full = error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
+        full = find_full_disk(error)
+        reason = error.args[0][0][2] if isinstance(error, shutil.Error) else error.strerror
         raise CstoolError(
-            f"Cannot write {target}: {error.strerror or error}.",
+            f"Cannot write {target}: {full or reason or error}.",
             ("Free some disk space" if full else "Choose a place that you can write to")
             + " and try again; earlier results are intact.",
         ) from error
@@ -51,6 +62,21 @@ def atomic_folder(target: Path) -> Iterator[Path]:
                 if path.is_file() and not path.is_symlink():
                     _sync(path)
             swap_in(draft, final)
+
+
+@contextmanager
+def locked(target: Path) -> Iterator[None]:
+    """Make other processes wait while this one checks, reads and replaces `target`."""
+    from filelock import FileLock
+
+    with writing(target), _parents_of(final := target.resolve()):
+        path = final.with_name(f".{final.name}.lock")
+        with FileLock(path):
+            try:
+                yield
+            finally:
+                with suppress(OSError):  # A waiting process notices, and locks a new file.
+                    path.unlink()
 
 
 def recover(target: Path) -> None:
@@ -92,15 +118,18 @@ def check_replaceable(
 
 @contextmanager
 def _draft_beside(final: Path) -> Iterator[Path]:
-    """Yield a temporary folder from which a rename to `final` is atomic.
+    """Yield a temporary folder from which a rename to `final` is atomic."""
+    with _parents_of(final), temporary_folder(final.parent) as folder:
+        yield folder
 
-    Missing parents are created, and removed again if nothing is written into them.
-    """
+
+@contextmanager
+def _parents_of(final: Path) -> Iterator[None]:
+    """Create missing parents, and remove them again if nothing is written into them."""
     created = [parent for parent in final.parents if not parent.exists()]
     try:
         final.parent.mkdir(parents=True, exist_ok=True)
-        with temporary_folder(final.parent) as folder:
-            yield folder
+        yield
     finally:
         for parent in created:
             with suppress(OSError):

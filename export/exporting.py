@@ -10,7 +10,7 @@ from pathlib import Path
 
 import numpy as np
 
-from cstool.atomic import atomic_file, writing
+from cstool.atomic import atomic_file, locked, writing
 from cstool.cache import cache_folder, evict
 from cstool.card import Head, ModelFile
 from cstool.errors import CstoolError, join_names
@@ -144,6 +144,11 @@ def export(
     folder = choose_default_folder(run) if out is None else Path(out)
     earlier = open_bundle_to_extend(folder, run, overwrite)
     heads = _select_heads(run, user_head, earlier)
+    if budget and budget.min_f1 is not None and run.training.before_refit:
+        raise CstoolError(
+            f"{run.folder} was refitted on everybody, so nobody is left to score its files on.",
+            "Leave out --min-f1, and score the bundle on new people with `cstool evaluate`.",
+        )
     targets = keep_supported_targets(run, targets, formats)
     calibration, test = run.windows()
     golden = Golden.read(folder) if earlier else generate_golden(run.record.spec, calibration)
@@ -161,7 +166,9 @@ def export(
             for converted_file in converted
         ]
         if passed := [c for c, o in zip(converted, outcomes, strict=True) if not o.problem]:
-            write_bundle(folder, run, golden, drafts, passed, overwrite, heads)
+            with locked(folder):  # Another export may have written the bundle by now.
+                _select_heads(run, user_head, open_bundle_to_extend(folder, run, overwrite))
+                write_bundle(folder, run, golden, drafts, passed, overwrite, heads)
     for format, error in absent.items():
         for precision in targets.get(format, ()):
             row = Converted(format=format, precision=precision)
@@ -184,7 +191,8 @@ def _copy_built_in(
         shipped = [_add_latency(file, source.folder, windows) for file in shipped]
     outcomes = [_decide_outcome(file, budget, None) for file in shipped]
     if passed := [file for file, o in zip(shipped, outcomes, strict=True) if not o.problem]:
-        write_bundle(folder, run, golden, source.folder, passed, overwrite)
+        with locked(folder):
+            write_bundle(folder, run, golden, source.folder, passed, overwrite)
     return ExportResult(run=run, bundle=folder, outcomes=tuple(outcomes))
 
 

@@ -9,6 +9,7 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import ArrayLike
 
+from cstool.atomic import locked, writing
 from cstool.card import CARD_NAME, ModelFile
 from cstool.checksums import compute_sha256
 from cstool.errors import CstoolError, join_names, reading
@@ -109,7 +110,7 @@ def import_model(
     format = _check_paths(source, folder, overwrite)
     if format == "onnx" or data is not None:
         require(format, f"Importing {source}" + " with data" * (data is not None))
-    with temporary_folder() as temporary:
+    with writing(folder), temporary_folder() as temporary:
         rewritten = Path(temporary, f"rewritten.{format}")
         try:
             adaptation = call_isolated(adapt, source, given, rewritten)
@@ -143,9 +144,10 @@ def import_model(
         card = make_card(
             source, adaptation, rules, scores, None if data is None else samples, weights, results
         )
-        check_bundle_target(folder)
-        write_files(folder, card, golden, temporary, [r for r in results if not r.problem])
-    return Bundle.open(folder)
+        with locked(folder):
+            _check_paths(source, folder, overwrite)  # Another import may have written it by now.
+            write_files(folder, card, golden, temporary, [r for r in results if not r.problem])
+            return Bundle.open(folder)
 
 
 @dataclass(frozen=True, kw_only=True)
