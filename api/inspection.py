@@ -38,6 +38,7 @@ _NESTED_FIELDS = (
     "scores",
     "head_scores",
     "tuning",
+    "before_refit",
     "levels",
     "robustness",
     "events",

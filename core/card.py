@@ -1,6 +1,7 @@
 """The model card, `model.json`: all that an app needs to know about a bundle."""
 
 import re
+from collections.abc import Iterator
 from dataclasses import dataclass, field
 
 from cstool.errors import CstoolError, join_names
@@ -70,6 +71,16 @@ class Tuning:
 
 
 @dataclass(frozen=True, kw_only=True)
+class BeforeRefit:
+    """The training of the model that was scored, which a refit on every user then replaced."""
+
+    train_users: tuple[str, ...]
+    """The users whose recordings that model was trained on."""
+    labelled_windows: int
+    """The number of labelled windows that it used."""
+
+
+@dataclass(frozen=True, kw_only=True)
 class Imported:
     """What `cstool import` did to a user's own model file, and what it could not check."""
 
@@ -133,6 +144,8 @@ class Training:
     """What was done to a user's own file. Its training is unknown, so the counts of windows and
     multiply-adds are 0, and `parameters` counts the weights without biases.
     """
+    before_refit: BeforeRefit | None = None
+    """After a refit, every held-out score is that of this earlier model. Otherwise it is None."""
 
     def __post_init__(self) -> None:
         if not self.is_scored and self.imported is None:
@@ -179,22 +192,30 @@ class Training:
     @property
     def caveat(self) -> str | None:
         """A warning if the scores may not hold for unseen users, and otherwise None."""
+        return " ".join(self._list_caveats()) or None
+
+    def _list_caveats(self) -> Iterator[str]:
         if self.is_scored and not self.train_users:
-            return (
+            yield (
                 "cstool cannot know whom this model was trained on. If that includes the people "
                 "who were scored, the score flatters it."
             )
-        if not set(self.test_users).isdisjoint(self.train_users):
-            return (
+        elif not set(self.test_users).isdisjoint((self.before_refit or self).train_users):
+            yield (
                 "Only one person has labels, so the score comes from held-back data of that same "
                 "person and cannot speak for others."
             )
-        if seen := [user for user in self.test_users if user in self.pretrain_users]:
-            return (
+        elif seen := [user for user in self.test_users if user in self.pretrain_users]:
+            yield (
                 f"The score is on {join_names(self.test_users)}, but the encoder was pretrained on "
                 f"people named {join_names(seen)}. If they are the same, it flatters the model."
             )
-        return None
+        if self.before_refit is not None:
+            yield (
+                "The score is that of the model before the refit. This one was then trained on "
+                f"the held-out data of {join_names(self.test_users)} too, and has no score of its "
+                "own."
+            )
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -213,7 +234,7 @@ class Verification:
     agreement: float
     """The share of windows with the same top class."""
     macro_f1: float | None
-    """The file's macro-F1 on those windows, or None if it was imported without labelled data."""
+    """The file's macro-F1 on those that are held out and labelled, or None if there are none."""
     latency_us: float | None
     """The median latency on one thread of the exporting computer, or None if it was not run."""
     executed: bool = True
@@ -233,6 +254,10 @@ class Verification:
     """The number of a stream's final answers that were compared: one for each window or event."""
     changed_answers: int = 0
     """How many of those differ from the original's, after smoothing, novelty and peak picking."""
+    scored_windows: int | None = None
+    """The number of windows behind the macro-F1. Older cards lack it, and scored all of them."""
+    changed_scored_windows: int | None = None
+    """How many of those have another top class than in the original."""
 
 
 @dataclass(frozen=True, kw_only=True)

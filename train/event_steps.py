@@ -80,7 +80,13 @@ class EventSteps:
             training=steps.describe(network, calibration.tuning, scores, {}),
             detection=detection,
         )
-        return steps.save(folder, network, calibration, replace(scores, events=self.score(model)))
+        scores = replace(scores, events=self.score(model))
+        if self._settings.refit:  # The threshold and the peak picking stay as they were scored.
+            steps.start_refit(everybody := self._cut([*split.train, *split.test]))
+            network = self.fit([*split.train, *split.test], self._settings.steps, steps.curves)
+            prototypes = find_prototypes(network, everybody, len(data.labels))
+            calibration = replace(calibration, projection=prototypes)
+        return steps.save(folder, network, calibration, scores)
 
     def fit(self, segments: Sequence[Segment], steps: int, curves: list[LossCurve]) -> EventCnn:
         settings, classes = replace(self._settings, steps=steps), len(self._data.labels)

@@ -13,7 +13,7 @@ import torch
 from numpy.typing import NDArray
 from safetensors.torch import save
 
-from cstool.card import Smoothing, Training, Tuning
+from cstool.card import BeforeRefit, Smoothing, Training, Tuning
 from cstool.events import Detection, EventScores
 from cstool.extras import installed_versions
 from cstool.history import LossCurve
@@ -35,7 +35,7 @@ from cstool.train.calibration.smoothing import choose_default_smoothing
 from cstool.train.calibration.temperature import apply_temperature
 from cstool.train.calibration.tuning import TuningResult, tune_on_validation_users
 from cstool.train.data.splits import Split
-from cstool.train.data.windowset import UNLABELLED, WindowSet
+from cstool.train.data.windowset import MIN_VERIFIED_WINDOWS, UNLABELLED, WindowSet
 from cstool.train.evaluation.robustness import measure_robustness
 from cstool.train.evaluation.scoring import compute_scores, run_engine, score_heads
 from cstool.train.fitting import build_untrained, choose_device, fit_network, measure_fit
@@ -88,6 +88,7 @@ class TrainingSteps:
         self._data, self._split, self._show_progress = data, split, show_progress
         self.curves: list[LossCurve] = []
         """These are the losses of the network that is saved."""
+        self._before_refit: BeforeRefit | None = None
         pretrained = None if data.encoder is None else data.encoder.record.sha256
         identity = (data.settings, data.labels, pretrained)
         self._checkpoints = Checkpoints.for_training(split.train, identity)
@@ -114,6 +115,15 @@ class TrainingSteps:
         """Train the network that is saved, on every training user."""
         network = self._fit(self._split.train, self._data.settings.steps, self.curves)
         return trace_network(network, self._sample_windows()) if self._is_users_network else network
+
+    def start_refit(self, everybody: WindowSet) -> None:
+        """Make these the training windows of the steps that follow."""
+        log.info("Refitting on everybody.")
+        self._before_refit = BeforeRefit(
+            train_users=sort_naturally(self._split.train.users.tolist()),
+            labelled_windows=int(np.sum(self._split.train.labels != UNLABELLED)),
+        )
+        self._split, self.curves = replace(self._split, train=everybody), []
 
     def calibrate(self, network: Network, tuned: TuningResult | None) -> CalibrationResult:
         """Apply the tuned temperature to the network in place, and fit its LDA projection."""
@@ -149,7 +159,9 @@ class TrainingSteps:
         train, test = self._split.train, self._split.test
         files = {
             WEIGHTS_NAME: save(network.state_dict()),
-            WINDOWS_NAME: pack_windows(_sample_quantisation_windows(train), test),
+            WINDOWS_NAME: pack_windows(
+                _sample_quantisation_windows(train), test, _sample_spare_windows(self._split)
+            ),
         }
         sha256 = compute_checksums(files)
         architecture = network.architecture if isinstance(network, GraphNetwork) else None
@@ -228,6 +240,7 @@ class TrainingSteps:
             robustness=scores.robustness,
             events=scores.events,
             history=measure_fit(network, train, data.labels, self.curves),
+            before_refit=self._before_refit,
         )
 
 
@@ -238,3 +251,10 @@ def _sample_quantisation_windows(windows: WindowSet) -> NDArray[np.float32]:
     return np.concatenate(
         [windows.select(windows.labels == g).spread(most).values() for g in groups]
     )
+
+
+def _sample_spare_windows(split: Split) -> NDArray[np.float32]:
+    """Sample the windows that fill up a small test set for export, the test users' own first."""
+    lacking = max(MIN_VERIFIED_WINDOWS - len(split.test), 0)
+    unseen = (split.unscored or split.test.spread(0)).spread(lacking).values()
+    return np.concatenate([unseen, split.train.spread(lacking - len(unseen)).values()])

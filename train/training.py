@@ -92,6 +92,10 @@ def _train_classifier(prepared: PreparedData, folder: Path | None, show_progress
     network = steps.fit()
     calibration = steps.calibrate(network, tuned)
     scores = steps.score(network)
+    if split.everybody is not None:
+        steps.start_refit(split.everybody)
+        network = steps.fit()
+        calibration = steps.calibrate(network, tuned)
     return steps.save(folder, network, calibration, scores)
 
 

@@ -3,6 +3,7 @@
 from dataclasses import asdict
 from typing import Any
 
+from cstool.card import Verification
 from cstool.cli.formatting.output import print_table
 from cstool.export import ExportResult, Outcome
 
@@ -15,11 +16,11 @@ def print_export(result: ExportResult) -> None:
     )
     print()
     found = [outcome.file.verification for outcome in result.outcomes if outcome.file]
-    for windows, f1 in dict.fromkeys((one.windows, one.reference_macro_f1) for one in found):
+    for windows, one in {one.windows: one for one in found}.items():
         names = dict.fromkeys(
             o.format for o in result.outcomes if o.file and o.file.verification.windows == windows
         )
-        print(f"{', '.join(names)}: on {windows} held-out windows, where PyTorch scores {f1:.3f}.")
+        print(f"{', '.join(names)}: {_describe_windows(one)}.")
     print("Agreement is with PyTorch. Latency is this computer's, on one thread.")
     if events := result.run.training.events:
         print(
@@ -38,6 +39,15 @@ def print_export(result: ExportResult) -> None:
         print(f"Log: {result.log}")
     if not all(outcome.problem for outcome in result.outcomes):
         print(f"Bundle: {result.bundle}")
+
+
+def _describe_windows(found: Verification) -> str:
+    if found.reference_macro_f1 is None:
+        return f"on {found.windows} windows. After a refit, none is left to score"
+    score = f"PyTorch scores {found.reference_macro_f1:.3f}"
+    if found.scored_windows in (None, found.windows):
+        return f"on {found.windows} held-out windows, where {score}"
+    return f"on {found.windows} windows. {score} on the {found.scored_windows} with held-out labels"
 
 
 def _format_row(outcome: Outcome) -> list[str]:
@@ -64,5 +74,6 @@ def summarise_export(result: ExportResult) -> dict[str, Any]:
         "bundle": str(result.bundle),
         "log": None if result.log is None else str(result.log),
         "reference_macro_f1": result.run.training.scores.macro_f1,
+        "caveat": result.run.training.caveat,
         "outcomes": [asdict(outcome) for outcome in result.outcomes],
     }

@@ -2,6 +2,7 @@
 
 import logging
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 
 import numpy as np
@@ -12,7 +13,14 @@ from cstool.export.verification.golden import generate_windows
 from cstool.recordings import Dataset
 from cstool.recordings.multi_device import join_devices
 from cstool.signals import SignalSpec
-from cstool.train.data.windowset import UNLABELLED, WindowSet, cut_windows, pick_evenly_spaced
+from cstool.train.data.windowset import (
+    MIN_VERIFIED_WINDOWS,
+    UNLABELLED,
+    WindowSet,
+    cut_windows,
+    fill_up,
+    pick_evenly_spaced,
+)
 
 log = logging.getLogger(__name__)
 
@@ -28,7 +36,7 @@ class Samples:
     calibration: NDArray[np.float32]
     """The (windows, time, channels) sample that sets the int8 ranges."""
     test: WindowSet
-    """The other windows, on which each file is verified."""
+    """The other windows, on which each file is verified. Unlabelled ones fill up a small set."""
 
     @property
     def is_labelled(self) -> bool:
@@ -72,6 +80,11 @@ def cut_samples(dataset: Dataset, spec: SignalSpec, labels: Sequence[str]) -> Sa
     chosen = np.zeros(len(windows), bool)
     for rows in classes:
         chosen[rows[pick_evenly_spaced(len(rows), min(most, len(rows) // 2))]] = True
-    return Samples(
-        windows=windows, calibration=windows.values(chosen), test=windows.select(~chosen)
-    )
+    calibration, test = windows.values(chosen), windows.select(~chosen)
+    others = [r for r in dataset.recordings if r.label is None and dataset.labels]
+    if others and len(test) < MIN_VERIFIED_WINDOWS:
+        with suppress(CstoolError):  # They give no window.
+            spare = cut_windows(others, spec, labels).spread(MIN_VERIFIED_WINDOWS - len(test))
+            test = fill_up(test, spare.values(), MIN_VERIFIED_WINDOWS)
+    test = fill_up(test, calibration, MIN_VERIFIED_WINDOWS)
+    return Samples(windows=windows, calibration=calibration, test=test)

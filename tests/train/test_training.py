@@ -9,6 +9,7 @@ import torch
 
 import synthetic
 from cstool import CstoolError
+from cstool.export import export
 from cstool.train import Run, TrainSettings, evaluate, train
 from cstool.train.fitting import choose_device
 from synthetic import files_in, write
@@ -109,3 +110,39 @@ def test_a_damaged_or_newer_run_is_refused(imu):
 def test_real_people_left_out_are_recognised_far_above_chance(real_data, name):
     run = quick(real_data / name, steps=300, method="supervised")
     assert run.training.scores.macro_f1 > {"motionsense": 0.85, "myo": 0.65}[name]
+
+
+def test_a_refit_keeps_the_score_and_ships_a_model_of_everybody(cli):
+    data = synthetic.dataset(seconds=12)
+    plain, refit = quick(data, "plain"), quick(data, "refit", refit=True)
+    before, after = plain.training, refit.training
+    assert (after.scores, after.test_users) == (before.scores, before.test_users)
+    assert after.train_users == data.users
+    assert after.before_refit.train_users == before.train_users
+    assert after.labelled_windows == before.labelled_windows + before.scores.windows
+    assert weights(refit) != weights(plain)
+    assert cli("export", "refit", "--format", "onnx", "--out", "bundle").code == 0
+    assert "The score is that of the model before the refit" in cli("inspect", "bundle").out
+    with pytest.raises(CstoolError, match="trained on everyone"):
+        evaluate("bundle", data, held_out=True)
+
+
+def test_a_refit_with_shots_gets_no_further_label():
+    training = quick(synthetic.dataset(seconds=12), shots=2, refit=True).training
+    assert training.labelled_windows == training.before_refit.labelled_windows == 6
+    assert len(training.train_users) == 4
+
+
+def test_a_detector_is_refitted_too(detector):
+    training = quick(detector.data, events=True, refit=True, tune=False).training
+    assert (len(training.before_refit.train_users), len(training.train_users)) == (3, 4)
+
+
+def test_few_labelled_test_windows_are_filled_up_for_verification():
+    labelled, long = synthetic.dataset(seconds=5), synthetic.dataset(seconds=40)
+    unlabelled = (replace(one, label=None) for one in long.recordings)
+    run = quick(replace(labelled, recordings=(*labelled.recordings, *unlabelled)))
+    (outcome,) = export(run, formats=["onnx"], precisions=["fp32"], out="bundle").outcomes
+    found = outcome.file.verification
+    assert found.windows == 200 > found.scored_windows == run.training.scores.windows
+    assert found.macro_f1 == pytest.approx(run.training.scores.macro_f1)

@@ -23,7 +23,7 @@ from cstool.signals import SignalSpec
 from cstool.train.architecture import Architecture
 from cstool.train.artifacts.latest import find_latest_run, note_latest_run
 from cstool.train.artifacts.storage import check_target, read_verified, save_folder
-from cstool.train.data.windowset import WindowSet
+from cstool.train.data.windowset import MIN_VERIFIED_WINDOWS, WindowSet, fill_up
 from cstool.train.settings import NO_ENCODER, TorchModule, TrainSettings
 
 if TYPE_CHECKING:
@@ -88,7 +88,9 @@ def check_run_target(folder: Path) -> None:
     check_target(folder, "run", (WEIGHTS_NAME, WINDOWS_NAME))
 
 
-def pack_windows(calibration: NDArray[np.float32], test: WindowSet) -> bytes:
+def pack_windows(
+    calibration: NDArray[np.float32], test: WindowSet, spare: NDArray[np.float32]
+) -> bytes:
     """Serialise the windows file. Users are numbered in the order of their names."""
     from safetensors.numpy import save
 
@@ -104,6 +106,8 @@ def pack_windows(calibration: NDArray[np.float32], test: WindowSet) -> bytes:
     }
     if test.marks is not None:
         arrays["marks"] = test.marks
+    if len(spare):
+        arrays["spare"] = spare
     return save(arrays)
 
 
@@ -287,8 +291,12 @@ class Run(BatchInference):
             ) from error
         return network.eval()
 
-    def windows(self) -> tuple[NDArray[np.float32], WindowSet]:
+    def windows(self, *, verified: bool = False) -> tuple[NDArray[np.float32], WindowSet]:
         """Load the windows that export needs.
+
+        Args:
+            verified: Whether to return the test set as export verifies on it: filled up with
+                unlabelled windows if it is small, and without its labels if a refit learnt them.
 
         Returns:
             The (windows, time, channels) training windows that calibrate int8 ranges, and the test
@@ -300,7 +308,8 @@ class Run(BatchInference):
         from safetensors.numpy import load
 
         arrays = load(self._content(WINDOWS_NAME))
-        return arrays["calibration"], WindowSet(
+        calibration = arrays["calibration"]
+        test = WindowSet(
             spec=self.record.spec,
             frames=arrays["frames"],
             starts=arrays["starts"],
@@ -310,6 +319,11 @@ class Run(BatchInference):
             times_ns=arrays["times_ns"],
             marks=arrays.get("marks"),
         )
+        if not verified:
+            return calibration, test
+        if self.training.before_refit is not None:
+            test = test.labelled_only_at(np.zeros(len(test), bool))
+        return calibration, fill_up(test, arrays.get("spare", calibration), MIN_VERIFIED_WINDOWS)
 
     def _build_network(self) -> "Network":
         from cstool.train.models import build_network

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from cstool.errors import CstoolError, join_names
 from cstool.recordings.dataset import sort_naturally
-from cstool.train.data.windowset import UNLABELLED, WindowSet
+from cstool.train.data.windowset import MIN_VERIFIED_WINDOWS, UNLABELLED, WindowSet
 from cstool.train.settings import TrainSettings
 
 log = logging.getLogger(__name__)
@@ -25,6 +25,10 @@ class Split:
     train: WindowSet
     """These include the unlabelled windows."""
     test: WindowSet
+    unscored: WindowSet | None = None
+    """These are some unlabelled windows of the test users."""
+    everybody: WindowSet | None = None
+    """These are the windows of a refit, if there is one. With shots, it gets no further label."""
 
 
 def choose_test_users(
@@ -114,10 +118,18 @@ def split_windows(
         )
     if missing := _find_missing_classes(labels, windows, test):
         log.warning("The score says nothing of %s: nobody left out did that.", join_names(missing))
-    training = windows.select(train).apart()
+    training, everybody = windows.select(train).apart(), windows
     if settings.shots is not None:
-        training = keep_shots(training, labels, settings.shots, rng)
-    return Split(train=training, test=replace(windows, companions=None).select(test).compact())
+        training, kept = keep_shots(training, labels, settings.shots, rng), train.copy()
+        kept[train] = training.labels != UNLABELLED
+        everybody = windows.labelled_only_at(kept)
+    alone, unscored = replace(windows, companions=None), ~train & (windows.labels == UNLABELLED)
+    return Split(
+        train=training,
+        test=alone.select(test).compact(),
+        unscored=alone.select(unscored).spread(MIN_VERIFIED_WINDOWS).compact(),
+        everybody=everybody if settings.refit else None,
+    )
 
 
 def keep_shots(

@@ -5,6 +5,7 @@ import logging
 from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -19,6 +20,8 @@ from cstool.train.data.frames import resample_to_frames
 log = logging.getLogger(__name__)
 
 UNLABELLED = -1
+MIN_VERIFIED_WINDOWS = 200
+"""An exported file is compared with its original on at least so many, if the data has them."""
 SUBJECT_DEVICE_FIELDS = ("dataset", "user", "device", "position")
 """These fields define a subject-device domain: one user with one device in one position."""
 
@@ -208,6 +211,28 @@ class WindowSet:
             starts=moved(self.starts),
             companions=None if self.companions is None else moved(self.companions),
         )
+
+
+def fill_up(windows: WindowSet, spare: NDArray[np.float32], wanted: int) -> WindowSet:
+    """Append unlabelled windows from the start of `spare`, until there are `wanted` in all."""
+    spare = spare[: max(wanted - len(windows), 0)]
+    if not (count := len(spare)):
+        return windows
+
+    def extend(values: NDArray[Any], filler: object) -> NDArray[Any]:
+        return np.concatenate([values, np.full((count, *values.shape[1:]), filler, values.dtype)])
+
+    starts = len(windows.frames) + windows.spec.window * np.arange(count)
+    return WindowSet(
+        spec=windows.spec,
+        frames=np.concatenate([windows.frames, *spare]),
+        starts=np.concatenate([windows.starts, starts]),
+        labels=extend(windows.labels, UNLABELLED),
+        users=extend(windows.users, ""),
+        recordings=extend(windows.recordings, -1),
+        times_ns=extend(windows.times_ns, 0),
+        marks=None if windows.marks is None else extend(windows.marks, UNLABELLED),
+    )
 
 
 def pick_evenly_spaced(total: int, most: int) -> NDArray[np.int64]:
