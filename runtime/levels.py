@@ -58,8 +58,10 @@ class LevelCheck:
         self._logs = logs
 
     def check(self, model: Model, windows: NDArray[np.float32], sensors: Iterable[str]) -> None:
+        if not len(windows) or not model.training:  # A model that was put together in code.
+            return
         for sensor in sensors:
-            if len(windows) and sensor not in self.warnings:
+            if sensor not in self.warnings:
                 columns = list(map(model.spec.channels.index, model.spec.sensors[sensor]))
                 parts = windows[..., columns].reshape(len(windows), -1)
                 # A few windows may all be of a device at rest, whose gyroscope reads nearly zero.
@@ -75,11 +77,8 @@ def _compare_level(
     """Yield a warning if the median RMS of the rows is far from that of the training windows."""
     if len(trained := model.training.levels.get(sensor, ())) == 2:
         level = float(np.median(np.sqrt((parts.astype(np.float64) ** 2).mean(axis=1))))
-        if (
-            not (0 if may_rest else trained[0] / _LEVEL_MARGIN)
-            <= level
-            <= trained[1] * _LEVEL_MARGIN
-        ):
+        lowest = 0 if may_rest else trained[0] / _LEVEL_MARGIN
+        if not lowest <= level <= trained[1] * _LEVEL_MARGIN:
             yield (
                 f"{sensor} has a level of {level:.2g}, far outside the {trained[0]:.2g} to "
                 f"{trained[1]:.2g} that the model was trained on. Check its units."

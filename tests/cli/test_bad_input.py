@@ -163,3 +163,14 @@ def test_ctrl_c_while_writing(earlier, command, stop):
     done = subprocess.run(command, capture_output=True, text=True, check=False)
     check_intact(done, before, "Interrupted")
     assert done.returncode == 128 + signal.SIGINT
+
+
+def test_ctrl_c_during_start_up():
+    script = (
+        "import sys; from cstool.cli.__main__ import main\n"
+        "def stop(event, given):\n"
+        "    if event == 'import' and given[0] == 'typer': raise KeyboardInterrupt\n"
+        "sys.addaudithook(stop); main()"
+    )
+    done = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True)
+    check_intact(done, {}, "Interrupted")

@@ -3,6 +3,8 @@ import json
 import shutil
 import subprocess
 import sys
+import time
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import numpy as np
@@ -16,7 +18,7 @@ from ai_edge_litert.tools import flatbuffer_utils
 
 import synthetic
 from cstool import CstoolError, extras
-from cstool.export import export
+from cstool.export import bundling, export
 from cstool.export.workers import conversion
 from cstool.runtime import Bundle
 from cstool.runtime.golden import Golden
@@ -216,3 +218,31 @@ def test_all_leaves_out_the_formats_that_the_platform_lacks(imu, monkeypatch, cl
     assert (result.status, result.err.count("has no converter")) == (0, 2)
     formats = {file.format for file in Bundle.open("new").card.files.values()}
     assert formats == {"onnx", "executorch", "c"}
+
+
+@pytest.mark.usefixtures("copying")
+def test_two_exports_into_one_bundle_keep_both_files(imu, monkeypatch):
+    write_files = bundling.write_files
+
+    def write_late(*given, **named):
+        time.sleep(0.3)  # Without a lock, both have seen an empty folder by now.
+        write_files(*given, **named)
+
+    monkeypatch.setattr(bundling, "write_files", write_late)
+    with ThreadPoolExecutor() as pool:
+        list(pool.map(lambda f: export(imu.run, formats=[f], out="both"), ["onnx", "tflite"]))
+    assert sorted(Bundle.open("both").names) == NAMES
+    assert [path.name for path in Path().iterdir()] == ["both"]
+
+
+@pytest.mark.usefixtures("copying")
+def test_a_full_disk_is_named_when_a_folder_is_copied(imu, bundle, monkeypatch):
+    def refuse(*_, **__):
+        raise shutil.Error([("a.c", "b.c", "[Errno 28] No space left on device: 'b.c'")] * 99)
+
+    before = files_in(bundle)
+    monkeypatch.setattr(shutil, "copytree", refuse)
+    with pytest.raises(CstoolError, match="No space left on device") as caught:
+        export(imu.run, formats=["onnx"], out=bundle)
+    assert len(str(caught.value)) < 300
+    assert files_in(bundle) == before

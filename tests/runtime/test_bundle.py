@@ -7,6 +7,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+import synthetic
 from cstool import CstoolError
 from cstool.runtime import Bundle, Recognizer
 from cstool.runtime.engines import EngineKind
@@ -94,3 +95,16 @@ def test_what_a_mac_leaves_in_a_folder_is_no_damage(bundle):
     for name in (".DS_Store", "._imu_int8.c"):
         (bundle / "c" / "int8" / name).write_bytes(b"x")
     assert Recognizer.load(bundle, engine="c").model.name == "c/int8"
+
+
+@pytest.mark.parametrize(("divisor", "count"), [(1, 0), (9.81, 1)])
+def test_acceleration_in_g_gets_one_warning(imu, caplog, divisor, count):
+    times, values = synthetic.motion("walk")
+    values[:, :3] /= divisor
+    bundle, recognizer = Bundle.open(imu.bundle), Recognizer.load(imu.bundle)
+    for _ in range(2):
+        bundle.predict(values.reshape(3, 200, 6))
+        recognizer.predict(synthetic.recording(times, values))
+    assert len(bundle.warnings) == len(recognizer.warnings) == count
+    assert all("acc has a level" in text for text in bundle.warnings + recognizer.warnings)
+    assert caplog.text.count("Check its units") == 2 * count

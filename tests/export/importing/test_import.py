@@ -1,4 +1,6 @@
 import json
+import resource
+import subprocess
 from pathlib import Path
 
 import numpy as np
@@ -153,3 +155,38 @@ def test_a_damaged_file_gives_one_line(cli, format):
     result = cli("import", path, *OPTIONS, "--out", "bundle")
     assert (result.status, result.err.count("\n")) == (1, 1)
     assert result.err.startswith(f"error: Cannot run {path}")
+
+
+@pytest.mark.usefixtures("in_process")
+def test_an_import_keeps_a_bundle_that_appeared_meanwhile(monkeypatch):
+    first, second = (write(Variant()) for write in foreign.WRITERS.values())
+    locked = importer.locked
+
+    def lose_the_race(folder):
+        monkeypatch.setattr(importer, "locked", locked)
+        import_model(first, out="one", **DESCRIBED)
+        return locked(folder)
+
+    monkeypatch.setattr(importer, "locked", lose_the_race)
+    with pytest.raises(CstoolError, match="--overwrite"):
+        import_model(second, out="one", **DESCRIBED)
+    assert Bundle.open("one").names == (f"model.fp32{Path(first).suffix}",)
+
+
+def test_a_full_disk_is_not_blamed_on_the_model(executable):
+    done = subprocess.run(
+        [
+            executable,
+            "import",
+            foreign.WRITERS["onnx"](Variant()),
+            *map(str, OPTIONS),
+            "--out",
+            "b",
+        ],
+        preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_FSIZE, (500, 500)),
+        capture_output=True,
+        text=True,
+        check=False,
+    )
+    assert done.stderr.splitlines()[-1].startswith("error: Cannot write b")
+    assert not Path("b").exists()
