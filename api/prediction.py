@@ -16,7 +16,7 @@ from cstool.recordings import ReadOptions, read_recording, read_stream
 from cstool.recordings.blocks import read_in_blocks
 from cstool.recordings.validation import warn_of_problems
 from cstool.runtime import Model, Prediction, Recognizer
-from cstool.runtime.levels import find_mismatches
+from cstool.runtime.mismatches import find_mismatches
 from cstool.runtime.timeline import report_band
 from cstool.runtime.windows import make_no_window_error, warn_of_irregular
 from cstool.train import load_model

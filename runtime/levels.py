@@ -1,20 +1,17 @@
-"""Detects recordings that differ from the training data in amplitude, rate or movement."""
+"""Measures the amplitude of each sensor, and warns when it is far from that of training."""
 
 import logging
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator
 
 import numpy as np
 from numpy.typing import NDArray
 
-from cstool.recording import Recording
 from cstool.runtime.model import Model
-from cstool.runtime.predictions import Prediction
 from cstool.signals import SignalSpec
 
 log = logging.getLogger(__name__)
 
 _LEVEL_MARGIN = 3.0
-_MIN_RATE_RATIO = 0.6  # Of the model's rate. Phones deliver a little less than is asked for.
 
 
 def measure_levels(spec: SignalSpec, windows: NDArray[np.float32]) -> dict[str, tuple[float, ...]]:
@@ -26,28 +23,6 @@ def measure_levels(spec: SignalSpec, windows: NDArray[np.float32]) -> dict[str, 
             np.quantile(np.sqrt((own**2).mean(axis=(1, 2))), (0.01, 0.99)).tolist()
         )
     return levels
-
-
-def find_mismatches(
-    model: Model, recording: Recording, predictions: Sequence[Prediction] = ()
-) -> Iterator[str]:
-    """Yield a sentence for each reason to distrust the model's predictions for this recording."""
-    for sensor, track in recording.tracks_for(model.spec).items():
-        if (rate_hz := track.rate_hz) and rate_hz < _MIN_RATE_RATIO * model.spec.rate_hz:
-            yield (
-                f"{sensor} is sampled at {rate_hz:.3g} Hz, too slowly for a model of "
-                f"{model.spec.rate_hz:g} Hz. Record faster, or train with --rate."
-            )
-        values = track.finite_values
-        if len(values):
-            count = max(len(values) // model.spec.window, 1)
-            parts = values[: count * model.spec.window].reshape(count, -1)
-            yield from _compare_level(model, sensor, parts)
-    if 2 * (count := sum(one.unfamiliar for one in predictions)) > len(predictions):
-        yield (
-            f"{count} of {len(predictions)} windows are unlike anything that the model was trained "
-            "on. Check how the device was worn, and the signs of its axes."
-        )
 
 
 class LevelCheck:
@@ -65,13 +40,13 @@ class LevelCheck:
                 columns = list(map(model.spec.channels.index, model.spec.sensors[sensor]))
                 parts = windows[..., columns].reshape(len(windows), -1)
                 # A few windows may all be of a device at rest, whose gyroscope reads nearly zero.
-                for text in _compare_level(model, sensor, parts, may_rest=sensor.endswith("gyro")):
+                for text in compare_level(model, sensor, parts, may_rest=sensor.endswith("gyro")):
                     self.warnings[sensor] = text
                     if self._logs:
                         log.warning("%s", text)
 
 
-def _compare_level(
+def compare_level(
     model: Model, sensor: str, parts: NDArray[np.floating], *, may_rest: bool = False
 ) -> Iterator[str]:
     """Yield a warning if the median RMS of the rows is far from that of the training windows."""
