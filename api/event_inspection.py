@@ -44,7 +44,8 @@ def plot_found_events(data: EventDataset, path: Path) -> None:
         margin = _CONTEXT_WINDOWS * data.spec.window
         first = max(event.start - margin, 0)
         return EventExample(
-            title=f"{segment.user}: {Path(segment.source).name}",
+            title=f"{'/'.join(Path(segment.source).parts[-3:])[-30:]}\n"
+            f"{segment.user[:16]}, at {segment.start_s + event.start / data.spec.rate_hz:.1f} s",
             frames=segment.frames[first : event.end + margin],
             start=event.start - first,
             end=event.end - first,

@@ -3,7 +3,7 @@
 import os
 from collections.abc import Sequence
 from contextlib import suppress
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
@@ -15,6 +15,7 @@ from cstool.recording import Recording
 from cstool.recordings import Dataset, ReadOptions, load_dataset, read_recording
 from cstool.recordings.dataset import sort_naturally
 from cstool.recordings.layouts.loading import is_dataset
+from cstool.recordings.problems import Problem, group_by_kind
 from cstool.recordings.validation import (
     find_dataset_problems,
     find_gaps,
@@ -32,7 +33,6 @@ from cstool.train.artifacts.run import is_run
 from cstool.train.data.signal_choice import choose_spec, find_rate_problems
 from cstool.train.events.splitting import EventDataset, find_events
 
-_MAX_PROBLEMS = 20
 _CHECKED_FORMATS = ("tflite", "onnx")  # The others take seconds to import or to compile.
 _NESTED_FIELDS = (
     "scores",
@@ -59,6 +59,8 @@ class Inspection:
     """These are tables by name. Each row maps the column names to values."""
     problems: list[str]
     """Each sentence describes one suspected problem, such as wrong units or a gap."""
+    problems_by_kind: dict[str, list[str]] = field(default_factory=dict)
+    """The problems of a data set again, grouped by kind. The worst kind comes first."""
 
 
 def inspect(
@@ -157,7 +159,7 @@ def _inspect_recording(recording: Recording) -> Inspection:
         kind="recording",
         facts={"duration_s": recording.duration_s, "read_as": recording.read_as or None},
         tables={"sensors": sensors},
-        problems=find_recording_problems(recording) + _find_window_problems(alone),
+        problems=[*map(str, find_recording_problems(recording)), *_find_window_problems(alone)],
     )
 
 
@@ -181,12 +183,11 @@ def _inspect_dataset(dataset: Dataset, events: EventDataset | None) -> Inspectio
     labels: list[str | None] = list(dataset.labels)
     if any(recording.label is None for recording in recordings):
         labels.append(None)
-    problems = find_dataset_problems(dataset) + ([] if events else _find_window_problems(dataset))
-    problems += [
-        f"{r.source}: {problem}" for r in recordings for problem in find_recording_problems(r)
-    ]
-    if len(problems) > _MAX_PROBLEMS:
-        problems[_MAX_PROBLEMS:] = [f"There are {len(problems) - _MAX_PROBLEMS} more."]
+    problems = find_dataset_problems(dataset)
+    if not events:
+        problems += [Problem.of("windows", text) for text in _find_window_problems(dataset)]
+    problems += [p.after(f"{r.source}: ") for r in recordings for p in find_recording_problems(r)]
+    by_kind = group_by_kind(problems)
     return Inspection(
         kind="dataset",
         facts={
@@ -209,7 +210,8 @@ def _inspect_dataset(dataset: Dataset, events: EventDataset | None) -> Inspectio
             "users": [total("user", user, "label", "classes") for user in dataset.users],
             **({"events": tabulate_events(events)} if events else {}),
         },
-        problems=problems,
+        problems=[text for texts in by_kind.values() for text in texts],
+        problems_by_kind=by_kind,
     )
 
 

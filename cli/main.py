@@ -4,6 +4,7 @@ import io
 import logging
 import signal
 import sys
+from collections import Counter
 from collections.abc import Sequence
 from contextlib import suppress
 from typing import Annotated
@@ -81,10 +82,27 @@ def _print_message(text: str) -> None:
 
 
 class _StderrHandler(logging.Handler):
+    """Prints messages. One of the form `file: text` is printed for its first file, then counted."""
+
+    def __init__(self) -> None:
+        super().__init__()
+        self._files: Counter[str] = Counter()
+
     def emit(self, record: logging.LogRecord) -> None:
-        _print_message(
-            ("warning: " if record.levelno >= logging.WARNING else "") + record.getMessage()
-        )
+        message = record.getMessage()
+        if str(record.msg).startswith("%s: ") and isinstance(record.args, tuple):
+            self._files[text := message.removeprefix(f"{record.args[0]}: ")] += 1
+            if self._files[text] > 1:
+                return
+        else:
+            self.flush()
+        _print_message(("warning: " if record.levelno >= logging.WARNING else "") + message)
+
+    def flush(self) -> None:
+        for text, count in self._files.items():
+            if count > 1:
+                _print_message(f"warning: and {count - 1} more: {text}")
+        self._files.clear()
 
 
 def run(arguments: Sequence[str] | None = None) -> int:
@@ -93,7 +111,10 @@ def run(arguments: Sequence[str] | None = None) -> int:
     log.setLevel(logging.INFO)
     log.addHandler(handler)
     try:
-        status = int(app(arguments, prog_name="cstool", standalone_mode=False) or 0)
+        try:
+            status = int(app(arguments, prog_name="cstool", standalone_mode=False) or 0)
+        finally:
+            handler.flush()
         sys.stdout.flush()
     except CstoolError as error:
         _print_message(f"error: {error}")

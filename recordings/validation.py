@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 from cstool.errors import CstoolError, join_names
 from cstool.recording import GAP_IN_STEPS, Recording, Track
 from cstool.recordings.dataset import Dataset, looks_like_take, sort_naturally
+from cstool.recordings.problems import Kind, Problem, group_by_kind
 from cstool.signals import STANDARD_GRAVITY, axes, strip_position
 
 log = logging.getLogger(__name__)
@@ -25,16 +26,16 @@ _MAX_WARNINGS = 3
 _MAX_UPSAMPLED = 10_000_000
 
 
-def find_recording_problems(recording: Recording) -> list[str]:
+def find_recording_problems(recording: Recording) -> list[Problem]:
     """Describe the problems in each sensor's timestamps and values, a sentence for each."""
     return [
-        f"{sensor} {problem}"
+        problem.after(f"{sensor} ")
         for sensor, track in recording.tracks.items()
         for problem in (*_find_timestamp_problems(track), *_find_value_problems(sensor, track))
     ]
 
 
-def find_dataset_problems(dataset: Dataset) -> list[str]:
+def find_dataset_problems(dataset: Dataset) -> list[Problem]:
     """Describe missing classes or users, duplicates and imbalances, a sentence for each."""
     problems = [f"The class {label} has no recordings." for label in dataset.empty_labels]
     people: dict[str, set[str]] = {label: set() for label in dataset.labels}
@@ -49,7 +50,8 @@ def find_dataset_problems(dataset: Dataset) -> list[str]:
         problems.append(
             f"Only one person did {join_names(rare)}, so that cannot be scored on others."
         )
-    return problems + _find_collection_problems(dataset.recordings)
+    classes = [Problem.of("classes", text) for text in problems]
+    return classes + _find_collection_problems(dataset.recordings)
 
 
 def warn_of_problems(recordings: Sequence[Recording], sensors: Collection[str]) -> None:
@@ -58,19 +60,18 @@ def warn_of_problems(recordings: Sequence[Recording], sensors: Collection[str]) 
     Problems with timestamps are left out, because the resampler reports them.
     """
     found = _find_collection_problems(recordings) if len(recordings) > 1 else []
-    sources: dict[tuple[str, str], list[str]] = {}
-    for recording in recordings:
-        for sensor in (name for name in sensors if name in recording.tracks):
-            for problem in _find_value_problems(sensor, recording.tracks[sensor], with_holes=False):
-                key = (sensor, problem.partition(" ")[0] + problem.rpartition(":")[2][:20])
-                sources.setdefault(key, []).append(f"{recording.source}: {sensor} {problem}")
-    found = [
-        f"{a[0]}{f' So do {len(a) - 1} more.' * (len(a) > 1)}" for a in sources.values()
-    ] + found
-    for problem in found[:_MAX_WARNINGS]:
-        log.warning("%s", problem)
-    if len(found) > _MAX_WARNINGS:
-        log.warning("`cstool inspect` lists %d more problems.", len(found) - _MAX_WARNINGS)
+    found += [
+        problem.after(f"{one.source}: {sensor} ")
+        for one in recordings
+        for sensor in sensors
+        if sensor in one.tracks
+        for problem in _find_value_problems(sensor, one.tracks[sensor], with_holes=False)
+    ]
+    groups = list(group_by_kind(found).values())
+    for first, *others in groups[:_MAX_WARNINGS]:
+        log.warning("%s%s", first, f" So do {len(others)} more." * bool(others))
+    if rest := sum(map(len, groups[_MAX_WARNINGS:])):
+        log.warning("`cstool inspect` lists %d more problems.", rest)
 
 
 def warn_of_implausible(recording: Recording) -> None:
@@ -123,17 +124,26 @@ def find_aliases(people: Collection[str], recordings: Sequence[Recording]) -> se
     return {r.user for r in recordings if r.user not in people and hash_values(r) in theirs}
 
 
-def _find_collection_problems(recordings: Sequence[Recording]) -> list[str]:
+def find_sharing_users(recordings: Sequence[Recording]) -> frozenset[frozenset[str]]:
+    """Return each group of users who have the same recording."""
+    owners: dict[bytes, set[str]] = {}
+    for one in recordings:
+        owners.setdefault(hash_values(one), set()).add(one.user)
+    return frozenset(frozenset(users) for users in owners.values() if len(users) > 1)
+
+
+def _find_collection_problems(recordings: Sequence[Recording]) -> list[Problem]:
     finders = (_find_name_problems, _find_duplicates, _find_imbalances)
     return [problem for find in finders for problem in find(recordings)]
 
 
-def _find_name_problems(recordings: Sequence[Recording]) -> Iterator[str]:
+def _find_name_problems(recordings: Sequence[Recording]) -> Iterator[Problem]:
     labels = sort_naturally(one.label for one in recordings if one.label)
     if len(labels) > 1 and all(map(looks_like_take, labels)):
-        yield (
+        yield Problem.of(
+            "classes",
             f"The classes {join_names(labels, 3)} look like takes. If the folders above them are "
-            "the labels, give --pattern '{label}/{take}/*'."
+            "the labels, give --pattern '{label}/{take}/*'.",
         )
     for kind in ("user", "label", "device", "position"):
         seen: dict[tuple[str, ...], str] = {}
@@ -141,10 +151,13 @@ def _find_name_problems(recordings: Sequence[Recording]) -> Iterator[str]:
             # Punctuation between digits or as a sign carries meaning, as in 1_11 and 11_1.
             key = tuple(re.findall(r"^[+-]|[+-]$|[0-9]+|[^\W_]", name.casefold()))
             if len(key) > 1 and (other := seen.setdefault(key, name)) != name:
-                yield f"{other!r} and {name!r} differ only in punctuation, and may be one {kind}."
+                yield Problem.of(
+                    "names",
+                    f"{other!r} and {name!r} differ only in punctuation, and may be one {kind}.",
+                )
 
 
-def _find_duplicates(recordings: Sequence[Recording]) -> Iterator[str]:
+def _find_duplicates(recordings: Sequence[Recording]) -> Iterator[Problem]:
     first: dict[bytes, Recording] = {}
     for one in recordings:
         if (other := first.setdefault(hash_values(one), one)) is one:
@@ -154,10 +167,11 @@ def _find_duplicates(recordings: Sequence[Recording]) -> Iterator[str]:
             harm = f" as {other.user} and as {one.user}, so a test on one may have trained on it"
         elif other.label != one.label:
             harm = f" as {other.label or 'unlabelled'} and as {one.label or 'unlabelled'}"
-        yield f"{one.source} repeats {other.source}{harm}."
+        kind: Kind = "copies" if other.user == one.user else "copies between people"
+        yield Problem.of(kind, f"{one.source} repeats {other.source}{harm}.")
 
 
-def _find_imbalances(recordings: Sequence[Recording]) -> Iterator[str]:
+def _find_imbalances(recordings: Sequence[Recording]) -> Iterator[Problem]:
     durations = [(one, one.duration_s) for one in recordings if one.label is not None]
     for field, kind in (("label", "classes"), ("user", "people")):
         seconds: Counter[str] = Counter()
@@ -166,42 +180,57 @@ def _find_imbalances(recordings: Sequence[Recording]) -> Iterator[str]:
         ranked = seconds.most_common()
         if ranked and ranked[0][1] > _IMBALANCE * ranked[-1][1]:
             (most, long_ms), (least, short_ms) = ranked[0], ranked[-1]
-            yield (
+            yield Problem.of(
+                "balance",
                 f"The {kind} are out of balance: {most} has {long_ms / 1000:.0f} s of labelled "
-                f"time, and {least} {short_ms / 1000:.0f} s."
+                f"time, and {least} {short_ms / 1000:.0f} s.",
             )
 
 
-def _find_timestamp_problems(track: Track) -> Iterator[str]:
+def _find_timestamp_problems(track: Track) -> Iterator[Problem]:
     steps_s, usual_s = np.diff(track.timestamps_ns) / 1e9, track.typical_step_s
     if len(gaps := find_gaps(track)):
-        yield f"has gaps: {len(gaps)}, the longest {gaps.max():.3g} s."
+        yield Problem.of("gaps", f"has gaps: {len(gaps)}, the longest {gaps.max():.3g} s.")
     if backward := np.sum(steps_s < 0):
-        yield f"has steps back in time: {backward}."
+        yield Problem.of("time order", f"has steps back in time: {backward}.")
     if shared := np.sum(steps_s == 0):
-        yield f"has samples with the timestamp of the one before: {shared}."
+        yield Problem.of(
+            "time order", f"has samples with the timestamp of the one before: {shared}."
+        )
     if usual_s and (jitter_s := measure_jitter(track) or 0) > _MAX_JITTER * usual_s:
-        yield f"has much jitter: {1000 * jitter_s:.3g} ms, on steps of {1000 * usual_s:.3g} ms."
+        yield Problem.of(
+            "jitter",
+            f"has much jitter: {1000 * jitter_s:.3g} ms, on steps of {1000 * usual_s:.3g} ms.",
+        )
 
 
-def _find_value_problems(sensor: str, track: Track, with_holes: bool = True) -> Iterator[str]:
+def _find_value_problems(sensor: str, track: Track, with_holes: bool = True) -> Iterator[Problem]:
     values = track.finite_values
     if with_holes and len(values) < len(track.values):
-        yield f"has samples with NaN or infinity: {len(track.values) - len(values)}."
+        yield Problem.of(
+            "missing values",
+            f"has samples with NaN or infinity: {len(track.values) - len(values)}.",
+        )
     if len(values) < 2:
         return
     channels = dict(zip(track.channels, values.T, strict=True))
     if dead := [name for name, own in channels.items() if own.min() == own.max()]:
-        yield f"never changes in {join_names(dead)}."
+        yield Problem.of("dead channels", f"never changes in {join_names(dead)}.")
     if clipped := [n for n, own in channels.items() if n not in dead and _is_clipped(own)]:
-        yield f"clips in {join_names(clipped)}: it stays at the end of its range."
+        yield Problem.of(
+            "clipping", f"clips in {join_names(clipped)}: it stays at the end of its range."
+        )
     kind, size = strip_position(sensor), np.linalg.norm(values.astype(np.float64), axis=1)
     if track.channels == axes(sensor) and kind in ("acc", "linear_acc"):
-        yield from _find_gravity_problems(kind, values, float(size.mean()), track.rate_hz or 1)
+        for text in _find_gravity_problems(kind, values, float(size.mean()), track.rate_hz or 1):
+            yield Problem.of("units", text)
     if kind == "gyro":
         peak = np.percentile(size, 99)
         if peak > _MAX_GYRO_RAD_S or size.mean() > _MAX_MEAN_GYRO_RAD_S:
-            yield f"reaches {peak:.0f}: it may be in degrees per second. See --units gyro=deg/s."
+            yield Problem.of(
+                "units",
+                f"reaches {peak:.0f}: it may be in degrees per second. See --units gyro=deg/s.",
+            )
 
 
 def _is_clipped(values: NDArray[np.float32]) -> bool:

@@ -51,8 +51,7 @@ def inspect(
         events=events,
     )
     if json:
-        output.print_json(
-            {"kind": found.kind, **found.facts, **found.tables, "problems": found.problems}
-        )
+        problems = {"problems": found.problems, "problems_by_kind": found.problems_by_kind}
+        output.print_json({"kind": found.kind, **found.facts, **found.tables, **problems})
     else:
         inspections.print_inspection(found)

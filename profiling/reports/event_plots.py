@@ -29,7 +29,7 @@ def plot_events(
     """Plot a row of examples for each label: the first sensor, with the event shaded."""
     sensor, channels = next(iter(spec.sensors.items()))
     rows = list(examples.items())[:_MAX_ROWS]
-    with create_figure(11, 0.7 + 1.4 * len(rows)) as figure:
+    with create_figure(11, 0.7 + 1.55 * len(rows)) as figure:
         figure.set_layout_engine("constrained")
         figure.suptitle(f"The events that were found, from the shortest to the longest ({sensor})")
         grid = figure.subplots(len(rows), COLUMNS, squeeze=False, sharey="row")
@@ -41,7 +41,7 @@ def plot_events(
                 for index in range(len(channels)):
                     colour = LINE_COLOURS[index % len(LINE_COLOURS)]
                     axes.plot(times, one.frames[:, index], color=colour, linewidth=0.6)
-                axes.set_title(one.title[-30:], loc="left", fontsize="small", parse_math=False)
+                axes.set_title(one.title, loc="left", fontsize="small", parse_math=False)
             for axes in plots[len(own) :]:
                 axes.set_axis_off()
         figure.supxlabel("Time (s)", fontsize="medium")
