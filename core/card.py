@@ -20,6 +20,7 @@ HEAD_NAMES = ("placement", "user")
 """The names of the auxiliary heads, in the order in which a model returns those that it has."""
 
 _FILE_NAME = re.compile(r"model\.[a-z0-9]+\.[a-z]+|c/[a-z0-9]+")
+_MAX_UNCERTAIN_SHARE = 0.15
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -146,6 +147,10 @@ class Training:
     """
     before_refit: BeforeRefit | None = None
     """After a refit, every held-out score is that of this earlier model. Otherwise it is None."""
+    uncertain_share: float | None = None
+    """The share of the test users' stream that was answered `uncertain`, after smoothing."""
+    copied_users: tuple[str, ...] = ()
+    """The test users who have a recording that a training user has too."""
 
     def __post_init__(self) -> None:
         if not self.is_scored and self.imported is None:
@@ -174,6 +179,11 @@ class Training:
             )
         if self.events is not None:  # A good detector's windows score low without its threshold.
             return found
+        if (self.uncertain_share or 0) > _MAX_UNCERTAIN_SHARE:
+            found.append(
+                f"The model answers `uncertain` for {self.uncertain_share:.0%} of the held-out "
+                "stream, which the score does not show. Record more people, or personalise it."
+            )
         return [*found, warning] if self.history and (warning := self.history.warning) else found
 
     def describe(self) -> str:
@@ -209,6 +219,11 @@ class Training:
             yield (
                 f"The score is on {join_names(self.test_users)}, but the encoder was pretrained on "
                 f"people named {join_names(seen)}. If they are the same, it flatters the model."
+            )
+        if self.copied_users:
+            yield (
+                f"Recordings of {join_names(self.copied_users)} are copies of ones that the model "
+                "was trained on, so the score flatters it. Delete the copies, and train again."
             )
         if self.before_refit is not None:
             yield (

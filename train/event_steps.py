@@ -16,11 +16,12 @@ from cstool.train.augment.emg import ElectrodeShift
 from cstool.train.calibration.detection import find_prototypes, trace_densely, tune_threshold
 from cstool.train.data.splits import Split
 from cstool.train.data.windowset import WindowSet
+from cstool.train.evaluation.mistakes import score_event_recordings
 from cstool.train.evaluation.scoring import compute_scores, run_engine
 from cstool.train.events.baselines import fit_baseline
 from cstool.train.events.batches import generate_background
 from cstool.train.events.preparation import PreparedEvents
-from cstool.train.events.scoring import count_events, score_traces, trace_stream
+from cstool.train.events.scoring import Trace, count_events, score_traces, trace_stream
 from cstool.train.events.segments import Segment
 from cstool.train.events.streams import join_with_pauses
 from cstool.train.events.timing import build_detection, choose_timing
@@ -52,6 +53,7 @@ class EventSteps:
             labels=data.labels,
             settings=self._settings,
             encoder=None,
+            sharing_users=prepared.sharing_users,
         )
         steps = TrainingSteps(described, windows, show_progress=self._show_progress)
         network = self.fit(split.train, self._settings.steps, steps.curves)
@@ -80,7 +82,9 @@ class EventSteps:
             training=steps.describe(network, calibration.tuning, scores, {}),
             detection=detection,
         )
-        scores = replace(scores, events=self.score(model))
+        traces = [trace_stream(model, stream) for stream in self._join(split.test)]
+        scored = score_event_recordings(traces, model)
+        scores = replace(scores, events=self.score(model, traces), recordings=scored)
         if self._settings.refit:  # The threshold and the peak picking stay as they were scored.
             steps.start_refit(everybody := self._cut([*split.train, *split.test]))
             network = self.fit([*split.train, *split.test], self._settings.steps, steps.curves)
@@ -129,12 +133,12 @@ class EventSteps:
         )
         return detection, replace(smoothing, min_confidence=threshold)
 
-    def score(self, model: Model) -> EventScores:
+    def score(self, model: Model, traces: Sequence[Trace]) -> EventScores:
         """Score the test users through a `Recognizer`, and the baseline on the same streams."""
-        streams, spec = self._join(self._split.test), self._data.spec
+        streams, spec = [trace.stream for trace in traces], self._data.spec
         baseline = fit_baseline(self._split.train, spec, self._data.falls)
         return replace(
-            score_traces([trace_stream(model, stream) for stream in streams], model),
+            score_traces(traces, model),
             baseline_name=baseline.name,
             baseline=count_events(streams, [baseline.detect(s) for s in streams], spec.rate_hz),
         )

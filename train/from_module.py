@@ -65,7 +65,8 @@ def import_module(
     network = trace_classifier(classifier, spec, sample)
     named = replace(prepared, settings=replace(settings, model=classifier.name))
     steps = _ImportSteps(named, split, show_progress=False)
-    run = steps.save(folder, network, steps.calibrate(network, None), steps.score(network))
+    calibration = steps.calibrate(network, None)
+    run = steps.save(folder, network, calibration, steps.score(network, calibration))
     log.warning("%s", run.training.caveat)
     for weakness in run.training.weaknesses:
         log.warning("%s", weakness)

@@ -1,11 +1,14 @@
 """The steps of training that need no PyTorch, so that mistakes in the data are reported at once."""
 
 import logging
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 from cstool.errors import CstoolError, join_names
+from cstool.recording import Recording
 from cstool.recordings import Dataset
 from cstool.recordings.multi_device import join_devices
+from cstool.recordings.validation import find_sharing_users
 from cstool.signals import group_by_sensor, sort_channels
 from cstool.train.artifacts.encoder import Encoder
 from cstool.train.data.multi_label import encode_multi_hot, list_single_labels
@@ -30,6 +33,10 @@ class PreparedData:
     """These include the model and signal of the pretrained encoder, if there is one."""
     encoder: Encoder | None
     encoder_explanation: str | None = None
+    recordings: Sequence[Recording] = ()
+    """The recordings that `windows.recordings` indexes."""
+    sharing_users: frozenset[frozenset[str]] = frozenset()
+    """Each group of users who have the same recording."""
 
     @property
     def pretrain_users(self) -> tuple[str, ...]:
@@ -62,6 +69,8 @@ def prepare_data(dataset: Dataset, settings: TrainSettings) -> PreparedData:
         settings=settings,
         encoder=encoder,
         encoder_explanation=choice.explanation,
+        recordings=dataset.recordings,
+        sharing_users=find_sharing_users(dataset.recordings),
     )
 
 

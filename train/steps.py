@@ -3,7 +3,7 @@
 import hashlib
 import logging
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
@@ -18,6 +18,7 @@ from cstool.events import Detection, EventScores
 from cstool.extras import installed_versions
 from cstool.history import LossCurve
 from cstool.lda import LdaProjection
+from cstool.mistakes import Scored
 from cstool.recordings.dataset import sort_naturally
 from cstool.runtime.levels import measure_levels
 from cstool.scores import Scores
@@ -33,9 +34,16 @@ from cstool.train.artifacts.storage import compute_checksums
 from cstool.train.calibration.lda import fit_network_lda
 from cstool.train.calibration.smoothing import choose_default_smoothing
 from cstool.train.calibration.temperature import apply_temperature
-from cstool.train.calibration.tuning import TuningResult, tune_on_validation_users
+from cstool.train.calibration.tuning import (
+    TuningResult,
+    cross_validate_novelty_threshold,
+    predict_stream,
+    tune_on_validation_users,
+)
 from cstool.train.data.splits import Split
 from cstool.train.data.windowset import MIN_VERIFIED_WINDOWS, UNLABELLED, WindowSet
+from cstool.train.evaluation.label_errors import find_label_errors
+from cstool.train.evaluation.mistakes import score_recordings, sort_worst_first
 from cstool.train.evaluation.robustness import measure_robustness
 from cstool.train.evaluation.scoring import compute_scores, run_engine, score_heads
 from cstool.train.fitting import build_untrained, choose_device, fit_network, measure_fit
@@ -54,6 +62,7 @@ from cstool.train.trainer.checkpoints import Checkpoints
 log = logging.getLogger(__name__)
 
 TUNING_SHARE = 0.5  # The network that is measured on the validation users gets half the steps.
+_ROTATION_SHARE = TUNING_SHARE / 3  # Up to three networks take the place of that one.
 _CALIBRATION_WINDOWS = 512
 _LEVEL_WINDOWS = 4096
 
@@ -76,6 +85,8 @@ class HeldOutScores:
     heads: dict[str, Scores]
     robustness: dict[str, float]
     events: EventScores | None = None
+    recordings: Sequence[Scored] = ()
+    uncertain_share: float | None = None
 
 
 class TrainingSteps:
@@ -89,6 +100,11 @@ class TrainingSteps:
         self.curves: list[LossCurve] = []
         """These are the losses of the network that is saved."""
         self._before_refit: BeforeRefit | None = None
+        self._novelty_threshold: float | None = None
+        trained, tested = set(split.train.users.tolist()), set(split.test.users.tolist())
+        self._copied_users = sort_naturally(
+            user for users in data.sharing_users if users & trained for user in users & tested
+        )
         pretrained = None if data.encoder is None else data.encoder.record.sha256
         identity = (data.settings, data.labels, pretrained)
         self._checkpoints = Checkpoints.for_training(split.train, identity)
@@ -111,6 +127,14 @@ class TrainingSteps:
             validation_users, self._split.train, lambda windows: self._fit(windows, steps)
         )
 
+    def rotate(self, users: tuple[str, ...]) -> None:
+        """Set the novelty threshold with a brief network for each user, trained without them."""
+        if users:
+            steps = math.ceil(_ROTATION_SHARE * self._data.settings.steps)
+            self._novelty_threshold = cross_validate_novelty_threshold(
+                users, self._split.train, lambda windows: self._fit(windows, steps)
+            )
+
     def fit(self) -> Network:
         """Train the network that is saved, on every training user."""
         network = self._fit(self._split.train, self._data.settings.steps, self.curves)
@@ -128,19 +152,31 @@ class TrainingSteps:
     def calibrate(self, network: Network, tuned: TuningResult | None) -> CalibrationResult:
         """Apply the tuned temperature to the network in place, and fit its LDA projection."""
         windows = self._split.train
-        smoothing, threshold, tuning = choose_default_smoothing(windows.spec), None, None
+        smoothing, threshold, tuning = (
+            choose_default_smoothing(windows.spec),
+            self._novelty_threshold,
+            None,
+        )
         if tuned is not None:
             smoothing, threshold, tuning = tuned.smoothing, tuned.novelty_threshold, tuned.record
             apply_temperature(network, tuning.temperature)
         projection = None if network.multi_label else fit_network_lda(network, windows, threshold)
         return CalibrationResult(smoothing=smoothing, projection=projection, tuning=tuning)
 
-    def score(self, network: Network) -> HeldOutScores:
+    def score(self, network: Network, calibration: CalibrationResult) -> HeldOutScores:
         """Score the test windows one at a time, as an exported file would run them."""
         test, heads = self._split.test, network.head_labels
         names = ["probabilities", *(head.name for head in heads)]
         outputs = run_engine(TorchEngine(network), test, names)
+        uncertain_share = None
+        if calibration.projection is not None:
+            stream = predict_stream(network, calibration.projection, test)
+            uncertain_share = stream.score(calibration.smoothing).uncertain_share
         return HeldOutScores(
+            recordings=score_recordings(
+                outputs["probabilities"], test, self._data.recordings, self._data.labels
+            ),
+            uncertain_share=uncertain_share,
             classes=compute_scores(outputs["probabilities"], test, self._data.labels),
             heads=score_heads(outputs, test, heads),
             robustness=measure_robustness(
@@ -167,7 +203,7 @@ class TrainingSteps:
         architecture = network.architecture if isinstance(network, GraphNetwork) else None
         # Two networks may differ in their layers alone, and must not share a run ID.
         identity = sha256 if architecture is None else sha256 | {"layers": repr(architecture)}
-        settings = self._data.settings
+        settings, recordings, labels = self._data.settings, self._data.recordings, self._data.labels
         if architecture is not None:
             settings = replace(settings, model=choose_model_name(settings, train.spec))
         record = RunRecord(
@@ -179,6 +215,8 @@ class TrainingSteps:
             smoothing=calibration.smoothing,
             detection=calibration.detection,
             training=self.describe(network, calibration.tuning, scores, identity),
+            recordings=tuple(one.score for one in sort_worst_first(scores.recordings)),
+            suspect_labels=find_label_errors(train, recordings, labels) if recordings else (),
             sha256=sha256,
             tools=installed_versions(["cstool", "numpy", "torch"]),
         )
@@ -241,6 +279,8 @@ class TrainingSteps:
             events=scores.events,
             history=measure_fit(network, train, data.labels, self.curves),
             before_refit=self._before_refit,
+            uncertain_share=scores.uncertain_share,
+            copied_users=self._copied_users,
         )
 
 

@@ -3,6 +3,7 @@
 import logging
 import os
 from collections.abc import Collection, Mapping, Sequence
+from itertools import chain
 from pathlib import Path
 
 from cstool.errors import CstoolError
@@ -10,7 +11,7 @@ from cstool.extras import require
 from cstool.recordings import Dataset, load_dataset
 from cstool.recordings.layouts.memory import list_sources
 from cstool.train.artifacts.run import Run, check_run_target, name_new_folder
-from cstool.train.data.splits import choose_validation_users, split_windows
+from cstool.train.data.splits import choose_users_to_rotate, choose_validation_users, split_windows
 from cstool.train.events.preparation import PreparedEvents, prepare_events
 from cstool.train.preparation import PreparedData, prepare_data
 from cstool.train.settings import TrainSettings
@@ -75,9 +76,8 @@ def _train_detector(prepared: PreparedEvents, folder: Path | None, show_progress
 
 
 def _train_classifier(prepared: PreparedData, folder: Path | None, show_progress: bool) -> Run:
-    split = split_windows(
-        prepared.windows, prepared.labels, prepared.settings, prepared.pretrain_users
-    )
+    seen = (*prepared.pretrain_users, *chain(*prepared.sharing_users))
+    split = split_windows(prepared.windows, prepared.labels, prepared.settings, seen)
     validation_users = choose_validation_users(split.train, prepared.settings)
 
     # PyTorch takes seconds to load, so mistakes in the data are reported before it does.
@@ -89,9 +89,11 @@ def _train_classifier(prepared: PreparedData, folder: Path | None, show_progress
     steps = TrainingSteps(prepared, split, show_progress=show_progress)
     steps.check_storable()
     tuned = steps.tune(validation_users)
+    if tuned is None:
+        steps.rotate(choose_users_to_rotate(split.train, prepared.settings))
     network = steps.fit()
     calibration = steps.calibrate(network, tuned)
-    scores = steps.score(network)
+    scores = steps.score(network, calibration)
     if split.everybody is not None:
         steps.start_refit(split.everybody)
         network = steps.fit()

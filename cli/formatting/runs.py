@@ -4,6 +4,7 @@ from dataclasses import asdict
 from typing import Any
 
 from cstool.cli.formatting.events import print_event_scores
+from cstool.cli.formatting.mistakes import print_recordings
 from cstool.cli.formatting.scores import print_head_scores, print_robustness, print_scores
 from cstool.events import EventScores
 from cstool.train import Run
@@ -33,8 +34,10 @@ def print_run(run: Run) -> None:
         f"{smoothing.min_confidence:g}: {chosen}."
     )
     _print_test_users(run)
-    print_scores(training.scores)
+    print_scores(training.scores, uncertain_share=training.uncertain_share)
     print_head_scores(training.head_scores)
+    print_recordings(run.record.recordings)
+    print_recordings(run.record.suspect_labels, "Training recordings that look mislabelled")
     print_robustness(training.robustness)
 
 
@@ -47,6 +50,7 @@ def _print_detector(run: Run, scores: EventScores) -> None:
     )
     _print_test_users(run)
     print_event_scores(scores)
+    print_recordings(run.record.recordings)
 
 
 def _print_test_users(run: Run) -> None:
@@ -65,4 +69,6 @@ def summarise_run(run: Run) -> dict[str, Any]:
         "caveat": run.training.caveat,
         "weaknesses": run.training.weaknesses,
         **run.training.scores.summary(),
+        "recordings": [asdict(one) for one in run.record.recordings],
+        "suspect_labels": [asdict(one) for one in run.record.suspect_labels],
     }

@@ -2,13 +2,16 @@
 
 from collections.abc import Collection, Mapping
 
+from cstool.cli.formatting.mistakes import print_confusion
 from cstool.cli.formatting.output import print_table
 from cstool.robustness import describe_perturbation
 from cstool.scores import Scores
 from cstool.train import Evaluation
 
 
-def print_scores(scores: Scores, trained_on: Collection[str] = ()) -> None:
+def print_scores(
+    scores: Scores, trained_on: Collection[str] = (), uncertain_share: float | None = None
+) -> None:
     """Print the scores per class and per user, and mark the users in `trained_on`."""
     print_table(
         ["class", "precision", "recall", "F1", "MCC", "windows"],
@@ -44,12 +47,15 @@ def print_scores(scores: Scores, trained_on: Collection[str] = ()) -> None:
     print(
         f"\nMacro-F1 {scores.macro_f1:.3f}, accuracy {scores.accuracy:.3f}, "
         f"on {scores.windows} windows."
+        + ("" if uncertain_share is None else f" As a stream, {uncertain_share:.0%} is uncertain.")
     )
     if scores.decisions_by_user is not None:
         print(
             f"Mean MCC {scores.mcc:.3f}. Each label is decided on its own, at 0.5; "
             "accuracy is how often the likeliest one is true."
         )
+    else:
+        print_confusion(scores)
 
 
 def print_head_scores(scores: Mapping[str, Scores]) -> None:

@@ -83,7 +83,7 @@ def train_built_in(
             calibration.projection, limit=_NOVELTY_FACTOR * calibration.projection.limit
         ),
     )
-    run = steps.save(run_folder, network, calibration, steps.score(network))
+    run = steps.save(run_folder, network, calibration, steps.score(network, calibration))
     _save_encoder(encoder_folder, network, run)
     # A device on a table turns less than any that was worn, which is no sign of wrong units.
     levels = {s: (0.0, own[1]) if s == "gyro" else own for s, own in run.training.levels.items()}

@@ -16,6 +16,7 @@ from cstool.errors import CstoolError
 from cstool.events import Detection
 from cstool.extras import require
 from cstool.lda import LdaProjection
+from cstool.mistakes import RecordingScore
 from cstool.records import encode_record, read_record
 from cstool.runtime.batches import BatchInference
 from cstool.runtime.model import Model
@@ -67,6 +68,10 @@ class RunRecord:
     """This is the peak picking of an event detector. Other models have none."""
     architecture: Architecture | None = None
     """These are the layers of a user's network. cstool's own are built from their name."""
+    recordings: tuple[RecordingScore, ...] = ()
+    """The scores of the held-out recordings, the worst first. Cards leave out their file names."""
+    suspect_labels: tuple[RecordingScore, ...] = ()
+    """The training recordings that look mislabelled, the clearest case first."""
 
     @property
     def format_version(self) -> int:

@@ -16,8 +16,8 @@ from cstool.comparison import DomainSplit, Point, Trial
 from cstool.errors import CstoolError
 from cstool.history import LossCurve
 from cstool.train.artifacts.encoder import Encoder
-from cstool.train.benchmark.features import extract_features
 from cstool.train.benchmark.statistics import project_with_tsne, squared_mmd, standardise
+from cstool.train.data.features import extract_features
 from cstool.train.data.multi_label import encode_multi_hot, list_single_labels
 from cstool.train.data.splits import keep_share, keep_shots
 from cstool.train.data.windowset import UNLABELLED, WindowSet

@@ -13,9 +13,9 @@ def fit_novelty_threshold(distances: NDArray[np.float64]) -> float:
     return float(np.quantile(distances, _QUANTILE))
 
 
-def estimate_novelty_threshold(training_distances: NDArray[np.float64]) -> float:
-    """Return a threshold without validation users, allowing for new users lying further out."""
-    return _UNSEEN_USER_FACTOR * fit_novelty_threshold(training_distances)
+def estimate_novelty_threshold(distances: NDArray[np.float64]) -> float:
+    """Return a threshold from few or no held-out users, allowing for others lying further out."""
+    return _UNSEEN_USER_FACTOR * fit_novelty_threshold(distances)
 
 
 def compute_min_threshold(prototypes: NDArray[np.float64]) -> float:

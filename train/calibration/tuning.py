@@ -5,8 +5,9 @@ that ships trains on everyone, and takes over those few numbers.
 """
 
 import logging
-from collections.abc import Callable
-from dataclasses import dataclass
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 import torch
@@ -14,9 +15,9 @@ from numpy.typing import NDArray
 from torch import Tensor
 
 from cstool.card import Smoothing, Tuning
-from cstool.lda import nearest_distance
+from cstool.lda import LdaProjection, nearest_distance
 from cstool.train.calibration.lda import fit_network_lda
-from cstool.train.calibration.novelty import fit_novelty_threshold
+from cstool.train.calibration.novelty import estimate_novelty_threshold, fit_novelty_threshold
 from cstool.train.calibration.smoothing import choose_smoothing
 from cstool.train.calibration.temperature import apply_temperature, fit_temperature
 from cstool.train.data.windowset import UNLABELLED, WindowSet
@@ -27,6 +28,7 @@ from cstool.train.models.network import Network
 log = logging.getLogger(__name__)
 
 _MAX_VALIDATION_WINDOWS = 50_000
+_LEFT_OUT_WINDOWS = 1000
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -50,24 +52,49 @@ def tune_on_validation_users(
     apply_temperature(network, temperature)
     projection = fit_network_lda(network, training)
 
-    def measure_distances(batch: Tensor) -> Tensor:
-        points = projection.points(network.embed(batch).numpy())
-        return torch.from_numpy(nearest_distance(points, projection.centres))
+    distances = predict_in_batches(partial(_measure_distances, network, projection), validation)
+    threshold = (fit_novelty_threshold if len(users) > 1 else estimate_novelty_threshold)(distances)
+    stream = predict_stream(network, replace(projection, limit=threshold), validation)
+    return TuningResult(
+        record=Tuning(users=users, windows=len(validation), temperature=temperature),
+        smoothing=choose_smoothing(stream),
+        novelty_threshold=threshold,
+    )
 
-    distances = predict_in_batches(measure_distances, validation)
-    threshold = fit_novelty_threshold(distances)
+
+def cross_validate_novelty_threshold(
+    users: Sequence[str], windows: WindowSet, fit: Callable[[WindowSet], Network]
+) -> float:
+    """Train with `fit` without each user in turn, and set the threshold by their distances."""
+    log.info("Calibrating novelty detection by leaving out each of %s.", ", ".join(users))
+    distances = []
+    for user in users:
+        network = fit(training := windows.select(windows.users != user))
+        measure = partial(_measure_distances, network, fit_network_lda(network, training))
+        own = windows.select((windows.users == user) & (windows.labels != UNLABELLED))
+        distances.append(predict_in_batches(measure, own.spread(_LEFT_OUT_WINDOWS)))
+    return estimate_novelty_threshold(np.concatenate(distances))
+
+
+def predict_stream(
+    network: Network, projection: LdaProjection, windows: WindowSet
+) -> PredictionStream:
+    """Join each user's labelled windows into a stream of probabilities and novelty flags."""
+    measure = partial(_measure_distances, network, projection)
 
     @torch.no_grad()
     def predict(values: NDArray[np.float32]) -> Predictions:
         batch = torch.from_numpy(values)
-        return network.probabilities(batch).numpy(), measure_distances(batch).numpy() > threshold
+        return network.probabilities(batch).numpy(), measure(batch).numpy() > projection.limit
 
-    predictions = (predict_in_batches(network.probabilities, validation), distances > threshold)
-    return TuningResult(
-        record=Tuning(users=users, windows=len(validation), temperature=temperature),
-        smoothing=choose_smoothing(PredictionStream.from_windows(validation, predictions, predict)),
-        novelty_threshold=threshold,
-    )
+    novel = predict_in_batches(measure, windows) > projection.limit
+    probabilities = predict_in_batches(network.probabilities, windows)
+    return PredictionStream.from_windows(windows, (probabilities, novel), predict)
+
+
+def _measure_distances(network: Network, projection: LdaProjection, batch: Tensor) -> Tensor:
+    points = projection.points(network.embed(batch).numpy())
+    return torch.from_numpy(nearest_distance(points, projection.centres))
 
 
 def _thin_recordings(windows: WindowSet) -> WindowSet:

@@ -36,7 +36,8 @@ def choose_test_users(
 ) -> tuple[str, ...]:
     """Return the users to hold out, or nobody if fewer than two have labels.
 
-    Users in `seen`, on whom the encoder was pretrained, are drawn only if no other can be.
+    Users in `seen` are drawn only if no other can be: the encoder was pretrained on them, or they
+    share a recording with somebody else.
     """
     people = sort_naturally(windows.users[windows.labels != UNLABELLED].tolist())
     if unknown := [user for user in settings.test_users if user not in windows.users]:
@@ -86,6 +87,18 @@ def choose_validation_users(windows: WindowSet, settings: TrainSettings) -> tupl
     return sort_naturally(
         _draw_users(order, classes_by_user, round(_VALIDATION_SHARE * len(classes_by_user)))
     )
+
+
+def choose_users_to_rotate(windows: WindowSet, settings: TrainSettings) -> tuple[str, ...]:
+    """Return the users to leave out in turn, if there are too few to set some aside for tuning.
+
+    The papers' methods take too long to be repeated for each user.
+    """
+    classes_by_user = _group_classes_by_user(windows)
+    is_wanted = settings.tune and settings.method == TrainSettings.method
+    if not is_wanted or len(classes_by_user) >= _MIN_PEOPLE_TO_TUNE:
+        return ()
+    return tuple(user for user in classes_by_user if _draw_users([user], classes_by_user, 1))
 
 
 def _group_classes_by_user(windows: WindowSet) -> dict[str, set[int]]:

@@ -154,6 +154,11 @@ class WindowSet:
         edges = np.flatnonzero(apart | (np.diff(self.recordings) != 0)) + 1
         return [slice(*pair) for pair in itertools.pairwise([0, *edges.tolist(), len(self)])]
 
+    def rows_by_recording(self) -> list[NDArray[np.int64]]:
+        """Return the rows of each recording that has any, in the order of their indices."""
+        order = np.argsort(self.recordings, kind="stable")
+        return np.split(order, np.flatnonzero(np.diff(self.recordings[order])) + 1)
+
     def rows_without_overlap(self, among: NDArray[np.bool_]) -> NDArray[np.int64]:
         """Pick windows that share no sample, greedily from the first on.
 

@@ -13,9 +13,9 @@ from numpy.typing import NDArray
 from cstool.card import Smoothing
 from cstool.errors import CstoolError, join_names
 from cstool.events import EventScores
+from cstool.mistakes import RecordingScore, Scored
 from cstool.recording import UNCERTAIN, Recording
 from cstool.recordings import Dataset, load_dataset
-from cstool.recordings.multi_device import join_devices
 from cstool.robustness import find_weaknesses
 from cstool.runtime import BandState, Bundle, Model, Recognizer
 from cstool.scores import Scores
@@ -23,16 +23,16 @@ from cstool.train.artifacts.run import Run, is_run
 from cstool.train.data.multi_label import encode_multi_hot, parse_label
 from cstool.train.data.windowset import WindowSet, cut_windows
 from cstool.train.evaluation.events import score_detector
+from cstool.train.evaluation.mistakes import score_recordings, sort_worst_first
 from cstool.train.evaluation.robustness import measure_robustness
 from cstool.train.evaluation.scoring import collect_outputs, compute_scores, score_heads
+from cstool.train.evaluation.selection import keep_unseen, select_recordings, warn_of_seen
 from cstool.train.evaluation.streams import (
     Predictions,
     PredictionStream,
     StreamScores,
     expected_calibration_error,
 )
-from cstool.train.pretrained.labels import is_built_in, rename_synonyms
-from cstool.train.pretrained.overlap import find_seen_users
 
 log = logging.getLogger(__name__)
 
@@ -71,6 +71,8 @@ class Evaluation:
     """These are an event detector's scores: precision, recall, false events and delay."""
     bands: dict[str, BandState] = field(default_factory=dict)
     """This maps each user whose EMG band was followed to its state at the end of their stream."""
+    recordings: tuple[RecordingScore, ...] = ()
+    """These are the scores of every recording, the worst first."""
 
     def __repr__(self) -> str:
         events = "" if self.events is None else f"event F1 {self.events.total.f1:.3f}, "
@@ -136,24 +138,19 @@ def evaluate(
         CstoolError: If the model or data cannot be read, or no recording is left to score.
     """
     model = load_model(model, engine).limit_false_events(max_false_per_hour)
-    dataset = load_dataset(data).where(where or {})
-    if model.training.encoder is not None:
-        dataset = _drop_seen_users(dataset)
-    if is_built_in(model.training):
-        dataset = rename_synonyms(dataset, model.labels)
-    seen_users = model.training.train_users + model.training.pretrain_users
-    if not model.training.train_users:
-        # Only the test users can be taken as unseen, if this is the data that they come from.
-        users, test_users = {r.user for r in dataset.recordings}, set(model.training.test_users)
-        if held_out and users & test_users:
-            seen_users = tuple(users - test_users)
-        if model.training.caveat:
-            log.warning("%s", model.training.caveat)
-    if (anchor := model.training.anchor) and not {"position", "device"} & set(where or {}):
-        # Other data need not name its devices as the training data did.
-        own = tuple(r for r in dataset.recordings if anchor in (r.position, r.device))
-        dataset = replace(dataset, recordings=own or dataset.recordings)
-    dataset = join_devices(dataset, model.spec.places)
+    return score_dataset(
+        model, load_dataset(data).where(where or {}), where, held_out, follow_band
+    )[0]
+
+
+def score_dataset(
+    model: Model, dataset: Dataset, where: Collection[str] | None, held_out: bool, follow_band: bool
+) -> tuple[Evaluation, list[Scored]]:
+    """Do the work of `evaluate`, and also return an excerpt of each recording.
+
+    `where` names the fields that the data set was selected by.
+    """
+    dataset, seen_users = select_recordings(model, dataset, where or (), held_out)
     if model.detection is not None:
         return _evaluate_detector(model, dataset, seen_users, held_out)
     known = [
@@ -172,7 +169,7 @@ def evaluate(
     if unknown := [label for label in dataset.labels if label not in known]:
         log.warning("Not scored, because the model has no such class: %s.", join_names(unknown))
     if held_out:
-        recordings = _keep_unseen(recordings, seen_users, dataset.source)
+        recordings = keep_unseen(recordings, seen_users, dataset.source)
     if model.multi_label:
         windows = encode_multi_hot(cut_windows(recordings, model.spec, known), known, model.labels)
     else:
@@ -181,7 +178,7 @@ def evaluate(
     stream = None if model.multi_label else _join_stream(model, windows, outputs, follow_band)
     probabilities = outputs["probabilities"] if stream is None else stream.window_probabilities
     scores = compute_scores(probabilities, windows, model.labels)
-    trained_on = _warn_of_seen(scores, seen_users)
+    trained_on = warn_of_seen(scores, seen_users)
     bands, robustness = {} if stream is None else stream.bands, {}
     for user, band in bands.items():
         if band.status == "needs_calibration":
@@ -194,6 +191,7 @@ def evaluate(
         )
     for weakness in find_weaknesses(scores, robustness, model.training.mount):
         log.warning("%s", weakness)
+    scored = sort_worst_first(score_recordings(probabilities, windows, recordings, model.labels))
     found = Evaluation(
         model=model.source,
         engine=model.engine.name,
@@ -202,21 +200,23 @@ def evaluate(
         head_scores=score_heads(outputs, windows, model.heads),
         robustness=robustness,
         bands=bands,
+        recordings=tuple(one.score for one in scored),
     )
     if stream is None:
-        return found
+        return found, scored
     others = [
         r
         for r in dataset.recordings
         if r.label in unknown and not (held_out and r.user in seen_users)
     ]
-    return replace(
+    found = replace(
         found,
         stream=stream.score(model.smoothing),
         raw_stream=stream.score(Smoothing(time_constant_s=0, min_confidence=0)),
         calibration_error=expected_calibration_error(probabilities, windows.labels),
         unknown_uncertain=dict(_measure_uncertain_shares(model, others, follow_band)),
     )
+    return found, scored
 
 
 def _join_stream(
@@ -233,50 +233,18 @@ def _join_stream(
 
 def _evaluate_detector(
     model: Model, dataset: Dataset, seen_users: Collection[str], held_out: bool
-) -> Evaluation:
-    recordings = _keep_unseen(dataset.recordings, seen_users if held_out else (), dataset.source)
-    events, scores = score_detector(model, recordings)
-    return Evaluation(
+) -> tuple[Evaluation, list[Scored]]:
+    recordings = keep_unseen(dataset.recordings, seen_users if held_out else (), dataset.source)
+    events, scores, scored = score_detector(model, recordings)
+    found = Evaluation(
         model=model.source,
         engine=model.engine.name,
         scores=scores,
-        trained_on=_warn_of_seen(scores, seen_users),
+        trained_on=warn_of_seen(scores, seen_users),
         events=events,
+        recordings=tuple(one.score for one in scored),
     )
-
-
-def _keep_unseen(
-    recordings: Sequence[Recording], seen_users: Collection[str], source: str
-) -> list[Recording]:
-    if unseen := [r for r in recordings if r.user not in seen_users]:
-        return unseen
-    raise CstoolError(
-        f"The model was trained on everyone in {source}.",
-        "Add another person, or leave out --held-out.",
-    )
-
-
-def _warn_of_seen(scores: Scores, seen_users: Collection[str]) -> tuple[str, ...]:
-    """Return the scored users whom the model was trained on."""
-    if trained_on := tuple(user for user in scores.confusion_by_user if user in seen_users):
-        log.warning(
-            "The model was trained on people named %s, so this score flatters it. "
-            "--held-out scores only the others.",
-            join_names(trained_on),
-        )
-    return trained_on
-
-
-def _drop_seen_users(dataset: Dataset) -> Dataset:
-    if not (seen := find_seen_users(dataset)):
-        return dataset
-    if len(seen) == len(dataset.users):
-        raise CstoolError(
-            f"The model builds on an encoder that was trained on everyone in {dataset.source}.",
-            "Score it on other people, or train with --encoder none.",
-        )
-    log.warning("Not scored, because the built-in encoder has seen them: %s.", join_names(seen))
-    return dataset.where({"user": [user for user in dataset.users if user not in seen]})
+    return found, scored
 
 
 def _run_model(

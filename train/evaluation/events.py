@@ -5,9 +5,11 @@ from collections.abc import Sequence
 
 from cstool.errors import join_names
 from cstool.events import EventScores
+from cstool.mistakes import Scored
 from cstool.recording import Recording
 from cstool.runtime import Model
 from cstool.scores import Scores
+from cstool.train.evaluation.mistakes import score_event_recordings, sort_worst_first
 from cstool.train.evaluation.scoring import collect_outputs, compute_scores
 from cstool.train.events.scoring import score_traces, trace_stream
 from cstool.train.events.segments import cut_segments, is_background
@@ -18,7 +20,9 @@ from cstool.train.events.windows import cut_event_windows
 log = logging.getLogger(__name__)
 
 
-def score_detector(model: Model, recordings: Sequence[Recording]) -> tuple[EventScores, Scores]:
+def score_detector(
+    model: Model, recordings: Sequence[Recording]
+) -> tuple[EventScores, Scores, list[Scored]]:
     """Return the scores of the events, and of single windows. Unknown labels are background."""
     assert model.detection is not None
     labels = dict.fromkeys(r.label for r in recordings if r.label is not None)
@@ -29,7 +33,9 @@ def score_detector(model: Model, recordings: Sequence[Recording]) -> tuple[Event
     streams = join_with_pauses(segments, model.spec, falls)
     windows = cut_event_windows(streams, model.spec, choose_timing(falls))
     probabilities = collect_outputs(model.run, windows, ["probabilities"])["probabilities"]
+    traces = [trace_stream(model, stream) for stream in streams]
     return (
-        score_traces([trace_stream(model, stream) for stream in streams], model),
+        score_traces(traces, model),
         compute_scores(probabilities, windows, model.labels),
+        sort_worst_first(score_event_recordings(traces, model)),
     )

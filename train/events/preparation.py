@@ -8,7 +8,7 @@ from dataclasses import dataclass, replace
 from cstool.errors import CstoolError, join_names
 from cstool.recordings import Dataset
 from cstool.recordings.multi_device import join_devices
-from cstool.recordings.validation import warn_of_problems
+from cstool.recordings.validation import find_sharing_users, warn_of_problems
 from cstool.train.data.signal_choice import warn_of_slow_rates
 from cstool.train.events.segments import Segment
 from cstool.train.events.splitting import (
@@ -35,6 +35,7 @@ class PreparedEvents:
     """This comes from other data sets, and may have been worn in any way."""
     held_back: list[Segment]
     """This part of that background is not trained on, and tunes the threshold."""
+    sharing_users: frozenset[frozenset[str]]
     settings: TrainSettings
     """These name the model that was chosen."""
 
@@ -53,7 +54,8 @@ def prepare_events(
     data = find_events(dataset, settings)
     warn_of_problems(dataset.recordings, data.spec.sensors)
     warn_of_slow_rates(dataset, data.spec)
-    split = split_events(data, settings)
+    sharing_users = find_sharing_users(dataset.recordings)
+    split = split_events(data, settings, [user for users in sharing_users for user in users])
     unseen = {s.user for s in split.test} - {s.user for s in split.train}
     other, held_back = load_background(background, data.spec, unseen)
     log.info("%s", data.describe())
@@ -69,6 +71,7 @@ def prepare_events(
         source=dataset.source,
         data=data,
         split=split,
+        sharing_users=sharing_users,
         background=other,
         held_back=held_back,
         settings=replace(settings, model=model, mount=_MOUNT_BY_MODEL[model]),

@@ -38,6 +38,10 @@ class Segment:
     events: tuple[Event, ...] = ()
     is_take: bool = False
     """Whether the event's place was unmarked, and had to be found."""
+    start_s: float = 0.0
+    """The time of the first frame, from the start of the source."""
+    parts: tuple[tuple[int, "Segment"], ...] = ()
+    """The segments that a stream was joined from, each with its first frame in the stream."""
 
     def to_recording(self, spec: SignalSpec) -> Recording:
         timestamps_ns = regular_timestamps(len(self.frames), spec.rate_hz)
@@ -155,12 +159,13 @@ def _resample(
                 frames=piece.values,
                 events=tuple(own),
                 is_take=is_take and bool(own),
+                start_s=(piece.origin_ns - whole.span_ns[0]) / 1e9,
             )
 
 
 def _locate(segment: Segment, spec: SignalSpec, falls: frozenset[int]) -> Segment:
     """Narrow each range to its event. A take is cut short of any rival burst."""
-    events, frames = [], segment.frames
+    events, frames, start_s = [], segment.frames, segment.start_s
     for label, first, stop in ((e.label, e.start, e.end) for e in segment.events):
         if label in falls:
             at = first + find_impact(frames[first:stop], spec)[0]
@@ -171,6 +176,7 @@ def _locate(segment: Segment, spec: SignalSpec, falls: frozenset[int]) -> Segmen
         if rivals:
             low = max(((b + start) // 2 for _, b in rivals if b <= start), default=0)
             high = min(((a + end) // 2 for a, _ in rivals if a >= end), default=stop)
-            frames, first = frames[low:high], -low
+            frames, first, start_s = frames[low:high], -low, start_s + low / spec.rate_hz
         events.append(Event(label, first + start, first + end))
-    return replace(segment, frames=frames, events=tuple(sorted(events, key=lambda e: e.end)))
+    events.sort(key=lambda e: e.end)
+    return replace(segment, frames=frames, events=tuple(events), start_s=start_s)

@@ -97,11 +97,13 @@ def find_events(dataset: Dataset, settings: TrainSettings) -> EventDataset:
     return EventDataset(spec=spec, labels=labels, segments=found.segments, falls=falls)
 
 
-def split_events(data: EventDataset, settings: TrainSettings) -> EventSplit:
+def split_events(
+    data: EventDataset, settings: TrainSettings, seen: Sequence[str] = ()
+) -> EventSplit:
     """Hold out users by the same rules as for windows. A single user's last takes are held out."""
     outline = _outline(data.segments, data.spec)
     rng = np.random.default_rng(settings.seed)
-    if test_users := choose_test_users(outline, settings, rng):
+    if test_users := choose_test_users(outline, settings, rng, seen):
         test = [s for s in data.segments if s.user in test_users]
         train = [s for s in data.segments if s.user not in test_users]
         # Somebody who recorded only background tells nothing about recall, but about false events.

@@ -22,13 +22,21 @@ def join_with_pauses(segments: Sequence[Segment], spec: SignalSpec, falls: bool)
         rng, own = np.random.default_rng(0), [s for s in segments if s.user == user]
         own = [own[index] for index in rng.permutation(len(own))]
         parts, events, length = list[Array](), list[Event](), 0
+        placed = []
         for segment, following in zip(own, [*own[1:], own[-1]], strict=True):
             events += [Event(e.label, e.start + length, e.end + length) for e in segment.events]
             frames = round(rng.uniform(*(_FALL_PAUSE_S if falls else _PAUSE_S)) * spec.rate_hz)
             parts += [segment.frames, _make_pause(segment, following, frames, spec, rng)]
+            placed.append((length, segment))
             length += len(segment.frames) + frames
         streams.append(
-            Segment(source=user, user=user, frames=np.concatenate(parts), events=tuple(events))
+            Segment(
+                source=user,
+                user=user,
+                frames=np.concatenate(parts),
+                events=tuple(events),
+                parts=tuple(placed),
+            )
         )
     return streams
 

@@ -1,4 +1,4 @@
-"""Handcrafted features, for the classical baseline and for measuring the shift between domains."""
+"""Handcrafted features, for the classical baseline, the shift between domains and wrong labels."""
 
 import numpy as np
 from numpy.typing import NDArray
