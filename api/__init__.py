@@ -1,13 +1,14 @@
 """The functions behind the commands that combine several parts of cstool.
 
 Public: `benchmark`, `convert`, `demo` with `Demo`, `doctor` with `Check`, `inspect` with
-`Inspection`, `plot`, and `predict` with `Timeline`.
+`Inspection`, `plot`, `predict` with `Timeline`, and `report_evaluation`.
 """
 
 from cstool.api.benchmarking import benchmark
 from cstool.api.conversion import convert
 from cstool.api.demonstration import Demo, demo
 from cstool.api.diagnosis import Check, doctor
+from cstool.api.evaluation import report_evaluation
 from cstool.api.inspection import Inspection, inspect
 from cstool.api.plotting import plot
 from cstool.api.prediction import Timeline, predict
@@ -24,4 +25,5 @@ __all__ = [
     "inspect",
     "plot",
     "predict",
+    "report_evaluation",
 ]

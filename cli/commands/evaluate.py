@@ -1,5 +1,7 @@
 """`cstool evaluate`."""
 
+from functools import partial
+from pathlib import Path
 from typing import Annotated
 
 from typer import Option
@@ -39,14 +41,18 @@ def evaluate(
     max_false_per_hour: MaxFalsePerHour = None,
     follow_band: FollowBand = True,
     rename: Rename = None,
+    out: Annotated[
+        Path | None, Option(help="A folder for a report that draws the worst recordings.")
+    ] = None,
 ) -> None:
     """Score a model for each class and each person, and as a stream."""
     from dataclasses import asdict
 
-    from cstool import train as library
-    from cstool.cli.formatting import events, output, scores
+    from cstool import api, train
+    from cstool.cli.formatting import events, mistakes, output, scores
 
-    found = library.evaluate(
+    score = train.evaluate if out is None else partial(api.report_evaluation, out=out)
+    found = score(
         model,
         load_if_options_given(
             data, build_read_options(columns, units, platform, input_rate, pattern, rename)
@@ -65,9 +71,15 @@ def evaluate(
     elif found.events is not None:
         print(f"{found.model} on {found.engine}\n")
         events.print_event_scores(found.events, found.trained_on)
+        mistakes.print_recordings(found.recordings)
     else:
         print(f"{found.model} on {found.engine}\n")
-        scores.print_scores(found.scores, found.trained_on)
+        scores.print_scores(
+            found.scores, found.trained_on, found.stream.uncertain_share if found.stream else None
+        )
         scores.print_head_scores(found.head_scores)
+        mistakes.print_recordings(found.recordings)
         scores.print_robustness(found.robustness)
         scores.print_stream_scores(found)
+    if out is not None and not json:
+        print(f"\nReport: {out / 'evaluation.html'}")
