@@ -11,6 +11,7 @@ import logging
 import sys
 from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -25,6 +26,7 @@ from cstool.train.events.segments import is_background
 from refit import SHOTS, keep_few_labels
 
 EVENTS = ("air-digits", "weda-fall", "myodisco", "actrectut")
+WINDOWS = {"sp-sw-har": 50}  # Its activities are shorter than the default window.
 
 
 def make_recording(path: Path, rows: NDArray[np.float64], user: str, label: str) -> Recording:
@@ -88,10 +90,15 @@ def measure(name: str, labels: str, root: Path, work: Path) -> bool:
     """Print one row of the table, and return whether a file failed."""
     if not (run := work / f"{name}-{labels}").exists():
         dataset = DATASETS[name](root / name)
+        settings = TrainSettings(events=name in EVENTS, window=WINDOWS.get(name))
         if labels == "few":
-            thin = keep_few_takes if name in EVENTS else keep_few_labels
+            thin = (
+                keep_few_takes
+                if name in EVENTS
+                else partial(keep_few_labels, window=settings.window)
+            )
             dataset = thin(dataset, np.random.default_rng(0))
-        train(dataset, run, TrainSettings(events=name in EVENTS), show_progress=False)
+        train(dataset, run, settings, show_progress=False)
     result = export(run, formats=["all"], out=work / f"{run.name}-bundle", overwrite=True)
     files = [outcome.file for outcome in result.outcomes if outcome.file]
     failed = [f"{o.name}: {o.problem}" for o in result.outcomes if o.problem]

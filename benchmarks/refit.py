@@ -40,12 +40,14 @@ EXPERIMENTS = {
 }
 
 
-def keep_few_labels(dataset: Dataset, rng: np.random.Generator) -> Dataset:
+def keep_few_labels(
+    dataset: Dataset, rng: np.random.Generator, window: int | None = None
+) -> Dataset:
     """Hide every label, and add one labelled window from each of ten recordings of a class."""
-    spec, shots = choose_spec(dataset, TrainSettings()), []
+    spec, shots = choose_spec(dataset, TrainSettings(window=window)), []
     length_ns = round((spec.window + 2) / spec.rate_hz * 1e9)
     for label in dataset.labels:
-        own = [r for r in dataset.recordings if r.label == label and r.duration_s > spec.window_s]
+        own = [r for r in dataset.recordings if r.label == label and r.duration_s > length_ns / 1e9]
         for one in (own[index] for index in rng.permutation(len(own))[:SHOTS]):
             start_ns = rng.integers(one.span_ns[0], one.span_ns[1] - length_ns)
             tracks = {
