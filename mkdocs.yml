@@ -57,6 +57,7 @@ nav:
           - how-to/organise-data.md
       - Train:
           - how-to/train.md
+          - how-to/find-mistakes.md
           - how-to/events.md
           - how-to/notebooks.md
           - how-to/choose-method.md
