@@ -7,7 +7,7 @@ from collections.abc import Collection, Mapping
 from dataclasses import replace
 from pathlib import Path
 
-from cstool.atomic import atomic_folder, check_replaceable, recover
+from cstool.atomic import atomic_folder, check_replaceable, locked, recover
 from cstool.card import CARD_NAME
 from cstool.checksums import compute_sha256
 from cstool.errors import CstoolError, join_names
@@ -64,6 +64,13 @@ def personalize(
     source = Bundle.open(chosen.folder)
     _check_target(source, target)
     wearer = _fit_wearer(chosen.load(), load_wearer(data).where(where or {}))
+    with locked(target):
+        _check_target(source, target)  # An export may have written a bundle there by now.
+        _write_copy(source, wearer, target)
+    return Bundle.open(target)
+
+
+def _write_copy(source: Bundle, wearer: Wearer, target: Path) -> None:
     with atomic_folder(target) as draft:
         for name in BUNDLE_ENTRIES - {CARD_NAME, PERSONAL_NAME, WEARER_HEADER}:
             if (path := source.folder / name).is_dir():
@@ -79,7 +86,6 @@ def personalize(
         card = replace(source.card, personal_sha256=compute_sha256(draft / PERSONAL_NAME))
         (draft / CARD_NAME).write_text(encode_record(card, card.format_version), encoding="utf-8")
         Bundle.open(draft)
-    return Bundle.open(target)
 
 
 def _check_target(source: Bundle, target: Path) -> None:

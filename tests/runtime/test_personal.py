@@ -1,4 +1,5 @@
 import json
+import shutil
 import subprocess
 import sys
 from dataclasses import replace
@@ -9,7 +10,7 @@ import pytest
 
 import synthetic
 from cstool import CstoolError
-from cstool.export import export, personalize
+from cstool.export import export, personalize, personalizing
 from cstool.lda import LdaProjection
 from cstool.recordings import Dataset
 from cstool.runtime import Bundle, Recognizer, personal
@@ -120,6 +121,28 @@ def test_a_recognizer_learns_from_its_stream_what_the_command_learns(emg):
     assert recognizer.labels == tuple(GESTURES)
     with pytest.raises(CstoolError, match="no window to personalise on"):
         recognizer.personalize()
+
+
+def test_folders_named_like_the_classes_are_labels_whatever_is_below_them(emg):
+    for seed, label in enumerate(GESTURES):
+        text = csv_text(*rotate_electrodes(label, seed), EMG)
+        write(Path("flat", label, "1.csv"), text)
+        write(Path("deep", label, "morning", "1.csv"), text)
+    flat, deep = (personalize(emg.bundle, name, out=f"{name}-out") for name in ("flat", "deep"))
+    assert deep.card.personal_sha256 == flat.card.personal_sha256
+
+
+def test_a_general_bundle_that_appears_during_the_fit_is_kept(emg, monkeypatch):
+    fit = personalizing._fit_wearer
+
+    def lose_the_race(*arguments):
+        shutil.copytree(emg.bundle, "mine")
+        return fit(*arguments)
+
+    monkeypatch.setattr(personalizing, "_fit_wearer", lose_the_race)
+    with pytest.raises(CstoolError, match="holds a general bundle"):
+        personalize(emg.bundle, make_user_data(GESTURES, 0), out="mine")
+    assert Bundle.open("mine").card.personal_sha256 is None
 
 
 def test_the_command_takes_one_persons_folder_and_loads_no_torch(emg):
