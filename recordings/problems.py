@@ -16,7 +16,8 @@ Kind = Literal[  # Worst first: a false score, then a wrong model, then lost dat
     "time order",
     "gaps",
     "jitter",
-    "balance",
+    "class balance",
+    "user balance",
 ]
 
 

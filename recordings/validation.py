@@ -69,7 +69,7 @@ def warn_of_problems(recordings: Sequence[Recording], sensors: Collection[str]) 
     ]
     groups = list(group_by_kind(found).values())
     for first, *others in groups[:_MAX_WARNINGS]:
-        log.warning("%s%s", first, f" So do {len(others)} more." * bool(others))
+        log.warning("%s%s", first, f" And {len(others)} more of this kind." * bool(others))
     if rest := sum(map(len, groups[_MAX_WARNINGS:])):
         log.warning("`cstool inspect` lists %d more problems.", rest)
 
@@ -181,7 +181,7 @@ def _find_imbalances(recordings: Sequence[Recording]) -> Iterator[Problem]:
         if ranked and ranked[0][1] > _IMBALANCE * ranked[-1][1]:
             (most, long_ms), (least, short_ms) = ranked[0], ranked[-1]
             yield Problem.of(
-                "balance",
+                "class balance" if field == "label" else "user balance",
                 f"The {kind} are out of balance: {most} has {long_ms / 1000:.0f} s of labelled "
                 f"time, and {least} {short_ms / 1000:.0f} s.",
             )
