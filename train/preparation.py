@@ -34,7 +34,7 @@ class PreparedData:
     encoder: Encoder | None
     encoder_explanation: str | None = None
     recordings: Sequence[Recording] = ()
-    """The recordings that `windows.recordings` indexes."""
+    """The recordings that `windows.recordings` indexes, if they are kept."""
     sharing_users: frozenset[frozenset[str]] = frozenset()
     """Each group of users who have the same recording."""
 

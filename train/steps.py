@@ -110,11 +110,11 @@ class TrainingSteps:
         self._checkpoints = Checkpoints.for_training(split.train, identity)
 
     def check_storable(self) -> None:
-        """Trace a user's network before it is trained, so that no training is wasted on it."""
+        """Build the network, and trace a user's, so that no training is wasted on a wrong one."""
+        with torch.random.fork_rng([]):
+            data = self._data
+            network = build_untrained(data.settings, data.windows.spec, len(data.labels))
         if self._is_users_network:
-            with torch.random.fork_rng([]):
-                data = self._data
-                network = build_untrained(data.settings, data.windows.spec, len(data.labels))
             network.fit_scaling(self._sample_windows())
             trace_network(network.eval(), self._sample_windows())
 
@@ -152,11 +152,8 @@ class TrainingSteps:
     def calibrate(self, network: Network, tuned: TuningResult | None) -> CalibrationResult:
         """Apply the tuned temperature to the network in place, and fit its LDA projection."""
         windows = self._split.train
-        smoothing, threshold, tuning = (
-            choose_default_smoothing(windows.spec),
-            self._novelty_threshold,
-            None,
-        )
+        smoothing = choose_default_smoothing(windows.spec)
+        threshold, tuning = self._novelty_threshold, None
         if tuned is not None:
             smoothing, threshold, tuning = tuned.smoothing, tuned.novelty_threshold, tuned.record
             apply_temperature(network, tuning.temperature)
@@ -168,19 +165,19 @@ class TrainingSteps:
         test, heads = self._split.test, network.head_labels
         names = ["probabilities", *(head.name for head in heads)]
         outputs = run_engine(TorchEngine(network), test, names)
-        uncertain_share = None
+        recordings, labels, uncertain_share = self._data.recordings, self._data.labels, None
         if calibration.projection is not None:
             stream = predict_stream(network, calibration.projection, test)
             uncertain_share = stream.score(calibration.smoothing).uncertain_share
         return HeldOutScores(
-            recordings=score_recordings(
-                outputs["probabilities"], test, self._data.recordings, self._data.labels
-            ),
+            recordings=score_recordings(outputs["probabilities"], test, recordings, labels)
+            if recordings
+            else (),
             uncertain_share=uncertain_share,
-            classes=compute_scores(outputs["probabilities"], test, self._data.labels),
+            classes=compute_scores(outputs["probabilities"], test, labels),
             heads=score_heads(outputs, test, heads),
             robustness=measure_robustness(
-                partial(predict_in_batches, network.probabilities), test, self._data.labels
+                partial(predict_in_batches, network.probabilities), test, labels
             ),
         )
 

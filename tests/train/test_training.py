@@ -121,7 +121,7 @@ def test_a_refit_keeps_the_score_and_ships_a_model_of_everybody(cli):
     assert after.before_refit.train_users == before.train_users
     assert after.labelled_windows == before.labelled_windows + before.scores.windows
     assert weights(refit) != weights(plain)
-    assert cli("export", "refit", "--format", "onnx", "--out", "bundle").code == 0
+    assert cli("export", "refit", "--format", "onnx", "--out", "bundle").status == 0
     assert "The score is that of the model before the refit" in cli("inspect", "bundle").out
     with pytest.raises(CstoolError, match="trained on everyone"):
         evaluate("bundle", data, held_out=True)

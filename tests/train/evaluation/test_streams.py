@@ -72,7 +72,7 @@ def test_the_scored_stream_is_what_a_recognizer_makes_of_the_joined_recordings()
         level_model(keep=False),
         smoothing=Smoothing(time_constant_s=1.5, min_confidence=0.6),
         training=SimpleNamespace(
-            train_users=("b",), pretrain_users=(), anchor=None, encoder=None, mount=None
+            train_users=("b",), pretrain_users=(), anchor=None, encoder=None, mount=None, levels={}
         ),
     )
     predicted = [
