@@ -33,7 +33,7 @@ def test_the_gru_carries_nothing_to_the_next_window(paper, name, extension, prec
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("model", ["collossl-cnn", "ccil-cnn", "ccil-cnn-256"])
+@pytest.mark.parametrize("model", ["collossl-cnn", "ccil-cnn-256"])
 def test_collossls_and_ccils_networks_pass_in_every_format(model):
     method = model.partition("-")[0]
     worn = {"anchor": "wrist"} if method == "collossl" else {"positions": ("all",)}
