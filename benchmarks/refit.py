@@ -1,8 +1,8 @@
 """Measures what `train --refit` gains, for docs/reference/results/accuracy.md.
 
-    python benchmarks/refit.py DATA WORK [motionsense] [myo] [contrastsense]
+    python benchmarks/refit.py DATA WORK [auto] [contrastsense]
 
-DATA holds motionsense and myo. A quarter of the people stay outside, and are only scored. The
+DATA holds the folder myo. A quarter of the people stay outside, and are only scored. The
 others make up a data set with ten labelled windows of each class, of which `train` holds out a
 quarter again. Runs and encoders go to WORK, and one that is there already is used again.
 """
@@ -24,7 +24,6 @@ SHOTS = 10
 
 @dataclass(frozen=True)
 class Experiment:
-    data: str
     settings: TrainSettings
     splits: int
     draws: int
@@ -32,10 +31,9 @@ class Experiment:
 
 
 EXPERIMENTS = {
-    "motionsense": Experiment("motionsense", TrainSettings(), splits=5, draws=1),
-    "myo": Experiment("myo", TrainSettings(), splits=5, draws=1),
+    "auto": Experiment(TrainSettings(), splits=5, draws=1),
     "contrastsense": Experiment(
-        "myo", TrainSettings(method="contrastsense", model="emg-convnet"), splits=2, draws=3
+        TrainSettings(method="contrastsense", model="emg-convnet"), splits=2, draws=3
     ),
 }
 
@@ -63,7 +61,7 @@ def keep_few_labels(
 
 def measure(name: str, root: Path, work: Path) -> None:
     experiment, rows = EXPERIMENTS[name], []
-    dataset = list_datasets(root)[experiment.data]()
+    dataset = list_datasets(root)["myo"]()
     for split in range(experiment.splits):
         rng = np.random.default_rng(split)
         people = rng.permutation(dataset.users).tolist()
