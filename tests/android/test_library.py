@@ -169,7 +169,7 @@ def test_damage_is_found_and_named(jvm, imu):
 
 
 def test_a_personalisation_of_the_released_format_predicts_as_in_python(jvm):
-    released = Path(__file__).parents[1] / "release" / "fixtures"
+    released = Path(__file__).parents[1] / "release" / "fixtures" / "3315d19"
     bundle, recording = (
         Bundle.open(released / "personal"),
         read_recording(released / "recording.csv"),

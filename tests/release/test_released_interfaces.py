@@ -1,4 +1,4 @@
-"""Code and command lines written for the release keep working. Additions are allowed."""
+"""Code and command lines written for the releases keep working. Additions are allowed."""
 
 import json
 import pkgutil
@@ -11,53 +11,66 @@ from release import surface, trials
 HERE = Path(__file__).parent
 
 
-def read_snapshot(name):
-    return json.loads((HERE / "fixtures" / f"{name}.json").read_bytes())
+def read_snapshots(name):
+    """Return that snapshot of each release."""
+    paths = sorted(HERE.glob(f"fixtures/*/{name}.json"))
+    return {path.parent.name: json.loads(path.read_bytes()) for path in paths}
 
 
-PYTHON, METHODS, MODELS = map(read_snapshot, ("python", "methods", "models"))
-NAMES = [name for name, entry in PYTHON.items() if entry["kind"] in ("class", "function")]
+def each_release(name):
+    snapshots = read_snapshots(name)
+    return pytest.mark.parametrize("released", snapshots.values(), ids=list(snapshots))
 
 
-def test_python_keeps_its_names_parameters_and_attributes():
-    assert list(surface.compare_python(PYTHON, surface.describe_python(NAMES))) == []
+def list_distinct(name):
+    """Return the entries of all releases' snapshots, without repeating one that stayed the same."""
+    pairs = [pair for snapshot in read_snapshots(name).values() for pair in snapshot.items()]
+    return [
+        pytest.param(*pair, id=pair[0]) for n, pair in enumerate(pairs) if pair not in pairs[:n]
+    ]
 
 
-def test_packages_still_list_their_public_names():
-    for module, _, name in (name.rpartition(".") for name in NAMES):
+@each_release("python")
+def test_python_keeps_its_names_parameters_and_attributes(released):
+    names = [name for name, entry in released.items() if entry["kind"] in ("class", "function")]
+    assert list(surface.compare_python(released, surface.describe_python(names))) == []
+    for module, _, name in (name.rpartition(".") for name in names):
         assert name in getattr(pkgutil.resolve_name(module), "__all__", [name]), module
 
 
-def test_the_command_line_keeps_its_commands_arguments_and_flags():
-    changes = surface.compare_commands(read_snapshot("commands"), surface.describe_commands())
-    assert list(changes) == []
+@each_release("commands")
+def test_the_command_line_keeps_its_commands_arguments_and_flags(released):
+    assert list(surface.compare_commands(released, surface.describe_commands())) == []
 
 
-@pytest.mark.parametrize("method", METHODS)
-def test_a_method_trains_with_each_of_its_options(method):
-    choices = METHODS[method]
+@pytest.mark.parametrize(("method", "choices"), list_distinct("methods"))
+def test_a_method_trains_with_each_of_its_options(method, choices):
     for turn in range(max(map(len, choices.values()))):
         options = {option: values[turn % len(values)] for option, values in choices.items()}
         assert trials.train_method(f"run{turn}", method, options).training.method.startswith(method)
 
 
-@pytest.mark.parametrize("model", MODELS)
-def test_a_model_keeps_the_tensors_that_released_runs_hold(model):
-    assert trials.describe_weights("run", model) == MODELS[model]
+@pytest.mark.parametrize(("model", "shapes"), list_distinct("models"))
+def test_a_model_keeps_the_tensors_that_released_runs_hold(model, shapes):
+    assert trials.describe_weights("run", model) == shapes
 
 
 @pytest.mark.parametrize("precision", ["fp32", "int8"])
-def test_a_c_program_for_the_released_header_builds_and_runs(imu, tool, tmp_path, precision):
-    text = (HERE / "released_api.c").read_text()
-    program = tmp_path / "program.c"
-    program.write_text(text.replace("fp32", precision).replace("FP32", precision.upper()))
-    folder = imu.bundle / "c" / precision
+@pytest.mark.parametrize(
+    ("model", "file"),
+    [("imu", "released_api.c"), ("detector", "released_events.c"), ("emg", "released_band.c")],
+)
+def test_a_c_program_for_a_released_header_builds_and_runs(request, model, file, tool, precision):
+    text = (HERE / file).read_text().replace("fp32", precision).replace("FP32", precision.upper())
+    Path(file).write_text(text)
+    folder = request.getfixturevalue(model).bundle / "c" / precision
     flags = ["-std=c99", "-pedantic", "-Wall", "-Wextra", "-Werror", "-I", folder]
-    sources = [program, folder / f"imu_{precision}.c"]
+    sources = [file, *folder.glob(f"*_{precision}.c")]
     subprocess.run([tool("cc", "gcc", "clang"), *flags, *sources, "-lm", "-o", "api"], check=True)
-    subprocess.run([tmp_path / "api"], check=True)
+    subprocess.run(["./api"], check=True)
 
 
 def test_java_keeps_its_public_and_protected_signatures(tool, tmp_path):
     current = surface.describe_java(tmp_path, tool("javac"), tool("javap"))
-    assert list(surface.compare_java(read_snapshot("java"), current)) == []
+    for released in read_snapshots("java").values():
+        assert list(surface.compare_java(released, current)) == []

@@ -1,8 +1,8 @@
-"""Writes `fixtures/` from generated data. It runs only under the released commit, 3315d19.
+"""Writes a release's folder in `fixtures/`, from generated data. It runs only under that commit.
 
 The fixtures stand for files that users already have, so a failing test is never a reason to write
-them again. To add one, copy this folder into a checkout of the release, install it, and run
-`python tests/release/write_fixtures.py`.
+them again. For a new release, set `RELEASE`, add the kinds of file that it introduced, and run
+`python tests/release/write_fixtures.py` in an installed checkout of it.
 """
 
 import contextlib
@@ -17,37 +17,55 @@ from dataclasses import asdict
 from pathlib import Path
 from typing import Literal, get_args, get_origin, get_type_hints
 
-HERE = Path(__file__).resolve().parent
-sys.path.insert(0, str(HERE.parent))
+import numpy as np
 
+HERE = Path(__file__).resolve().parent
+sys.path[:0] = [str(HERE.parent), str(HERE.parent / "export")]
+
+import band_vectors  # noqa: E402
+import user_networks  # noqa: E402
 from release import surface, trials  # noqa: E402
 
+import foreign  # noqa: E402
+import gestures  # noqa: E402
 import synthetic  # noqa: E402
 from cstool.cli.main import run as run_command  # noqa: E402
 from cstool.cli.workflows import predict  # noqa: E402
+from cstool.train import Run  # noqa: E402
 
-RELEASE = "3315d19"
-PACKAGES = "runtime recordings train train.benchmark export profiling android cli.workflows"
-CORE = "signals.SignalSpec recording.Recording recording.Track card.ModelCard card.Smoothing"
+RELEASE = "7655891"
+PACKAGES = "runtime recordings train train.benchmark export profiling android api cli.workflows"
+SINGLE_NAMES = (
+    "signals.SignalSpec recording.Recording recording.Track card.ModelCard card.Smoothing "
+    "scores.Scores events.EventScores events.EventCounts history.History "
+    "train.estimator.WindowClassifier"
+)
 SIGNAL = "--rate 10 --window 10 --hop 10"
 COMMANDS = (
     f"train data --out run --steps 150 {SIGNAL}",
     f"pretrain data --out encoder --method contrastsense:pretrain_steps=5 {SIGNAL}",
     "export run --format onnx,tflite,c --precision int8 --out bundle",
-    "personalize bundle wearer --out personal",
+    "train takes --events --out detector-run --steps 350",
+    "export detector-run --format onnx,c --precision int8 --out detector",
+    "personalize detector own-takes --out personal-detector",
+    "train muscles --out emg-run --steps 150 --hop 26",
+    "export emg-run --format onnx,c --precision int8 --out emg",
+    "personalize emg calibration --out band",
+    "import own.onnx --labels run,still,walk --rate 50 --channels acc,gyro "
+    "--data data --out imported",
     f"benchmark data --method features --method supervised --splits 2 --shots 2 --steps 5 {SIGNAL}",
     "profile bundle --out profile --seconds 0.05",
 )
-FILES = ("model.int8.onnx", "model.int8.tflite", "c/int8")
-
-# Version 1 of the report had only these fields.
-REPORT_1 = "bundle run_id machine files report"
-MACHINE_1 = "kind processor system python"
-FILE_1 = "name format precision size_bytes macro_f1 measurement problem skipped"
-MEASUREMENT_1 = (
-    "engine import_ms load_ms first_run_us p50_us p95_us runs cpu_us cpu_percent peak_rss_mb "
-    "engine_rss_mb golden_difference"
-)
+# Each model, and the recording that its stored predictions are of. A rounding difference can move
+# a peak or the search for the band, so those are stored for C, whose int8 is the same everywhere.
+RECORDINGS = {
+    **dict.fromkeys(("run", "user-run", "imported/model.fp32.onnx"), "recording.csv"),
+    **{f"bundle/{f}": "recording.csv" for f in ("model.int8.onnx", "model.int8.tflite", "c/int8")},
+    **dict.fromkeys(
+        ("detector-run", "detector/c/int8", "personal-detector/c/int8"), "gestures.csv"
+    ),
+    "band/c/int8": "turned.csv",
+}
 
 
 def write_json(path, content):
@@ -57,14 +75,11 @@ def write_json(path, content):
 
 
 def write_recordings():
-    """Write six people to train on, a wearer with a new class, and a recording to predict."""
+    """Write six people to train on, and a recording to predict."""
     for person, user in enumerate(("ann", "bo", "cy", "di", "ed", "flo")):
         for index, label in enumerate(synthetic.STEP_HZ):
             text = synthetic.csv_text(*synthetic.motion(label, 8, 10, seed=10 * person + index))
             synthetic.write(Path("data", user, label, "1.csv"), text)
-    for label, like, gain in (("walk", "walk", 1), ("still", "still", 1), ("jump", "run", 2)):
-        times, values = synthetic.motion(like, 8, 10, seed=100)
-        synthetic.write(Path("wearer", label, "1.csv"), synthetic.csv_text(times, gain * values))
     # The movement changes twice, and the rate is not the model's, so that all stages have work.
     times, values = synthetic.motion("walk", 12, 25, seed=200)
     values[100:200] = synthetic.motion("still", 4, 25, seed=201)[1]
@@ -72,36 +87,50 @@ def write_recordings():
     synthetic.write(Path("recording.csv"), synthetic.csv_text(times, values))
 
 
-def derive_first_report(report):
-    """Cut a profile report down to the fields of format version 1."""
+def write_gestures():
+    """Write takes of two gestures, a wearer with a third, and a recording of all three."""
+    gestures.write_gestures(Path("takes"), ("left", "clockwise"), range(4), 4)
+    gestures.write_gestures(Path("own-takes"), ("left", "clockwise", "square"), [7], 3)
+    takes = [gestures.perform(label, 7, 9, (1, 2))[0] for label in ("left", "square", "clockwise")]
+    gestures.write_take(Path("gestures.csv"), np.concatenate(takes))
 
-    def keep(record, names):
-        return {name: record[name] for name in names.split()}
 
-    files = [
-        keep(file, FILE_1) | {"measurement": keep(file["measurement"], MEASUREMENT_1)}
-        for file in report["files"]
-        if file["measurement"]
-    ]
-    older = {"machine": keep(report["machine"], MACHINE_1), "files": files}
-    return {"format_version": 1, **keep(report, REPORT_1), **older}
+def write_muscles():
+    """Write three people's EMG, a wearer's calibration, and a recording with the band turned."""
+
+    def write(path, values):
+        times = band_vectors.stamp(values) / 1e9
+        text = synthetic.csv_text(times, values, synthetic.EMG).replace(".000000", "")
+        synthetic.write(path, text)
+
+    for person, user in enumerate(("ann", "bo", "cy")):
+        for index, label in enumerate(synthetic.GESTURES):
+            values = synthetic.muscle(label, seed=10 * person + index)[1]
+            write(Path("muscles", user, label, "1.csv"), values)
+    for label, values in band_vectors.calibration().items():
+        write(Path("calibration", label, "1.csv"), values)
+    write(Path("turned.csv"), band_vectors.stream("turned"))
 
 
 def write_artefacts(out):
     """Run the commands in the current folder, and copy what they wrote to `out`."""
     write_recordings()
+    write_gestures()
+    write_muscles()
+    foreign.write_onnx()
+    module, labels = user_networks.build("residual")[0], list(synthetic.STEP_HZ)
+    Run.from_module(module, synthetic.dataset(seconds=4), labels=labels, window=64, out="user-run")
     for command in COMMANDS:
         if run_command(command.split()):
             sys.exit(f"cstool {command} failed.")
-    for name in ("run", "encoder", "bundle", "personal"):
+    for name in {"encoder", *(model.partition("/")[0] for model in RECORDINGS)}:
         shutil.copytree(name, out / name)
-    for name in ("recording.csv", "benchmark/benchmark.json"):
+    for name in {*RECORDINGS.values(), "benchmark/benchmark.json"}:
         shutil.copy(name, out)
-    report = Path(shutil.copy("profile/report.json", out / "report-2.json"))
-    write_json(out / "report-1.json", derive_first_report(json.loads(report.read_text())))
-    models = ["run", *(f"{bundle}/{file}" for bundle in ("bundle", "personal") for file in FILES)]
-    answers = {m: [asdict(p) for p in predict(m, "recording.csv").predictions] for m in models}
+    shutil.copy("profile/report.json", out / "report-2.json")
+    answers = {m: [asdict(p) for p in predict(m, r).predictions] for m, r in RECORDINGS.items()}
     write_json(out / "predictions.json", answers)
+    write_json(out / "recordings.json", RECORDINGS)
 
 
 def list_option_values(method):
@@ -122,12 +151,13 @@ def list_option_values(method):
 
 def write_interfaces(out):
     """Write the snapshots of the Python, command-line and Java interfaces."""
-    from cstool.train.methods import METHODS
+    from cstool.train.method_table import METHODS
+    from cstool.train.methods import build_method
     from cstool.train.models import MODELS
 
     packages = ["cstool", *(f"cstool.{name}" for name in PACKAGES.split())]
     names = [f"{p}.{name}" for p in packages for name in importlib.import_module(p).__all__]
-    names += [f"cstool.{name}" for name in (*CORE.split(), "scores.Scores")]
+    names += [f"cstool.{name}" for name in SINGLE_NAMES.split()]
     # `Run.windows` gives training's own container. Its data is held, but its methods are internal.
     python = {
         path: entry
@@ -137,13 +167,14 @@ def write_interfaces(out):
     }
     write_json(out / "python.json", python)
     write_json(out / "commands.json", surface.describe_commands())
-    write_json(out / "methods.json", {name: list_option_values(m) for name, m in METHODS.items()})
+    options = {name: list_option_values(type(build_method(name))) for name in METHODS}
+    write_json(out / "methods.json", options)
     write_json(out / "models.json", {name: trials.describe_weights(name, name) for name in MODELS})
     synthetic.write(out / "java.json", json.dumps(surface.describe_java("java"), indent=1) + "\n")
 
 
 def main():
-    """Replace the fixtures, provided that the code outside the tests is that of the release."""
+    """Write the fixtures, provided that the code outside the tests is that of the release."""
     same = ["git", "diff", "--quiet", RELEASE, "--", ".", ":!tests"]
     if subprocess.run(same, cwd=HERE.parents[1], check=False).returncode:
         sys.exit(f"This checkout differs from the release, {RELEASE}.")
@@ -151,8 +182,7 @@ def main():
         (draft := Path("fixtures")).mkdir()
         write_artefacts(draft)
         write_interfaces(draft)
-        shutil.rmtree(HERE / "fixtures", ignore_errors=True)
-        shutil.copytree(draft, HERE / "fixtures")
+        shutil.copytree(draft, HERE / "fixtures" / RELEASE)
 
 
 if __name__ == "__main__":
