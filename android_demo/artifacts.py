@@ -11,10 +11,10 @@ from dataclasses import dataclass
 from pathlib import Path
 from urllib.parse import urlsplit
 
-from cstool.atomic import atomic_file
-from cstool.cache import cache_folder
-from cstool.checksums import compute_sha256
 from cstool.errors import CstoolError
+from cstool.system.atomic import atomic_file
+from cstool.system.cache import cache_folder
+from cstool.system.checksums import compute_sha256
 
 log = logging.getLogger(__name__)
 

@@ -8,8 +8,8 @@ from pathlib import Path
 from cstool.android.adb import Device
 from cstool.android.apk import MIN_API, ONNX_SUFFIX, PACKAGE, build, compute_app_version
 from cstool.android.signing import get_key_path
-from cstool.cache import cache_folder
 from cstool.errors import CstoolError
+from cstool.system.cache import cache_folder
 
 log = logging.getLogger(__name__)
 

@@ -10,8 +10,8 @@ from pathlib import Path
 from cstool.android.adb import Device
 from cstool.android.installing import read_installed_version
 from cstool.android.protocol import read_from_app
-from cstool.atomic import atomic_file
 from cstool.errors import CstoolError, reading
+from cstool.system.atomic import atomic_file
 
 _PART = r'[^./\\:*?"<>|\0-\x1f][^/\\:*?"<>|\0-\x1f]*'
 _NAME = re.compile(rf"recordings/({_PART}/{_PART}/{_PART}\.csv)")

@@ -15,7 +15,7 @@ from cstool.recording import Recording, Track
 from cstool.runtime import Bundle, Prediction
 from cstool.runtime.timeline import report_band
 from cstool.runtime.windows import make_no_window_error, resample_recording
-from cstool.scratch import temporary_folder
+from cstool.system.scratch import temporary_folder
 
 log = logging.getLogger(__name__)
 

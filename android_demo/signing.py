@@ -7,8 +7,8 @@ from pathlib import Path
 from cstool.android.artifacts import APKSIG, fetch
 from cstool.android.jdk import find_jdk_tool, run_tool
 from cstool.android.native import TOOLS
-from cstool.atomic import writing
-from cstool.scratch import temporary_folder
+from cstool.system.atomic import writing
+from cstool.system.scratch import temporary_folder
 
 # As with Android's debug key, the password is no secret: the file's permissions protect the key.
 _PASSWORD = "android"

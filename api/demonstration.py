@@ -8,7 +8,6 @@ import numpy as np
 
 from cstool.errors import CstoolError
 from cstool.export import ExportResult, export
-from cstool.extras import find_extra_problem, keep_obtainable, require, suggest_extra
 from cstool.profiling import Profile, profile
 from cstool.recording import Recording
 from cstool.recordings import Dataset, write_recording
@@ -16,6 +15,7 @@ from cstool.recordings.datasets import smartwatch
 from cstool.runtime import Bundle
 from cstool.runtime.bundle import is_bundle
 from cstool.runtime.timeline import Span
+from cstool.system.extras import find_extra_problem, keep_obtainable, require, suggest_extra
 from cstool.train import Run, TrainSettings, train
 from cstool.train.artifacts.run import is_run
 

@@ -10,18 +10,18 @@ from cstool.android.adb import Device, find_adb, list_devices
 from cstool.android.apk import MIN_API
 from cstool.android.jdk import find_jdk_home
 from cstool.android.native import ABIS
-from cstool.cache import cache_folder
 from cstool.errors import CstoolError
 from cstool.export.formats import FORMATS
 from cstool.export.importing.isolation import IsolatedError, call_isolated
-from cstool.extras import format_pip_install, installed_versions, require
 from cstool.profiling.targets.cortex_m import find_qemu
 from cstool.runtime import Bundle
 from cstool.runtime.builtin import BUILT_IN_FOLDER
 from cstool.runtime.compiler import ZIG, compile_c, find_host_compiler
 from cstool.runtime.engines import ENGINES, find_engine_problem
 from cstool.runtime.golden import Golden
-from cstool.scratch import temporary_folder
+from cstool.system.cache import cache_folder
+from cstool.system.extras import format_pip_install, installed_versions, require
+from cstool.system.scratch import temporary_folder
 
 _C_PROBE = "#include <stdint.h>\nint32_t probe(void) { return 0; }\n"
 

@@ -4,9 +4,9 @@ import os
 from collections.abc import Collection, Mapping
 from pathlib import Path
 
-from cstool.atomic import atomic_file
 from cstool.recordings import Dataset, load_dataset
 from cstool.runtime import Model
+from cstool.system.atomic import atomic_file
 from cstool.train import Evaluation, load_model
 from cstool.train.evaluation.evaluating import score_dataset
 

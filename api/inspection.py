@@ -8,7 +8,6 @@ from pathlib import Path
 from typing import Any
 
 from cstool.api.event_inspection import looks_like_events, plot_found_events, tabulate_events
-from cstool.card import Training
 from cstool.errors import CstoolError, join_names, reading
 from cstool.events import EventScores
 from cstool.recording import Recording
@@ -22,6 +21,7 @@ from cstool.recordings.validation import (
     find_recording_problems,
     measure_jitter,
 )
+from cstool.results.training import Training
 from cstool.runtime import Bundle
 from cstool.runtime.bundle import is_bundle
 from cstool.runtime.golden import GOLDEN_NAME, Golden

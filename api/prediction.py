@@ -9,12 +9,12 @@ from contextlib import closing
 from dataclasses import dataclass, replace
 from pathlib import Path
 
-from cstool.card import Head
 from cstool.errors import CstoolError, reading
 from cstool.recording import Recording, concatenate_recordings
 from cstool.recordings import ReadOptions, read_recording, read_stream
 from cstool.recordings.blocks import read_in_blocks
 from cstool.recordings.validation import warn_of_problems
+from cstool.results.training import Head
 from cstool.runtime import Model, Prediction, Recognizer
 from cstool.runtime.mismatches import find_mismatches
 from cstool.runtime.timeline import report_band

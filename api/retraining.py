@@ -9,13 +9,13 @@ import shutil
 import sys
 from pathlib import Path
 
-from cstool.atomic import atomic_file, atomic_folder
 from cstool.errors import CstoolError
 from cstool.export import export
 from cstool.export.built_in import derive_c_prefix
 from cstool.records import encode_record
 from cstool.runtime.builtin import BUILT_IN_FOLDER, BUILT_IN_MODELS
-from cstool.scratch import temporary_folder
+from cstool.system.atomic import atomic_file, atomic_folder
+from cstool.system.scratch import temporary_folder
 from cstool.train.activity.recipe import Recipe
 from cstool.train.activity.sources import load_sources, pool_recordings
 from cstool.train.activity.training import choose_test_users, train_built_in

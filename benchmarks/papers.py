@@ -14,9 +14,9 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 
 from cstool.api import benchmark
-from cstool.comparison import SummaryRow
 from cstool.recordings import load_dataset
 from cstool.recordings.datasets.dsads import POSITIONS
+from cstool.results.comparison import SummaryRow
 from cstool.train import TrainSettings
 from cstool.train.benchmark import Protocol
 

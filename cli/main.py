@@ -11,7 +11,6 @@ from typing import Annotated
 
 import typer
 
-from cstool.cache import remove_abandoned_from_cache
 from cstool.cli.commands import (
     android,
     benchmark,
@@ -30,7 +29,8 @@ from cstool.cli.commands import (
     train,
 )
 from cstool.errors import CstoolError
-from cstool.scratch import remove_abandoned
+from cstool.system.cache import remove_abandoned_from_cache
+from cstool.system.scratch import remove_abandoned
 
 INTERRUPTED = 130
 

@@ -6,16 +6,17 @@ from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
 
-from cstool.atomic import atomic_folder, check_replaceable, recover
-from cstool.card import CARD_NAME, Head, ModelCard
-from cstool.checksums import compute_sha256
+from cstool.card import CARD_NAME, ModelCard
 from cstool.errors import CstoolError
 from cstool.export.formats import FORMATS, PRECISIONS, file_name
 from cstool.export.workers.conversion import Converted
 from cstool.records import encode_record
+from cstool.results.training import Head
 from cstool.runtime import Bundle
 from cstool.runtime.golden import GOLDEN_NAME, GOLDEN_VERSION, Golden
 from cstool.runtime.personal import PERSONAL_NAME
+from cstool.system.atomic import atomic_folder, check_replaceable, recover
+from cstool.system.checksums import compute_sha256
 from cstool.train.artifacts.run import Run
 
 WEARER_HEADER = "personal.h"

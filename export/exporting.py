@@ -10,9 +10,7 @@ from pathlib import Path
 
 import numpy as np
 
-from cstool.atomic import atomic_file, locked, writing
-from cstool.cache import cache_folder, evict
-from cstool.card import Head, ModelFile
+from cstool.card import ModelFile
 from cstool.errors import CstoolError, join_names
 from cstool.export.built_in import describe_as_run, list_shipped_files
 from cstool.export.bundling import choose_default_folder, open_bundle_to_extend, write_bundle
@@ -21,13 +19,16 @@ from cstool.export.verification.budgets import Budget
 from cstool.export.verification.golden import generate_golden
 from cstool.export.verification.reference import Reference
 from cstool.export.workers.conversion import Converted, convert
-from cstool.extras import find_extra_problem, is_obtainable, keep_obtainable
+from cstool.results.training import Head
 from cstool.runtime import Bundle
 from cstool.runtime.builtin import find_built_in
 from cstool.runtime.engines import load_engine
 from cstool.runtime.golden import Golden
 from cstool.runtime.timing import measure_latencies_us
-from cstool.scratch import temporary_folder
+from cstool.system.atomic import atomic_file, locked, writing
+from cstool.system.cache import cache_folder, evict
+from cstool.system.extras import find_extra_problem, is_obtainable, keep_obtainable
+from cstool.system.scratch import temporary_folder
 from cstool.train import Run
 
 log = logging.getLogger(__name__)

@@ -7,9 +7,7 @@ from collections.abc import Collection, Mapping
 from dataclasses import replace
 from pathlib import Path
 
-from cstool.atomic import atomic_folder, check_replaceable, locked, recover
 from cstool.card import CARD_NAME
-from cstool.checksums import compute_sha256
 from cstool.errors import CstoolError, join_names
 from cstool.export.bundling import BUNDLE_ENTRIES, WEARER_HEADER
 from cstool.export.wearer_header import render_wearer
@@ -21,6 +19,8 @@ from cstool.recordings.validation import warn_of_problems
 from cstool.records import encode_record
 from cstool.runtime import Bundle, Model, Wearer
 from cstool.runtime.personal import PERSONAL_NAME
+from cstool.system.atomic import atomic_folder, check_replaceable, locked, recover
+from cstool.system.checksums import compute_sha256
 from cstool.train.artifacts.run import is_run
 from cstool.train.data.windowset import cut_windows
 from cstool.train.events.personalizing import fit_to_takes

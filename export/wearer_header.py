@@ -1,6 +1,6 @@
 """Writes a personalised classifier as `personal.h`, for the C export."""
 
-from cstool.lda import LdaProjection
+from cstool.results.lda import LdaProjection
 from cstool.runtime.personal import PERSONAL_NAME, Wearer
 
 

@@ -35,7 +35,7 @@ from cstool.recordings.tables.samples import (
     read_row_blocks,
     require_columns,
 )
-from cstool.scratch import temporary_folder
+from cstool.system.scratch import temporary_folder
 
 log = logging.getLogger(__name__)
 

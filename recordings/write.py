@@ -7,8 +7,8 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import NDArray
 
-from cstool.atomic import atomic_file
 from cstool.recording import Recording
+from cstool.system.atomic import atomic_file
 
 _WRITE_ROWS = 50_000
 

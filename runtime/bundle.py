@@ -6,7 +6,6 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 
 from cstool.card import CARD_NAME, CARD_VERSION, ModelCard
-from cstool.checksums import compute_sha256
 from cstool.errors import CstoolError, choose, join_names
 from cstool.records import read_record
 from cstool.runtime.batches import BatchInference
@@ -15,6 +14,7 @@ from cstool.runtime.engines import ENGINES, find_engine_problem, load_engine
 from cstool.runtime.golden import GOLDEN_NAME
 from cstool.runtime.model import Model
 from cstool.runtime.personal import PERSONAL_NAME, PERSONAL_VERSION, Wearer
+from cstool.system.checksums import compute_sha256
 
 _REMEDY = "Copy the bundle again, or export it again into a new folder."
 

@@ -12,11 +12,11 @@ from collections.abc import Sequence
 from importlib.util import find_spec
 from pathlib import Path
 
-from cstool.atomic import atomic_file
-from cstool.cache import cache_folder
-from cstool.checksums import compute_sha256
 from cstool.errors import CstoolError
-from cstool.extras import format_pip_install, installed_versions, suggest_extra
+from cstool.system.atomic import atomic_file
+from cstool.system.cache import cache_folder
+from cstool.system.checksums import compute_sha256
+from cstool.system.extras import format_pip_install, installed_versions, suggest_extra
 
 ZIG = (sys.executable, "-P", "-m", "ziglang", "cc", "-g0", "-fno-sanitize=undefined")
 STRICT_FLAGS = ("-std=c99", "-Wall", "-Wextra", "-Wshadow", "-Werror")

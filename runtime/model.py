@@ -6,10 +6,11 @@ from typing import Protocol
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from cstool.card import HEAD_NAMES, Head, Smoothing, Training
+from cstool.card import Smoothing
 from cstool.errors import CstoolError, join_names
 from cstool.events import Detection
-from cstool.lda import LdaProjection, nearest_distance
+from cstool.results.lda import LdaProjection, nearest_distance
+from cstool.results.training import HEAD_NAMES, Head, Training
 from cstool.runtime.personal import CalibrationStatistics, Wearer
 from cstool.signals import SignalSpec
 

@@ -12,8 +12,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from cstool.errors import CstoolError
-from cstool.lda import LdaProjection
 from cstool.recording import UNCERTAIN
+from cstool.results.lda import LdaProjection
 from cstool.runtime.band.follower import BandFollower
 from cstool.runtime.band.patterns import measure_pattern
 from cstool.signals import SignalSpec

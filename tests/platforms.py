@@ -7,7 +7,7 @@ from types import SimpleNamespace
 
 from packaging.markers import Marker
 
-from cstool import extras
+from cstool.system import extras
 
 PROJECT = tomllib.loads((Path(__file__).parent.parent / "pyproject.toml").read_text())["project"]
 PLATFORMS = {
@@ -22,7 +22,7 @@ EVALUATE = Marker.evaluate
 
 
 def pretend_platform(monkeypatch, name, missing):
-    """Make `cstool.extras` see that platform, without the `missing` modules."""
+    """Make `cstool.system.extras` see that platform, without the `missing` modules."""
     _, system, machine = PLATFORMS[name]
     pretended = {"sys_platform": system, "platform_machine": machine, "python_version": "3.11"}
     monkeypatch.setattr(Marker, "evaluate", lambda marker, own: EVALUATE(marker, own | pretended))

@@ -7,9 +7,10 @@ from pathlib import Path
 
 import numpy as np
 
-from cstool.card import Smoothing, Tuning
+from cstool.card import Smoothing
 from cstool.events import Detection, EventScores
 from cstool.history import LossCurve
+from cstool.results.training import Tuning
 from cstool.runtime import Model
 from cstool.train.artifacts.run import Run
 from cstool.train.augment.emg import ElectrodeShift

@@ -9,9 +9,9 @@ from pathlib import Path
 import numpy as np
 import torch
 
-from cstool.card import Training, Tuning
 from cstool.errors import CstoolError, join_names
 from cstool.recordings import Dataset, load_dataset
+from cstool.results.training import Training, Tuning
 from cstool.signals import SignalSpec, kind_of, sensor_of, strip_position
 from cstool.train.artifacts.run import Run, check_run_target, name_new_folder
 from cstool.train.data.splits import split_windows

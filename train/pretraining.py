@@ -7,10 +7,10 @@ from pathlib import Path
 import numpy as np
 
 from cstool.errors import CstoolError
-from cstool.extras import require
 from cstool.recordings import Dataset, load_dataset
 from cstool.recordings.dataset import sort_naturally
 from cstool.recordings.multi_device import join_devices
+from cstool.system.extras import require
 from cstool.train.artifacts.encoder import (
     Encoder,
     EncoderRecord,

@@ -13,15 +13,16 @@ import torch
 from numpy.typing import NDArray
 from safetensors.torch import save
 
-from cstool.card import BeforeRefit, Smoothing, Training, Tuning
+from cstool.card import Smoothing
 from cstool.events import Detection, EventScores
-from cstool.extras import installed_versions
 from cstool.history import LossCurve
-from cstool.lda import LdaProjection
-from cstool.mistakes import Scored
 from cstool.recordings.dataset import sort_naturally
+from cstool.results.lda import LdaProjection
+from cstool.results.mistakes import Scored
+from cstool.results.training import BeforeRefit, Training, Tuning
 from cstool.runtime.levels import measure_levels
 from cstool.scores import Scores
+from cstool.system.extras import installed_versions
 from cstool.train.artifacts.run import (
     WEIGHTS_NAME,
     WINDOWS_NAME,

@@ -7,9 +7,9 @@ from itertools import chain
 from pathlib import Path
 
 from cstool.errors import CstoolError
-from cstool.extras import require
 from cstool.recordings import Dataset, load_dataset
 from cstool.recordings.layouts.memory import list_sources
+from cstool.system.extras import require
 from cstool.train.artifacts.run import Run, check_run_target, name_new_folder
 from cstool.train.data.splits import choose_users_to_rotate, choose_validation_users, split_windows
 from cstool.train.events.preparation import PreparedEvents, prepare_events

@@ -9,7 +9,7 @@ def doctor(json: Json = False) -> None:
     """Show which formats, compilers and devices are usable, and how to get the others."""
     from cstool import api
     from cstool.cli.formatting import output
-    from cstool.extras import describe_platform, installed_versions
+    from cstool.system.extras import describe_platform, installed_versions
 
     version, checks = installed_versions(["cstool"]).get("cstool"), api.doctor()
     if json:

@@ -1,7 +1,7 @@
 """Prints the summary table of a benchmark."""
 
 from cstool.cli.formatting.output import print_table
-from cstool.comparison import Comparison, Spread
+from cstool.results.comparison import Comparison, Spread
 
 
 def print_comparison(comparison: Comparison) -> None:

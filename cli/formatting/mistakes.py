@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from cstool.cli.formatting.output import print_table
-from cstool.mistakes import RecordingScore
+from cstool.results.mistakes import RecordingScore
 from cstool.scores import Scores
 
 _SHOWN = 10

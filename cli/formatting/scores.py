@@ -4,7 +4,7 @@ from collections.abc import Collection, Mapping
 
 from cstool.cli.formatting.mistakes import print_confusion
 from cstool.cli.formatting.output import print_table
-from cstool.robustness import describe_perturbation
+from cstool.results.robustness import describe_perturbation
 from cstool.scores import Scores
 from cstool.train import Evaluation
 

@@ -7,14 +7,15 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import NDArray
 
-from cstool.card import Imported, ModelCard, Training
-from cstool.checksums import compute_sha256
+from cstool.card import ModelCard
 from cstool.export.importing.adapting import Adaptation
 from cstool.export.importing.samples import Samples
 from cstool.export.verification.answers import AnswerRules
 from cstool.export.workers.conversion import Converted
+from cstool.results.training import Imported, Training
 from cstool.runtime.levels import measure_levels
 from cstool.scores import Scores
+from cstool.system.checksums import compute_sha256
 from cstool.train.calibration.smoothing import choose_default_smoothing
 from cstool.train.data.windowset import SUBJECT_DEVICE_FIELDS
 from cstool.train.evaluation.scoring import compute_scores

@@ -9,9 +9,7 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import ArrayLike
 
-from cstool.atomic import locked, writing
 from cstool.card import CARD_NAME, ModelFile
-from cstool.checksums import compute_sha256
 from cstool.errors import CstoolError, join_names, reading
 from cstool.export.bundling import check_bundle_target, write_files
 from cstool.export.formats import file_name
@@ -29,12 +27,14 @@ from cstool.export.verification.gates import compare, find_failed_gate
 from cstool.export.verification.golden import generate_golden, record_expected_outputs
 from cstool.export.verification.reference import Reference
 from cstool.export.workers.conversion import Converted
-from cstool.extras import installed_versions, require
 from cstool.recording import UNCERTAIN
 from cstool.recordings import Dataset, load_dataset
 from cstool.runtime import Bundle
 from cstool.runtime.engines import load_engine
-from cstool.scratch import temporary_folder
+from cstool.system.atomic import locked, writing
+from cstool.system.checksums import compute_sha256
+from cstool.system.extras import installed_versions, require
+from cstool.system.scratch import temporary_folder
 
 log = logging.getLogger(__name__)
 

@@ -7,10 +7,10 @@ import sys
 from collections.abc import Callable
 from typing import Any, TypeVar, cast
 
-from cstool.atomic import find_full_disk
 from cstool.errors import CstoolError
-from cstool.processes import RUN_MODULE, make_worker_environment
-from cstool.scratch import temporary_folder
+from cstool.system.atomic import find_full_disk
+from cstool.system.processes import RUN_MODULE, make_worker_environment
+from cstool.system.scratch import temporary_folder
 
 T = TypeVar("T")
 

@@ -19,7 +19,7 @@ from cstool.export.importing.graph import Runner, measure_share, quantise_values
 from cstool.export.importing.interface import InputMapping, OutputMapping
 from cstool.runtime.engines.ort import open_session
 from cstool.runtime.model import INPUT, OUTPUTS
-from cstool.scratch import temporary_folder
+from cstool.system.scratch import temporary_folder
 
 _WEIGHTED = ("Conv", "Gemm", "MatMul")
 _SHAPING = ("Identity", "Reshape", "Flatten", "Squeeze", "Unsqueeze", "Transpose")

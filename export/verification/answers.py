@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from cstool.card import Smoothing
 from cstool.events import Detection
-from cstool.lda import LdaProjection, nearest_distance
+from cstool.results.lda import LdaProjection, nearest_distance
 from cstool.runtime.peaks import PeakPicker
 from cstool.runtime.smoothing import compute_decay, decide_class, update_average
 from cstool.signals import SignalSpec

@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from cstool.card import HEAD_NAMES
+from cstool.results.training import HEAD_NAMES
 from cstool.runtime.golden import ExpectedOutputs, Golden
 from cstool.runtime.model import Engine
 from cstool.signals import STANDARD_GRAVITY, SignalSpec, kind_of, sensor_of

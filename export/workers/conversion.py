@@ -6,12 +6,12 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
-from cstool.atomic import atomic_file
 from cstool.card import ModelFile
 from cstool.export.formats import file_name
-from cstool.processes import RUN_MODULE, make_worker_environment
 from cstool.records import encode_record, read_record
 from cstool.runtime.golden import ExpectedOutputs
+from cstool.system.atomic import atomic_file
+from cstool.system.processes import RUN_MODULE, make_worker_environment
 
 WORKER = (*RUN_MODULE, "cstool.export.workers.worker")
 

@@ -15,7 +15,6 @@ from typing import cast
 import numpy as np
 
 from cstool.card import ModelFile
-from cstool.checksums import compute_sha256, measure_size
 from cstool.errors import CstoolError
 from cstool.export.formats import FORMATS, Converter, ExportTarget, file_name
 from cstool.export.graph.recurrence import is_recurrent
@@ -28,8 +27,9 @@ from cstool.export.verification.gates import find_failed_gate, verify
 from cstool.export.verification.golden import record_expected_outputs
 from cstool.export.verification.reference import Reference
 from cstool.export.workers.conversion import Converted
-from cstool.extras import installed_versions
 from cstool.runtime.engines import ENGINES, load_engine
+from cstool.system.checksums import compute_sha256, measure_size
+from cstool.system.extras import installed_versions
 from cstool.train.artifacts.run import Run
 
 _SIMULATED_WINDOWS, _SIMULATED_RECURRENT_WINDOWS = 2000, 200

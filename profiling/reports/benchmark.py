@@ -2,7 +2,6 @@
 
 from collections.abc import Sequence
 
-from cstool.comparison import Comparison, Point
 from cstool.history import History
 from cstool.profiling.reports.pages import (
     GRID_COLOUR,
@@ -12,6 +11,7 @@ from cstool.profiling.reports.pages import (
     render,
 )
 from cstool.profiling.reports.training_plots import plot_losses
+from cstool.results.comparison import Comparison, Point
 
 
 def render_comparison(comparison: Comparison) -> str:

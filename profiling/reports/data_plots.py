@@ -6,12 +6,12 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from cstool.atomic import atomic_file
 from cstool.errors import choose
 from cstool.profiling.reports.pages import LINE_COLOURS, create_figure
 from cstool.recording import GAP_IN_STEPS, Recording, Track
 from cstool.recordings import Dataset
 from cstool.signals import SENSOR_UNITS, strip_position
+from cstool.system.atomic import atomic_file
 
 _FORMATS = {".png": "png", ".svg": "svg", ".pdf": "pdf"}
 _MAX_POINTS = 4000

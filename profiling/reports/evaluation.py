@@ -4,9 +4,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from cstool.mistakes import Scored
 from cstool.profiling.reports.pages import LINE_COLOURS, create_figure, encode_data_url, render
 from cstool.profiling.reports.training_plots import draw_results
+from cstool.results.mistakes import Scored
 from cstool.scores import Scores
 from cstool.signals import SignalSpec
 

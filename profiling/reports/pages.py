@@ -12,8 +12,8 @@ import matplotlib
 from matplotlib.colors import hsv_to_rgb, to_hex
 from matplotlib.figure import Figure
 
-from cstool.atomic import atomic_file
 from cstool.profiling.reports import tables
+from cstool.system.atomic import atomic_file
 
 TEXT_COLOUR, MUTED_COLOUR, GRID_COLOUR = "#1b2430", "#66707d", "#dfe3e8"
 LINE_COLOURS = (

@@ -12,7 +12,7 @@ from cstool.profiling.reports.training_plots import plot_losses
 from cstool.profiling.results import REPORT_VERSION, FileProfile, Profile
 from cstool.recording import UNCERTAIN, Recording
 from cstool.records import encode_record
-from cstool.robustness import describe_perturbation
+from cstool.results.robustness import describe_perturbation
 from cstool.runtime import Recognizer
 from cstool.runtime.timeline import Span, merge_into_spans
 from cstool.runtime.windows import resample_recording

@@ -11,7 +11,7 @@ from cstool.profiling.measurement.samples import REPEATS, MeasurementSettings
 from cstool.runtime import Bundle
 from cstool.runtime.compiler import STATIC_LINUX, ZIG, Arguments, compile_cached, find_model_source
 from cstool.runtime.golden import Golden, measure_embedding_scales
-from cstool.scratch import temporary_folder
+from cstool.system.scratch import temporary_folder
 
 _SOURCES = Path(__file__).with_name("runner")
 

@@ -18,7 +18,7 @@ from cstool.profiling.targets import readings
 from cstool.profiling.targets.adb_shell import build_runner, pack_job, run_in_shell
 from cstool.records import decode
 from cstool.runtime import Bundle
-from cstool.scratch import temporary_folder
+from cstool.system.scratch import temporary_folder
 
 log = logging.getLogger(__name__)
 

@@ -6,11 +6,11 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
-from cstool.atomic import atomic_file
-from cstool.cache import cache_folder
 from cstool.errors import CstoolError
 from cstool.runtime.compiler import ZIG, Arguments, compile_cached, find_model_source
-from cstool.scratch import temporary_folder
+from cstool.system.atomic import atomic_file
+from cstool.system.cache import cache_folder
+from cstool.system.scratch import temporary_folder
 
 FIRMWARE = Path(__file__).with_name("runner")
 QEMU = "qemu-system-arm"

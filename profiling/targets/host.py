@@ -9,11 +9,11 @@ from dataclasses import asdict
 from pathlib import Path
 
 from cstool.errors import CstoolError
-from cstool.processes import RUN_MODULE, make_worker_environment
 from cstool.profiling.measurement.samples import MeasurementSettings, Samples
 from cstool.profiling.results import Machine
 from cstool.records import decode
 from cstool.runtime import Bundle
+from cstool.system.processes import RUN_MODULE, make_worker_environment
 
 WORKER = (*RUN_MODULE, "cstool.profiling.measurement.worker")
 

@@ -4,11 +4,11 @@ import logging
 import os
 from pathlib import Path
 
-from cstool.atomic import atomic_folder, check_replaceable
 from cstool.errors import CstoolError, choose
 from cstool.recordings.datasets import PUBLIC_DATASETS
 from cstool.recordings.io.archive import MAX_UNPACKED_BYTES, unpack, unpack_nested
-from cstool.scratch import temporary_folder
+from cstool.system.atomic import atomic_folder, check_replaceable
+from cstool.system.scratch import temporary_folder
 
 log = logging.getLogger(__name__)
 

@@ -11,13 +11,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from cstool.errors import CstoolError
-from cstool.extras import require
 from cstool.recording import Recording
 from cstool.recordings.io.text import read_file_blocks
 from cstool.recordings.tables.clocks import convert_to_ns
 from cstool.recordings.tables.runs import find_runs
 from cstool.recordings.tables.table import TextTable, is_first_row
 from cstool.signals import axes
+from cstool.system.extras import require
 
 MatchedFiles = list[tuple[Path, re.Match[str]]]
 

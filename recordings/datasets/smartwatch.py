@@ -9,10 +9,10 @@ from pathlib import Path
 import numpy as np
 
 from cstool.errors import CstoolError, reading
-from cstool.extras import format_pip_install
 from cstool.recording import Recording, regular_timestamps
 from cstool.recordings.dataset import Dataset
 from cstool.signals import STANDARD_GRAVITY, axes
+from cstool.system.extras import format_pip_install
 
 CREDIT = "Shoulder exercises: Burns et al. 2018, arXiv 1802.01489, from seglearn. BSD licence."
 RATE_HZ = 50

@@ -12,7 +12,7 @@ from pathlib import Path
 from typing import IO
 
 from cstool.errors import CstoolError, reading
-from cstool.scratch import temporary_folder
+from cstool.system.scratch import temporary_folder
 
 MAX_FILES = 200_000
 MAX_UNPACKED_BYTES = 16 * 2**30

@@ -3,8 +3,8 @@
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import replace
 
-from cstool import array_store
 from cstool.recording import Recording, Track
+from cstool.system import array_store
 
 
 class _MemoryMappedTracks(Mapping[str, Track]):

@@ -12,13 +12,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from cstool.errors import CstoolError, join_names
-from cstool.extras import require
 from cstool.recordings.io.archive import check_unpacked_size
 from cstool.recordings.io.binary import refuse_foreign_file
 from cstool.recordings.io.discovery import read_head
 from cstool.recordings.options import ReadOptions
 from cstool.recordings.tables.table import MAX_COLUMNS, RowBlock
 from cstool.signals import MAX_RATE_HZ, MIN_RATE_HZ
+from cstool.system.extras import require
 
 SUFFIXES = (".npy", ".npz", ".mat")
 

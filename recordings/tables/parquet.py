@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 
 from cstool.errors import CstoolError
-from cstool.extras import require
 from cstool.recordings.tables.clocks import format_timestamps
 from cstool.recordings.tables.table import RowBlock, check_column_count
+from cstool.system.extras import require
 
 MAX_ROWS = 200_000_000
 

@@ -8,9 +8,9 @@ from importlib.util import find_spec
 from pathlib import Path
 
 from cstool.errors import CstoolError, choose
-from cstool.extras import find_platform_problem, format_pip_install
 from cstool.runtime.compiler import find_host_compiler
 from cstool.runtime.model import Engine
+from cstool.system.extras import find_platform_problem, format_pip_install
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -8,10 +8,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from cstool.card import HEAD_NAMES
-from cstool.extras import installed_versions
+from cstool.results.training import HEAD_NAMES
 from cstool.runtime.engines.native_logs import mute_native_stderr
 from cstool.runtime.model import OUTPUTS
+from cstool.system.extras import installed_versions
 
 with warnings.catch_warnings(), mute_native_stderr():
     warnings.simplefilter("ignore")  # It calls itself experimental on every import.

@@ -6,7 +6,7 @@ import matplotlib.image
 import numpy as np
 import pytest
 
-from cstool.checksums import compute_sha256
+from cstool.system.checksums import compute_sha256
 from synthetic import csv_text, motion, write, write_folder
 
 TIMES, WALK = motion("walk", 20)

@@ -10,8 +10,8 @@ from pathlib import Path
 
 import pytest
 
-from cstool import extras
 from cstool.export.formats import FORMATS
+from cstool.system import extras
 from synthetic import IMU, csv_text, files_in, motion, write
 
 WALK = csv_text(*motion("walk"))

@@ -5,7 +5,7 @@ from pathlib import Path
 import pytest
 
 from cstool import CstoolError
-from cstool.atomic import atomic_file, atomic_folder, check_replaceable
+from cstool.system.atomic import atomic_file, atomic_folder, check_replaceable
 from synthetic import files_in, write
 
 

@@ -7,9 +7,10 @@ from types import SimpleNamespace
 
 import pytest
 
-from cstool import CstoolError, extras
+from cstool import CstoolError
 from cstool.api import demonstration
 from cstool.runtime import engines
+from cstool.system import extras
 from platforms import pretend_platform
 
 GIT = {"url": "https://example.invalid/c.git", "vcs_info": {"vcs": "git", "commit_id": "12ab"}}

@@ -7,12 +7,12 @@ from pathlib import Path
 
 import pytest
 
-from cstool.processes import RUN_MODULE, make_worker_environment
+from cstool.system.processes import RUN_MODULE, make_worker_environment
 from killing import paused
 
 PARENT = """
     import subprocess
-    from cstool.processes import RUN_MODULE, make_worker_environment
+    from cstool.system.processes import RUN_MODULE, make_worker_environment
     subprocess.run([*RUN_MODULE, "worker"], env=make_worker_environment({"PYTHONPATH": "."}))
 """
 # It calls through PyDLL, which keeps the interpreter's lock as a converter may.
@@ -20,7 +20,7 @@ STUCK_WORKER = "import ctypes, os; print(os.getpid()); ctypes.PyDLL(None).sleep(
 POOL_PARENT = """
     import time
     from joblib import Parallel, delayed
-    from cstool.processes import call_in_pool
+    from cstool.system.processes import call_in_pool
 
     def work():
         Path(f"{os.getpid()}.started").touch()

@@ -7,26 +7,27 @@ from pathlib import Path
 
 import pytest
 
-from cstool import CstoolError, scratch
-from cstool.atomic import atomic_file, check_replaceable
-from cstool.cache import evict
-from cstool.scratch import remove_abandoned, temporary_folder
+from cstool import CstoolError
+from cstool.system import scratch
+from cstool.system.atomic import atomic_file, check_replaceable
+from cstool.system.cache import evict
+from cstool.system.scratch import remove_abandoned, temporary_folder
 from killing import kill_at_pause, paused
 
 TEMPORARY = """
-    from cstool.scratch import temporary_folder
+    from cstool.system.scratch import temporary_folder
     with temporary_folder() as folder:
         (folder / "windows").write_text("somebody's")
         pause(folder)
 """
 WRITING = """
-    from cstool.atomic import atomic_file
+    from cstool.system.atomic import atomic_file
     with atomic_file(Path(sys.argv[1])) as draft:
         draft.write_text("new")
         pause(draft)
 """
 REPLACING = """
-    from cstool.atomic import atomic_folder
+    from cstool.system.atomic import atomic_folder
     rename, renames = Path.rename, []
 
     def rename_and_pause(source, target):

@@ -17,11 +17,12 @@ from ai_edge_litert.interpreter import Interpreter
 from ai_edge_litert.tools import flatbuffer_utils
 
 import synthetic
-from cstool import CstoolError, extras
+from cstool import CstoolError
 from cstool.export import bundling, export
 from cstool.export.workers import conversion
 from cstool.runtime import Bundle
 from cstool.runtime.golden import Golden
+from cstool.system import extras
 from cstool.train import TrainSettings, train
 from platforms import pretend_platform
 from synthetic import files_in, write

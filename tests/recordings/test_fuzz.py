@@ -14,10 +14,10 @@ import exports
 import published
 from cstool import CstoolError
 from cstool.api import inspect
-from cstool.checksums import compute_sha256
 from cstool.export import personalize
 from cstool.recordings import load_dataset, read_recording
 from cstool.runtime import Recognizer
+from cstool.system.checksums import compute_sha256
 from synthetic import motion, recording, write
 
 PIECES = [

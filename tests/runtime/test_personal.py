@@ -11,8 +11,8 @@ import pytest
 import synthetic
 from cstool import CstoolError
 from cstool.export import export, personalize, personalizing
-from cstool.lda import LdaProjection
 from cstool.recordings import Dataset
+from cstool.results.lda import LdaProjection
 from cstool.runtime import Bundle, Recognizer, personal
 from cstool.train import evaluate
 from synthetic import EMG, EMG_SPEC, GESTURES, csv_text, files_in, muscle, write

@@ -10,8 +10,8 @@ import numpy as np
 import pytest
 
 import synthetic
-from cstool import array_store
 from cstool.recordings import load_dataset
+from cstool.system import array_store
 from cstool.train import Encoder, TrainSettings, train
 from cstool.train.data import frames
 from cstool.train.data.windowing import cut_labelled_windows

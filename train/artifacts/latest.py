@@ -6,9 +6,9 @@ import os
 from contextlib import suppress
 from pathlib import Path
 
-from cstool.atomic import atomic_file
-from cstool.cache import cache_folder, evict
 from cstool.errors import CstoolError, reading
+from cstool.system.atomic import atomic_file
+from cstool.system.cache import cache_folder, evict
 
 log = logging.getLogger(__name__)
 

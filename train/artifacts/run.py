@@ -11,16 +11,17 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import NDArray
 
-from cstool.card import Smoothing, Training
+from cstool.card import Smoothing
 from cstool.errors import CstoolError
 from cstool.events import Detection
-from cstool.extras import require
-from cstool.lda import LdaProjection
-from cstool.mistakes import RecordingScore
 from cstool.records import encode_record, read_record
+from cstool.results.lda import LdaProjection
+from cstool.results.mistakes import RecordingScore
+from cstool.results.training import Training
 from cstool.runtime.batches import BatchInference
 from cstool.runtime.model import Model
 from cstool.signals import SignalSpec
+from cstool.system.extras import require
 from cstool.train.architecture import Architecture
 from cstool.train.artifacts.latest import find_latest_run, note_latest_run
 from cstool.train.artifacts.storage import check_target, read_verified, save_folder

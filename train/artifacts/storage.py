@@ -4,8 +4,8 @@ import hashlib
 from collections.abc import Collection, Mapping
 from pathlib import Path
 
-from cstool.atomic import atomic_folder, check_replaceable
 from cstool.errors import CstoolError, reading
+from cstool.system.atomic import atomic_folder, check_replaceable
 
 
 def compute_checksums(files: Mapping[str, bytes]) -> dict[str, str]:

@@ -10,14 +10,14 @@ from typing import Any
 
 import numpy as np
 
-from cstool.atomic import writing
-from cstool.comparison import Comparison, Trial, format_label_amount
 from cstool.errors import CstoolError
-from cstool.extras import require
 from cstool.history import History
-from cstool.processes import call_in_pool
 from cstool.recordings import Dataset
 from cstool.recordings.multi_device import join_devices
+from cstool.results.comparison import Comparison, Trial, format_label_amount
+from cstool.system.atomic import writing
+from cstool.system.extras import require
+from cstool.system.processes import call_in_pool
 from cstool.train.benchmark.protocol import PERSONALISING, Protocol
 from cstool.train.data.synchronisation import select_anchor_windows
 from cstool.train.data.windowing import cut_labelled_windows

@@ -10,12 +10,12 @@ import numpy as np
 import torch
 from numpy.typing import NDArray
 
-from cstool.comparison import DomainSplit, Trial
 from cstool.errors import CstoolError, join_names
-from cstool.lda import LdaProjection
 from cstool.recording import Recording
 from cstool.recordings.dataset import sort_naturally
 from cstool.recordings.validation import find_aliases
+from cstool.results.comparison import DomainSplit, Trial
+from cstool.results.lda import LdaProjection
 from cstool.runtime.personal import CalibrationStatistics, Wearer
 from cstool.train.artifacts.encoder import Encoder
 from cstool.train.benchmark.trial import Fold

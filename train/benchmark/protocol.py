@@ -7,9 +7,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from cstool.comparison import DomainSplit
 from cstool.errors import CstoolError, join_names
 from cstool.recordings.dataset import DOMAIN_FIELDS, sort_naturally
+from cstool.results.comparison import DomainSplit
 
 VALIDATION_SHARE = 0.15
 SAME_PEOPLE = "same-people"

@@ -5,10 +5,10 @@ from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 
-from cstool.atomic import atomic_file
-from cstool.comparison import COMPARISON_VERSION, Trial
 from cstool.errors import CstoolError
 from cstool.records import encode_record, read_record
+from cstool.results.comparison import COMPARISON_VERSION, Trial
+from cstool.system.atomic import atomic_file
 from cstool.train.data.windowset import WindowSet
 from cstool.train.trainer.digest import compute_digest
 

@@ -8,7 +8,7 @@ from scipy.spatial.distance import pdist, squareform
 from scipy.stats import wilcoxon
 from sklearn.manifold import TSNE
 
-from cstool.comparison import Spread, SummaryRow, Trial, format_label_amount
+from cstool.results.comparison import Spread, SummaryRow, Trial, format_label_amount
 
 Array = NDArray[np.float64]
 

@@ -12,9 +12,9 @@ from joblib import parallel_config
 from numpy.typing import NDArray
 from sklearn.ensemble import RandomForestClassifier
 
-from cstool.comparison import DomainSplit, Point, Trial
 from cstool.errors import CstoolError
 from cstool.history import LossCurve
+from cstool.results.comparison import DomainSplit, Point, Trial
 from cstool.train.artifacts.encoder import Encoder
 from cstool.train.benchmark.statistics import project_with_tsne, squared_mmd, standardise
 from cstool.train.data.features import extract_features

@@ -10,7 +10,7 @@ from scipy.signal import lfilter
 
 from cstool.card import Smoothing
 from cstool.events import Detection
-from cstool.lda import LdaProjection
+from cstool.results.lda import LdaProjection
 from cstool.runtime.smoothing import compute_decay
 from cstool.train.data.windowset import WindowSet
 from cstool.train.events.scoring import Trace, count_at_thresholds, to_curve

@@ -6,7 +6,7 @@ import numpy as np
 import torch
 from numpy.typing import NDArray
 
-from cstool.lda import MAX_DIRECTIONS, LdaProjection, nearest_distance
+from cstool.results.lda import MAX_DIRECTIONS, LdaProjection, nearest_distance
 from cstool.train.augment.emg import is_ring
 from cstool.train.calibration.novelty import compute_min_threshold, estimate_novelty_threshold
 from cstool.train.data.windowset import SUBJECT_DEVICE_FIELDS, UNLABELLED, WindowSet

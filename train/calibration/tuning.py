@@ -14,8 +14,9 @@ import torch
 from numpy.typing import NDArray
 from torch import Tensor
 
-from cstool.card import Smoothing, Tuning
-from cstool.lda import LdaProjection, nearest_distance
+from cstool.card import Smoothing
+from cstool.results.lda import LdaProjection, nearest_distance
+from cstool.results.training import Tuning
 from cstool.train.calibration.lda import fit_network_lda
 from cstool.train.calibration.novelty import estimate_novelty_threshold, fit_novelty_threshold
 from cstool.train.calibration.smoothing import choose_smoothing

@@ -13,12 +13,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 import cstool.runtime
-from cstool import array_store
-from cstool.atomic import atomic_file
-from cstool.cache import cache_folder, evict
 from cstool.recording import Recording
 from cstool.runtime.windows import resample_recording
 from cstool.signals import SignalSpec
+from cstool.system import array_store
+from cstool.system.atomic import atomic_file
+from cstool.system.cache import cache_folder, evict
 
 MAX_CACHE_BYTES = 16 * 2**30
 

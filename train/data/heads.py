@@ -3,8 +3,8 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from cstool.card import Head
 from cstool.recordings.dataset import sort_naturally
+from cstool.results.training import Head
 from cstool.train.data.windowset import UNLABELLED, WindowSet
 
 _FIELDS = {"placement": "position", "user": "user"}

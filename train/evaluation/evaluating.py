@@ -13,10 +13,10 @@ from numpy.typing import NDArray
 from cstool.card import Smoothing
 from cstool.errors import CstoolError, join_names
 from cstool.events import EventScores
-from cstool.mistakes import RecordingScore, Scored
 from cstool.recording import UNCERTAIN, Recording
 from cstool.recordings import Dataset, load_dataset
-from cstool.robustness import find_weaknesses
+from cstool.results.mistakes import RecordingScore, Scored
+from cstool.results.robustness import find_weaknesses
 from cstool.runtime import BandState, Bundle, Model, Recognizer
 from cstool.scores import Scores
 from cstool.train.artifacts.run import Run, is_run

@@ -5,8 +5,8 @@ from collections.abc import Sequence
 
 from cstool.errors import join_names
 from cstool.events import EventScores
-from cstool.mistakes import Scored
 from cstool.recording import Recording
+from cstool.results.mistakes import Scored
 from cstool.runtime import Model
 from cstool.scores import Scores
 from cstool.train.evaluation.mistakes import score_event_recordings, sort_worst_first

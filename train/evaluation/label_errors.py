@@ -9,8 +9,8 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import NDArray
 
-from cstool.mistakes import RecordingScore
 from cstool.recording import Recording
+from cstool.results.mistakes import RecordingScore
 from cstool.train.data.features import extract_features
 from cstool.train.data.windowset import UNLABELLED, WindowSet, pick_evenly_spaced
 from cstool.train.evaluation.mistakes import score_recordings

@@ -9,8 +9,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from cstool.mistakes import RecordingScore, Scored
 from cstool.recording import Recording
+from cstool.results.mistakes import RecordingScore, Scored
 from cstool.runtime import Model
 from cstool.train.data.windowset import WindowSet
 from cstool.train.events.scoring import Trace, match_events

@@ -5,7 +5,7 @@ from collections.abc import Callable, Sequence
 import numpy as np
 from numpy.typing import NDArray
 
-from cstool.robustness import BASELINE, PERTURBATIONS
+from cstool.results.robustness import BASELINE, PERTURBATIONS
 from cstool.train.data.perturbations import SPEEDS, Array, interpolate, list_perturbations
 from cstool.train.data.windowset import WindowSet, pick_evenly_spaced
 from cstool.train.evaluation.scoring import compute_scores

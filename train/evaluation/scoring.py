@@ -6,8 +6,8 @@ from dataclasses import replace
 import numpy as np
 from numpy.typing import NDArray
 
-from cstool.card import Head
 from cstool.recordings.dataset import sort_naturally
+from cstool.results.training import Head
 from cstool.runtime.model import Engine
 from cstool.scores import Scores
 from cstool.train.data.heads import encode_head_labels

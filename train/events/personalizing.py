@@ -12,10 +12,10 @@ from numpy.random import Generator
 from numpy.typing import NDArray
 
 from cstool.errors import CstoolError, join_names
-from cstool.extras import require
 from cstool.recordings import Dataset
 from cstool.runtime import Model, Wearer
 from cstool.runtime.personal import check_class, compute_general_logits
+from cstool.system.extras import require
 from cstool.train.events.batches import BatchSource, generate_background
 from cstool.train.events.locating import Array
 from cstool.train.events.movement import Values

@@ -8,8 +8,8 @@ import torch
 from torch import Tensor, nn
 from torch.utils.flop_counter import FlopCounterMode
 
-from cstool.card import Head
 from cstool.errors import CstoolError
+from cstool.results.training import Head
 from cstool.runtime.model import OUTPUTS
 from cstool.signals import SignalSpec
 

@@ -3,8 +3,8 @@
 from collections.abc import Collection
 from dataclasses import replace
 
-from cstool.card import Training
 from cstool.recordings import Dataset
+from cstool.results.training import Training
 
 LABELS = ("still", "walking", "running", "upstairs", "downstairs", "cycling", "other")
 

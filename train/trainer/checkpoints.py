@@ -15,9 +15,9 @@ from safetensors import SafetensorError
 from safetensors.torch import load, save
 from torch import Generator, Tensor, nn
 
-from cstool.atomic import atomic_file
-from cstool.cache import cache_folder, evict
 from cstool.errors import CstoolError
+from cstool.system.atomic import atomic_file
+from cstool.system.cache import cache_folder, evict
 from cstool.train.data.windowset import WindowSet
 from cstool.train.trainer.digest import compute_digest
 

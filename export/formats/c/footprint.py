@@ -11,7 +11,7 @@ from elftools.elf.sections import SymbolTableSection
 
 from cstool.card import Footprint
 from cstool.runtime.compiler import ZIG, compile_c, measure_sections
-from cstool.scratch import temporary_folder
+from cstool.system.scratch import temporary_folder
 
 CORTEX_M4 = ("-target", "thumb-freestanding-eabihf", "-mcpu=cortex_m4+vfp4d16sp", "-Os")
 

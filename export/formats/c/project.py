@@ -16,7 +16,7 @@ from cstool.export.formats.c.program import Depthwise, Layer
 from cstool.export.formats.c.resampling import FixedPointClock
 from cstool.export.formats.c.tracing import trace
 from cstool.export.quantisation.plan import Plan
-from cstool.lda import LdaProjection
+from cstool.results.lda import LdaProjection
 from cstool.runtime import peaks, personal
 from cstool.runtime.resampler import compute_min_span_ns, shorten_to_hop
 

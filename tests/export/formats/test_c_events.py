@@ -29,8 +29,8 @@ from cstool.export.formats.c.tracing import trace
 from cstool.export.graph.rewriting import prepare_for_export
 from cstool.export.quantisation.plan import Plan, plan_int8
 from cstool.export.wearer_header import render_wearer
-from cstool.lda import LdaProjection
 from cstool.profiling.targets.cortex_m import CORES, QEMU
+from cstool.results.lda import LdaProjection
 from cstool.runtime import Recognizer
 from cstool.runtime.engines.native import NativeEngine
 from cstool.runtime.personal import Wearer

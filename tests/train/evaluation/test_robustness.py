@@ -7,7 +7,7 @@ import pytest
 
 import synthetic
 from cstool.recordings import Dataset
-from cstool.robustness import find_weaknesses
+from cstool.results.robustness import find_weaknesses
 from cstool.scores import Scores
 from cstool.train import TrainSettings, train
 from cstool.train.data.perturbations import list_perturbations

@@ -3,8 +3,8 @@
 import hashlib
 from pathlib import Path
 
-from cstool.atomic import OS_METADATA_FILES
 from cstool.errors import reading
+from cstool.system.atomic import OS_METADATA_FILES
 
 
 def compute_sha256(path: Path) -> str:

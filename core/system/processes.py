@@ -18,7 +18,7 @@ from typing import TypeVar
 
 T = TypeVar("T")
 
-RUN_MODULE = (sys.executable, "-u", "-P", "-m", "cstool.processes")
+RUN_MODULE = (sys.executable, "-u", "-P", "-m", "cstool.system.processes")
 
 _PARENT_VARIABLE = "CSTOOL_PARENT_PID"
 _POLL_INTERVAL_S = 0.5

@@ -8,7 +8,7 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from cstool.errors import CstoolError, join_names
-from cstool.scratch import remove_abandoned, swap_in, temporary_folder
+from cstool.system.scratch import remove_abandoned, swap_in, temporary_folder
 
 OS_METADATA_FILES = {".DS_Store", "Thumbs.db", "desktop.ini"}
 

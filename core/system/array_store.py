@@ -7,8 +7,8 @@ from typing import IO, Any
 import numpy as np
 from numpy.typing import NDArray
 
-from cstool.atomic import writing
-from cstool.cache import cache_folder
+from cstool.system.atomic import writing
+from cstool.system.cache import cache_folder
 
 MAX_IN_MEMORY_BYTES = 64 * 2**20
 """A data set, or its windows, stays in memory up to this size."""

@@ -5,7 +5,7 @@ from contextlib import suppress
 from pathlib import Path
 
 from cstool.errors import CstoolError
-from cstool.scratch import remove_abandoned
+from cstool.system.scratch import remove_abandoned
 
 
 def cache_folder(name: str) -> Path:
