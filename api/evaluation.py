@@ -8,7 +8,7 @@ from cstool.recordings import Dataset, load_dataset
 from cstool.runtime import Model
 from cstool.system.atomic import atomic_file
 from cstool.train import Evaluation, load_model
-from cstool.train.evaluation.evaluating import score_dataset
+from cstool.train.evaluating import score_dataset
 
 
 def report_evaluation(

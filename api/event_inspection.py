@@ -9,9 +9,9 @@ from cstool.recordings import Dataset
 from cstool.train import TrainSettings
 from cstool.train.data.signal_choice import choose_spec
 from cstool.train.data.windowing import list_short_classes
-from cstool.train.events.locating import names_a_fall
-from cstool.train.events.segments import Event, Segment, is_background
-from cstool.train.events.splitting import EventDataset
+from cstool.train.tasks.events.dataset import EventDataset
+from cstool.train.tasks.events.locating import names_a_fall
+from cstool.train.tasks.events.segments import Event, Segment, is_background
 
 _CONTEXT_WINDOWS = 1  # So much of a long recording is plotted on each side of an event.
 

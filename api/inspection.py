@@ -12,8 +12,8 @@ from cstool.errors import CstoolError, join_names, reading
 from cstool.events import EventScores
 from cstool.recording import Recording
 from cstool.recordings import Dataset, ReadOptions, load_dataset, read_recording
-from cstool.recordings.dataset import sort_naturally
 from cstool.recordings.layouts.loading import is_dataset
+from cstool.recordings.names import sort_naturally
 from cstool.recordings.problems import Problem, group_by_kind
 from cstool.recordings.validation import (
     find_dataset_problems,
@@ -31,7 +31,7 @@ from cstool.train import Encoder, Run, TrainSettings
 from cstool.train.artifacts.encoder import is_encoder
 from cstool.train.artifacts.run import is_run
 from cstool.train.data.signal_choice import choose_spec, find_rate_problems
-from cstool.train.events.splitting import EventDataset, find_events
+from cstool.train.tasks.events.dataset import EventDataset, find_events
 
 _CHECKED_FORMATS = ("tflite", "onnx")  # The others take seconds to import or to compile.
 _NESTED_FIELDS = (

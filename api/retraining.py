@@ -16,11 +16,11 @@ from cstool.records import encode_record
 from cstool.runtime.builtin import BUILT_IN_FOLDER, BUILT_IN_MODELS
 from cstool.system.atomic import atomic_file, atomic_folder
 from cstool.system.scratch import temporary_folder
-from cstool.train.activity.recipe import Recipe
-from cstool.train.activity.sources import load_sources, pool_recordings
-from cstool.train.activity.training import choose_test_users, train_built_in
 from cstool.train.pretrained.encoders import ENCODERS_FOLDER
 from cstool.train.pretrained.overlap import SEEN_PATH, SEEN_VERSION, SeenData
+from cstool.train.tasks.built_in.recipe import Recipe
+from cstool.train.tasks.built_in.sources import load_sources, pool_recordings
+from cstool.train.tasks.built_in.task import choose_test_users, train_built_in
 
 log = logging.getLogger(__name__)
 

@@ -17,13 +17,13 @@ import numpy as np
 
 from cstool.recording import Recording
 from cstool.runtime.builtin import BUILT_IN_MODELS
-from cstool.train.activity.recipe import Recipe
-from cstool.train.activity.sources import load_sources, pool_recordings
-from cstool.train.activity.training import build_spec, cut_unambiguous_windows
 from cstool.train.evaluation.scoring import compute_scores
 from cstool.train.models.inference import predict_in_batches
 from cstool.train.models.network import Network
 from cstool.train.pretrained.labels import LABELS
+from cstool.train.tasks.built_in.recipe import Recipe
+from cstool.train.tasks.built_in.sources import load_sources, pool_recordings
+from cstool.train.tasks.built_in.task import build_spec, cut_unambiguous_windows
 
 TARGET = 0.93
 STEPS = 2000

@@ -19,14 +19,14 @@ from pathlib import Path
 from cstool.events import BACKGROUND, EventCounts
 from cstool.recordings import Dataset, load_dataset
 from cstool.train import Run, TrainSettings, train
-from cstool.train.calibration.detection import trace_densely
-from cstool.train.evaluation.events import score_detector
-from cstool.train.events.baselines import fit_baseline
-from cstool.train.events.personalizing import ADVISED_TAKES, fit_to_takes
-from cstool.train.events.scoring import count_events
-from cstool.train.events.segments import cut_segments
-from cstool.train.events.streams import join_with_pauses
 from cstool.train.models.event_cnn import EventCnn
+from cstool.train.tasks.events.baselines import fit_baseline
+from cstool.train.tasks.events.evaluation import score_detector
+from cstool.train.tasks.events.personalizing import ADVISED_TAKES, fit_to_takes
+from cstool.train.tasks.events.scoring import count_events
+from cstool.train.tasks.events.segments import cut_segments
+from cstool.train.tasks.events.streams import join_with_pauses
+from cstool.train.tasks.events.tuning import trace_densely
 
 PAIRS = (("p1", "p2"), ("p3", "p4"), ("p5", "p6"))
 FALLERS = tuple(f"U{number}" for number in (*range(10, 15), *range(27, 32)))

@@ -22,7 +22,7 @@ from cstool.recording import Recording
 from cstool.recordings import Dataset, ReadOptions, load_dataset
 from cstool.recordings.datasets.smartwatch import load_smartwatch
 from cstool.train import TrainSettings, train
-from cstool.train.events.segments import is_background
+from cstool.train.tasks.events.segments import is_background
 from refit import SHOTS, keep_few_labels
 
 EVENTS = ("air-digits", "weda-fall", "myodisco", "actrectut")

@@ -13,7 +13,7 @@ import numpy as np
 from cstool.recordings import Dataset, load_dataset
 from cstool.train import TrainSettings
 from cstool.train.evaluation.label_errors import find_label_errors
-from cstool.train.preparation import prepare_data
+from cstool.train.tasks.activities.preparation import prepare_data
 
 SHARE, SEEDS = 0.05, 5
 

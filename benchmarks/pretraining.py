@@ -16,9 +16,9 @@ from cstool.recordings import load_dataset
 from cstool.train import TrainSettings
 from cstool.train.data.windowing import cut_labelled_windows
 from cstool.train.data.windowset import WindowSet
-from cstool.train.fitting import pretrain_network
+from cstool.train.loop.checkpoints import Checkpoints
 from cstool.train.methods.contrastsense import ContrastSense
-from cstool.train.trainer.checkpoints import Checkpoints
+from cstool.train.methods.fitting import pretrain_network
 
 BASE_STEPS = 20  # From this length on, filling the queue and the Fisher estimate cost the same.
 TIMED_STEPS = {

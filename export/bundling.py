@@ -17,7 +17,7 @@ from cstool.runtime.golden import GOLDEN_NAME, GOLDEN_VERSION, Golden
 from cstool.runtime.personal import PERSONAL_NAME
 from cstool.system.atomic import atomic_folder, check_replaceable, recover
 from cstool.system.checksums import compute_sha256
-from cstool.train.artifacts.run import Run
+from cstool.train.run import Run
 
 WEARER_HEADER = "personal.h"
 

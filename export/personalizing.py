@@ -12,9 +12,9 @@ from cstool.errors import CstoolError, join_names
 from cstool.export.bundling import BUNDLE_ENTRIES, WEARER_HEADER
 from cstool.export.wearer_header import render_wearer
 from cstool.recordings import Dataset
-from cstool.recordings.dataset import SINGLE_USER
 from cstool.recordings.layouts.loading import load_wearer
 from cstool.recordings.multi_device import join_devices
+from cstool.recordings.names import SINGLE_USER
 from cstool.recordings.validation import warn_of_problems
 from cstool.records import encode_record
 from cstool.runtime import Bundle, Model, Wearer
@@ -23,7 +23,7 @@ from cstool.system.atomic import atomic_folder, check_replaceable, locked, recov
 from cstool.system.checksums import compute_sha256
 from cstool.train.artifacts.run import is_run
 from cstool.train.data.windowset import cut_windows
-from cstool.train.events.personalizing import fit_to_takes
+from cstool.train.tasks.events.personalizing import fit_to_takes
 
 log = logging.getLogger(__name__)
 

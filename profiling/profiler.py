@@ -9,7 +9,7 @@ from pathlib import Path
 
 from cstool.errors import CstoolError, choose, join_names
 from cstool.profiling import analysis
-from cstool.profiling.measurement.samples import MeasurementSettings
+from cstool.profiling.measurement.raw import MeasurementSettings
 from cstool.profiling.measurement.statistics import summarise
 from cstool.profiling.results import REPORT_VERSION, FileProfile, FirmwareMeasurement, Profile
 from cstool.profiling.targets.cortex_m import CORES

@@ -8,7 +8,8 @@ from dataclasses import replace
 
 from cstool.errors import CstoolError, join_names
 from cstool.recording import Recording
-from cstool.recordings.dataset import Dataset, sort_naturally
+from cstool.recordings.dataset import Dataset
+from cstool.recordings.names import sort_naturally
 from cstool.signals import is_channel, position_of
 
 log = logging.getLogger(__name__)

@@ -29,7 +29,7 @@ from cstool.recordings.options import ReadOptions
 from cstool.recordings.tables import sensor_inference
 from cstool.recordings.tables.frames import FrameTable
 from cstool.recordings.tables.opening import FileGroup
-from cstool.recordings.tables.samples import (
+from cstool.recordings.tables.rows import (
     build_recording,
     open_text_table,
     read_row_blocks,

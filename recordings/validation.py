@@ -11,7 +11,8 @@ from numpy.typing import NDArray
 
 from cstool.errors import CstoolError, join_names
 from cstool.recording import GAP_IN_STEPS, Recording, Track
-from cstool.recordings.dataset import Dataset, looks_like_take, sort_naturally
+from cstool.recordings.dataset import Dataset
+from cstool.recordings.names import looks_like_take, sort_naturally
 from cstool.recordings.problems import Kind, Problem, group_by_kind
 from cstool.signals import STANDARD_GRAVITY, axes, strip_position
 

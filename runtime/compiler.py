@@ -18,6 +18,8 @@ from cstool.system.cache import cache_folder
 from cstool.system.checksums import compute_sha256
 from cstool.system.extras import format_pip_install, installed_versions, suggest_extra
 
+C_LIBRARY = Path(__file__).with_name("c")
+"""The hand-written kernels and stream, which each C export gets a copy of."""
 ZIG = (sys.executable, "-P", "-m", "ziglang", "cc", "-g0", "-fno-sanitize=undefined")
 STRICT_FLAGS = ("-std=c99", "-Wall", "-Wextra", "-Wshadow", "-Werror")
 _BARE = ("-ffreestanding", "-D__linux__", "-target")

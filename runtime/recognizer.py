@@ -22,8 +22,8 @@ from cstool.runtime.model import Model
 from cstool.runtime.personal import CalibrationStatistics, Wearer
 from cstool.runtime.predictions import EventReporter, Prediction, make_prediction
 from cstool.runtime.resampler import Frames, Resampler
-from cstool.runtime.samples import validate_samples
 from cstool.runtime.smoothing import compute_decay, update_average
+from cstool.runtime.validation import validate_samples
 from cstool.runtime.windows import Window, Windower, make_no_window_error
 
 _LEVEL_WINDOWS = 32  # A stream's units are judged by so many of its first windows.

@@ -6,10 +6,10 @@ loads only when a network is trained or run, so a bundle can be evaluated withou
 """
 
 from cstool.train.artifacts.encoder import Encoder
-from cstool.train.artifacts.run import Run
-from cstool.train.evaluation.evaluating import Evaluation, evaluate, load_model
+from cstool.train.evaluating import Evaluation, evaluate, load_model
 from cstool.train.evaluation.streams import StreamScores
 from cstool.train.pretraining import pretrain
+from cstool.train.run import Run
 from cstool.train.settings import TrainSettings
 from cstool.train.training import train
 

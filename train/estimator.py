@@ -11,13 +11,13 @@ from sklearn.utils.validation import check_is_fitted
 
 from cstool.errors import CstoolError
 from cstool.recordings import Dataset
-from cstool.recordings.dataset import parse_label
 from cstool.recordings.layouts.memory import format_names
+from cstool.recordings.names import parse_label
 from cstool.runtime.batches import select_columns
-from cstool.train.fitting import fit_network
+from cstool.train.methods.fitting import fit_network
 from cstool.train.models.inference import predict_in_batches
-from cstool.train.preparation import prepare_data
 from cstool.train.settings import TrainSettings
+from cstool.train.tasks.activities.preparation import prepare_data
 
 __all__ = ["WindowClassifier"]
 

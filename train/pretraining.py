@@ -8,8 +8,8 @@ import numpy as np
 
 from cstool.errors import CstoolError
 from cstool.recordings import Dataset, load_dataset
-from cstool.recordings.dataset import sort_naturally
 from cstool.recordings.multi_device import join_devices
+from cstool.recordings.names import sort_naturally
 from cstool.system.extras import require
 from cstool.train.artifacts.encoder import (
     Encoder,
@@ -64,9 +64,9 @@ def pretrain(
     left_out = choose_test_users(windows, settings, np.random.default_rng(settings.seed))
     windows = windows.select(~np.isin(windows.users, left_out)).apart()
 
-    from cstool.train.fitting import choose_device, pretrain_network
-    from cstool.train.trainer import distributed
-    from cstool.train.trainer.checkpoints import Checkpoints
+    from cstool.train.loop import distributed
+    from cstool.train.loop.checkpoints import Checkpoints
+    from cstool.train.methods.fitting import choose_device, pretrain_network
 
     with distributed.join_process_group(choose_device(settings.device)):
         is_main_process, is_single_process = distributed.rank() == 0, distributed.world_size() == 1

@@ -6,7 +6,7 @@ from typing import Any, Protocol
 
 from cstool.errors import CstoolError, choose, join_names
 from cstool.events import check_false_rate
-from cstool.recordings.dataset import DOMAIN_FIELDS
+from cstool.recordings.names import DOMAIN_FIELDS
 from cstool.train.fingerprint import compute_fingerprint
 from cstool.train.method_table import find_method_kind, list_methods
 

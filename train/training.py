@@ -10,11 +10,16 @@ from cstool.errors import CstoolError
 from cstool.recordings import Dataset, load_dataset
 from cstool.recordings.layouts.memory import list_sources
 from cstool.system.extras import require
-from cstool.train.artifacts.run import Run, check_run_target, name_new_folder
-from cstool.train.data.splits import choose_users_to_rotate, choose_validation_users, split_windows
-from cstool.train.events.preparation import PreparedEvents, prepare_events
-from cstool.train.preparation import PreparedData, prepare_data
+from cstool.train.artifacts.run import check_run_target, name_new_folder
+from cstool.train.data.splits import (
+    choose_users_to_leave_out,
+    choose_validation_users,
+    split_windows,
+)
+from cstool.train.run import Run
 from cstool.train.settings import TrainSettings
+from cstool.train.tasks.activities.preparation import PreparedData, prepare_data
+from cstool.train.tasks.events.preparation import PreparedEvents, prepare_events
 
 log = logging.getLogger(__name__)
 
@@ -70,7 +75,7 @@ def train(
 
 
 def _train_detector(prepared: PreparedEvents, folder: Path | None, show_progress: bool) -> Run:
-    from cstool.train.event_steps import EventSteps
+    from cstool.train.tasks.events.task import EventSteps
 
     return EventSteps(prepared, show_progress=show_progress).run(folder)
 
@@ -82,7 +87,7 @@ def _train_classifier(prepared: PreparedData, folder: Path | None, show_progress
 
     # PyTorch takes seconds to load, so mistakes in the data are reported before it does.
     from cstool.train.methods import build_method
-    from cstool.train.steps import TrainingSteps
+    from cstool.train.tasks.activities.task import TrainingSteps
 
     # A wrong option is refused before training is announced.
     build_method(prepared.settings.method)
@@ -90,7 +95,7 @@ def _train_classifier(prepared: PreparedData, folder: Path | None, show_progress
     steps.check_storable()
     tuned = steps.tune(validation_users)
     if tuned is None:
-        steps.rotate(choose_users_to_rotate(split.train, prepared.settings))
+        steps.rotate(choose_users_to_leave_out(split.train, prepared.settings))
     network = steps.fit()
     calibration = steps.calibrate(network, tuned)
     scores = steps.score(network, calibration)

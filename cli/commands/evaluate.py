@@ -49,7 +49,7 @@ def evaluate(
     from dataclasses import asdict
 
     from cstool import api, train
-    from cstool.cli.formatting import events, mistakes, output, scores
+    from cstool.cli.formatting import event_scores, mistakes, output, scores
 
     score = train.evaluate if out is None else partial(api.report_evaluation, out=out)
     found = score(
@@ -70,7 +70,7 @@ def evaluate(
         output.print_json(found.scores.summary() | rest)
     elif found.events is not None:
         print(f"{found.model} on {found.engine}\n")
-        events.print_event_scores(found.events, found.trained_on)
+        event_scores.print_event_scores(found.events, found.trained_on)
         mistakes.print_recordings(found.recordings)
     else:
         print(f"{found.model} on {found.engine}\n")

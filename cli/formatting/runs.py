@@ -3,7 +3,7 @@
 from dataclasses import asdict
 from typing import Any
 
-from cstool.cli.formatting.events import print_event_scores
+from cstool.cli.formatting.event_scores import print_event_scores
 from cstool.cli.formatting.mistakes import print_recordings
 from cstool.cli.formatting.scores import print_head_scores, print_robustness, print_scores
 from cstool.events import EventScores

@@ -11,7 +11,7 @@ from cstool.card import Footprint
 
 if TYPE_CHECKING:
     from cstool.export.quantisation.plan import Plan
-    from cstool.train.artifacts.run import Run
+    from cstool.train.run import Run
 
 PRECISIONS = ("fp32", "fp16", "int8")
 

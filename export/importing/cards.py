@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from cstool.card import ModelCard
 from cstool.export.importing.adapting import Adaptation
-from cstool.export.importing.samples import Samples
+from cstool.export.importing.windows import Samples
 from cstool.export.verification.answers import AnswerRules
 from cstool.export.workers.conversion import Converted
 from cstool.results.training import Imported, Training

@@ -19,7 +19,7 @@ from cstool.export.importing.graph import SUFFIXES, measure_share, read_graph
 from cstool.export.importing.interface import Description, expand_channels
 from cstool.export.importing.isolation import IsolatedError, call_isolated
 from cstool.export.importing.quantising import plan_layers, write_int8
-from cstool.export.importing.samples import Samples, cut_samples, generate_samples
+from cstool.export.importing.windows import Samples, cut_samples, generate_samples
 from cstool.export.quantisation import INT8_MIN_SHARE
 from cstool.export.verification.answers import AnswerRules
 from cstool.export.verification.extremes import make_still_windows

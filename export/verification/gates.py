@@ -12,9 +12,9 @@ from cstool.export.verification.extremes import make_full_scale_windows, make_st
 from cstool.export.verification.reference import Reference, slide_over
 from cstool.runtime.golden import measure_embedding_errors
 from cstool.runtime.model import Engine
-from cstool.train.artifacts.run import Run
 from cstool.train.data.windowset import UNLABELLED, WindowSet
 from cstool.train.evaluation.scoring import compute_scores, predict_probabilities, run_engine
+from cstool.train.run import Run
 
 FP32_MAX_DIFFERENCE = 1e-3
 """This is a tenth of the percentage point in which a confidence is shown."""

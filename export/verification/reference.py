@@ -10,8 +10,8 @@ from numpy.typing import NDArray
 from cstool.export.verification.extremes import make_full_scale_windows, make_still_windows
 from cstool.runtime.golden import Golden
 from cstool.runtime.model import KNOWN_OUTPUTS, OUTPUTS
-from cstool.train.artifacts.run import Run
 from cstool.train.data.windowset import WindowSet, pick_evenly_spaced
+from cstool.train.run import Run
 
 _NAME = "reference.npz"
 _MAX_RECURRENT_WINDOWS = 1000  # Recurrent networks take hundreds of times longer per window.

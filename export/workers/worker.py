@@ -30,7 +30,7 @@ from cstool.export.workers.conversion import Converted
 from cstool.runtime.engines import ENGINES, load_engine
 from cstool.system.checksums import compute_sha256, measure_size
 from cstool.system.extras import installed_versions
-from cstool.train.artifacts.run import Run
+from cstool.train.run import Run
 
 _SIMULATED_WINDOWS, _SIMULATED_RECURRENT_WINDOWS = 2000, 200
 _OBJECTS_PER_COLLECTION = 100_000

@@ -8,7 +8,7 @@ from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import TypeVar
 
-from cstool.profiling.measurement.samples import (
+from cstool.profiling.measurement.raw import (
     COLD_RUNS,
     REPEATS,
     LoopTiming,

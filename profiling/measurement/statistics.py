@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from cstool.profiling.measurement.samples import LoopTiming, Samples
+from cstool.profiling.measurement.raw import LoopTiming, Samples
 from cstool.profiling.results import Machine, Measurement, PacedMeasurement
 
 # Student's t for a 95% interval, by the number of repeats. The base install has no SciPy.

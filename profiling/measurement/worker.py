@@ -6,7 +6,7 @@ from dataclasses import asdict
 
 from cstool.errors import CstoolError
 from cstool.profiling.measurement.measure import measure
-from cstool.profiling.measurement.samples import MeasurementSettings
+from cstool.profiling.measurement.raw import MeasurementSettings
 from cstool.runtime import Bundle
 
 

@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from cstool.android.adb import Device
-from cstool.profiling.measurement.samples import REPEATS, MeasurementSettings
+from cstool.profiling.measurement.raw import REPEATS, MeasurementSettings
 from cstool.runtime import Bundle
 from cstool.runtime.compiler import STATIC_LINUX, ZIG, Arguments, compile_cached, find_model_source
 from cstool.runtime.golden import Golden, measure_embedding_scales

@@ -12,7 +12,7 @@ from cstool.android.native import ABIS
 from cstool.android.payload import APP_FORMATS, write_payload
 from cstool.android.protocol import send_request
 from cstool.errors import CstoolError
-from cstool.profiling.measurement.samples import REPEATS, MeasurementSettings, Samples
+from cstool.profiling.measurement.raw import REPEATS, MeasurementSettings, Samples
 from cstool.profiling.results import Conditions
 from cstool.profiling.targets import readings
 from cstool.profiling.targets.adb_shell import build_runner, pack_job, run_in_shell

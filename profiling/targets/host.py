@@ -9,7 +9,7 @@ from dataclasses import asdict
 from pathlib import Path
 
 from cstool.errors import CstoolError
-from cstool.profiling.measurement.samples import MeasurementSettings, Samples
+from cstool.profiling.measurement.raw import MeasurementSettings, Samples
 from cstool.profiling.results import Machine
 from cstool.records import decode
 from cstool.runtime import Bundle

@@ -3,7 +3,7 @@
 from typing import Protocol
 
 from cstool.errors import CstoolError
-from cstool.profiling.measurement.samples import Samples
+from cstool.profiling.measurement.raw import Samples
 from cstool.profiling.results import Conditions, FirmwareMeasurement, Machine
 from cstool.runtime import Bundle
 

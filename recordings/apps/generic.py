@@ -12,7 +12,7 @@ from cstool.recordings.tables import sensor_inference
 from cstool.recordings.tables.columns import Column, is_signal
 from cstool.recordings.tables.devices import DeviceTable
 from cstool.recordings.tables.opening import FileGroup
-from cstool.recordings.tables.samples import (
+from cstool.recordings.tables.rows import (
     SampleRows,
     build_recording,
     is_too_coarse,

@@ -17,7 +17,7 @@ from cstool.recordings.io.text import read_file_blocks
 from cstool.recordings.options import ReadOptions
 from cstool.recordings.tables.clocks import TimestampParser
 from cstool.recordings.tables.opening import FileGroup
-from cstool.recordings.tables.samples import (
+from cstool.recordings.tables.rows import (
     build_recording,
     open_text_table,
     read_all_rows,

@@ -6,9 +6,9 @@ from dataclasses import replace
 from pathlib import Path
 
 from cstool.recording import Recording, Track
-from cstool.recordings.dataset import clean_name
 from cstool.recordings.datasets.parsing import MatchedFiles, convert_times, read_matrix
 from cstool.recordings.io.text import read_file_blocks
+from cstool.recordings.names import clean_name
 from cstool.signals import STANDARD_GRAVITY, axes
 
 CREDIT = "HASC corpus: Kawaguchi et al., Augmented Human 2011. Its consortium gives it on request."

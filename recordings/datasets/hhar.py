@@ -9,9 +9,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from cstool.recording import Recording, Track
-from cstool.recordings.dataset import clean_name
 from cstool.recordings.datasets.parsing import MatchedFiles
 from cstool.recordings.io.text import read_file_blocks
+from cstool.recordings.names import clean_name
 from cstool.recordings.tables.runs import find_runs
 from cstool.recordings.tables.table import TextTable
 from cstool.signals import axes

@@ -5,9 +5,9 @@ import re
 from pathlib import Path
 
 from cstool.errors import CstoolError, reading
-from cstool.recordings.dataset import sort_naturally
 from cstool.recordings.io import workbooks
 from cstool.recordings.io.archive import MAX_FILES
+from cstool.recordings.names import sort_naturally
 
 BINARY_SUFFIXES = {".npy", ".npz", ".mat", *workbooks.SUFFIXES}
 SUFFIXES = {".csv", ".tsv", ".txt", ".dat", ".json", ".cbor", ".parquet", ".pq", *BINARY_SUFFIXES}

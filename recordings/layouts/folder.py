@@ -8,14 +8,7 @@ from pathlib import Path
 from cstool.errors import CstoolError, join_names
 from cstool.recording import Recording
 from cstool.recordings.apps.grouping import drop_extras, find_recordings, has_channels
-from cstool.recordings.dataset import (
-    SINGLE_USER,
-    Dataset,
-    clean_name,
-    parse_label,
-    rename_labels,
-    sort_naturally,
-)
+from cstool.recordings.dataset import Dataset
 from cstool.recordings.io.archive import is_archive
 from cstool.recordings.io.discovery import BINARY_SUFFIXES, list_visible_entries
 from cstool.recordings.io.file_names import is_named_by_sensor
@@ -28,6 +21,13 @@ from cstool.recordings.layouts.names import (
     holds_label_folders,
 )
 from cstool.recordings.layouts.ranges import find_ranges_file
+from cstool.recordings.names import (
+    SINGLE_USER,
+    clean_name,
+    parse_label,
+    rename_labels,
+    sort_naturally,
+)
 from cstool.recordings.options import ReadOptions
 from cstool.recordings.read import NotOneRecordingError, read_group
 from cstool.recordings.tables.takes import split_takes

@@ -7,17 +7,17 @@ import numpy as np
 
 from cstool.errors import CstoolError
 from cstool.recording import Recording
-from cstool.recordings.dataset import clean_name, parse_label
 from cstool.recordings.io.archive import is_archive
 from cstool.recordings.io.discovery import is_document
 from cstool.recordings.io.text import LegacyDecoder
 from cstool.recordings.layouts.ranges import find_ranges_file, split_by_ranges
+from cstool.recordings.names import clean_name, parse_label
 from cstool.recordings.options import ReadOptions
 from cstool.recordings.read import read_document, read_recording
 from cstool.recordings.tables import sensor_inference
 from cstool.recordings.tables.opening import find_known_columns, open_table
+from cstool.recordings.tables.rows import build_recording, read_all_rows, require_columns
 from cstool.recordings.tables.runs import group_rows
-from cstool.recordings.tables.samples import build_recording, read_all_rows, require_columns
 from cstool.recordings.tables.table import TableSource
 
 _MAX_PARTS = 100_000

@@ -6,8 +6,8 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 from cstool.errors import CstoolError, join_names
-from cstool.recordings.dataset import clean_name
 from cstool.recordings.io.text import LegacyDecoder
+from cstool.recordings.names import clean_name
 from cstool.recordings.tables.table import TextTable, normalise_column_name
 from cstool.recordings.units import strip_symbols
 

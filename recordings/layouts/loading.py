@@ -6,7 +6,7 @@ from pathlib import Path, PurePosixPath
 
 from cstool.errors import CstoolError, join_names, reading
 from cstool.recordings.apps.grouping import drop_extras, find_recordings
-from cstool.recordings.dataset import SINGLE_USER, Dataset, rename_labels
+from cstool.recordings.dataset import Dataset
 from cstool.recordings.datasets import PUBLIC_DATASETS
 from cstool.recordings.io.archive import is_archive, list_members, unpack_nested, unpack_temporarily
 from cstool.recordings.io.discovery import SUFFIXES, list_files_below, list_visible_entries
@@ -17,6 +17,7 @@ from cstool.recordings.layouts.manifest import MANIFEST_NAMES, is_manifest, read
 from cstool.recordings.layouts.memory import convert_object
 from cstool.recordings.layouts.names import EDGE_IMPULSE_FOLDERS, find_labels_in_names
 from cstool.recordings.layouts.pattern import read_by_pattern
+from cstool.recordings.names import SINGLE_USER, rename_labels
 from cstool.recordings.options import ReadOptions
 from cstool.recordings.tables.opening import find_known_columns
 

@@ -11,8 +11,9 @@ from numpy.typing import ArrayLike, NDArray
 
 from cstool.errors import CstoolError, join_names
 from cstool.recording import Recording, regular_timestamps
-from cstool.recordings.dataset import SINGLE_USER, Dataset, clean_name, parse_label
+from cstool.recordings.dataset import Dataset
 from cstool.recordings.layouts.labelled import split_table
+from cstool.recordings.names import SINGLE_USER, clean_name, parse_label
 from cstool.recordings.options import ReadOptions
 from cstool.recordings.tables.frames import SOURCE, FrameTable, format_cell
 from cstool.signals import MAX_WINDOW, SignalSpec, expand_channels, sort_channels

@@ -12,7 +12,7 @@ from cstool.recordings.options import ReadOptions
 from cstool.recordings.tables import arrays
 from cstool.recordings.tables.columns import identify_columns
 from cstool.recordings.tables.parquet import ParquetTable
-from cstool.recordings.tables.samples import open_text_table
+from cstool.recordings.tables.rows import open_text_table
 from cstool.recordings.tables.table import NoHeaderError, TableSource
 
 

@@ -14,7 +14,7 @@ from cstool.runtime import Bundle
 from cstool.train import Run, TrainSettings, evaluate, train
 from cstool.train.calibration import tuning
 from cstool.train.evaluation.label_errors import find_label_errors
-from cstool.train.preparation import prepare_data
+from cstool.train.tasks.activities.preparation import prepare_data
 from synthetic import csv_text, motion, write
 
 

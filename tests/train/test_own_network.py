@@ -14,9 +14,10 @@ import synthetic
 from cstool import CstoolError
 from cstool.export import export, personalize
 from cstool.runtime import Recognizer
-from cstool.train import Run, TrainSettings, evaluate, pretrain, steps, train
+from cstool.train import Run, TrainSettings, evaluate, pretrain, train
 from cstool.train.models import MODELS
 from cstool.train.models.scaled import ScaledNetwork
+from cstool.train.tasks.activities import task as steps
 
 LABELS = ["walk", "still", "run"]
 DATA = synthetic.dataset()

@@ -15,7 +15,7 @@ from cstool.system import array_store
 from cstool.train import Encoder, TrainSettings, train
 from cstool.train.data import frames
 from cstool.train.data.windowing import cut_labelled_windows
-from cstool.train.trainer import checkpoints
+from cstool.train.loop import checkpoints
 from synthetic import files_in, write
 
 
@@ -99,7 +99,7 @@ def test_the_command_resumes_after_a_real_kill(cli):
     arguments = ["train", synthetic.write_folder(Path("data")), "--steps", "6", "--out"]
     script = (
         "import os; from cstool.cli.main import main\n"
-        "from cstool.train.trainer import checkpoints as c\n"
+        "from cstool.train.loop import checkpoints as c\n"
         "c.INTERVAL_S, save = 0, c.Stage.save_if_due\n"
         "kill = lambda: os.kill(os.getpid(), 9)\n"
         "c.Stage.save_if_due = lambda s, n, last: kill() if n == 4 else save(s, n, last=last)\n"

@@ -11,7 +11,7 @@ import synthetic
 from cstool import CstoolError
 from cstool.export import export
 from cstool.train import Run, TrainSettings, evaluate, train
-from cstool.train.fitting import choose_device
+from cstool.train.methods.fitting import choose_device
 from synthetic import files_in, write
 
 

@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 
 from cstool.errors import CstoolError, join_names
 from cstool.recording import Recording
-from cstool.recordings.dataset import sort_naturally
+from cstool.recordings.names import sort_naturally
 from cstool.recordings.validation import find_aliases
 from cstool.results.comparison import DomainSplit, Trial
 from cstool.results.lda import LdaProjection
@@ -23,7 +23,7 @@ from cstool.train.calibration.lda import fit_network_lda
 from cstool.train.data.windowset import UNLABELLED, WindowSet
 from cstool.train.evaluation.scoring import compute_scores
 from cstool.train.evaluation.streams import Predictions, PredictionStream, order_stretches
-from cstool.train.fitting import fit_network
+from cstool.train.methods.fitting import fit_network
 from cstool.train.models.inference import predict_in_batches
 from cstool.train.models.network import Network
 from cstool.train.settings import TrainSettings

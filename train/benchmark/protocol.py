@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from cstool.errors import CstoolError, join_names
-from cstool.recordings.dataset import DOMAIN_FIELDS, sort_naturally
+from cstool.recordings.names import DOMAIN_FIELDS, sort_naturally
 from cstool.results.comparison import DomainSplit
 
 VALIDATION_SHARE = 0.15

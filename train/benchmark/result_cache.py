@@ -10,7 +10,7 @@ from cstool.records import encode_record, read_record
 from cstool.results.comparison import COMPARISON_VERSION, Trial
 from cstool.system.atomic import atomic_file
 from cstool.train.data.windowset import WindowSet
-from cstool.train.trainer.digest import compute_digest
+from cstool.train.loop.digest import compute_digest
 
 
 @dataclass(frozen=True)

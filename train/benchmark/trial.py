@@ -22,8 +22,8 @@ from cstool.train.data.multi_label import encode_multi_hot, list_single_labels
 from cstool.train.data.splits import keep_share, keep_shots
 from cstool.train.data.windowset import UNLABELLED, WindowSet
 from cstool.train.evaluation.scoring import compute_scores, score_heads
-from cstool.train.fitting import fit_network, measure_fit
 from cstool.train.method_table import find_method_kind
+from cstool.train.methods.fitting import fit_network, measure_fit
 from cstool.train.models.inference import predict_in_batches
 from cstool.train.settings import TrainSettings
 

@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from cstool.recordings.dataset import sort_naturally
+from cstool.recordings.names import sort_naturally
 from cstool.results.training import Head
 from cstool.train.data.windowset import UNLABELLED, WindowSet
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from cstool.errors import CstoolError
 from cstool.recording import UNCERTAIN
-from cstool.recordings.dataset import sort_naturally
+from cstool.recordings.names import sort_naturally
 from cstool.train.data.windowset import UNLABELLED, WindowSet
 
 

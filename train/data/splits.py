@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from cstool.errors import CstoolError, join_names
-from cstool.recordings.dataset import sort_naturally
+from cstool.recordings.names import sort_naturally
 from cstool.train.data.windowset import MIN_VERIFIED_WINDOWS, UNLABELLED, WindowSet
 from cstool.train.settings import TrainSettings
 
@@ -89,7 +89,7 @@ def choose_validation_users(windows: WindowSet, settings: TrainSettings) -> tupl
     )
 
 
-def choose_users_to_rotate(windows: WindowSet, settings: TrainSettings) -> tuple[str, ...]:
+def choose_users_to_leave_out(windows: WindowSet, settings: TrainSettings) -> tuple[str, ...]:
     """Return the users to leave out in turn, if there are too few to set some aside for tuning.
 
     The papers' methods take too long to be repeated for each user.

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from cstool.errors import CstoolError, join_names
-from cstool.recordings.dataset import sort_naturally
+from cstool.recordings.names import sort_naturally
 from cstool.train.data.windowset import WindowSet, pick_evenly_spaced
 
 log = logging.getLogger(__name__)

@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 
 from cstool.errors import CstoolError, join_names
 from cstool.recording import Recording
-from cstool.recordings.dataset import DOMAIN_FIELDS
+from cstool.recordings.names import DOMAIN_FIELDS
 from cstool.runtime.windows import make_no_window_error, warn_of_irregular, window_starts
 from cstool.signals import SignalSpec
 from cstool.train.data.frames import resample_to_frames

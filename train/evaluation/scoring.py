@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 from numpy.typing import NDArray
 
-from cstool.recordings.dataset import sort_naturally
+from cstool.recordings.names import sort_naturally
 from cstool.results.training import Head
 from cstool.runtime.model import Engine
 from cstool.scores import Scores

@@ -6,23 +6,23 @@ from typing import Protocol, cast
 from torch import Tensor
 
 from cstool.errors import CstoolError, choose
+from cstool.train.loop.job import TrainingJob
 from cstool.train.method_table import METHODS, find_method_kind, list_methods
 from cstool.train.methods.options import parse_options
 from cstool.train.models.network import Network
-from cstool.train.trainer.task import Task
 
 
 class Method(Protocol):
     """A frozen dataclass whose fields are the method's options."""
 
-    def fit(self, network: Network, task: Task) -> None:
+    def fit(self, network: Network, job: TrainingJob) -> None:
         """Train `network` in place."""
 
 
 class Pretrainer(Protocol):
     """What a method with `can_pretrain` also offers."""
 
-    def pretrain(self, network: Network, task: Task) -> dict[str, Tensor]:
+    def pretrain(self, network: Network, job: TrainingJob) -> dict[str, Tensor]:
         """Train the encoder without labels, and return its Fisher information."""
 
 

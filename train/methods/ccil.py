@@ -8,11 +8,11 @@ import torch
 from torch import Tensor, nn
 from torch.nn.functional import cross_entropy, one_hot
 
+from cstool.train.loop.job import TrainingJob
+from cstool.train.loop.optimise import Schedule
 from cstool.train.methods.options import check_ranges
 from cstool.train.methods.supervised import PaperSupervised
 from cstool.train.models.network import Network
-from cstool.train.trainer.loop import Schedule
-from cstool.train.trainer.task import Task
 
 Invariance = Literal["concept", "feature", "logit"]
 
@@ -68,10 +68,10 @@ class Ccil(PaperSupervised):
         super().__post_init__()
         check_ranges(self, momentum=(0, 1))
 
-    def build_loss(self, network: Network, task: Task) -> Callable[[Tensor, Tensor], Tensor]:
+    def build_loss(self, network: Network, job: TrainingJob) -> Callable[[Tensor, Tensor], Tensor]:
         if not self.concept_weight:
-            return super().build_loss(network, task)
-        return _ConceptLoss(self, network).to(task.device)
+            return super().build_loss(network, job)
+        return _ConceptLoss(self, network).to(job.device)
 
 
 class _ConceptLoss(ClassMeans):

@@ -9,10 +9,10 @@ from torch.nn.functional import binary_cross_entropy_with_logits, cross_entropy,
 
 from cstool.train.data.heads import encode_head_labels, find_heads
 from cstool.train.data.windowset import UNLABELLED
+from cstool.train.loop.job import TrainingJob
+from cstool.train.loop.optimise import optimise
 from cstool.train.methods.options import check_ranges
 from cstool.train.models.network import Network
-from cstool.train.trainer.loop import optimise
-from cstool.train.trainer.task import Task
 
 
 def class_weights(multi_hot: Tensor, balance: float) -> Tensor:
@@ -67,9 +67,9 @@ class Claudia:
     def __post_init__(self) -> None:
         check_ranges(self, batch_size=(2, 8192), balance=(0, 1))
 
-    def fit(self, network: Network, task: Task) -> None:
+    def fit(self, network: Network, job: TrainingJob) -> None:
         windows, head_weights = (
-            task.windows,
+            job.windows,
             {"placement": self.placement_weight, "user": self.user_weight},
         )
         assert windows.marks is not None
@@ -78,19 +78,17 @@ class Claudia:
         tables = {"activity": windows.marks} | {
             head.name: encode_head_labels(windows, head) for head in network.head_labels
         }
-        multi_hot = {
-            name: torch.from_numpy(table).to(task.device) for name, table in tables.items()
-        }
+        multi_hot = {name: torch.from_numpy(table).to(job.device) for name, table in tables.items()}
         weights = {name: class_weights(table, self.balance) for name, table in multi_hot.items()}
         # Windows without an activity still train the other heads, but fill half a batch at most.
         labelled = windows.labels != UNLABELLED
         chance = min(labelled.sum() / max((~labelled).sum(), 1), 1) if network.heads else 0
-        batches = task.sample_windows(np.where(labelled, 1.0, chance), self.batch_size)
+        batches = job.sample_windows(np.where(labelled, 1.0, chance), self.batch_size)
 
         def next_loss() -> Tensor:
             batch, rows = next(batches)
             own = {name: table[rows] for name, table in multi_hot.items()}
-            features = network.encode(task.augment(batch))
+            features = network.encode(job.augment(batch))
             logits = network.head(network.classifier(features))
             loss = masked_bce(logits, own["activity"], weights["activity"])
             for name, head in network.heads.items():
@@ -107,9 +105,9 @@ class Claudia:
         optimise(
             network,
             next_loss,
-            task,
+            job,
             name="Training",
-            steps=task.steps,
+            steps=job.steps,
             learning_rate=self.learning_rate or network.learning_rate,
             weight_decay=self.weight_decay,
         )

@@ -12,11 +12,11 @@ from torch import Generator, Tensor, nn
 from torch.nn.functional import normalize
 
 from cstool.errors import CstoolError
+from cstool.train.loop.job import TrainingJob
+from cstool.train.loop.optimise import optimise
 from cstool.train.methods.options import check_ranges
 from cstool.train.methods.supervised import PaperSupervised
 from cstool.train.models.network import Network, in_encoder
-from cstool.train.trainer.loop import optimise
-from cstool.train.trainer.task import Task
 
 KERNEL_WIDTHS = (1e-4, 1e-3, 0.01, 0.1, 1, 5, 10, 15, 20, 25, 30, 100)
 
@@ -73,12 +73,12 @@ def sample_other_rows(batch: int, devices: int, rng: Generator) -> Tensor:
 
 
 def sample_by_user(
-    task: Task, among: NDArray[np.bool_], size: int
+    job: TrainingJob, among: NDArray[np.bool_], size: int
 ) -> Iterator[tuple[Tensor, NDArray[np.int64]]]:
     """Yield batches of one user each, so that knowing the user does not tell negatives apart."""
-    users = np.unique(task.windows.users, return_inverse=True)[1]
-    for _, row in task.sample_windows(among.astype(np.float64), 1):
-        yield next(task.sample_windows(np.where(among & (users == users[row]), 1.0, 0.0), size))
+    users = np.unique(job.windows.users, return_inverse=True)[1]
+    for _, row in job.sample_windows(among.astype(np.float64), 1):
+        yield next(job.sample_windows(np.where(among & (users == users[row]), 1.0, 0.0), size))
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -104,33 +104,33 @@ class Collossl(PaperSupervised):
         super().__post_init__()
         check_ranges(self, pretrain_batch=(2, 2048), temperature=(0.001, 100))
 
-    def fit(self, network: Network, task: Task) -> None:
-        self.pretrain(network, task)
+    def fit(self, network: Network, job: TrainingJob) -> None:
+        self.pretrain(network, job)
         with freeze_early_layers(network, self.freeze):
-            self.fit_targets(network, task, task.labelled_targets, task.steps, "Fine-tuning")
+            self.fit_targets(network, job, job.labelled_targets, job.steps, "Fine-tuning")
 
-    def pretrain(self, network: Network, task: Task) -> None:
+    def pretrain(self, network: Network, job: TrainingJob) -> None:
         network.check_pretrainable()
-        synchronised_starts = task.windows.companions
+        synchronised_starts = job.windows.companions
         if synchronised_starts is None or (synchronised_starts < 0).all():
             raise CstoolError(
                 "None of the people who train wore another device together with the anchor.",
                 "Leave out other people, or use --method auto.",
             )
         accompanied = np.asarray((synchronised_starts >= 0).any(axis=1))
-        batches = sample_by_user(task, accompanied, self.pretrain_batch)
+        batches = sample_by_user(job, accompanied, self.pretrain_batch)
 
         def next_loss() -> Tensor:
             anchor, rows = next(batches)
             starts = synchronised_starts[rows]
-            others = torch.from_numpy(task.windows.values_at(starts[starts >= 0])).to(anchor)
-            present = torch.from_numpy(starts >= 0).to(task.device)
-            return self.contrast(network, anchor, others, present, task.rng)
+            others = torch.from_numpy(job.windows.values_at(starts[starts >= 0])).to(anchor)
+            present = torch.from_numpy(starts >= 0).to(job.device)
+            return self.contrast(network, anchor, others, present, job.rng)
 
         optimise(
             network,
             next_loss,
-            replace(task, validation=None),
+            replace(job, validation=None),
             name="Pretraining",
             steps=self.pretrain_steps,
             learning_rate=self.pretrain_rate,

@@ -6,9 +6,9 @@ import torch
 from torch import Tensor
 from torch.nn.functional import cross_entropy
 
+from cstool.train.loop.job import SoftTargets, TrainingJob
 from cstool.train.methods.supervised import Supervised
 from cstool.train.models.network import Network
-from cstool.train.trainer.task import SoftTargets, Task
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -16,7 +16,7 @@ class _Student(Supervised):
     ensemble: tuple[Network, ...]
 
     def compute_loss(
-        self, network: Network, task: Task, windows: Tensor, targets: Tensor
+        self, network: Network, job: TrainingJob, windows: Tensor, targets: Tensor
     ) -> Tensor:
         """The teachers see the same augmented windows. Their outputs need no label smoothing."""
         with torch.no_grad():
@@ -27,12 +27,12 @@ class _Student(Supervised):
 
 
 def distil(
-    network: Network, task: Task, soft_targets: SoftTargets, method: Supervised, teachers: int
+    network: Network, job: TrainingJob, soft_targets: SoftTargets, method: Supervised, teachers: int
 ) -> None:
-    ensemble = tuple(task.new_network() for _ in range(teachers))
+    ensemble = tuple(job.new_network() for _ in range(teachers))
     for teacher in ensemble:
         method.fit_targets(
-            teacher, replace(task, validation=None), soft_targets, task.steps, "Teacher"
+            teacher, replace(job, validation=None), soft_targets, job.steps, "Teacher"
         )
     student = _Student(
         batch_size=method.batch_size,
@@ -40,4 +40,4 @@ def distil(
         weight_decay=method.weight_decay,
         ensemble=ensemble,
     )
-    student.fit_targets(network, task, soft_targets, task.steps, "Distilling")
+    student.fit_targets(network, job, soft_targets, job.steps, "Distilling")

@@ -15,10 +15,10 @@ from torch.nn.functional import cross_entropy
 from cstool.train.augment.emg import SkinContact
 from cstool.train.augment.motion import AmplitudeScaling, TimeScaling
 from cstool.train.data.windowset import SUBJECT_DEVICE_FIELDS, UNLABELLED, WindowSet
+from cstool.train.loop.job import TrainingJob
+from cstool.train.loop.optimise import optimise
 from cstool.train.methods.options import check_ranges
 from cstool.train.models.network import Network
-from cstool.train.trainer.loop import optimise
-from cstool.train.trainer.task import Task
 
 _SUPPORT = 3  # Each class has this many support windows, and as many queries.
 _MAX_CLASSES = 8
@@ -54,19 +54,17 @@ class Episodic:
     def __post_init__(self) -> None:
         check_ranges(self, wearers=(1, 64))
 
-    def fit(self, network: Network, task: Task) -> None:
-        people = _group_by_subject(task.windows)
+    def fit(self, network: Network, job: TrainingJob) -> None:
+        people = _group_by_subject(job.windows)
 
         def next_loss() -> Tensor:
-            rng = np.random.default_rng(int(torch.randint(2**62, (), generator=task.rng)))
+            rng = np.random.default_rng(int(torch.randint(2**62, (), generator=job.rng)))
             episodes = [
                 _sample_episode(people[n], rng)
                 for n in rng.integers(len(people), size=self.wearers)
             ]
-            embedding = network.embed(
-                torch.cat([_augment_episode(task, rows) for rows in episodes])
-            )
-            truth = torch.from_numpy(task.windows.labels[np.concatenate(episodes)]).to(task.device)
+            embedding = network.embed(torch.cat([_augment_episode(job, rows) for rows in episodes]))
+            truth = torch.from_numpy(job.windows.labels[np.concatenate(episodes)]).to(job.device)
             parts = embedding.split_with_sizes([len(rows) for rows in episodes])
             episodic = sum(prototype_loss(p.view(-1, 2 * _SUPPORT, p.shape[1])) for p in parts)
             fit = cross_entropy(network.head(embedding), truth, label_smoothing=0.1)
@@ -75,9 +73,9 @@ class Episodic:
         optimise(
             network,
             next_loss,
-            task,
+            job,
             name="Training",
-            steps=task.steps,
+            steps=job.steps,
             learning_rate=self.learning_rate or network.learning_rate,
             weight_decay=self.weight_decay,
         )
@@ -110,14 +108,14 @@ def _sample_episode(classes: list[RecordingRows], rng: np.random.Generator) -> N
     return np.array(rows)
 
 
-def _augment_episode(task: Task, rows: NDArray[np.int64]) -> Tensor:
+def _augment_episode(job: TrainingJob, rows: NDArray[np.int64]) -> Tensor:
     """Augment one subject's windows: movement varies by window, but device placement does not."""
-    windows = torch.from_numpy(task.windows.values(rows)).to(task.device)
-    for augment in task.augmentations:
+    windows = torch.from_numpy(job.windows.values(rows)).to(job.device)
+    for augment in job.augmentations:
         if isinstance(augment, TimeScaling | AmplitudeScaling):
-            windows = augment(windows, task.rng)
+            windows = augment(windows, job.rng)
         else:
-            windows = augment(windows.reshape(1, -1, windows.shape[2]), task.rng).view_as(windows)
+            windows = augment(windows.reshape(1, -1, windows.shape[2]), job.rng).view_as(windows)
         if isinstance(augment, SkinContact):
-            windows = _EFFORT_GAIN(windows, task.rng)
+            windows = _EFFORT_GAIN(windows, job.rng)
     return windows

@@ -6,10 +6,10 @@ import numpy as np
 import torch
 from torch import Generator, Tensor
 
+from cstool.train.loop.job import TrainingJob
 from cstool.train.methods.options import check_ranges
 from cstool.train.methods.supervised import Supervised
 from cstool.train.models.network import Network
-from cstool.train.trainer.task import Task
 
 
 def mix_batch(
@@ -33,8 +33,6 @@ class Mixup(Supervised):
         check_ranges(self, alpha=(0.01, 100))
 
     def compute_loss(
-        self, network: Network, task: Task, windows: Tensor, targets: Tensor
+        self, network: Network, job: TrainingJob, windows: Tensor, targets: Tensor
     ) -> Tensor:
-        return super().compute_loss(
-            network, task, *mix_batch(windows, targets, self.alpha, task.rng)
-        )
+        return super().compute_loss(network, job, *mix_batch(windows, targets, self.alpha, job.rng))

@@ -7,11 +7,11 @@ from functools import partial
 from torch import Tensor, nn
 from torch.nn.functional import cross_entropy
 
+from cstool.train.loop.job import SoftTargets, TrainingJob
+from cstool.train.loop.optimise import Optimiser, Schedule, optimise
+from cstool.train.loop.selection import WeightAverage, choose_selection_rule, hold_out_labels
 from cstool.train.methods.options import check_ranges
 from cstool.train.models.network import Network
-from cstool.train.trainer.loop import Optimiser, Schedule, optimise
-from cstool.train.trainer.selection import WeightAverage, choose_selection_rule, hold_out_labels
-from cstool.train.trainer.task import SoftTargets, Task
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -34,32 +34,32 @@ class Supervised:
             self, batch_size=(2, 8192), label_smoothing=(0, 0.9), validation_share=(0, 0.9)
         )
 
-    def fit(self, network: Network, task: Task) -> None:
-        self.fit_targets(network, task, task.labelled_targets, task.steps, "Training")
+    def fit(self, network: Network, job: TrainingJob) -> None:
+        self.fit_targets(network, job, job.labelled_targets, job.steps, "Training")
 
     def fit_targets(
-        self, network: Network, task: Task, soft_targets: SoftTargets, steps: int, name: str
+        self, network: Network, job: TrainingJob, soft_targets: SoftTargets, steps: int, name: str
     ) -> None:
         """Run one stage of training on these targets. `name` labels its progress bar."""
-        if self.validation_share and task.validation is None:
-            task, soft_targets = hold_out_labels(task, soft_targets, self.validation_share)
+        if self.validation_share and job.validation is None:
+            job, soft_targets = hold_out_labels(job, soft_targets, self.validation_share)
         batches, loss = (
-            task.sample_batches(soft_targets, self.batch_size),
-            self.build_loss(network, task),
+            job.sample_batches(soft_targets, self.batch_size),
+            self.build_loss(network, job),
         )
 
         def next_loss() -> Tensor:
             windows, targets = next(batches)
-            return loss(task.augment(windows), targets)
+            return loss(job.augment(windows), targets)
 
-        selection = choose_selection_rule(network, task, steps)
+        selection = choose_selection_rule(network, job, steps)
         if self.weight_averaging:
-            augmented = (task.augment(windows) for windows, _ in batches)
+            augmented = (job.augment(windows) for windows, _ in batches)
             selection = WeightAverage(selection, network, steps, augmented)
         optimise(
             network,
             next_loss,
-            task,
+            job,
             name=name,
             steps=steps,
             learning_rate=self.learning_rate or network.learning_rate,
@@ -70,12 +70,12 @@ class Supervised:
             state=loss if isinstance(loss, nn.Module) else None,
         )
 
-    def build_loss(self, network: Network, task: Task) -> Callable[[Tensor, Tensor], Tensor]:
+    def build_loss(self, network: Network, job: TrainingJob) -> Callable[[Tensor, Tensor], Tensor]:
         """Return one stage's loss of windows and targets. A loss with state is a module."""
-        return partial(self.compute_loss, network, task)
+        return partial(self.compute_loss, network, job)
 
     def compute_loss(
-        self, network: Network, task: Task, windows: Tensor, targets: Tensor
+        self, network: Network, job: TrainingJob, windows: Tensor, targets: Tensor
     ) -> Tensor:
         return cross_entropy(network(windows), targets, label_smoothing=self.label_smoothing)
 

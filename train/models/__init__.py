@@ -37,12 +37,12 @@ MODELS: dict[str, Callable[[SignalSpec, int], Network]] = {
     "claudia-features": partial(ClaudiaLstm, recurrent=False),
 }
 
-_OWN_MODELS = dict(MODELS)
+_CSTOOL_MODELS = dict(MODELS)
 
 
-def is_own_model(model: object) -> bool:
+def is_cstool_model(model: object) -> bool:
     """Tell whether every process can build this model, unlike one that a user has added."""
-    return isinstance(model, str) and MODELS.get(model) is _OWN_MODELS.get(model)
+    return isinstance(model, str) and MODELS.get(model) is _CSTOOL_MODELS.get(model)
 
 
 def build_network(name: str, spec: SignalSpec, classes: int) -> Network:

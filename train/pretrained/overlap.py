@@ -17,8 +17,8 @@ from numpy.typing import NDArray
 
 from cstool.recording import Recording
 from cstool.recordings import Dataset
-from cstool.recordings.dataset import sort_naturally
 from cstool.recordings.datasets import PUBLIC_DATASETS
+from cstool.recordings.names import sort_naturally
 from cstool.records import read_record
 
 SEEN_PATH = Path(__file__).resolve().with_name("seen.json")

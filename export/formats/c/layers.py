@@ -7,7 +7,7 @@ import numpy as np
 from torch import fx
 
 from cstool.export.formats.c.program import Depthwise, Expression, Layer, MaxPool, Sliding, Unfold
-from cstool.export.formats.c.recording import (
+from cstool.export.formats.c.trace_state import (
     StepRecorder,
     Value,
     get_operator_name,

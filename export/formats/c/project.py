@@ -2,7 +2,6 @@
 
 import shutil
 from itertools import accumulate
-from pathlib import Path
 
 import jinja2
 
@@ -18,9 +17,9 @@ from cstool.export.formats.c.tracing import trace
 from cstool.export.quantisation.plan import Plan
 from cstool.results.lda import LdaProjection
 from cstool.runtime import peaks, personal
+from cstool.runtime.compiler import C_LIBRARY
 from cstool.runtime.resampler import compute_min_span_ns, shorten_to_hop
 
-_LIBRARY = Path(__file__).with_name("library")
 _MIN_QUEUE = 24
 _TEMPLATES = {
     "{name}.h": "model.h",
@@ -73,7 +72,7 @@ def write(plan: Plan, target: ExportTarget) -> Contents:
     }
     shutil.rmtree(target.path, ignore_errors=True)
     unused = shutil.ignore_patterns(*["events.h"] * (not padded), *["band"] * (not ring))
-    shutil.copytree(_LIBRARY, target.path, ignore=unused, copy_function=shutil.copyfile)
+    shutil.copytree(C_LIBRARY, target.path, ignore=unused, copy_function=shutil.copyfile)
     for file, template in _TEMPLATES.items():
         path = target.path / file.format(name=name)
         path.parent.mkdir(parents=True, exist_ok=True)

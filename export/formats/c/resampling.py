@@ -1,4 +1,4 @@
-"""The fixed-point constants of the C resampler, which `library/stream/filter.h` explains."""
+"""The fixed-point constants of the C resampler, which `runtime/c/stream/filter.h` explains."""
 
 import math
 from dataclasses import dataclass

@@ -23,7 +23,7 @@ from cstool.export.formats.c.program import (
     Softmax,
     Store,
 )
-from cstool.export.formats.c.recording import (
+from cstool.export.formats.c.trace_state import (
     Value,
     get_operator_name,
     make_matrix,

@@ -12,7 +12,7 @@ from pathlib import Path
 import pytest
 
 from cstool.profiling.measurement import measure
-from cstool.profiling.measurement.samples import LoopTiming, MemoryUsage, Samples
+from cstool.profiling.measurement.raw import LoopTiming, MemoryUsage, Samples
 from cstool.profiling.measurement.statistics import summarise
 from cstool.profiling.results import Machine
 from cstool.records import decode

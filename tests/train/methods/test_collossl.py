@@ -11,8 +11,8 @@ from cstool.recordings import Dataset
 from cstool.train import TrainSettings, train
 from cstool.train.data.synchronisation import select_anchor_windows
 from cstool.train.data.windowing import cut_labelled_windows
-from cstool.train.fitting import fit_network, prepare_training
 from cstool.train.methods import collossl
+from cstool.train.methods.fitting import fit_network, prepare_training
 from cstool.train.models import build_network
 from synthetic import IMU_SPEC
 
@@ -177,8 +177,8 @@ def test_fine_tuning_moves_only_the_last_convolution_and_what_follows():
 
 def test_a_pretraining_batch_holds_one_user():
     windows = cut_labelled_windows(synthetic.dataset(), TrainSettings())
-    with prepare_training(windows, 3, TrainSettings(), None, None, False) as (_, task):
-        batches = collossl.sample_by_user(task, windows.users != "bo", 8)
+    with prepare_training(windows, 3, TrainSettings(), None, None, False) as (_, job):
+        batches = collossl.sample_by_user(job, windows.users != "bo", 8)
     drawn = {tuple(set(windows.users[next(batches)[1]])) for _ in range(40)}
     assert drawn == {("ann",), ("cy",), ("di",)}
 

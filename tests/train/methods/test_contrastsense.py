@@ -11,11 +11,11 @@ import synthetic
 from cstool import CstoolError
 from cstool.train import Encoder, TrainSettings, evaluate, pretrain, train
 from cstool.train.data.windowset import cut_windows
-from cstool.train.fitting import fit_network, pretrain_network
+from cstool.train.loop.checkpoints import Checkpoints
 from cstool.train.methods.contrastsense import losses, views
 from cstool.train.methods.contrastsense.method import fisher_information
 from cstool.train.methods.contrastsense.momentum import Keys, update_ema
-from cstool.train.trainer.checkpoints import Checkpoints
+from cstool.train.methods.fitting import fit_network, pretrain_network
 from synthetic import EMG_SPEC, IMU_SPEC
 
 TAU, BATCH, QUEUE = 0.1, 6, 40

@@ -8,8 +8,8 @@ from scipy.special import softmax
 import synthetic
 from cstool.train import TrainSettings
 from cstool.train.data.windowing import cut_labelled_windows
-from cstool.train.fitting import fit_network
 from cstool.train.methods import episodic
+from cstool.train.methods.fitting import fit_network
 
 
 def test_the_prototype_loss_matches_a_plain_loop():

@@ -14,12 +14,12 @@ from cstool.train import TrainSettings
 from cstool.train.data.multi_label import encode_multi_hot
 from cstool.train.data.synchronisation import select_anchor_windows
 from cstool.train.data.windowing import cut_labelled_windows
-from cstool.train.fitting import fit_network, prepare_training
 from cstool.train.methods import build_method, claudia
 from cstool.train.methods.ccil import concept_matrices
 from cstool.train.methods.contrastsense import method as contrastsense
 from cstool.train.methods.contrastsense.momentum import ProjectedEncoder
 from cstool.train.methods.contrastsense.views import ViewAugmentation
+from cstool.train.methods.fitting import fit_network, prepare_training
 
 SETTINGS = TrainSettings(model="imu-cnn", window=64, hop=64, steps=30, augment=False)
 
@@ -64,8 +64,8 @@ def pretrain_encoder(monkeypatch, options, seed=0):
     monkeypatch.setattr(contrastsense, "ProjectedEncoder", remember)
     method = build_method(f"contrastsense:batch_size=32,queue=128,pretrain_rate=0.003,{options}")
     settings = replace(SETTINGS, seed=seed)
-    with prepare_training(windows, 3, settings, None, None, False) as (network, task):
-        method.pretrain(network, task)
+    with prepare_training(windows, 3, settings, None, None, False) as (network, job):
+        method.pretrain(network, job)
     return built[0].train().requires_grad_(False), windows
 
 
@@ -98,8 +98,8 @@ def test_collossl_draws_a_moment_towards_the_same_moment_on_another_device():
 
     def measure_agreement(steps):
         method = build_method(f"collossl:pretrain_steps={steps},pretrain_batch=16")
-        with prepare_training(windows, 3, SETTINGS, None, None, False) as (network, task):
-            method.pretrain(network, task)
+        with prepare_training(windows, 3, SETTINGS, None, None, False) as (network, job):
+            method.pretrain(network, job)
         devices = [windows.values(), *map(windows.values_at, windows.companions.T)]
         features = network.train().encode(torch.from_numpy(np.concatenate(devices))).detach()
         anchor, *others = features.chunk(len(devices))

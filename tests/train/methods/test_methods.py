@@ -9,13 +9,13 @@ from cstool import CstoolError
 from cstool.train import TrainSettings
 from cstool.train.data.splits import keep_shots
 from cstool.train.data.windowset import cut_windows
-from cstool.train.fitting import fit_network, prepare_training
+from cstool.train.loop.selection import hold_out_labels
 from cstool.train.methods import build_method
+from cstool.train.methods.fitting import fit_network, prepare_training
 from cstool.train.methods.mixup import mix_batch
 from cstool.train.models import MODELS
 from cstool.train.models.inference import predict_in_batches
-from cstool.train.preparation import prepare_data
-from cstool.train.trainer.selection import hold_out_labels
+from cstool.train.tasks.activities.preparation import prepare_data
 from synthetic import EMG_SPEC, IMU_SPEC
 
 METHODS = [
@@ -96,9 +96,9 @@ def test_with_a_concept_weight_auto_has_the_loss_of_ccil():
 @pytest.mark.parametrize(("shots", "held"), [(4, 0), (10, 2)])
 def test_held_out_labels_validate_and_never_train(shots, held):
     windows = make_windows(True, shots=shots)
-    with prepare_training(windows, 3, TrainSettings(), None, None, False) as (_, task):
-        task, targets = hold_out_labels(task, task.labelled_targets, 0.2)
-    validation = task.validation or windows.select(slice(0))
+    with prepare_training(windows, 3, TrainSettings(), None, None, False) as (_, job):
+        job, targets = hold_out_labels(job, job.labelled_targets, 0.2)
+    validation = job.validation or windows.select(slice(0))
     training = windows.select(targets.weights > 0)
     assert np.bincount(validation.labels, minlength=3).tolist() == [held] * 3
     assert np.bincount(training.labels).tolist() == [shots - held] * 3

@@ -10,6 +10,9 @@ import torch
 from torch import Tensor
 from torch.nn.functional import cross_entropy
 
+from cstool.train.loop.distributed import all_gather, wrap_in_ddp
+from cstool.train.loop.job import TrainingJob
+from cstool.train.loop.optimise import Optimiser, optimise
 from cstool.train.methods.contrastsense import losses
 from cstool.train.methods.contrastsense.momentum import (
     Keys,
@@ -21,9 +24,6 @@ from cstool.train.methods.contrastsense.momentum import (
 from cstool.train.methods.contrastsense.views import ViewAugmentation
 from cstool.train.methods.options import check_ranges
 from cstool.train.models.network import Network
-from cstool.train.trainer.distributed import all_gather, wrap_in_ddp
-from cstool.train.trainer.loop import Optimiser, optimise
-from cstool.train.trainer.task import Task
 
 log = logging.getLogger(__name__)
 
@@ -79,19 +79,19 @@ class ContrastSense:
             similar_share=(0, 1),
         )
 
-    def fit(self, network: Network, task: Task) -> None:
-        fisher = self.pretrain(network, task) if task.fisher is None else task.fisher
-        self.fine_tune(network, task, fisher)
+    def fit(self, network: Network, job: TrainingJob) -> None:
+        fisher = self.pretrain(network, job) if job.fisher is None else job.fisher
+        self.fine_tune(network, job, fisher)
 
-    def pretrain(self, network: Network, task: Task) -> dict[str, Tensor]:
+    def pretrain(self, network: Network, job: TrainingJob) -> dict[str, Tensor]:
         """Train the encoder without labels (Eq. 8). Returns its Fisher information (Eq. 6)."""
         network.check_pretrainable()
-        query_encoder = ProjectedEncoder(network).to(task.device)
+        query_encoder = ProjectedEncoder(network).to(job.device)
         key_encoder = build_key_encoder(query_encoder)
-        batches = self._generate_views(key_encoder, task)
+        batches = self._generate_views(key_encoder, job)
         state = MomentumState(key_encoder, self._fill_queue(batches))
         steps = self._generate_losses(
-            wrap_in_ddp(query_encoder), query_encoder, state, batches, task
+            wrap_in_ddp(query_encoder), query_encoder, state, batches, job
         )
 
         def next_loss() -> Tensor:
@@ -101,43 +101,43 @@ class ContrastSense:
         optimise(
             query_encoder,
             next_loss,
-            task,
+            job,
             name="Pretraining",
-            steps=self._count_steps(task),
-            learning_rate=self._resolve_option("pretrain_rate", task),
+            steps=self._count_steps(job),
+            learning_rate=self._resolve_option("pretrain_rate", job),
             weight_decay=_WEIGHT_DECAY,
             algorithm=self.optimiser,
             state=state,
         )
         query_encoder.train()
-        steps = self._generate_losses(query_encoder, query_encoder, state, batches, task)
-        count = min(max(self._count_steps(task), 1), _FISHER_BATCHES)
+        steps = self._generate_losses(query_encoder, query_encoder, state, batches, job)
+        count = min(max(self._count_steps(job), 1), _FISHER_BATCHES)
         domain_losses = (self.domain_weight * loss for _, loss in itertools.islice(steps, count))
         trainable = {n: p for n, p in network.encoder_parameters().items() if p.requires_grad}
         fisher = fisher_information(trainable, domain_losses) if trainable else {}
         query_encoder.eval()
         return fisher
 
-    def fine_tune(self, network: Network, task: Task, fisher: Mapping[str, Tensor]) -> None:
+    def fine_tune(self, network: Network, job: TrainingJob, fisher: Mapping[str, Tensor]) -> None:
         """Train the whole network on the labels, with the parameter-wise penalty (Eq. 9)."""
-        weight = self._resolve_option("penalty_weight", task)
+        weight = self._resolve_option("penalty_weight", job)
         encoder = network.encoder_parameters()
         pretrained = {name: value.detach().clone() for name, value in encoder.items()}
-        batches = task.sample_batches(task.labelled_targets, _FINE_TUNING_BATCH)
+        batches = job.sample_batches(job.labelled_targets, _FINE_TUNING_BATCH)
 
         def next_loss() -> Tensor:
             windows, targets = next(batches)
-            logits = network(task.augment(windows) if self.physical else windows)
+            logits = network(job.augment(windows) if self.physical else windows)
             penalty = losses.parameter_penalty(encoder, pretrained, fisher) if weight else 0
             return cross_entropy(logits, targets) + weight * penalty
 
         optimise(
             network,
             next_loss,
-            task,
+            job,
             name="Fine-tuning",
-            steps=task.steps,
-            learning_rate=self._resolve_option("learning_rate", task),
+            steps=job.steps,
+            learning_rate=self._resolve_option("learning_rate", job),
             weight_decay=_WEIGHT_DECAY,
             algorithm=self.optimiser,
         )
@@ -154,13 +154,13 @@ class ContrastSense:
         query_encoder: ProjectedEncoder,
         state: MomentumState,
         batches: Iterator[tuple[Tensor, Keys]],
-        task: Task,
+        job: TrainingJob,
     ) -> Iterator[tuple[Tensor, Tensor]]:
         """Yield each batch's SInfo loss and domain loss. `forward` runs `query_encoder`."""
-        span = self._resolve_option("time_window", task)
+        span = self._resolve_option("time_window", job)
         momentum = self.momentum
         if momentum is None:
-            momentum = min(1 - 5 / max(self._count_steps(task), 5), 0.999)
+            momentum = min(1 - 5 / max(self._count_steps(job), 5), 0.999)
         while True:
             update_ema(state.key_encoder, query_encoder, momentum)
             windows, own = next(batches)
@@ -190,39 +190,39 @@ class ContrastSense:
             )
 
     def _generate_views(
-        self, key_encoder: ProjectedEncoder, task: Task
+        self, key_encoder: ProjectedEncoder, job: TrainingJob
     ) -> Iterator[tuple[Tensor, Keys]]:
         """Yield one augmented view of each batch, and the keys of a second view of it."""
-        windows, views = task.windows, ViewAugmentation(spec=task.windows.spec)
-        domains = np.unique(windows.domains(task.domain), return_inverse=True)[1]
+        windows, views = job.windows, ViewAugmentation(spec=job.windows.spec)
+        domains = np.unique(windows.domains(job.domain), return_inverse=True)[1]
         if self.domain_weight and not domains.any():
             log.warning(
                 "All training data has one %s, so the domain loss has nothing to set apart.",
-                " and ".join(task.domain),
+                " and ".join(job.domain),
             )
         # Times count from each recording's start, because float32 is too coarse for Unix time.
         first = np.searchsorted(windows.recordings, windows.recordings)
         elapsed = (windows.times_ns - windows.times_ns[first]) / (windows.spec.window_s * 1e9)
-        for batch, rows in task.sample_windows(np.ones(len(windows)), self.batch_size):
+        for batch, rows in job.sample_windows(np.ones(len(windows)), self.batch_size):
             one, other = (
-                task.augment(batch) if self.physical else views(batch, task.rng) for _ in range(2)
+                job.augment(batch) if self.physical else views(batch, job.rng) for _ in range(2)
             )
             yield (
                 one,
                 Keys(
                     features=key_encoder(other),
-                    domain=torch.from_numpy(domains[rows]).to(task.device),
-                    recording=torch.from_numpy(windows.recordings[rows]).to(task.device),
+                    domain=torch.from_numpy(domains[rows]).to(job.device),
+                    recording=torch.from_numpy(windows.recordings[rows]).to(job.device),
                     time=torch.from_numpy(elapsed[rows]).to(batch),
                 ),
             )
 
-    def _count_steps(self, task: Task) -> int:
-        return int(self._resolve_option("pretrain_steps", task))
+    def _count_steps(self, job: TrainingJob) -> int:
+        return int(self._resolve_option("pretrain_steps", job))
 
-    def _resolve_option(self, option: str, task: Task) -> float:
+    def _resolve_option(self, option: str, job: TrainingJob) -> float:
         given: float | None = getattr(self, option)
-        return _BY_MODALITY[option][task.windows.spec.modality] if given is None else given
+        return _BY_MODALITY[option][job.windows.spec.modality] if given is None else given
 
 
 def fisher_information(

@@ -6,8 +6,8 @@ from dataclasses import dataclass, fields
 import torch
 from torch import Tensor, nn
 
+from cstool.train.loop.distributed import all_gather
 from cstool.train.models.network import Network
-from cstool.train.trainer.distributed import all_gather
 
 _MAX_PROJECTOR_WIDTH = 1024
 

@@ -7,6 +7,7 @@ from torch import Tensor
 
 from cstool.train.augment.emg import ElectrodeShift, shift_electrodes
 from cstool.train.data.windowset import SUBJECT_DEVICE_FIELDS, UNLABELLED
+from cstool.train.loop.job import SoftTargets, TrainingJob
 from cstool.train.methods.self_training.pseudo_labels import (
     SubjectWindows,
     infer_pseudo_labels,
@@ -14,14 +15,13 @@ from cstool.train.methods.self_training.pseudo_labels import (
 )
 from cstool.train.models.inference import predict_in_batches
 from cstool.train.models.network import Network
-from cstool.train.trainer.task import SoftTargets, Task
 
 _ELECTRODE_SHIFTS = (0, -0.5, 0.5, -1, 1, -1.5, 1.5)
 _TRUE_LABEL_SHARE = 0.1
 
 
 def build_soft_targets(
-    network: Network, task: Task, smoothing: float, unlabelled_subject_weight: float
+    network: Network, job: TrainingJob, smoothing: float, unlabelled_subject_weight: float
 ) -> SoftTargets:
     """Pseudo-label each subject's windows, and weight them to balance classes and subjects.
 
@@ -32,26 +32,26 @@ def build_soft_targets(
         logits: Tensor = network(shift_electrodes(batch, shift) if shift else batch)
         return logits.softmax(dim=1)
 
-    given, spec = task.labelled_targets, task.windows.spec
-    targets, weights = given.targets.copy(), np.zeros(len(task.windows))
-    ring = any(isinstance(augmentation, ElectrodeShift) for augmentation in task.augmentations)
-    subjects = task.windows.domains(SUBJECT_DEVICE_FIELDS)
+    given, spec = job.labelled_targets, job.windows.spec
+    targets, weights = given.targets.copy(), np.zeros(len(job.windows))
+    ring = any(isinstance(augmentation, ElectrodeShift) for augmentation in job.augmentations)
+    subjects = job.windows.domains(SUBJECT_DEVICE_FIELDS)
     for subject in np.unique(subjects):
         rows = np.flatnonzero(subjects == subject)
-        windows = task.windows.select(rows)
+        windows = job.windows.select(rows)
         unknown, reliability = windows.labels == UNLABELLED, np.ones(len(rows))
         has_no_labels = bool(unknown.all())
         if unknown.any() and (unlabelled_subject_weight or not has_no_labels):
             labels, reliability = infer_pseudo_labels(
                 SubjectWindows(
-                    features=predict_in_batches(network.describe, windows, task.device),
+                    features=predict_in_batches(network.describe, windows, job.device),
                     known=given.targets[rows],
                     stretches=windows.stretches(),
                     hops_per_window=spec.window / spec.hop,
                     smoothing=smoothing,
                 ),
                 {
-                    shift: predict_in_batches(partial(predict, shift), windows, task.device)
+                    shift: predict_in_batches(partial(predict, shift), windows, job.device)
                     for shift in (_ELECTRODE_SHIFTS if ring and has_no_labels else (0,))
                 },
             )

@@ -1,0 +1,82 @@
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+import pytest
+import torch
+from scipy.spatial.transform import Rotation
+from torch.nn.functional import cross_entropy
+
+import synthetic
+from cstool.train import Encoder
+from cstool.train.augment.carrying import add_sway, add_turn, mirror
+from cstool.train.data.windowset import cut_windows
+from cstool.train.pretrained.labels import LABELS, list_candidates
+from cstool.train.tasks.built_in.job import train_built_in
+from cstool.train.tasks.built_in.recipe import Recipe, compute_weights, partial_label_loss
+from synthetic import IMU_SPEC
+
+
+def test_a_partial_label_accepts_either_class_and_one_class_is_cross_entropy():
+    logits, first = torch.tensor([[3.0, 0, -1]]), torch.tensor([[True, False, False]])
+    expected = cross_entropy(logits, torch.tensor([0]), label_smoothing=0.1)
+    torch.testing.assert_close(partial_label_loss(logits, first), expected)
+    either = torch.tensor([[True, True, False]])
+    right, swapped, wrong = (
+        partial_label_loss(logits[:, order], either) for order in ([0, 1, 2], [1, 0, 2], [2, 1, 0])
+    )
+    torch.testing.assert_close(swapped, right)
+    assert wrong > right + 2
+
+
+def test_a_label_means_what_the_device_can_feel():
+    assert list_candidates("soup", "wrist") == ("other",)
+    assert list_candidates("soup", "pocket") == ("still",)
+    assert list_candidates("stairs", "pocket") == ("upstairs", "downstairs")
+    assert list_candidates("cycling_vertical", "leg") == ("cycling",)
+
+
+def test_a_long_recording_does_not_outweigh_another_domain():
+    recordings = [
+        synthetic.recording(*synthetic.motion("walk", seconds), label="a", position=position)
+        for seconds, position in ((60, "pocket"), (8, "wrist"), (20, "wrist"), (10, "wrist"))
+    ]
+    windows = cut_windows(recordings, IMU_SPEC, ["a"])
+    weights = compute_weights(windows, [("still",)] * 3 + [("upstairs",)])
+    pocket, wrist, other_wrist, stairs = np.bincount(windows.recordings, weights)
+    assert pocket == pytest.approx(wrist + other_wrist)
+    assert stairs == pytest.approx(2 * pocket)
+
+
+def measure_inconsistency(acc, gyro):
+    """In a device that only rotates, gravity changes by minus the angular velocity cross itself."""
+    change = (acc[..., 2:] - acc[..., :-2]) * 25
+    return (change + torch.cross(gyro, acc, dim=1)[..., 1:-1])[..., 15:-15].abs().mean()
+
+
+def test_the_carrying_augmentations_keep_the_two_sensors_consistent():
+    times, axis, rng = np.arange(200) / 50, np.array([0.6, 0.48, 0.64]), torch.Generator()
+    angle, rate = 0.3 * np.sin(4 * times), 1.2 * np.cos(4 * times)
+    gravity = Rotation.from_rotvec(-angle[:, None] * axis).apply([0, 0, 9.81])
+    acc, gyro = (
+        torch.tensor(v.T).float().repeat(64, 1, 1) for v in (gravity, rate[:, None] * axis)
+    )
+    wrong = measure_inconsistency(acc, -gyro)
+    turning = add_turn(acc, gyro, 50, rng)
+    for pair in (mirror(acc, gyro, rng), add_sway(acc, gyro, 50, rng), (acc, turning)):
+        assert not torch.equal(pair[1], gyro)
+        assert measure_inconsistency(*pair) < 0.02 * wrong
+
+
+def test_the_recipe_saves_a_run_and_an_encoder_without_its_test_users():
+    kinds = dict(zip(LABELS, ["still", "walk", "run"] * 3, strict=False))
+    recordings = [
+        synthetic.recording(*synthetic.motion(kind, seed=seed), user=user, label=label, dataset="d")
+        for seed, user in enumerate(("ann", "bo"))
+        for label, kind in kinds.items()
+    ]
+    recipe = replace(Recipe(), steps=3, contrastive_steps=2)
+    run = train_built_in("activity-acc", recordings, ["bo"], recipe, Path("run"), Path("encoder"))
+    assert (run.labels, run.training.test_users) == (LABELS, ("bo",))
+    assert tuple(run.record.spec.sensors) == ("acc",)
+    assert Encoder.open("encoder").record.users == ("ann",)

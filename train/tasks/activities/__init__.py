@@ -1,0 +1,1 @@
+"""Trains a classifier that labels every window. `preparation` needs no PyTorch."""

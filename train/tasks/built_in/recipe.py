@@ -1,0 +1,149 @@
+"""Supervised training on several data sets at once, with partial labels and an auxiliary head."""
+
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import torch
+from numpy.typing import NDArray
+from torch import Generator, Tensor, nn
+from torch.nn.functional import cross_entropy
+
+from cstool.recording import Recording
+from cstool.signals import SignalSpec, axes
+from cstool.train.augment.carrying import Carrying
+from cstool.train.data.windowset import WindowSet, cut_windows
+from cstool.train.loop.job import TrainingJob
+from cstool.train.loop.optimise import optimise
+from cstool.train.methods.contrastsense import ContrastSense
+from cstool.train.models import build_network
+from cstool.train.models.network import Network
+from cstool.train.pretrained.labels import LABELS, list_candidates
+
+MODEL = "imu-gravity-invariant"
+
+# Training windows are a quarter longer than the model's, so that they can be sped up.
+_LONG_SPEC = SignalSpec(channels=(*axes("acc"), *axes("gyro")), rate_hz=50, window=250, hop=10)
+# How often each set of candidates is drawn. Walking is the commonest movement outside a lab.
+_PRIORS = {
+    ("still",): 1.0,
+    ("walking",): 1.7,
+    ("running",): 0.9,
+    ("upstairs",): 1.0,
+    ("downstairs",): 1.0,
+    ("cycling",): 0.35,
+    ("other",): 0.6,
+    ("upstairs", "downstairs"): 1.0,
+}
+_AMBIGUOUS_PRIOR = 0.08
+_BATCH = 128
+_LABEL_SMOOTHING = 0.1
+_WEIGHT_DECAY = 0.2
+
+
+@dataclass(frozen=True, kw_only=True)
+class Recipe:
+    steps: int = 6000
+    auxiliary_weight: float = 0.5
+    """The weight of a second head, over each data set's own classes. It keeps the distinctions
+    that the seven classes merge in the encoder, for fine-tuning.
+    """
+    contrastive_steps: int = 0
+    """Steps of ContrastSense pretraining first, with data set and position as the domain."""
+    seed: int = 0
+
+    def fit(
+        self, recordings: Sequence[Recording], spec: SignalSpec, *, show_progress: bool = True
+    ) -> Network:
+        """Train a network for `spec`, whose channels are `acc` with or without `gyro`."""
+        labels = sorted({str(recording.label) for recording in recordings})
+        windows = cut_windows(recordings, _LONG_SPEC, labels)
+        with torch.random.fork_rng([]):
+            torch.default_generator.manual_seed(self.seed)
+            network = build_network(MODEL, spec, len(LABELS))
+            job = TrainingJob(
+                windows=windows,
+                classes=len(LABELS),
+                domain=("dataset", "position"),
+                augmentations=(
+                    Carrying(window=spec.window, rate_hz=spec.rate_hz),
+                    lambda batch, _: batch[..., : len(spec.channels)],
+                ),
+                steps=self.steps,
+                validation=None,
+                fisher=None,
+                new_network=lambda: build_network(MODEL, spec, len(LABELS)),
+                rng=Generator().manual_seed(self.seed),
+                device=torch.device("cpu"),
+                show_progress=show_progress,
+            )
+            if self.contrastive_steps:
+                ContrastSense(
+                    pretrain_steps=self.contrastive_steps,
+                    batch_size=_BATCH,
+                    pretrain_rate=network.learning_rate / 5,
+                    optimiser="adamw",
+                    physical=True,
+                ).pretrain(network, job)
+            self._fit_labels(network, job, recordings)
+        return network
+
+    def _fit_labels(
+        self, network: Network, job: TrainingJob, recordings: Sequence[Recording]
+    ) -> None:
+        candidates = [list_candidates(str(r.label), r.position) for r in recordings]
+        allowed = torch.tensor([[label in own for label in LABELS] for own in candidates])
+        classes = sorted({(r.dataset, r.label) for r in recordings})
+        own_class = torch.tensor([classes.index((r.dataset, r.label)) for r in recordings])
+        same_source = torch.tensor([[r.dataset == name for name, _ in classes] for r in recordings])
+        auxiliary = nn.Linear(network.head.in_features, len(classes))
+        batches = job.sample_windows(compute_weights(job.windows, candidates), _BATCH)
+
+        def next_loss() -> Tensor:
+            batch, rows = next(batches)
+            owners, embedding = job.windows.recordings[rows], network.embed(job.augment(batch))
+            own_logits = auxiliary(embedding).masked_fill(~same_source[owners], -torch.inf)
+            shared = partial_label_loss(network.head(embedding), allowed[owners])
+            return shared + self.auxiliary_weight * cross_entropy(own_logits, own_class[owners])
+
+        optimise(
+            nn.ModuleList([network, auxiliary]),
+            next_loss,
+            job,
+            name="Training",
+            steps=self.steps,
+            learning_rate=network.learning_rate,
+            weight_decay=_WEIGHT_DECAY,
+        )
+
+
+def partial_label_loss(logits: Tensor, allowed: Tensor) -> Tensor:
+    """Return the negative log-probability of the allowed classes together, with label smoothing.
+
+    Both are (batch, classes). With one allowed class it is the usual cross-entropy.
+    """
+    log_probabilities = logits.log_softmax(dim=1)
+    right = log_probabilities.masked_fill(~allowed, -torch.inf).logsumexp(dim=1)
+    return -(1 - _LABEL_SMOOTHING) * right.mean() - _LABEL_SMOOTHING * log_probabilities.mean()
+
+
+def compute_weights(
+    windows: WindowSet, candidates: Sequence[tuple[str, ...]]
+) -> NDArray[np.float64]:
+    """Return sample weights that give each class its prior, split equally among its domains.
+
+    A domain is a data set and a position. `candidates` has an entry for each recording.
+    """
+    groups = list(
+        zip(candidates, windows.origins["dataset"], windows.origins["position"], strict=True)
+    )
+    sizes: Counter[tuple[tuple[str, ...], str, str]] = Counter()
+    for group, count in zip(groups, np.bincount(windows.recordings), strict=False):
+        sizes[group] += count
+    domains = Counter(group[0] for group in +sizes)
+    weights = [
+        _PRIORS.get(group[0], _AMBIGUOUS_PRIOR) / max(domains[group[0]] * sizes[group], 1)
+        for group in groups
+    ]
+    return np.array(weights).take(windows.recordings)

@@ -1,0 +1,151 @@
+"""Composes a detector's training batches from events, variants of them, and background."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+
+import numpy as np
+from numpy.random import Generator
+
+from cstool.signals import SignalSpec
+from cstool.train.tasks.events.locating import Array, find_columns, measure_envelope
+from cstool.train.tasks.events.movement import Values, generate_movement
+from cstool.train.tasks.events.segments import Segment
+from cstool.train.tasks.events.sequences import (
+    Indices,
+    Sequences,
+    SequenceSampler,
+    Variation,
+    rotate,
+    to_matrices,
+)
+from cstool.train.tasks.events.timing import FALLS, Timing
+
+_FALL_VARIATION = Variation(speed=0.15, warp=0.15, gain=0.25, axis_gain=0.1)
+_CONTEXT_SHARE = 0.5
+_ALIGNED_SHARE = 0.6
+
+
+def generate_background(
+    segments: Sequence[Segment], spec: SignalSpec, clips: int, rng: Generator
+) -> list[Segment]:
+    """Generate movement. EMG has no common unit, and takes its level at rest from the segments."""
+    values = generate_movement(spec, clips, rng)
+    if spec.modality == "emg":
+        levels = [np.quantile(measure_envelope(s.frames, spec), 0.1) for s in segments[::8]]
+        values *= rng.choice(levels, (clips, 1, 1))
+        values += np.median([s.frames.mean(axis=0) for s in segments], axis=0)
+    return [Segment(source="generated movement", user="", frames=frames) for frames in values]
+
+
+class BatchSource:
+    """Draws the kinds of sequences that a detector learns from.
+
+    `segments` are recorded as the detector will be worn. `other_background` may be worn in any way,
+    and is rotated into the postures of the events, where it is hardest to tell from them.
+    """
+
+    def __init__(
+        self,
+        segments: Sequence[Segment],
+        other_background: Sequence[Sequence[Segment]],
+        spec: SignalSpec,
+        timing: Timing,
+        window_ends: Indices,
+    ) -> None:
+        self._spec, self._ends = spec, window_ends
+        self.variation = _FALL_VARIATION if timing is FALLS else Variation()
+        self._own = SequenceSampler(segments, spec, timing, window_ends)
+        self._others = [
+            SequenceSampler(s, spec, timing, window_ends) for s in other_background if s
+        ]
+        labels = self._own.labels
+        weights = (labels > 0) / np.bincount(labels)[labels]
+        self._event_weights = weights / weights.sum()
+        self._acc = find_columns(spec, "acc")[:3] if spec.has_whole_sensors else []
+        self._postures = np.array(
+            [s.frames[max(e.start, 0) : e.end].mean(axis=0) for s in segments for e in s.events]
+        )[:, self._acc]
+
+    def draw_events(self, count: int, context: Array, rng: Generator) -> Sequences:
+        """Draw each class equally often. Some get movement from `context` before and after them."""
+        chosen = rng.choice(len(self._event_weights), count, p=self._event_weights)
+        drawn = self._own.draw_events(chosen, self.variation, rng)
+        before, after = (
+            np.clip((seconds - rng.uniform(gap_s, 1.2, (count, 1))) / 0.2, 0, 1)
+            * (rng.random((count, 1)) < _CONTEXT_SHARE)
+            for seconds, gap_s in ((drawn.before_s, 0.15), (drawn.after_s, 0.25))
+        )
+        throughout = 0.15 * rng.random((count, 1)) ** 4
+        other = context[rng.integers(len(context), size=count)]
+        gain = (before + after + throughout).astype(np.float32)[..., None]
+        return replace(drawn, values=drawn.values + gain * (other - other.mean(1, keepdims=True)))
+
+    def draw_own(self, count: int, rng: Generator) -> Sequences:
+        return self._own.draw_anywhere(count, self.variation, rng)
+
+    def draw_background(self, count: int, rng: Generator) -> Array:
+        """Draw this many from each kind of other background."""
+        variation = replace(self.variation, tilt_deg=0)
+        values = np.concatenate(
+            [s.draw_anywhere(count, variation, rng).values for s in self._others]
+        )
+        return self.orient(values, rng)
+
+    def orient(self, values: Array, rng: Generator) -> Array:
+        """Rotate most sequences into the posture of some event, and the others at random."""
+        if not self._spec.has_whole_sensors:
+            return values
+        count = len(values)
+        matrices = to_matrices(rng.normal(0, 2, (count, 3)))
+        if self._acc:
+            now = values[:, values.shape[1] // 2 :, self._acc].mean(axis=1).astype(np.float64)
+            wanted = rng.choice(self._postures, count) + rng.normal(0, 2, (count, 3))
+            aligned = rng.random((count, 1, 1)) < _ALIGNED_SHARE
+            matrices = np.where(aligned, _align(now, wanted, rng), matrices)
+        return rotate(values, matrices)
+
+
+def _align(now: Values, wanted: Values, rng: Generator) -> Values:
+    """Return rotations that take each `now` to the direction `wanted`, with a random heading."""
+
+    def build_basis(up: Values) -> Values:
+        side = np.cross(up, rng.normal(size=up.shape))
+        basis = np.stack([up, side, np.cross(up, side)], axis=1)
+        return np.asarray(basis / (np.linalg.norm(basis, axis=2, keepdims=True) + 1e-12))
+
+    return build_basis(now).transpose(0, 2, 1) @ build_basis(wanted)
+
+
+def list_variants(segments: Sequence[Segment], spec: SignalSpec, classes: int) -> Iterator[Segment]:
+    """Yield each event reversed in time or along other axes, as a class of its own.
+
+    Telling these apart makes the embedding describe gestures that nobody recorded, which is what
+    lets a user add their own.
+    """
+    gravity, channels = find_columns(spec, "acc", "mag"), np.arange(len(spec.channels))
+    for segment in segments:
+        for event in segment.events:
+            first = max(event.start - spec.window // 4, 0)
+            frames = segment.frames[first : event.end + spec.window // 4]
+            start, end = event.start - first, event.end - first
+            posture = np.where(np.isin(channels, gravity), frames.mean(axis=0), 0)
+            for number in range(1, VARIANTS + 1):
+                turns, backwards = divmod(number, 2)
+                moved = _exchange_axes(frames - posture, turns, spec) + posture
+                span = (len(frames) - end, len(frames) - start) if backwards else (start, end)
+                yield replace(
+                    segment,
+                    frames=moved[:: -1 if backwards else 1].astype(np.float32),
+                    events=(type(event)(number * (classes - 1) + event.label, *span),),
+                )
+
+
+VARIANTS = 7
+
+
+def _exchange_axes(values: Array, turns: int, spec: SignalSpec) -> Array:
+    if spec.modality == "emg":
+        return np.roll(values, turns * len(spec.channels) // 4, axis=1)
+    if turns == 3 or not spec.has_whole_sensors:
+        return -values if turns % 2 else values
+    return np.roll(values.reshape(len(values), -1, 3), turns, axis=2).reshape(values.shape)

@@ -1,0 +1,95 @@
+"""Tunes an event detector's threshold, and finds the prototypes that personalise it."""
+
+import logging
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+import torch
+from scipy.signal import lfilter
+
+from cstool.card import Smoothing
+from cstool.events import Detection
+from cstool.results.lda import LdaProjection
+from cstool.runtime.smoothing import compute_decay
+from cstool.train.data.windowset import WindowSet
+from cstool.train.models.event_cnn import EMBEDDING, EventCnn
+from cstool.train.models.inference import predict_in_batches
+from cstool.train.tasks.events.scoring import Trace, count_at_thresholds, to_curve
+from cstool.train.tasks.events.segments import Segment
+from cstool.train.tasks.events.threshold import choose_threshold
+
+log = logging.getLogger(__name__)
+
+_CHUNK_WINDOWS = 8192
+_NEVER_NOVEL = 1e9
+
+
+def trace_densely(
+    network: EventCnn, stream: Segment, detection: Detection, smoothing: Smoothing
+) -> Trace:
+    """Compute what `trace_stream` gives, for all windows at once. Hours take about a second."""
+    spec, step = network.spec, network.dense_hop
+    padding = ((spec.window - spec.hop, detection.tail), (0, 0))
+    frames = torch.from_numpy(np.pad(stream.frames, padding, mode="edge"))
+    starts, reach = np.arange(0, len(frames) - spec.window + 1, spec.hop), _CHUNK_WINDOWS * step
+    with torch.no_grad():
+        chunks = [
+            network.encode_densely(frames[None, first : first + reach - step + spec.window])[0]
+            for first in range(0, len(frames) - spec.window + 1, reach)
+        ]
+        embedding = torch.cat(chunks)
+        # A hop that is no multiple of the network's own takes the window just before.
+        raw = network.head(embedding[starts // step]).softmax(dim=1).double().numpy()
+    decay = compute_decay(spec.hop_s, smoothing.time_constant_s)
+    smoothed, _ = lfilter([1 - decay], [1, -decay], raw, axis=0, zi=decay * raw[:1])
+    return Trace(stream=stream, ends=starts + spec.hop, probabilities=smoothed)
+
+
+def tune_threshold(
+    validation: Sequence[Trace],
+    background: Sequence[Trace],
+    detection: Detection,
+    rate_hz: float,
+    max_false_per_hour: float | None,
+    *,
+    has_background: bool,
+) -> tuple[Detection, float]:
+    """Return the settings with the curve over both kinds of stream, and the threshold."""
+    own, other = (
+        count_at_thresholds(traces, detection, rate_hz) if traces else {}
+        for traces in (validation, background)
+    )
+    both = {t: own[t] + other[t] for t in own} if own and other else own or other
+    detection = replace(detection, curve=to_curve(both))
+    if max_false_per_hour is None:
+        return detection, choose_threshold(
+            own,
+            other,
+            falls=detection.falls,
+            has_background=has_background,
+            validation_users=len(validation),
+        )
+    last = detection.curve[-1]
+    if last.false_per_hour > max_false_per_hour:  # An error here would lose the training.
+        log.warning(
+            "At its highest threshold the detector still gives %.3g false events an hour. "
+            "Train with more background.",
+            last.false_per_hour,
+        )
+        return detection, last.threshold
+    return detection, detection.find_threshold(max_false_per_hour)
+
+
+def find_prototypes(network: EventCnn, windows: WindowSet, classes: int) -> LdaProjection:
+    """Return the identity projection. An LDA would drop what sets a user's own gesture apart."""
+    points = predict_in_batches(network.encode, windows)
+    means = [points[windows.labels == label] for label in range(classes)]
+    return LdaProjection(
+        rows=tuple(row.tobytes().hex() for row in np.eye(EMBEDDING, dtype=np.int8)),
+        scales=(1.0,) * EMBEDDING,
+        means=tuple(tuple((own.sum(axis=0) / max(len(own), 1)).tolist()) for own in means),
+        limit=_NEVER_NOVEL,
+        recording_spread=0,
+        window_spread=0,
+    )
