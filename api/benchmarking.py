@@ -7,7 +7,7 @@ from pathlib import Path
 from cstool.errors import CstoolError
 from cstool.recordings import Dataset, load_dataset
 from cstool.recordings.dataset import merge_datasets
-from cstool.recordings.layouts.memory import list_sources
+from cstool.recordings.layouts.loading import list_sources
 from cstool.records import encode_record
 from cstool.results.comparison import COMPARISON_VERSION, Comparison
 from cstool.train import TrainSettings

@@ -10,8 +10,7 @@ from cstool.errors import CstoolError
 from cstool.export import ExportResult, export
 from cstool.profiling import Profile, profile
 from cstool.recording import Recording
-from cstool.recordings import Dataset, write_recording
-from cstool.recordings.datasets import smartwatch
+from cstool.recordings import Dataset, smartwatch, write_recording
 from cstool.runtime import Bundle
 from cstool.runtime.bundle import is_bundle
 from cstool.runtime.timeline import Span

@@ -20,7 +20,7 @@ from numpy.typing import NDArray
 from cstool.export import export
 from cstool.recording import Recording
 from cstool.recordings import Dataset, ReadOptions, load_dataset
-from cstool.recordings.datasets.smartwatch import load_smartwatch
+from cstool.recordings.smartwatch import load_smartwatch
 from cstool.train import TrainSettings, train
 from cstool.train.tasks.events.segments import is_background
 from refit import SHOTS, keep_few_labels

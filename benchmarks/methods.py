@@ -17,7 +17,7 @@ from pathlib import Path
 from cstool.api import benchmark
 from cstool.recordings import Dataset, load_dataset
 from cstool.recordings.datasets.dsads import POSITIONS
-from cstool.recordings.datasets.smartwatch import load_smartwatch
+from cstool.recordings.smartwatch import load_smartwatch
 from cstool.recordings.validation import find_aliases
 from cstool.results.comparison import SummaryRow
 from cstool.train import TrainSettings

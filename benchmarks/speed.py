@@ -18,7 +18,7 @@ from pathlib import Path
 
 import numpy as np
 
-from cstool.recordings.datasets.smartwatch import load_smartwatch
+from cstool.recordings.smartwatch import load_smartwatch
 
 HEADER = "time,acc_x,acc_y,acc_z,gyro_x,gyro_y,gyro_z"
 CSTOOL = str(Path(sys.executable).with_name("cstool"))

@@ -16,8 +16,8 @@ import numpy as np
 
 from cstool.api import benchmark
 from cstool.recordings import load_dataset
-from cstool.recordings.datasets.smartwatch import load_smartwatch
 from cstool.recordings.datasets.sp_sw_har import ORIENTATIONS
+from cstool.recordings.smartwatch import load_smartwatch
 from cstool.train import Run, TrainSettings, evaluate, train
 from cstool.train.benchmark import Protocol
 from cstool.train.evaluation.scoring import compute_scores

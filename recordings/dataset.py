@@ -10,8 +10,10 @@ from numpy.typing import ArrayLike
 
 from cstool.errors import CstoolError, choose, join_names
 from cstool.recording import UNCERTAIN, Recording
+from cstool.recordings.in_memory import convert_arrays, convert_frame
 from cstool.recordings.names import DOMAIN_FIELDS, sort_naturally
 from cstool.recordings.options import ReadOptions
+from cstool.recordings.tables.frames import SOURCE
 from cstool.signals import SignalSpec
 
 MAX_CLASSES = 256
@@ -67,9 +69,8 @@ class Dataset:
         Raises:
             CstoolError: If the shapes do not fit together, or a channel or the rate is invalid.
         """
-        from cstool.recordings.layouts.memory import convert_arrays
-
-        return convert_arrays(windows, labels, users, rate_hz, channels)
+        recordings, spec = convert_arrays(windows, labels, users, rate_hz, channels)
+        return cls(source="the arrays", layout="arrays", recordings=recordings, windows=spec)
 
     @classmethod
     def from_frame(cls, frame: Any, *, options: ReadOptions | None = None) -> "Dataset":
@@ -86,9 +87,8 @@ class Dataset:
         Raises:
             CstoolError: If a column is missing, ambiguous or not numeric.
         """
-        from cstool.recordings.layouts.memory import convert_frame
-
-        return convert_frame(frame, options or ReadOptions())
+        recordings = convert_frame(frame, options or ReadOptions())
+        return cls(source=SOURCE, layout="memory", recordings=recordings)
 
     def __repr__(self) -> str:
         minutes = sum(one.duration_s for one in self.recordings) / 60

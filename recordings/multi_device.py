@@ -1,8 +1,7 @@
-"""Joins devices that were worn together into one recording, with channels such as `torso:acc_x`."""
+"""Finds the recordings of a data set that were made together, and merges their devices."""
 
 import itertools
 import logging
-import re
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
@@ -10,30 +9,10 @@ from cstool.errors import CstoolError, join_names
 from cstool.recording import Recording
 from cstool.recordings.dataset import Dataset
 from cstool.recordings.names import sort_naturally
-from cstool.signals import is_channel, position_of
+from cstool.recordings.positions import merge_devices, normalise_position
+from cstool.signals import position_of
 
 log = logging.getLogger(__name__)
-
-
-def normalise_position(position: str) -> str:
-    """Spell a position as in a channel's name: `Left arm` becomes `left_arm`."""
-    return re.sub(r"[\s.-]+", "_", position.lower())
-
-
-def merge_devices(devices: Sequence[Recording]) -> Recording:
-    """Merge the devices into one recording, prefixing each channel with its device's position."""
-    tracks = {}
-    for device in devices:
-        position = normalise_position(device.position)
-        if not is_channel(f"{position}:acc_x"):
-            raise CstoolError(
-                f"The position {device.position!r} of {device.source} cannot name a channel.",
-                "Use up to 40 ASCII letters, digits and underscores.",
-            )
-        for sensor, track in device.tracks.items():
-            channels = tuple(f"{position}:{name}" for name in track.channels)
-            tracks[f"{position}:{sensor}"] = replace(track, channels=channels)
-    return replace(devices[0], tracks=tracks, position="", device="")
 
 
 def join_devices(dataset: Dataset, positions: Sequence[str]) -> Dataset:

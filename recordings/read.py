@@ -24,8 +24,8 @@ from cstool.recordings.io.file_names import is_named_by_sensor
 from cstool.recordings.io.json_files import load_cbor, load_json, parsing_json
 from cstool.recordings.io.text import read_line_blocks
 from cstool.recordings.io.workbooks import is_workbook, read_sheets
-from cstool.recordings.multi_device import merge_devices
 from cstool.recordings.options import ReadOptions
+from cstool.recordings.positions import merge_devices
 from cstool.recordings.tables import sensor_inference
 from cstool.recordings.tables.frames import FrameTable
 from cstool.recordings.tables.opening import FileGroup

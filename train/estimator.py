@@ -11,7 +11,7 @@ from sklearn.utils.validation import check_is_fitted
 
 from cstool.errors import CstoolError
 from cstool.recordings import Dataset
-from cstool.recordings.layouts.memory import format_names
+from cstool.recordings.in_memory import format_names
 from cstool.recordings.names import parse_label
 from cstool.runtime.batches import select_columns
 from cstool.train.methods.fitting import fit_network

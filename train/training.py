@@ -8,7 +8,7 @@ from pathlib import Path
 
 from cstool.errors import CstoolError
 from cstool.recordings import Dataset, load_dataset
-from cstool.recordings.layouts.memory import list_sources
+from cstool.recordings.layouts.loading import list_sources
 from cstool.system.extras import require
 from cstool.train.artifacts.run import check_run_target, name_new_folder
 from cstool.train.data.splits import (

@@ -7,20 +7,20 @@ from pathlib import Path
 
 from cstool.errors import CstoolError, join_names
 from cstool.recording import Recording
+from cstool.recordings.annotations.label_files import find_ranges_file
+from cstool.recordings.annotations.labelled import has_labels, read_labelled
 from cstool.recordings.apps.grouping import drop_extras, find_recordings, has_channels
 from cstool.recordings.dataset import Dataset
 from cstool.recordings.io.archive import is_archive
 from cstool.recordings.io.discovery import BINARY_SUFFIXES, list_visible_entries
 from cstool.recordings.io.file_names import is_named_by_sensor
 from cstool.recordings.io.memory_mapping import collect_recordings
-from cstool.recordings.layouts.labelled import has_labels, read_labelled
 from cstool.recordings.layouts.manifest import MANIFEST_NAMES
 from cstool.recordings.layouts.names import (
     EDGE_IMPULSE_FOLDERS,
     find_labels_in_names,
     holds_label_folders,
 )
-from cstool.recordings.layouts.ranges import find_ranges_file
 from cstool.recordings.names import (
     SINGLE_USER,
     clean_name,

@@ -3,18 +3,20 @@
 import os
 from dataclasses import replace
 from pathlib import Path, PurePosixPath
+from typing import Any
 
 from cstool.errors import CstoolError, join_names, reading
+from cstool.recording import Recording
+from cstool.recordings.annotations.labelled import read_labelled
 from cstool.recordings.apps.grouping import drop_extras, find_recordings
 from cstool.recordings.dataset import Dataset
 from cstool.recordings.datasets import PUBLIC_DATASETS
+from cstool.recordings.in_memory import name_users
 from cstool.recordings.io.archive import is_archive, list_members, unpack_nested, unpack_temporarily
 from cstool.recordings.io.discovery import SUFFIXES, list_files_below, list_visible_entries
 from cstool.recordings.io.memory_mapping import collect_recordings
 from cstool.recordings.layouts.folder import read_folder
-from cstool.recordings.layouts.labelled import read_labelled
 from cstool.recordings.layouts.manifest import MANIFEST_NAMES, is_manifest, read_manifest
-from cstool.recordings.layouts.memory import convert_object
 from cstool.recordings.layouts.names import EDGE_IMPULSE_FOLDERS, find_labels_in_names
 from cstool.recordings.layouts.pattern import read_by_pattern
 from cstool.recordings.names import SINGLE_USER, rename_labels
@@ -82,7 +84,7 @@ def load_wearer(
 
 def _load(data: object, options: ReadOptions, one_person: bool) -> Dataset:
     if not isinstance(data, str | os.PathLike):
-        dataset = data if isinstance(data, Dataset) else convert_object(data, options)
+        dataset = data if isinstance(data, Dataset) else _convert_object(data, options)
         if not options.rename:
             return dataset
         return replace(dataset, recordings=rename_labels(dataset.recordings, options.rename))
@@ -105,9 +107,7 @@ def _load(data: object, options: ReadOptions, one_person: bool) -> Dataset:
                 f"{path} is not a folder, an archive or a manifest, and has no label column.",
                 "Arrange recordings as <user>/<label>/<recording>.csv and give the top folder.",
             )
-        recordings = collect_recordings(
-            replace(part, user=part.user or SINGLE_USER) for part in parts
-        )
+        recordings = collect_recordings(name_users(parts))
         return Dataset(
             source=str(path), layout="table", recordings=rename_labels(recordings, options.rename)
         )
@@ -167,3 +167,23 @@ def _skip_wrapper_folders(root: Path) -> Path:
     if folders == set(EDGE_IMPULSE_FOLDERS):
         return entries[0]
     return _skip_wrapper_folders(entries[0]) if has_manifest or max(depths, default=0) > 3 else root
+
+
+def _convert_object(data: Any, options: ReadOptions) -> Dataset:
+    """Convert what was given in place of a data set's path."""
+    if isinstance(data, Recording):
+        return Dataset(source=data.source, layout="memory", recordings=name_users([data]))
+    if isinstance(data, list | tuple) and all(isinstance(one, Recording) for one in data):
+        return Dataset(source="the recordings", layout="memory", recordings=name_users(data))
+    if hasattr(data, "columns"):
+        return Dataset.from_frame(data, options=options)
+    raise CstoolError(
+        f"A {type(data).__name__} is not a data set.",
+        "Give a path, a DataFrame, or Dataset.from_arrays(windows, labels, ...).",
+    )
+
+
+def list_sources(data: Any) -> list[Any]:
+    """Return the data sets in an argument that takes one or several. Recordings form one."""
+    is_list = isinstance(data, list | tuple) and not any(isinstance(one, Recording) for one in data)
+    return list(data) if is_list else [data]

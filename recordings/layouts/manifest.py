@@ -11,17 +11,17 @@ from pathlib import Path
 
 from cstool.errors import CstoolError
 from cstool.recording import Recording
+from cstool.recordings.annotations.label_files import find_ranges_file, slice_recording
+from cstool.recordings.annotations.labelled import read_labelled
 from cstool.recordings.dataset import Dataset
 from cstool.recordings.io.memory_mapping import collect_recordings
 from cstool.recordings.io.text import read_file_blocks
-from cstool.recordings.layouts.labelled import read_labelled
-from cstool.recordings.layouts.listing import Listing, ListingRow, locate_columns
-from cstool.recordings.layouts.ranges import find_ranges_file, slice_recording
 from cstool.recordings.names import DOMAIN_FIELDS, parse_label, rename_labels
 from cstool.recordings.options import ReadOptions, parse_pairs
 from cstool.recordings.read import read_recording
 from cstool.recordings.tables import columns
 from cstool.recordings.tables.clocks import MAX_TIME_S
+from cstool.recordings.tables.listing import Listing, ListingRow, locate_columns
 from cstool.recordings.tables.opening import find_known_columns
 from cstool.recordings.tables.table import TextTable
 from cstool.recordings.tables.takes import split_takes

@@ -5,12 +5,12 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from cstool.errors import CstoolError, join_names
+from cstool.recordings.annotations.label_files import find_ranges_file
+from cstool.recordings.annotations.labelled import has_labels, read_labelled
 from cstool.recordings.apps.grouping import find_recordings
 from cstool.recordings.io.archive import is_archive
 from cstool.recordings.io.discovery import is_document, list_visible_entries
 from cstool.recordings.io.file_names import is_named_by_sensor
-from cstool.recordings.layouts.labelled import has_labels, read_labelled
-from cstool.recordings.layouts.ranges import find_ranges_file
 from cstool.recordings.names import looks_like_take
 from cstool.recordings.options import ReadOptions
 

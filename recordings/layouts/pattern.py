@@ -8,12 +8,12 @@ from pathlib import Path
 
 from cstool.errors import CstoolError, join_names
 from cstool.recording import Recording
+from cstool.recordings.annotations.labelled import has_labels, read_labelled
 from cstool.recordings.apps.grouping import find_recordings
 from cstool.recordings.dataset import Dataset
 from cstool.recordings.io.archive import is_archive
 from cstool.recordings.io.discovery import list_files_below, list_visible_entries
 from cstool.recordings.io.memory_mapping import collect_recordings
-from cstool.recordings.layouts.labelled import has_labels, read_labelled
 from cstool.recordings.names import (
     SINGLE_USER,
     clean_name,

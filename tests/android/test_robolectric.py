@@ -10,7 +10,7 @@ import pytest
 
 from cstool.android.payload import pack_samples, write_payload
 from cstool.recordings import load_dataset
-from cstool.recordings.datasets.smartwatch import load_smartwatch
+from cstool.recordings.smartwatch import load_smartwatch
 from cstool.runtime import Bundle, Recognizer
 from desktop import HERE, run_checked
 from phones import perform_in_turn, personalise_ring, record_band

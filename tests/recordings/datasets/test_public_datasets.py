@@ -3,7 +3,7 @@ import pytest
 
 from cstool import CstoolError
 from cstool.recordings import load_dataset, read_recording
-from cstool.recordings.datasets.smartwatch import load_smartwatch
+from cstool.recordings.smartwatch import load_smartwatch
 from synthetic import write
 
 MOTIONSENSE = (

@@ -10,7 +10,7 @@ import synthetic
 from cstool import CstoolError
 from cstool.recordings import Dataset, load_dataset, write_recording
 from cstool.recordings.datasets import PUBLIC_DATASETS
-from cstool.recordings.datasets.smartwatch import load_smartwatch
+from cstool.recordings.smartwatch import load_smartwatch
 from cstool.train import Encoder, TrainSettings, evaluate, train
 from cstool.train.models import build_network
 from cstool.train.pretrained.encoders import ENCODERS_FOLDER, choose_encoder, name_built_in

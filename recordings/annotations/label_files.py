@@ -10,8 +10,8 @@ from cstool.errors import CstoolError
 from cstool.recording import Recording
 from cstool.recordings.io.discovery import RANGES_SUFFIX
 from cstool.recordings.io.text import read_file_blocks
-from cstool.recordings.layouts.listing import Listing
 from cstool.recordings.names import parse_label
+from cstool.recordings.tables.listing import Listing
 
 
 def slice_recording(whole: Recording, start_s: float, end_s: float, where: str) -> Recording:

@@ -7,10 +7,10 @@ import numpy as np
 
 from cstool.errors import CstoolError
 from cstool.recording import Recording
+from cstool.recordings.annotations.label_files import find_ranges_file, split_by_ranges
 from cstool.recordings.io.archive import is_archive
 from cstool.recordings.io.discovery import is_document
 from cstool.recordings.io.text import LegacyDecoder
-from cstool.recordings.layouts.ranges import find_ranges_file, split_by_ranges
 from cstool.recordings.names import clean_name, parse_label
 from cstool.recordings.options import ReadOptions
 from cstool.recordings.read import read_document, read_recording

@@ -1,7 +1,7 @@
-"""Builds a data set from arrays, a DataFrame or recordings that are in memory."""
+"""Converts arrays and DataFrames into the recordings of a data set."""
 
 import logging
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -11,8 +11,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from cstool.errors import CstoolError, join_names
 from cstool.recording import Recording, regular_timestamps
-from cstool.recordings.dataset import Dataset
-from cstool.recordings.layouts.labelled import split_table
+from cstool.recordings.annotations.labelled import split_table
 from cstool.recordings.names import SINGLE_USER, clean_name, parse_label
 from cstool.recordings.options import ReadOptions
 from cstool.recordings.tables.frames import SOURCE, FrameTable, format_cell
@@ -27,7 +26,8 @@ def convert_arrays(
     users: ArrayLike | None,
     rate_hz: float,
     channels: Sequence[str],
-) -> Dataset:
+) -> tuple[tuple[Recording, ...], SignalSpec | None]:
+    """Return the recordings, and their signal if each is one window."""
     ReadOptions(rate_hz=rate_hz)
     arrays = _list_arrays(windows)
     names = _name_columns(arrays, channels)
@@ -53,7 +53,7 @@ def convert_arrays(
                 "Models take the channels in the order %s. Give `predict` these `channels` too.",
                 join_names(spec.channels, 12),
             )
-    return Dataset(source="the arrays", layout="arrays", recordings=recordings, windows=spec)
+    return recordings, spec
 
 
 def _list_arrays(windows: Any) -> list[NDArray[np.float32]]:
@@ -103,35 +103,14 @@ def format_names(values: Any, count: int, kind: str) -> list[str]:
     return [cleaned[cell] for cell in cells]
 
 
-def convert_frame(frame: Any, options: ReadOptions) -> Dataset:
+def convert_frame(frame: Any, options: ReadOptions) -> tuple[Recording, ...]:
     if not (parts := split_table(FrameTable(frame), Path(SOURCE), options)):
         raise CstoolError(
             f"There is no label column in {SOURCE}.",
             'Add one, or name it as in ReadOptions(columns=(("y", "label"),)).',
         )
-    return collect(parts, SOURCE)
+    return name_users(parts)
 
 
-def collect(recordings: Sequence[Recording], source: str = "the recordings") -> Dataset:
-    named = tuple(replace(one, user=one.user or SINGLE_USER) for one in recordings)
-    return Dataset(source=source, layout="memory", recordings=named)
-
-
-def convert_object(data: Any, options: ReadOptions) -> Dataset:
-    """Convert what was given in place of a data set's path."""
-    if isinstance(data, Recording):
-        return collect([data], data.source)
-    if isinstance(data, list | tuple) and all(isinstance(one, Recording) for one in data):
-        return collect(data)
-    if hasattr(data, "columns"):
-        return convert_frame(data, options)
-    raise CstoolError(
-        f"A {type(data).__name__} is not a data set.",
-        "Give a path, a DataFrame, or Dataset.from_arrays(windows, labels, ...).",
-    )
-
-
-def list_sources(data: Any) -> list[Any]:
-    """Return the data sets in an argument that takes one or several. Recordings form one."""
-    is_list = isinstance(data, list | tuple) and not any(isinstance(one, Recording) for one in data)
-    return list(data) if is_list else [data]
+def name_users(recordings: Iterable[Recording]) -> tuple[Recording, ...]:
+    return tuple(replace(one, user=one.user or SINGLE_USER) for one in recordings)
