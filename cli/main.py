@@ -4,7 +4,6 @@ import io
 import logging
 import signal
 import sys
-from collections import Counter
 from collections.abc import Sequence
 from contextlib import suppress
 from typing import Annotated
@@ -86,22 +85,23 @@ class _StderrHandler(logging.Handler):
 
     def __init__(self) -> None:
         super().__init__()
-        self._files: Counter[str] = Counter()
+        self._files: dict[str, set[object]] = {}
 
     def emit(self, record: logging.LogRecord) -> None:
         message = record.getMessage()
         if str(record.msg).startswith("%s: ") and isinstance(record.args, tuple):
-            self._files[text := message.removeprefix(f"{record.args[0]}: ")] += 1
-            if self._files[text] > 1:
+            is_repeat = (text := message.removeprefix(f"{record.args[0]}: ")) in self._files
+            self._files.setdefault(text, set()).add(record.args[0])
+            if is_repeat:
                 return
         else:
             self.flush()
         _print_message(("warning: " if record.levelno >= logging.WARNING else "") + message)
 
     def flush(self) -> None:
-        for text, count in self._files.items():
-            if count > 1:
-                _print_message(f"warning: and {count - 1} more: {text}")
+        for text, files in self._files.items():
+            if len(files) > 1:
+                _print_message(f"warning: and {len(files) - 1} more: {text}")
         self._files.clear()
 
 

@@ -29,6 +29,8 @@ def clean_name(text: str, where: str) -> str:
     macOS spells accents differently in file names. `where` locates the name in an error message.
     """
     name = unicodedata.normalize("NFC", text.replace("\xa0", " ")).strip().strip("\u200b\ufeff")
+    if "\ufffd" in name:  # It stands for bytes that the start of the file gave no hint of.
+        raise CstoolError(f"{where}: {name[:40]!r} is garbled.", 'Save the file as "CSV UTF-8".')
     unprintable = any(unicodedata.category(char) in ("Cc", "Cs") for char in name)
     if unprintable or len(name) > MAX_NAME_CHARS:
         raise CstoolError(

@@ -39,9 +39,9 @@ _UNIT_PATTERNS: dict[str, dict[str, tuple[float, str]]] = {
     },
     **dict.fromkeys(("acc", "linear_acc", GRAVITY), _ACCELERATION),
 }
-# The degree and micro signs in UTF-8, in UTF-8 misread as Windows text, and in Windows text.
+# The degree and micro signs themselves, and as UTF-8 that was misread as Windows text.
 _SYMBOL_SPELLINGS = str.maketrans(
-    dict.fromkeys("°º\udcb0", "deg") | dict.fromkeys("µμ\udcb5", "u") | dict.fromkeys("Ââ", "")
+    dict.fromkeys("°º", "deg") | dict.fromkeys("µμ", "u") | dict.fromkeys("Ââ", "")
 )
 
 

@@ -1,1 +1,1 @@
-"""The labelled spans of a recording: in a label file, in a column, and as recordings of their own."""
+"""The labelled spans of a recording, from a label file or a column."""

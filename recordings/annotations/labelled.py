@@ -10,7 +10,6 @@ from cstool.recording import Recording
 from cstool.recordings.annotations.label_files import find_ranges_file, split_by_ranges
 from cstool.recordings.io.archive import is_archive
 from cstool.recordings.io.discovery import is_document
-from cstool.recordings.io.text import LegacyDecoder
 from cstool.recordings.names import clean_name, parse_label
 from cstool.recordings.options import ReadOptions
 from cstool.recordings.read import read_document, read_recording
@@ -58,10 +57,10 @@ def split_table(table: TableSource, path: Path, options: ReadOptions) -> list[Re
     rows = read_all_rows(
         table, options, sensor_inference.assign_sensor(columns, path, options)[0], fields=True
     )
-    decode, fields, parts = LegacyDecoder(str(path)), {}, []
+    fields, parts = {}, []
     for field, cells in rows.fields.items():
         spellings, indices = np.unique(cells, return_inverse=True)
-        cleaned = [clean_name(decode(cell), str(path)) for cell in spellings.tolist()]
+        cleaned = [clean_name(cell, str(path)) for cell in spellings.tolist()]
         fields[field] = np.array(cleaned)[indices]
     for own in group_rows(fields):
         names = {field: str(cells[own[0]]) for field, cells in fields.items()}

@@ -6,7 +6,6 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 from cstool.errors import CstoolError, join_names
-from cstool.recordings.io.text import LegacyDecoder
 from cstool.recordings.names import clean_name
 from cstool.recordings.tables.table import TextTable, normalise_column_name
 from cstool.recordings.units import strip_symbols
@@ -96,10 +95,10 @@ class Listing:
         )
 
     def __iter__(self) -> Iterator[ListingRow]:
-        table, decode = self._table, LegacyDecoder(self._table.source)
+        table = self._table
         in_ms = {
             name for name, i in self.columns.items() if strip_symbols(table.names[i]).endswith("ms")
         }
         for line, cells in table.read_rows(needed=self._needed):
-            own = {name: decode(cells[index]) for name, index in self.columns.items()}
+            own = {name: cells[index] for name, index in self.columns.items()}
             yield ListingRow(table, line, own, in_ms)

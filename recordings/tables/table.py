@@ -156,6 +156,7 @@ class TextTable:
                         return
             if self._next_line > MAX_LINES_BEFORE_HEADER:
                 break
+        self._refuse_binary("".join(seen))
         if not "".join(seen).strip():
             raise CstoolError(f"{source} is empty.", "Save or copy it again.")
         raise NoHeaderError(
@@ -233,6 +234,7 @@ class TextTable:
             rows: list[list[float]] = []
             kept, table, after_blank = [], [], []
             for number, line in zip(lines, block, strict=True):
+                self._refuse_binary(line)
                 cells = split_cells(line, self._delimiter)
                 if not "".join(cells).strip():
                     self._after_blank = True
@@ -293,6 +295,13 @@ class TextTable:
             return None
         self._decimal_marks |= marks
         return values
+
+    def _refuse_binary(self, text: str) -> None:
+        if "\0" in text:
+            raise CstoolError(
+                f"{self.source} holds binary data, or is text with zero bytes in it.",
+                "Export it as CSV. If a logger lost power, delete the damaged lines.",
+            )
 
     def _is_filler(self, cells: list[str]) -> bool:
         """Detect a blank row, a rule, a comment, or a repeated header in concatenated files."""

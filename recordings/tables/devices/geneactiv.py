@@ -14,6 +14,7 @@ _EPOCH_COLUMNS = 12
 
 def describe(lines: Sequence[str], source: str) -> DeviceFormat | None:
     """Describe a raw export, and refuse one of epochs."""
+    lines = [line.replace("\0", "") for line in lines]  # Its software pads the notes with them.
     first = find_line(r"[0-9]{2,4}[-/][0-9]{2}[-/][0-9]{2,4} [0-9]{2}:", lines)
     if first is None or find_line("Measurement Frequency", lines) is None:
         return None

@@ -227,7 +227,18 @@ def test_a_stray_space_or_a_code_page_does_not_part_a_labels_rows(encoding, capl
     )
     Path("all.csv").write_text(text, encoding=encoding)
     assert parts("all.csv") == [("Zoë", "café", 300)]
-    assert caplog.text.count("Western European") == (encoding == "cp1252")
+    assert ("Western European" in caplog.text) == (encoding == "cp1252")
+
+
+def test_an_accent_beyond_the_sample_of_a_file_is_read_as_utf8_or_refused(monkeypatch):
+    monkeypatch.setattr("cstool.recordings.io.text._SAMPLE_BYTES", 1000)
+    labels = ["walk"] * 200 + ["café"] * 100
+    text = format_table(f"time,{SIX},label\n{'-,' * 7}-", TIMES, ACC, GYRO, labels)
+    Path("all.csv").write_text(text, encoding="utf-8")
+    assert [label for _, label, _ in parts("all.csv")] == ["walk", "café"]
+    Path("all.csv").write_text(text, encoding="cp1252")
+    with pytest.raises(CstoolError, match=r"all\.csv: .* is garbled.*CSV UTF-8"):
+        parts("all.csv")
 
 
 def test_labels_as_ranges_beside_the_recording():
