@@ -7,26 +7,27 @@ import io
 import logging
 import os
 import re
-from collections.abc import Callable, Iterable, Iterator, Sequence
-from contextlib import closing
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from contextlib import closing, suppress
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
 from cstool.errors import CstoolError, join_names, reading
 from cstool.recording import Recording
-from cstool.recordings.apps import delsys, edge_impulse, generic, sensor_logger
+from cstool.recordings.apps import delsys, edge_impulse, generic, phyphox, sensor_logger
 from cstool.recordings.apps.grouping import drop_extras, find_recordings, find_siblings
 from cstool.recordings.datasets import dsads, motionsense, myo
 from cstool.recordings.io.archive import is_archive, unpack_temporarily
 from cstool.recordings.io.discovery import is_document
-from cstool.recordings.io.file_names import is_named_by_sensor
+from cstool.recordings.io.file_names import group_by_name, is_named_by_sensor
 from cstool.recordings.io.json_files import load_cbor, load_json, parsing_json
 from cstool.recordings.io.text import read_line_blocks
 from cstool.recordings.io.workbooks import is_workbook, read_sheets
 from cstool.recordings.options import ReadOptions
 from cstool.recordings.positions import merge_devices
 from cstool.recordings.tables import sensor_inference
+from cstool.recordings.tables.columns import identify_columns, is_signal
 from cstool.recordings.tables.frames import FrameTable
 from cstool.recordings.tables.opening import FileGroup
 from cstool.recordings.tables.rows import (
@@ -35,11 +36,9 @@ from cstool.recordings.tables.rows import (
     read_row_blocks,
     require_columns,
 )
-from cstool.system.scratch import temporary_folder
 
 log = logging.getLogger(__name__)
 
-_PHYPHOX_SHEETS = {"Metadata Device": "meta/device", "Metadata Time": "meta/time"}
 _METAWEAR = re.compile(r"_[0-9.]+Hz", re.IGNORECASE)
 
 
@@ -199,9 +198,14 @@ def _read_path(path: Path, options: ReadOptions) -> list[Recording]:
     return _dispatch(FileGroup([path], str(path), options), READERS.values())
 
 
-def _read_tables(files: Sequence[Path], source: str, options: ReadOptions) -> list[Recording]:
+def _read_tables(
+    files: Sequence[Path],
+    source: str,
+    options: ReadOptions,
+    sheets: Mapping[Path, list[str]] | None = None,
+) -> list[Recording]:
     readers = (reader for reader in READERS.values() if reader.by_header)
-    return _dispatch(FileGroup(files, source, options), readers)
+    return _dispatch(FileGroup(files, source, options, sheets), readers)
 
 
 def _dispatch(group: FileGroup, readers: Iterable[Reader]) -> list[Recording]:
@@ -249,27 +253,27 @@ def _read_json(path: Path, options: ReadOptions) -> list[Recording]:
 
 def _read_workbook(path: Path, options: ReadOptions) -> list[Recording]:
     """Read the sheets like the files of a folder, since phyphox has one for each sensor."""
-    sheets = read_sheets(path)
-    by_sensor = any(is_named_by_sensor(Path(f"{name}.csv")) for name in sheets)
-    with temporary_folder() as folder:
-        (folder / "meta").mkdir()
-        for name, lines in sheets.items():
-            plain = re.sub(r"[^\w ()-]", "_", name)[:50]
-            # The workbook's own name may be all that tells the sensor.
-            stem = _PHYPHOX_SHEETS.get(name, plain if by_sensor else f"{path.stem[-50:]} ({plain})")
-            (folder / f"{stem}.csv").write_text("\n".join(lines), encoding="utf-8")
-        try:
-            return [replace(one, source=str(path)) for one in _read_folder(folder, options)]
-        except NotOneRecordingError as error:
-            raise CstoolError(
-                f"{path} has several sheets that may be recordings: {join_names(sheets)}.",
-                "Save each recording as a file of its own.",
-            ) from error
-        except CstoolError as error:
-            cause = re.sub(
-                re.escape(str(folder)) + r"([^:,]*?\.csv)?", lambda _: str(path), error.cause
-            )
-            raise CstoolError(cause, error.remedy) from error
+    sheets = {path / phyphox.SHEETS.get(name, name): own for name, own in read_sheets(path).items()}
+
+    def has_channels(sheet: Path) -> bool:
+        with suppress(CstoolError):
+            table = open_text_table(iter([sheets[sheet]]), str(sheet), options)
+            return any(map(is_signal, identify_columns(table.headers, options, table.source)))
+        return False
+
+    usable = [sheet for sheet in sheets if is_named_by_sensor(sheet)]
+    if not usable or path / "meta" / "device.csv" not in sheets:
+        usable = [s for s in sheets if s in usable or has_channels(s)] or list(sheets)
+    files, *others = group_by_name(usable)
+    if others:
+        raise CstoolError(
+            f"{path} has several sheets that may be recordings: "
+            f"{join_names(sheet.name for sheet in usable)}.",
+            "Save each recording as a file of its own.",
+        )
+    if not is_named_by_sensor(files[0]):  # The workbook's own name may tell the sensor.
+        sheets[path], files = sheets[files[0]], [path]
+    return _read_tables(files, str(path), options, sheets)
 
 
 READERS = {

@@ -7,7 +7,6 @@ each is a device of its own, such as `sensor_2`.
 import itertools
 import re
 from collections.abc import Sequence
-from contextlib import closing
 from dataclasses import dataclass, replace
 from pathlib import Path
 
@@ -17,7 +16,6 @@ from numpy.typing import NDArray
 from cstool.errors import CstoolError, join_names
 from cstool.recording import Recording, Track, regular_timestamps
 from cstool.recordings.io.discovery import read_head
-from cstool.recordings.io.text import read_file_blocks
 from cstool.recordings.options import ReadOptions
 from cstool.recordings.tables.clocks import convert_to_ns
 from cstool.recordings.tables.opening import FileGroup
@@ -58,25 +56,28 @@ def is_export(path: Path) -> bool:
 
 def matches(group: FileGroup) -> bool:
     """Tell whether the file is Delsys's, unless the user has named its columns."""
-    return not group.options.columns and len(group.files) == 1 and is_export(group.files[0])
+    if group.options.columns or len(group.files) > 1:
+        return False
+    head = "\n".join(group.sheets.get(group.files[0], ())[:MAX_LINES_BEFORE_HEADER])
+    return is_export(group.files[0]) if not head else bool(_SIGNATURE.search(head.encode()[:4096]))
 
 
 def read_group(group: FileGroup) -> list[Recording]:
     """Return one recording, or one for each sensor's motion if a position is asked for."""
     source, options = group.source, group.options
-    with closing(read_file_blocks(group.files[0])) as blocks:
-        head = [*itertools.chain(*itertools.islice(blocks, 2))]
-        table = TextTable(itertools.chain([head], blocks), source, _is_header, "as Delsys does")
-        table.allow_short_rows()
-        channels = _find_channels(table.headers, head[:MAX_LINES_BEFORE_HEADER])
-        rates: Sequence[str] = ()
-        while (row := table.peek_row()) and any(re.search("[0-9] ?(Hz|s) *$", c) for c in row):
-            rates = rates or row
-            table.skip_row()
-        if table.peek_row() is None:
-            raise CstoolError(f"{source} has a header but no samples.", "Export it again.")
-        indices = sorted({i for c in channels for i in (c.index, c.time_index) if i is not None})
-        rows = list(table.read_blocks(indices))
+    blocks = group.read_lines(group.files[0])
+    head = [*itertools.chain(*itertools.islice(blocks, 2))]
+    table = TextTable(itertools.chain([head], blocks), source, _is_header, "as Delsys does")
+    table.allow_short_rows()
+    channels = _find_channels(table.headers, head[:MAX_LINES_BEFORE_HEADER])
+    rates: Sequence[str] = ()
+    while (row := table.peek_row()) and any(re.search("[0-9] ?(Hz|s) *$", c) for c in row):
+        rates = rates or row
+        table.skip_row()
+    if table.peek_row() is None:
+        raise CstoolError(f"{source} has a header but no samples.", "Export it again.")
+    indices = sorted({i for c in channels for i in (c.index, c.time_index) if i is not None})
+    rows = list(table.read_blocks(indices))
     columns = dict(zip(indices, np.concatenate([b.numbers for b in rows]).T, strict=True))
     lines = [line for block in rows for line in block.lines]
 

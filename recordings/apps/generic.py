@@ -31,7 +31,8 @@ def read_group(group: FileGroup) -> list[Recording]:
     for path, table in group.open_tables():
         if len(files) > 1 and table.peek_row() is None:  # A sensor that never started.
             continue
-        own, rows = read_tracks(table, path, group.options)
+        platform = None if phyphox.has_converted_signs(table, group) else group.options.platform
+        own, rows = read_tracks(table, path, replace(group.options, platform=platform))
         if twice := set(own) & set(tracks):
             raise CstoolError(
                 f"{join_names(f.name for f in files)} in {path.parent} go together by their names, "
@@ -49,9 +50,7 @@ def read_group(group: FileGroup) -> list[Recording]:
             f"The sensors in {source} were never recorded at the same time, by their clocks.",
             "Give each recording a folder of its own, and its files one clock.",
         )
-    recording = build_recording(
-        source, phyphox.insert_pauses(tracks, files[0].parent), rows.read_as
-    )
+    recording = build_recording(source, phyphox.insert_pauses(tracks, group), rows.read_as)
     if len(files) > 1 or len(takes := rows.find_takes()) < 2:
         return [recording]
     note = f"{rows.read_as}, with {len(takes)} takes between blank lines"
@@ -94,8 +93,6 @@ def read_tracks(
     columns, infer_from_values = sensor_inference.assign_sensor(
         require_columns(table, options), path, options
     )
-    if phyphox.is_header(table.headers) and (path.parent / "meta" / "device.csv").is_file():
-        options = replace(options, platform=None)  # It has converted iOS's signs already.
     if myo_motion := myo_capture.is_motion_file(path, table.headers):
         options = replace(options, units=(*myo_capture.UNITS, *options.units))
     rows = read_all_rows(table, options, columns)

@@ -1,44 +1,43 @@
 """Corrects phyphox's export, whose clock stops in a pause. Its signs are always Android's."""
 
-from collections.abc import Sequence
-from contextlib import closing
 from dataclasses import replace
-from pathlib import Path
 
 import numpy as np
 
 from cstool.errors import CstoolError
 from cstool.recording import Track
-from cstool.recordings.io.text import read_file_blocks
-from cstool.recordings.tables.table import TextTable, normalise_column_name
+from cstool.recordings.tables.opening import FileGroup
+from cstool.recordings.tables.table import TableSource, TextTable, normalise_column_name
+
+SHEETS = {"Metadata Device": "meta/device.csv", "Metadata Time": "meta/time.csv"}
+"""The files that these sheets of an Excel export stand for."""
 
 _COLUMNS = ("event", "experiment_time", "system_time")
 _MIN_PAUSE_S = 1.0  # However short it was, no window may span it.
 
 
-def is_header(headers: Sequence[str]) -> bool:
-    """Recognise the app's header by its time column."""
-    return headers[0].strip('\ufeff" ').lower() == "time (s)"
+def has_converted_signs(table: TableSource, group: FileGroup) -> bool:
+    """Recognise the app's export, in which iOS's signs are converted already."""
+    is_own = table.headers[0].strip('\ufeff" ').lower() == "time (s)"
+    return is_own and group.has_content(group.files[0].parent / "meta" / "device.csv")
 
 
-def insert_pauses(tracks: dict[str, Track], folder: Path) -> dict[str, Track]:
+def insert_pauses(tracks: dict[str, Track], group: FileGroup) -> dict[str, Track]:
     """Turn each pause in `meta/time.csv` into a gap of the same length."""
-    path = folder / "meta" / "time.csv"
-    if not path.is_file():
+    if not group.has_content(path := group.files[0].parent / "meta" / "time.csv"):
         return tracks
-    with closing(read_file_blocks(path)) as blocks:
-        table = TextTable(
-            blocks,
-            str(path),
-            lambda c: set(_COLUMNS) <= set(map(normalise_column_name, c)),
-            "event",
-        )
-        event, *times = map(table.find_column, _COLUMNS)
-        starts = [
-            [table.parse_number(cells[index], line, table.names[index]) for index in times]
-            for line, cells in table.read_rows(needed=len(_COLUMNS))
-            if cells[event].strip().upper() == "START"
-        ]
+    table = TextTable(
+        group.read_lines(path),
+        str(path),
+        lambda cells: set(_COLUMNS) <= set(map(normalise_column_name, cells)),
+        "event",
+    )
+    event, *times = map(table.find_column, _COLUMNS)
+    starts = [
+        [table.parse_number(cells[index], line, table.names[index]) for index in times]
+        for line, cells in table.read_rows(needed=len(_COLUMNS))
+        if cells[event].strip().upper() == "START"
+    ]
     if len(starts) < 2:
         return tracks
     own_s, system_s = np.array(starts).T

@@ -3,7 +3,6 @@
 import logging
 import re
 from collections.abc import Mapping, Sequence
-from contextlib import closing
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -13,7 +12,6 @@ import numpy as np
 from cstool.errors import CstoolError
 from cstool.recording import Recording, Track
 from cstool.recordings.io.file_names import parse_sensor_name
-from cstool.recordings.io.text import read_file_blocks
 from cstool.recordings.options import ReadOptions
 from cstool.recordings.tables.clocks import TimestampParser
 from cstool.recordings.tables.opening import FileGroup
@@ -68,32 +66,30 @@ def matches(group: FileGroup) -> bool:
 
 def read_group(group: FileGroup) -> list[Recording]:
     """Read the CSV export, which has a file for each sensor."""
-    files = [path for path in group.files if path.stat().st_size]
     sensors: dict[str, Track] = {}
-    for path in files:
-        with closing(read_file_blocks(path)) as blocks:
-            table = open_text_table(blocks, str(path), ReadOptions())
-            if table.peek_row() is None:  # A sensor that the phone lacks.
-                continue
-            names = [strip_symbols(header) for header in table.headers]
-            wrist = "rotationratex" in names
-            pairs = (
-                {f"{n}{a}": f"{k}_{a}" for n, k in _WRIST.items() for a in "xyz"}
-                if wrist
-                else {a: f"mag_{a}" for a in "xyz"}
-            )
-            # Reading them as `mag`, or with a factor of 1, leaves the numbers unconverted.
-            plain = ReadOptions(
-                platform="android",
-                columns=tuple(pairs.items()),
-                units=(("acc", "1"), ("time", "ns")),
-            )
-            tracks = read_all_rows(table, plain, require_columns(table, plain)).to_tracks()
+    for path in filter(group.has_content, group.files):
+        table = open_text_table(group.read_lines(path), str(path), ReadOptions())
+        if table.peek_row() is None:  # A sensor that the phone lacks.
+            continue
+        names = [strip_symbols(header) for header in table.headers]
+        wrist = "rotationratex" in names
+        pairs = (
+            {f"{n}{a}": f"{k}_{a}" for n, k in _WRIST.items() for a in "xyz"}
+            if wrist
+            else {a: f"mag_{a}" for a in "xyz"}
+        )
+        # Reading them as `mag`, or with a factor of 1, leaves the numbers unconverted.
+        plain = ReadOptions(
+            platform="android",
+            columns=tuple(pairs.items()),
+            units=(("acc", "1"), ("time", "ns")),
+        )
+        tracks = read_all_rows(table, plain, require_columns(table, plain)).to_tracks()
         if wrist:
             sensors |= {f"wrist{kind}": track for kind, track in tracks.items()}
         elif "mag" in tracks:
             sensors["watch" * is_watch_file(path.stem) + _identify_file(path)] = tracks["mag"]
-    return [_combine_sensors(sensors, _read_metadata(files[0].parent), group.source, group.options)]
+    return [_combine_sensors(sensors, _read_metadata(group), group.source, group.options)]
 
 
 def read_json(entries: list[Any], source: str, options: ReadOptions) -> Recording:
@@ -138,17 +134,16 @@ def _identify_file(path: Path) -> str:
     return _FILE_BY_SENSOR[sensor] + "uncalibrated" * ("uncalibrated" in stem)
 
 
-def _read_metadata(folder: Path) -> dict[str, str]:
-    for path in folder.iterdir():
-        if path.name.lower() == "metadata.csv" and path.stat().st_size:
-            with closing(read_file_blocks(path)) as blocks:
-                table = TextTable(
-                    blocks,
-                    str(path),
-                    lambda c: "platform" in map(normalise_column_name, c),
-                    "platform",
-                )
-                return dict(zip(table.names, table.peek_row() or (), strict=False))
+def _read_metadata(group: FileGroup) -> dict[str, str]:
+    for path in group.sheets or group.files[0].parent.iterdir():
+        if path.name.lower() in ("metadata.csv", "metadata") and group.has_content(path):
+            table = TextTable(
+                group.read_lines(path),
+                str(path),
+                lambda cells: "platform" in map(normalise_column_name, cells),
+                "platform",
+            )
+            return dict(zip(table.names, table.peek_row() or (), strict=False))
     return {}
 
 

@@ -1,6 +1,6 @@
 """Opens a file as a table, whether it is text, Parquet, a workbook or arrays."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import ExitStack, closing, contextmanager, suppress
 from pathlib import Path
 
@@ -52,11 +52,17 @@ class FileGroup:
     """The files of one recording, whose tables stay open until `close`.
 
     Each file is opened once however many readers look at its header, since a pipe cannot be read
-    twice.
+    twice. A workbook's `sheets` are given as lines, under paths that stand for them.
     """
 
-    def __init__(self, files: Sequence[Path], source: str, options: ReadOptions) -> None:
-        self.files, self.source, self.options = files, source, options
+    def __init__(
+        self,
+        files: Sequence[Path],
+        source: str,
+        options: ReadOptions,
+        sheets: Mapping[Path, list[str]] | None = None,
+    ) -> None:
+        self.files, self.source, self.options, self.sheets = files, source, options, sheets or {}
         self._tables: dict[Path, TableSource] = {}
         self._stack = ExitStack()
 
@@ -64,12 +70,25 @@ class FileGroup:
         """Close the files that were opened."""
         self._stack.close()
 
+    def has_content(self, path: Path) -> bool:
+        return path in self.sheets or (path.is_file() and path.stat().st_size > 0)
+
+    def read_lines(self, path: Path) -> Iterator[list[str]]:
+        """Return blocks of the lines of a text file or sheet."""
+        if path in self.sheets:
+            return iter([self.sheets[path]])
+        return self._stack.enter_context(closing(read_file_blocks(path)))
+
     def open_tables(self) -> Iterator[tuple[Path, TableSource]]:
         """Yield each file with its table. Among several, an empty file is a missing sensor."""
         for path in self.files:
-            if len(self.files) == 1 or path.stat().st_size:
+            if len(self.files) == 1 or self.has_content(path):
                 if path not in self._tables:
-                    self._tables[path] = self._stack.enter_context(open_table(path, self.options))
+                    self._tables[path] = (
+                        open_text_table(self.read_lines(path), str(path), self.options)
+                        if path in self.sheets
+                        else self._stack.enter_context(open_table(path, self.options))
+                    )
                 yield path, self._tables[path]
 
     def find_table(self, is_wanted: Callable[[TableSource], bool]) -> TableSource | None:

@@ -380,6 +380,23 @@ def test_a_workbook_may_have_a_sheet_for_each_sensor():
     assert_holds(read_recording(save_workbook("a.xlsx", sheets)), MOTION)
     with pytest.raises(CstoolError, match=r"^b\.xlsx has no header.*'phone,model'"):
         read_recording(save_workbook("b.xlsx", {"About": sheets["About"]}))
+    with pytest.raises(CstoolError, match=r"^c\.xlsx has several sheets.*: one, two\."):
+        read_recording(save_workbook("c.xlsx", dict.fromkeys(("one", "two"), sheets["Gyroscope"])))
+
+
+def test_the_sheets_of_phyphox_are_corrected_like_its_files():
+    starts = [["START", 0, 100], ["START", TIMES[10] - 1e-6, 160]]
+    sheets = {
+        "Accelerometer": [
+            ["Time (s)", *(f"{a} (m/s^2)" for a in "XYZ")],
+            *np.c_[TIMES, ACC].tolist(),
+        ],
+        "Metadata Device": [["property", "value"], ["deviceBrand", "Apple"]],
+        "Metadata Time": [["event", "experiment time", "system time"], *starts],
+    }
+    found = read_recording(save_workbook("a.xlsx", sheets), options=ReadOptions(platform="ios"))
+    np.testing.assert_allclose(found.tracks["acc"].values, ACC, atol=1e-5)
+    assert np.flatnonzero(np.diff(found.tracks["acc"].timestamps_ns) > 50e9).tolist() == [9]
 
 
 @pytest.mark.parametrize(
