@@ -65,6 +65,10 @@ Rename = Annotated[
     list[str] | None,
     typer.Option(metavar="OLD=NEW", help="Rename or merge labels, such as _idle=background."),
 ]
+KeepUnlabelled = Annotated[
+    bool,
+    typer.Option("--keep-unlabelled", help="Also learn from the samples between labelled spans."),
+]
 
 
 def build_read_options(
@@ -74,6 +78,7 @@ def build_read_options(
     input_rate: float | None = None,
     pattern: str | None = None,
     rename: list[str] | None = None,
+    keep_unlabelled: bool = False,
 ) -> "ReadOptions":
     """Parse the options that describe a file's columns, units, platform and rate, and its name."""
     from cstool.recordings.options import ReadOptions, parse_pairs, parse_renames
@@ -85,6 +90,7 @@ def build_read_options(
         units=parse_pairs(units),
         pattern=pattern,
         rename=parse_renames(rename or ()),
+        keep_unlabelled=keep_unlabelled,
     )
 
 

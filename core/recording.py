@@ -1,5 +1,6 @@
 """A recording in the canonical signal, wherever it came from."""
 
+import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 
@@ -85,6 +86,21 @@ class Track:
         return float(1 / steps_s[(steps_s >= 0) & (steps_s <= GAP_IN_STEPS * usual_s)].mean())
 
 
+@dataclass(frozen=True, kw_only=True)
+class Annotation:
+    """A labelled span of a recording, in seconds after its first sample."""
+
+    start_s: float = -math.inf
+    end_s: float = math.inf
+    """A sample at exactly this time is not part of the span."""
+    label: str | None
+    """The class, or None for a span that is used without a label."""
+    count: int | None = None
+    """The number of steps or repetitions in the span, if they were counted."""
+    source: str = field(default="", compare=False)
+    """The file and line that it was read from, for messages."""
+
+
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Recording:
     """The sensor data of one device over one period of time."""
@@ -109,6 +125,10 @@ class Recording:
     """A description of the app or file type, and of whatever the reader had to infer."""
     whole: "Recording | None" = field(default=None, repr=False)
     """The longer recording that this one is a time range of, if any."""
+    count: int | None = None
+    """The number of steps or repetitions in the whole recording, if they were counted."""
+    annotations: tuple[Annotation, ...] = field(default=(), repr=False)
+    """Its labelled spans. A `Dataset` lists each as a recording, whose `whole` is this one."""
 
     def __post_init__(self) -> None:
         for name in ("label", "user"):  # Classes and people are often numbered.

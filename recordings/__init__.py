@@ -1,9 +1,10 @@
 """Files to canonical recordings: tables, apps' exports, folders, manifests and public data sets.
 
-Public: `read_recording`, `read_stream`, `write_recording`, `load_dataset`, `download`, `Dataset`
-and `ReadOptions`.
+Public: `read_recording`, `read_stream`, `write_recording`, `read_annotations`,
+`write_annotations`, `load_dataset`, `download`, `Dataset` and `ReadOptions`.
 """
 
+from cstool.recordings.annotations.label_files import read_annotations, write_annotations
 from cstool.recordings.dataset import Dataset
 from cstool.recordings.datasets.downloading import download
 from cstool.recordings.layouts.loading import load_dataset
@@ -16,7 +17,9 @@ __all__ = [
     "ReadOptions",
     "download",
     "load_dataset",
+    "read_annotations",
     "read_recording",
     "read_stream",
+    "write_annotations",
     "write_recording",
 ]

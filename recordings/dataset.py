@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 
 from cstool.errors import CstoolError, choose, join_names
 from cstool.recording import UNCERTAIN, Recording
+from cstool.recordings.annotations.spans import split_annotated
 from cstool.recordings.in_memory import convert_arrays, convert_frame
 from cstool.recordings.names import DOMAIN_FIELDS, sort_naturally
 from cstool.recordings.options import ReadOptions
@@ -100,6 +101,7 @@ class Dataset:
     def __post_init__(self) -> None:
         if not self.recordings:
             raise CstoolError(f"{self.source} holds no recordings.", "Add some.")
+        object.__setattr__(self, "recordings", tuple(split_annotated(self.recordings)))
         if UNCERTAIN in self.labels:
             raise CstoolError(
                 f"{self.source} has a class named {UNCERTAIN}, which is the answer for no class.",

@@ -41,6 +41,8 @@ class ReadOptions:
     """How a data set's file names give their fields, such as `{user}_{label}_{take}.csv`."""
     rename: Pairs = ()
     """Pairs of a data set's label and its new name. Labels with one new name become one class."""
+    keep_unlabelled: bool = False
+    """Whether what lies outside the spans of a label file or manifest becomes unlabelled data."""
 
     def __post_init__(self) -> None:
         if self.pattern is not None:

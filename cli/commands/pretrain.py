@@ -11,6 +11,7 @@ from cstool.cli.options import (
     Data,
     InputRate,
     Json,
+    KeepUnlabelled,
     Pattern,
     Platform,
     Rename,
@@ -61,6 +62,7 @@ def pretrain(
     input_rate: InputRate = None,
     mount: Mount = None,
     rename: Rename = None,
+    keep_unlabelled: KeepUnlabelled = False,
 ) -> None:
     """Pretrain an encoder without labels, to fine-tune later."""
     from dataclasses import asdict
@@ -82,13 +84,11 @@ def pretrain(
         test_share=test_share,
         device=device,
     )
+    options = build_read_options(
+        columns, units, platform, input_rate, pattern, rename, keep_unlabelled
+    )
     record = library.pretrain(
-        load_if_options_given(
-            data, build_read_options(columns, units, platform, input_rate, pattern, rename)
-        ),
-        out,
-        settings,
-        where=parse_where(where),
+        load_if_options_given(data, options), out, settings, where=parse_where(where)
     ).record
     if os.environ.get("RANK", "0") != "0":  # Under torchrun, only rank 0 prints.
         return

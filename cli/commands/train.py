@@ -10,6 +10,7 @@ from cstool.cli.options import (
     Data,
     InputRate,
     Json,
+    KeepUnlabelled,
     MaxFalsePerHour,
     Pattern,
     Platform,
@@ -91,6 +92,7 @@ def train(
         bool, Option("--refit", help="After the score, train again on everybody, and save that.")
     ] = False,
     rename: Rename = None,
+    keep_unlabelled: KeepUnlabelled = False,
 ) -> None:
     """Train a recogniser, and score it on people left out."""
     from cstool import train as library
@@ -121,10 +123,11 @@ def train(
         max_false_per_hour=max_false_per_hour,
         refit=refit,
     )
+    options = build_read_options(
+        columns, units, platform, input_rate, pattern, rename, keep_unlabelled
+    )
     run = library.train(
-        load_if_options_given(
-            data, build_read_options(columns, units, platform, input_rate, pattern, rename)
-        ),
+        load_if_options_given(data, options),
         out,
         settings,
         where=parse_where(where),

@@ -1,49 +1,90 @@
-"""Cuts recordings into ranges of time, and labels them from a `.labels.csv` file."""
+"""Reads and writes the label file beside a recording: `day.labels.csv` for `day.csv`."""
 
+import csv
+import logging
 import math
-from collections.abc import Iterator
+import os
+import re
+from collections.abc import Iterable
 from contextlib import closing
-from dataclasses import replace
 from pathlib import Path
 
-from cstool.errors import CstoolError
-from cstool.recording import Recording
-from cstool.recordings.io.discovery import RANGES_SUFFIX
+from cstool.recording import Annotation
+from cstool.recordings.io.discovery import LABELS_SUFFIX
 from cstool.recordings.io.text import read_file_blocks
-from cstool.recordings.names import parse_label
-from cstool.recordings.tables.listing import Listing
+from cstool.recordings.names import clean_name, parse_label
+from cstool.recordings.tables.listing import Listing, ListingRow
+from cstool.system.atomic import atomic_file
+
+log = logging.getLogger(__name__)
+
+_FORMULA = r"(?='*[-=+@])"  # A spreadsheet would run such a label, unless an apostrophe leads.
 
 
-def slice_recording(whole: Recording, start_s: float, end_s: float, where: str) -> Recording:
-    """Keep the samples from `start_s` up to `end_s` after the first. NaN means no limit."""
-    own = dict(whole.tracks)
-    stamps = [t.timestamps_ns for t in own.values() if len(t.timestamps_ns)]
-    if not stamps or (math.isnan(start_s) and math.isnan(end_s)):
-        return whole
-    first_ns = min(int(timestamps_ns[0]) for timestamps_ns in stamps)
-    tracks = {}
-    for sensor, track in own.items():
-        elapsed_s = (track.timestamps_ns - first_ns) / 1e9
-        tracks[sensor] = track.rows(~((elapsed_s < start_s) | (elapsed_s >= end_s)))
-    if not any(len(track.values) for track in tracks.values()):
-        raise CstoolError(
-            f"{where}: {whole.source} lasts {whole.duration_s:g} s and has no sample there.",
-            "Give start_s and end_s in seconds from the file's first sample.",
-        )
-    return replace(whole, source=f"{whole.source} ({where})", tracks=tracks, whole=whole)
+def read_annotations(recording: str | os.PathLike[str]) -> tuple[Annotation, ...]:
+    """Read the label file of a recording.
 
+    Args:
+        recording: The path of the recording's file, zip or folder.
 
-def find_ranges_file(path: Path) -> Path | None:
-    """Return `day.labels.csv` for `day.csv`, `day.zip` or the folder `day`, if it exists."""
-    listing = path.parent / ((path.name if path.is_dir() else path.stem) + RANGES_SUFFIX)
-    return listing if listing.is_file() else None
+    Returns:
+        The spans in the file's order, or none if there is no label file.
 
-
-def split_by_ranges(whole: Recording, path: Path) -> Iterator[Recording]:
-    """Yield a labelled recording for each range in the file, leaving out what lies between."""
+    Raises:
+        CstoolError: If the label file is damaged.
+    """
+    if (path := find_label_file(Path(recording))) is None:
+        return ()
     with closing(read_file_blocks(path)) as blocks:
-        for row in Listing(blocks, str(path), ("start_s", "end_s", "label")):
-            part = slice_recording(
-                whole, row.parse_number("start_s"), row.parse_number("end_s"), row.where
-            )
-            yield replace(part, label=parse_label(row.parse_name("label")))
+        return tuple(
+            parse_annotation(row, re.sub(f"^'{_FORMULA}", "", row.parse_name("label")))
+            for row in Listing(blocks, str(path), ("start_s", "end_s", "label"))
+        )
+
+
+def write_annotations(annotations: Iterable[Annotation], recording: str | os.PathLike[str]) -> Path:
+    """Write the label file of a recording atomically, in place of any earlier one.
+
+    Args:
+        annotations: The labelled spans.
+        recording: The path of the recording's file, zip or folder.
+
+    Returns:
+        The path of the label file.
+
+    Raises:
+        CstoolError: If a label cannot be a name, or the file cannot be written.
+    """
+    path = _name_label_file(Path(recording))
+    with atomic_file(path) as draft, draft.open("w", encoding="utf-8-sig", newline="") as file:
+        writer = csv.writer(file)
+        writer.writerow(("start_s", "end_s", "label", "count"))
+        for one in annotations:
+            times = (float(s) if math.isfinite(s) else None for s in (one.start_s, one.end_s))
+            label = clean_name(one.label or "unlabelled", str(path))
+            writer.writerow((*times, re.sub(f"^{_FORMULA}", "'", label), one.count))
+    return path
+
+
+def find_label_file(recording: Path) -> Path | None:
+    return path if (path := _name_label_file(recording)).is_file() else None
+
+
+def parse_annotation(row: ListingRow, label: str) -> Annotation:
+    """Read the span and count in a row of a label file or manifest. An empty time is no limit."""
+    start_s, end_s = row.parse_number("start_s"), row.parse_number("end_s")
+    count = re.fullmatch(r"([0-9]{1,9})([.,]0*)?", text := row.cells.get("count", "").strip())
+    if text and not count:
+        log.warning("%s: ignored a count that is no whole number, 0 or more.", row.where)
+    return Annotation(
+        start_s=-math.inf if math.isnan(start_s) else start_s,
+        end_s=math.inf if math.isnan(end_s) else end_s,
+        label=parse_label(label),
+        count=int(count[1]) if count else None,
+        source=row.where,
+    )
+
+
+def _name_label_file(recording: Path) -> Path:
+    name = recording.name if recording.is_dir() else recording.stem
+    return recording.parent / (name + LABELS_SUFFIX)

@@ -7,7 +7,8 @@ import numpy as np
 
 from cstool.errors import CstoolError
 from cstool.recording import Recording
-from cstool.recordings.annotations.label_files import find_ranges_file, split_by_ranges
+from cstool.recordings.annotations.label_files import find_label_file, read_annotations
+from cstool.recordings.annotations.spans import cut_span
 from cstool.recordings.io.archive import is_archive
 from cstool.recordings.io.discovery import is_document
 from cstool.recordings.names import clean_name, parse_label
@@ -24,8 +25,9 @@ _MAX_PARTS = 100_000
 
 def read_labelled(path: Path, options: ReadOptions) -> list[Recording]:
     """Return the labelled parts of a recording, or an empty list if it has no labels."""
-    if ranges := find_ranges_file(path):
-        return list(split_by_ranges(read_recording(path, options=options), ranges))
+    if find_label_file(path):
+        whole = replace(read_recording(path, options=options), annotations=read_annotations(path))
+        return [cut_span(whole, span) for span in whole.annotations]
     if path.is_dir() or is_archive(path):
         return []
     if not is_document(path):
@@ -38,7 +40,7 @@ def read_labelled(path: Path, options: ReadOptions) -> list[Recording]:
 def has_labels(path: Path, options: ReadOptions) -> bool:
     """Tell by its first lines whether a recording has labels. An unreadable one has none."""
     return (
-        bool(find_ranges_file(path))
+        bool(find_label_file(path))
         or is_document(path)
         or "label" in find_known_columns(path, options)
     )

@@ -8,7 +8,7 @@ from pathlib import Path
 from cstool.errors import CstoolError
 from cstool.recordings.apps import delsys, myo_capture, sensor_logger
 from cstool.recordings.io.discovery import (
-    RANGES_SUFFIX,
+    LABELS_SUFFIX,
     is_document,
     list_visible_entries,
     may_hold_samples,
@@ -86,7 +86,7 @@ def _index_groups(folder: Path, _changed_ns: int) -> dict[str, list[str]]:
 def _is_auxiliary(path: Path) -> bool:
     name = path.name.lower()
     return (
-        name in _AUXILIARY_FILES or name.endswith(RANGES_SUFFIX) or myo_capture.is_auxiliary(path)
+        name in _AUXILIARY_FILES or name.endswith(LABELS_SUFFIX) or myo_capture.is_auxiliary(path)
     )
 
 

@@ -12,7 +12,7 @@ from cstool.recordings.names import sort_naturally
 BINARY_SUFFIXES = {".npy", ".npz", ".mat", *workbooks.SUFFIXES}
 SUFFIXES = {".csv", ".tsv", ".txt", ".dat", ".json", ".cbor", ".parquet", ".pq", *BINARY_SUFFIXES}
 
-RANGES_SUFFIX = ".labels.csv"
+LABELS_SUFFIX = ".labels.csv"
 
 _MAX_DEPTH = 6
 

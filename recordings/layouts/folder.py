@@ -7,7 +7,7 @@ from pathlib import Path
 
 from cstool.errors import CstoolError, join_names
 from cstool.recording import Recording
-from cstool.recordings.annotations.label_files import find_ranges_file
+from cstool.recordings.annotations.label_files import find_label_file
 from cstool.recordings.annotations.labelled import has_labels, read_labelled
 from cstool.recordings.apps.grouping import drop_extras, find_recordings, has_channels
 from cstool.recordings.dataset import Dataset
@@ -43,7 +43,7 @@ def read_folder(root: Path, options: ReadOptions, *, one_person: bool = False) -
     labels: set[str | None] = set()
     skipped: list[Path] = []
 
-    folders = [e for e in list_visible_entries(root) if e.is_dir() and not find_ranges_file(e)]
+    folders = [e for e in list_visible_entries(root) if e.is_dir() and not find_label_file(e)]
     single_user = holds_label_folders(root, folders, options, one_person=one_person)
 
     def read_all_users() -> Iterator[Recording]:
@@ -120,10 +120,10 @@ def _read_user_folder(
     groups, rest = find_recordings(folder)
     by_name = find_labels_in_names(groups)
     label_folders = [
-        entry for entry in rest if nested and entry.is_dir() and not find_ranges_file(entry)
+        entry for entry in rest if nested and entry.is_dir() and not find_label_file(entry)
     ]
     for path in [group[0] for group in groups] + [
-        entry for entry in rest if find_ranges_file(entry)
+        entry for entry in rest if find_label_file(entry)
     ]:
         parts = read_labelled(path, options) if has_labels(path, options) else []
         if not parts and path in by_name:
@@ -160,7 +160,7 @@ def _read_label_folder(
         if kept is not None and group[0] not in kept and (notes or _has_binary([group])):
             skipped.append(group[0])
             continue
-        if find_ranges_file(group[0]):
+        if find_label_file(group[0]):
             yield from read_labelled(group[0], options)
             continue
         one = read_group(group, options)

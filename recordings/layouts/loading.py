@@ -8,6 +8,7 @@ from typing import Any
 from cstool.errors import CstoolError, join_names, reading
 from cstool.recording import Recording
 from cstool.recordings.annotations.labelled import read_labelled
+from cstool.recordings.annotations.spans import list_unlabelled_rests
 from cstool.recordings.apps.grouping import drop_extras, find_recordings
 from cstool.recordings.dataset import Dataset
 from cstool.recordings.datasets import PUBLIC_DATASETS
@@ -83,6 +84,14 @@ def load_wearer(
 
 
 def _load(data: object, options: ReadOptions, one_person: bool) -> Dataset:
+    dataset = _read(data, options, one_person)
+    if not options.keep_unlabelled:
+        return dataset
+    rests = collect_recordings(list_unlabelled_rests(dataset.recordings))
+    return replace(dataset, recordings=dataset.recordings + rests)
+
+
+def _read(data: object, options: ReadOptions, one_person: bool) -> Dataset:
     if not isinstance(data, str | os.PathLike):
         dataset = data if isinstance(data, Dataset) else _convert_object(data, options)
         if not options.rename:

@@ -11,12 +11,13 @@ from pathlib import Path
 
 from cstool.errors import CstoolError
 from cstool.recording import Recording
-from cstool.recordings.annotations.label_files import find_ranges_file, slice_recording
+from cstool.recordings.annotations.label_files import find_label_file, parse_annotation
 from cstool.recordings.annotations.labelled import read_labelled
+from cstool.recordings.annotations.spans import cut_span
 from cstool.recordings.dataset import Dataset
 from cstool.recordings.io.memory_mapping import collect_recordings
 from cstool.recordings.io.text import read_file_blocks
-from cstool.recordings.names import DOMAIN_FIELDS, parse_label, rename_labels
+from cstool.recordings.names import DOMAIN_FIELDS, rename_labels
 from cstool.recordings.options import ReadOptions, parse_pairs
 from cstool.recordings.read import read_recording
 from cstool.recordings.tables import columns
@@ -69,23 +70,22 @@ def _read_rows(listing: Listing, folder: Path, options: ReadOptions) -> Iterator
         if not row.cells["path"].strip() or not names["user"]:
             raise CstoolError(f"{row.where} lacks its path or its user.", "Fill in both.")
         file, own = _locate(folder, row), _merge_row_options(row, options)
-        start_s, end_s = row.parse_number("start_s"), row.parse_number("end_s")
-        key = (file.resolve(), str(start_s), str(end_s), names["position"], own.columns)
+        span = parse_annotation(row, label := row.parse_name("label"))
+        key = (file.resolve(), span.start_s, span.end_s, names["position"], own.columns)
         if seen.setdefault(key, row.line) != row.line:
             raise CstoolError(
                 f"{row.where} lists the same samples as line {seen[key]}.",
                 "Delete one of the two. Several labels go into one cell, like walking;talking.",
             )
-        label, cut = row.parse_name("label"), not (math.isnan(start_s) and math.isnan(end_s))
-        inside = not label and (find_ranges_file(file) or "label" in find_known_columns(file, own))
+        cut = (span.start_s, span.end_s) != (-math.inf, math.inf)
+        inside = not label and (find_label_file(file) or "label" in find_known_columns(file, own))
         if "label" in listing.columns and (cut or not inside):
             if inside:
                 log.warning(
                     "%s has no label, and start_s and end_s override the file's.", row.where
                 )
-            part = slice_recording(read(file, options=own), start_s, end_s, row.where)
-            takes = (part,) if cut else split_takes(part)
-            parts = [replace(take, label=parse_label(label)) for take in takes]
+            whole = read(file, options=own)
+            parts = [cut_span(take, span) for take in ((whole,) if cut else split_takes(whole))]
         elif cut or not (parts := read_labelled(file, own)):
             raise CstoolError(
                 f"{row.where}: the manifest has no column label, and {file} gives none either, "

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from cstool.errors import CstoolError, join_names
-from cstool.recordings.annotations.label_files import find_ranges_file
+from cstool.recordings.annotations.label_files import find_label_file
 from cstool.recordings.annotations.labelled import has_labels, read_labelled
 from cstool.recordings.apps.grouping import find_recordings
 from cstool.recordings.io.archive import is_archive
@@ -47,7 +47,7 @@ def holds_label_folders(
         return one_person
     if len(folders) == 1 and not one_person:
         return False
-    if any(find_ranges_file(entry) for _, rest in found for entry in rest):
+    if any(find_label_file(entry) for _, rest in found for entry in rest):
         return False
     people = all(_PERSON.fullmatch(folder.name) for folder in folders)
     files = [[g[0] for g in groups] + list(filter(is_archive, rest)) for groups, rest in found]
@@ -82,7 +82,7 @@ def _has_folders(folder: Path) -> bool:
 
 def _brings_labels(paths: Sequence[Path], options: ReadOptions) -> bool:
     """Tell whether a file has labels. Only a full read shows that for a document, so try one."""
-    documents = [path for path in paths if is_document(path) and not find_ranges_file(path)]
+    documents = [path for path in paths if is_document(path) and not find_label_file(path)]
     return any(has_labels(path, options) for path in set(paths) - set(documents)) or any(
         read_labelled(path, options) for path in documents[:1]
     )

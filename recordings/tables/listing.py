@@ -21,6 +21,7 @@ _COLUMN_PATTERNS = {
     "position": "position|placement|location",
     "session": "(session|trial)(id)?",
     "dataset": "dataset",
+    "count": "count|reps|repetitions",
     "start_s": f"(start|begin|from){_SECONDS}",
     "end_s": f"(end|stop|to){_SECONDS}",
     "offset_s": f"(clock)?offset{_SECONDS}",

@@ -259,10 +259,14 @@ def cut_windows(
         owners.append(np.full(len(offsets), index))
         total += length
     used = {index for index, *_ in frame_index.segments}
-    if skipped := [recording for index, recording in enumerate(recordings) if index not in used]:
+    if not used:
+        reason = make_no_window_error(recordings[0], spec)
+        raise CstoolError(f"No recording gives a window. {reason.cause}", reason.remedy)
+    # A short pause between two labelled spans is no mistake.
+    if skipped := [
+        r for i, r in enumerate(recordings) if i not in used and (r.label or not r.whole)
+    ]:
         reason = make_no_window_error(skipped[0], spec)
-        if not used:
-            raise CstoolError(f"No recording gives a window. {reason.cause}", reason.remedy)
         log.warning("Skipped %d of %d recordings. %s", len(skipped), len(recordings), reason.cause)
     sources = (recordings[index].source for index in frame_index.irregular_recordings)
     warn_of_irregular(join_names(sources, 2), Counter(frame_index.irregular))

@@ -62,6 +62,13 @@ def prepare_data(dataset: Dataset, settings: TrainSettings) -> PreparedData:
     unused = sort_channels(c for r in dataset.recordings for c in r.channels if c not in used)
     if unused and not settings.channels:
         log.info("Not using %s; --channels chooses otherwise.", join_names(group_by_sensor(unused)))
+    spans = [one for one in dataset.recordings if one.whole is not None]
+    wholes_s = sum(whole.duration_s for whole in {one.whole for one in spans} if whole)
+    if (left_s := wholes_s - sum(one.duration_s for one in spans)) > max(wholes_s / 2, 90):
+        log.info(
+            "%.0f minutes lie outside the labelled spans. --keep-unlabelled learns from them too.",
+            left_s / 60,
+        )
     return PreparedData(
         source=dataset.source,
         windows=windows,

@@ -9,7 +9,8 @@ import numpy as np
 
 from cstool.errors import CstoolError, join_names
 from cstool.events import BACKGROUND
-from cstool.recording import Recording, concatenate_recordings, regular_timestamps
+from cstool.recording import Recording, regular_timestamps
+from cstool.recordings.annotations.spans import find_origin_ns, join_annotated
 from cstool.runtime.windows import make_no_window_error, resample_recording, warn_of_irregular
 from cstool.signals import SignalSpec
 from cstool.train.tasks.events.locating import FALL_HALF_S, Array, find_bursts, find_impact, is_fall
@@ -70,8 +71,10 @@ def cut_segments(
     """
     spec = replace(spec, window=max(round(_SHORTEST_S * spec.rate_hz), 2), hop=1)
     segments, irregular, skipped = list[Segment](), Counter[str](), []
-    for whole, parts in _group_parts(recordings, spec):
-        if not (own := list(_resample(whole, parts, spec, labels, irregular))):
+    for whole in join_annotated(recordings, spec.max_gap_ns):
+        if whole.label is None and all(span.label is None for span in whole.annotations):
+            continue
+        if not (own := list(_resample(whole, spec, labels, irregular))):
             skipped.append(make_no_window_error(whole, spec))
         segments += own
     if not segments:
@@ -98,52 +101,31 @@ def cut_segments(
     return EventData(segments=located, falls=impacts)
 
 
-def _group_parts(
-    recordings: Sequence[Recording], spec: SignalSpec
-) -> Iterator[tuple[Recording, list[Recording]]]:
-    """Yield each original recording with its labelled parts, which the readers had cut apart."""
-    ranges: dict[tuple[int, str], tuple[Recording, list[Recording]]] = {}
-    runs: list[list[Recording]] = []
-    for one in recordings:
-        if one.whole is not None:
-            ranges.setdefault((id(one.whole), one.user), (one.whole, []))[1].append(one)
-        elif runs and _follows(runs[-1][-1], one, spec):
-            runs[-1].append(one)
-        else:
-            runs.append([one])
-    joined = ((run[0] if len(run) == 1 else concatenate_recordings(run), run) for run in runs)
-    for whole, parts in (*ranges.values(), *joined):
-        if any(part.label is not None for part in parts):
-            yield whole, parts
-
-
-def _follows(first: Recording, second: Recording, spec: SignalSpec) -> bool:
-    names = ("user", "device", "position", "session", "channels")
-    return 0 < second.span_ns[0] - first.span_ns[1] <= spec.max_gap_ns and all(
-        getattr(first, name) == getattr(second, name) for name in names
-    )
+def _list_spans(whole: Recording) -> list[tuple[str | None, tuple[int, int]]]:
+    """Return each label with the times of its first and last sample."""
+    origin_ns = find_origin_ns(whole)
+    return [
+        (a.label, (origin_ns + round(a.start_s * 1e9), origin_ns + round(a.end_s * 1e9) - 1))
+        for a in whole.annotations
+    ] or [(whole.label, whole.span_ns)]
 
 
 def _resample(
-    whole: Recording,
-    parts: Sequence[Recording],
-    spec: SignalSpec,
-    labels: Sequence[str],
-    irregular: Counter[str],
+    whole: Recording, spec: SignalSpec, labels: Sequence[str], irregular: Counter[str]
 ) -> Iterator[Segment]:
     """Yield the segments, with an event for the whole of each labelled range."""
-    pieces, is_take = resample_recording(whole, spec, irregular), parts[0] is whole
+    pieces, is_take = resample_recording(whole, spec, irregular), not whole.annotations
     events: list[list[Event]] = [[] for _ in pieces]
     broken = set[int]()
-    for part in parts:
-        if part.label not in labels[1:]:
+    for label, span_ns in _list_spans(whole):
+        if label not in labels[1:]:
             continue
         spans = {}
         for index, piece in enumerate(pieces):
-            first, last = ((ns - piece.origin_ns) * spec.rate_hz / 1e9 for ns in part.span_ns)
+            first, last = ((ns - piece.origin_ns) * spec.rate_hz / 1e9 for ns in span_ns)
             start, end = max(round(first), 0), min(round(last) + 1, len(piece.values))
             if start < end:
-                spans[index] = Event(labels.index(part.label), start, end)
+                spans[index] = Event(labels.index(label), start, end)
         if spans:  # If gaps divide the range, the event is where the signal varies most.
             chosen = max(
                 spans,
@@ -155,7 +137,7 @@ def _resample(
         if own or index not in broken:
             yield Segment(
                 source=whole.source,
-                user=parts[0].user,
+                user=whole.user,
                 frames=piece.values,
                 events=tuple(own),
                 is_take=is_take and bool(own),
