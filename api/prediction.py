@@ -1,18 +1,16 @@
 """Runs a model over a recording or a live stream, for `cstool predict`."""
 
 import io
-import itertools
 import logging
 import os
 from collections.abc import Iterable, Iterator, Sequence
-from contextlib import closing
 from dataclasses import dataclass, replace
-from pathlib import Path
 
-from cstool.errors import CstoolError, reading
+from cstool.errors import CstoolError
 from cstool.recording import Recording, concatenate_recordings
-from cstool.recordings import ReadOptions, read_recording, read_stream
-from cstool.recordings.blocks import read_in_blocks
+from cstool.recordings import ReadOptions
+from cstool.recordings.sources import open_source
+from cstool.recordings.sources.source import Source
 from cstool.recordings.validation import warn_of_problems
 from cstool.results.training import Head
 from cstool.runtime import Model, Prediction, Recognizer
@@ -104,61 +102,52 @@ def predict(
         min_confidence=min_confidence,
         follow_band=follow_band,
     )
-    predictions: Iterable[Prediction]
-    start_ns = 0
-    if isinstance(recording, io.BufferedIOBase):
-        chunks = read_stream(recording, rate_hz=input_rate_hz, options=options)
-        predictions = report_band(_predict_live(recognizer, chunks), model.spec.channels)
-    else:
-        options = options or ReadOptions()
-        options = replace(
-            options,
-            rate_hz=options.rate_hz if input_rate_hz is None else input_rate_hz,
-            position="all" if recognizer.spec.places else position or options.position,
-        )
-        recording, predictions = _predict_file(recognizer, recording, options)
-        predictions = list(report_band(predictions, model.spec.channels))
-        warn_of_irregular(recording.source, recognizer.irregularities)
-        _warn(recognizer, recording, predictions)
-        start_ns = recording.span_ns[0]
+    options = options or ReadOptions()
+    options = replace(
+        options,
+        rate_hz=options.rate_hz if input_rate_hz is None else input_rate_hz,
+        position="all" if recognizer.spec.places else position or options.position,
+    )
+    source, head = open_source(recording, options, recognizer.spec.sensors), list[Recording]()
+    predictions = report_band(_push_source(recognizer, source, head), model.spec.channels)
     return Timeline(
         model=recognizer.model.source,
         labels=recognizer.labels,
         heads=recognizer.model.heads,
         events=model.detection is not None,
-        predictions=predictions,
-        live=isinstance(recording, io.BufferedIOBase),
-        start_ns=start_ns,
+        predictions=predictions if source.is_live else list(predictions),
+        live=source.is_live,
+        start_ns=head[0].span_ns[0] if head else 0,
     )
 
 
-def _predict_file(
-    recognizer: Recognizer, given: str | os.PathLike[str] | Recording, options: ReadOptions
-) -> tuple[Recording, list[Prediction]]:
-    """Return the samples to check, which of a long file are its first, and the predictions."""
-    if isinstance(given, str | os.PathLike):
-        with reading(given), closing(read_in_blocks(Path(given), options)) as blocks:
-            if (first := next(blocks, None)) is not None:
-                _check_gyroscope(recognizer.model, first)
-                predictions = _push_blocks(recognizer, itertools.chain([first], blocks))
-                if predictions is not None:
-                    return first, predictions
-    if not isinstance(given, Recording):
-        given = read_recording(given, options=options)
-    _check_gyroscope(recognizer.model, given)
-    return given, recognizer.predict(given)
-
-
-def _push_blocks(recognizer: Recognizer, blocks: Iterator[Recording]) -> list[Prediction] | None:
-    """Return None if the file must be read whole, as when each sensor's rows stand together."""
-    predictions = []
-    for block in blocks:
+def _push_source(
+    recognizer: Recognizer, source: Source, head: list[Recording]
+) -> Iterator[Prediction]:
+    """Yield the predictions. `head` gets the first blocks, which are checked for problems."""
+    samples, kept, is_checked = 0, list[Prediction](), False
+    for block in source.blocks:
+        if samples < _MAX_DIAGNOSTIC_SAMPLES:
+            _check_gyroscope(recognizer.model, block)
+            head.append(block)
+            samples += max((len(track.values) for track in block.tracks.values()), default=0)
         for sensor, track in block.tracks_for(recognizer.spec).items():
-            predictions += recognizer.push(sensor, track.timestamps_ns, track.values)
-        if recognizer.irregularities["unmatched"]:
-            return None
-    predictions += recognizer.flush()
-    return predictions if recognizer.has_run else None
+            predictions = recognizer.push(sensor, track.timestamps_ns, track.values)
+            if not source.is_live:
+                kept += predictions
+            elif recognizer.has_run and not is_checked:  # A live stream may never end.
+                _warn(recognizer, concatenate_recordings(head), ())
+                is_checked = True
+            yield from predictions
+    last, first = recognizer.flush(), concatenate_recordings(head) if head[1:] else head[0]
+    if not recognizer.has_run:
+        raise make_no_window_error(first, recognizer.spec)
+    yield from last
+    warn_of_irregular(first.source, recognizer.irregularities)
+    for what, count in source.skipped.items():
+        log.warning("%s: skipped %d %s.", first.source, count, what)
+    if not is_checked:
+        _warn(recognizer, first, kept + last)
 
 
 def _check_gyroscope(model: Model, recording: Recording) -> None:
@@ -175,29 +164,3 @@ def _warn(recognizer: Recognizer, recording: Recording, predictions: Sequence[Pr
     warn_of_problems([recording], recognizer.spec.sensors)
     for reason in find_mismatches(recognizer.model, recording, predictions):
         log.warning("%s: %s", recording.source, reason)
-
-
-def _predict_live(recognizer: Recognizer, chunks: Iterator[Recording]) -> Iterator[Prediction]:
-    # The first samples are kept until the first prediction, to explain why if none comes.
-    first_samples: Recording | None = None
-    answered = False
-    for chunk in chunks:
-        if first_samples is None:
-            first_samples = chunk
-        elif (
-            not answered
-            and max(len(t.values) for t in first_samples.tracks.values()) < _MAX_DIAGNOSTIC_SAMPLES
-        ):
-            first_samples = concatenate_recordings([first_samples, chunk])
-        for sensor, track in chunk.tracks_for(recognizer.spec).items():
-            predictions = recognizer.push(sensor, track.timestamps_ns, track.values)
-            if recognizer.has_run and not answered:
-                _warn(recognizer, first_samples, ())
-                answered = True
-            yield from predictions
-    assert first_samples is not None  # The reader refuses a stream without samples.
-    last = recognizer.flush()
-    if not recognizer.has_run:
-        raise make_no_window_error(first_samples, recognizer.spec)
-    yield from last
-    warn_of_irregular(first_samples.source, recognizer.irregularities)

@@ -26,15 +26,12 @@ from cstool.recordings.io.text import read_line_blocks
 from cstool.recordings.io.workbooks import is_workbook, read_sheets
 from cstool.recordings.options import ReadOptions
 from cstool.recordings.positions import merge_devices
-from cstool.recordings.tables import sensor_inference
 from cstool.recordings.tables.columns import identify_columns, is_signal
 from cstool.recordings.tables.frames import FrameTable
 from cstool.recordings.tables.opening import FileGroup
 from cstool.recordings.tables.rows import (
     build_recording,
     open_text_table,
-    read_row_blocks,
-    require_columns,
 )
 
 log = logging.getLogger(__name__)
@@ -136,22 +133,17 @@ def read_stream(
 
     Raises:
         CstoolError: If the header is unknown or does not say whether the acceleration includes
-            gravity. The iterator raises it for a damaged row.
+            gravity. The iterator raises it for a damaged row, raw counts or times that are too
+            coarse.
     """
     options = _override_options(options, rate_hz, None)
     table = open_text_table(read_line_blocks(stream, source), source, options)
-    columns, infer_from_values = sensor_inference.assign_sensor(
-        require_columns(table, options), Path(source), options
-    )
-    if infer_from_values:
+    if (blocks := generic.read_blocks(table, Path(source), options)) is None:
         raise CstoolError(
             f"The header on {source} does not say whether the acceleration includes gravity.",
             "Name its columns with --columns, as acc_x or linear_acc_x.",
         )
-    return (
-        build_recording(source, p.to_tracks(), p.read_as)
-        for p in read_row_blocks(table, options, columns)
-    )
+    return blocks
 
 
 def read_group(files: Sequence[Path], options: ReadOptions) -> Recording:

@@ -1,5 +1,6 @@
 """Reads any tables by their headers, with the corrections that phyphox and Myo exports need."""
 
+from collections import Counter
 from collections.abc import Iterator
 from dataclasses import replace
 from pathlib import Path
@@ -15,7 +16,6 @@ from cstool.recordings.tables.opening import FileGroup
 from cstool.recordings.tables.rows import (
     SampleRows,
     build_recording,
-    is_too_coarse,
     read_all_rows,
     read_row_blocks,
     require_columns,
@@ -70,20 +70,25 @@ def read_group(group: FileGroup) -> list[Recording]:
     return [attach_takes(replace(recording, read_as=note), singles)]
 
 
-def read_blocks(group: FileGroup) -> Iterator[Recording]:
-    """Yield one table's samples in blocks, or nothing if they need corrections as a whole."""
-    ((path, table),) = group.open_tables()
+def read_blocks(table: TableSource, path: Path, options: ReadOptions) -> Iterator[Recording] | None:
+    """Read a table's samples as they come, or return None if only its values tell their sensor."""
     columns, infer_from_values = sensor_inference.assign_sensor(
-        require_columns(table, group.options), path, group.options
+        require_columns(table, options), path, options
     )
+
+    def read() -> Iterator[Recording]:
+        counts = Counter[str]()
+        for rows in read_row_blocks(table, options, columns):
+            _check_range(tracks := rows.to_tracks(), columns, path, counts)
+            yield build_recording(table.source, tracks, rows.read_as)
+
+    return None if infer_from_values else read()
+
+
+def needs_whole_file(table: TableSource, path: Path) -> bool:
+    """Tell whether the times are those of Myo's or phyphox's app, which `read_group` corrects."""
     myo = myo_capture.is_header(table.headers) or myo_capture.is_motion_file(path, table.headers)
-    if infer_from_values or myo or (path.parent / "meta").is_dir():
-        return
-    for number, rows in enumerate(read_row_blocks(table, group.options, columns)):
-        if not number and is_too_coarse(rows.timestamps_ns):
-            return
-        _check_range(tracks := rows.to_tracks(), columns, path)
-        yield build_recording(group.source, tracks, rows.read_as)
+    return myo or (path.parent / "meta").is_dir()
 
 
 def read_tracks(
@@ -112,7 +117,12 @@ def read_tracks(
     return tracks, rows
 
 
-def _check_range(tracks: dict[str, Track], columns: dict[str, Column], path: Path) -> None:
+def _check_range(
+    tracks: dict[str, Track],
+    columns: dict[str, Column],
+    path: Path,
+    counts: Counter[str] | None = None,
+) -> None:
     # In a canonical file, whatever is odd is left to the checks and to the resampler.
     if any(column.rank != -1 for column in columns.values() if is_signal(column.role)):
-        sensor_inference.check_plausible_range(tracks, str(path))
+        sensor_inference.check_plausible_range(tracks, str(path), counts)

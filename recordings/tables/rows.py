@@ -38,6 +38,7 @@ HEADER_HINT = (
 
 _ACCELERATIONS = ("acc", "linear_acc", GRAVITY)
 _COARSE_S, _COARSE_ROWS = 0.2, 8
+_CLOCK_TICKS, _CLOCK_ROWS = 8, 4096  # A clock is judged by its first ticks, within so many rows.
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -103,8 +104,40 @@ def open_text_table(blocks: Iterator[list[str]], source: str, options: ReadOptio
 def read_row_blocks(
     table: TableSource, options: ReadOptions, columns: dict[str, Column], fields: bool = False
 ) -> Iterator[SampleRows]:
-    """Yield the samples block by block, as the rows arrive. `fields` adds their metadata."""
-    source, options = table.source, _complete_options(table, options)
+    """Yield the samples block by block, as the rows arrive. `fields` adds their metadata.
+
+    If the first timestamps are too coarse, all are replaced from the given rate.
+    """
+    options = _complete_options(table, options)
+    blocks, held, stamps = (
+        _convert_blocks(table, options, columns, fields),
+        [],
+        np.empty(0, np.int64),
+    )
+    for rows in blocks:
+        held.append(rows)
+        stamps = np.append(stamps, rows.timestamps_ns)[:_CLOCK_ROWS]
+        if len(stamps) == _CLOCK_ROWS or np.count_nonzero(np.diff(stamps)) > _CLOCK_TICKS:
+            break
+    is_coarse, first = _is_too_coarse(stamps), 0
+    if is_coarse and options.rate_hz is None:
+        raise CstoolError(
+            f"The time in {table.source} is too coarse: its first {len(stamps)} rows have "
+            f"{np.count_nonzero(np.diff(stamps)) + 1} different times, "
+            "as after a spreadsheet has rounded them.",
+            "Use the file that the app wrote, or give the rate with --input-rate.",
+        )
+    for rows in itertools.chain(held, blocks):
+        if is_coarse and options.rate_hz:
+            even = regular_timestamps(len(rows.values), options.rate_hz, first)
+            rows, first = replace(rows, timestamps_ns=even), first + len(even)
+        yield rows
+
+
+def _convert_blocks(
+    table: TableSource, options: ReadOptions, columns: dict[str, Column], fields: bool
+) -> Iterator[SampleRows]:
+    source = table.source
     columns = _apply_units_row(table, columns)
     signals = [column for column in columns.values() if is_signal(column.role)]
     if (first := table.peek_row()) is None:
@@ -225,11 +258,10 @@ def _quote_columns(table: TableSource) -> str:
 def read_all_rows(
     table: TableSource, options: ReadOptions, columns: dict[str, Column], fields: bool = False
 ) -> SampleRows:
-    """Read the whole table. Timestamps that are too coarse are replaced from the given rate."""
+    """Read the whole table."""
     pieces = list(read_row_blocks(table, options, columns, fields))
-    options = _complete_options(table, options)
     firsts = itertools.accumulate((len(piece.values) for piece in pieces), initial=0)
-    rows = replace(
+    return replace(
         pieces[0],
         take_starts=tuple(
             first + row for first, p in zip(firsts, pieces, strict=False) for row in p.take_starts
@@ -238,21 +270,13 @@ def read_all_rows(
         values=np.concatenate([piece.values for piece in pieces]),
         fields={f: np.concatenate([p.fields[f] for p in pieces]) for f in pieces[0].fields},
     )
-    if not is_too_coarse(rows.timestamps_ns):
-        return rows
-    if options.rate_hz is None:
-        raise CstoolError(
-            f"The time in {table.source} is too coarse: its {len(rows.values)} rows have "
-            f"{np.count_nonzero(np.diff(rows.timestamps_ns)) + 1} different times, "
-            "as after a spreadsheet has rounded them.",
-            "Use the file that the app wrote, or give the rate with --input-rate.",
-        )
-    return replace(rows, timestamps_ns=regular_timestamps(len(rows.values), options.rate_hz))
 
 
-def is_too_coarse(timestamps_ns: NDArray[np.int64]) -> bool:
+def _is_too_coarse(timestamps_ns: NDArray[np.int64]) -> bool:
     """Tell whether times were rounded. Bursts of Bluetooth packets share times too, but briefly."""
     steps_s = np.diff(timestamps_ns) / 1e9
+    if len(ticks := np.flatnonzero(steps_s)) > _CLOCK_TICKS:  # The first one is cut short.
+        steps_s = steps_s[ticks[0] + 1 : ticks[_CLOCK_TICKS] + 1]
     moving = steps_s[steps_s != 0]
     if len(steps_s) < max(clocks.ROWS_TO_INFER, _COARSE_ROWS * len(moving)):
         return False

@@ -1,5 +1,6 @@
 """Tells which sensor a file holds when its columns do not, or say it wrongly."""
 
+from collections import Counter
 from dataclasses import replace
 from pathlib import Path
 
@@ -13,7 +14,9 @@ from cstool.recordings.tables.columns import UNNAMED, Column
 from cstool.recordings.units import GRAVITY, find_unit_factor
 from cstool.signals import STANDARD_GRAVITY, sensor_of
 
-_MAX_POSSIBLE = {"acc": 5000, "linear_acc": 5000, GRAVITY: 5000, "gyro": 5000}
+_MOTION = ("acc", "linear_acc", GRAVITY, "gyro")
+_MAX_POSSIBLE = 5000
+_MIN_STREAM_ROWS = 2000
 
 
 def assign_sensor(
@@ -78,14 +81,21 @@ def classify_acceleration(track: Track, source: str) -> dict[str, Track]:
     return {kind: replace(track, channels=tuple(f"{kind}_{name[-1]}" for name in track.channels))}
 
 
-def check_plausible_range(tracks: dict[str, Track], source: str) -> None:
-    """Refuse raw counts, and numbers that a spreadsheet has read with the wrong decimal mark."""
-    for sensor, limit in _MAX_POSSIBLE.items():
-        if sensor in tracks and len(sizes := np.abs(tracks[sensor].values).max(axis=1, initial=0)):
-            impossible = sizes[np.isfinite(sizes) & (sizes > limit)]
-            if len(impossible) > 0.01 * len(sizes):
-                raise CstoolError(
-                    f"{source} has impossible {sensor} values, such as {impossible[0]:.3g}.",
-                    "If a spreadsheet saved it, use the file that the app wrote. For raw counts, "
-                    f"give their factor, like --units {sensor}=0.0006.",
-                )
+def check_plausible_range(
+    tracks: dict[str, Track], source: str, counts: Counter[str] | None = None
+) -> None:
+    """Refuse raw counts, and numbers that a spreadsheet has read with the wrong decimal mark.
+
+    With `counts`, which add up a stream's blocks, a few early glitches are not enough.
+    """
+    least, counts = (0, Counter()) if counts is None else (_MIN_STREAM_ROWS, counts)
+    for sensor in (name for name in tracks if name in _MOTION):
+        sizes = np.abs(tracks[sensor].values).max(axis=1, initial=0)
+        impossible = sizes[np.isfinite(sizes) & (sizes > _MAX_POSSIBLE)]
+        counts.update({sensor: len(sizes), f"impossible {sensor}": len(impossible)})
+        if counts[f"impossible {sensor}"] > 0.01 * max(counts[sensor], least):
+            raise CstoolError(
+                f"{source} has impossible {sensor} values, such as {impossible[0]:.3g}.",
+                "If a spreadsheet saved it, use the file that the app wrote. For raw counts, "
+                f"give their factor, like --units {sensor}=0.0006.",
+            )

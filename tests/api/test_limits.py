@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 
 from cstool import CstoolError, api
-from cstool.api import prediction
-from cstool.recordings import ReadOptions, blocks, load_dataset, read_recording
+from cstool.recordings import ReadOptions, load_dataset, read_recording
 from cstool.recordings.io import text
+from cstool.recordings.sources import files
 from cstool.train import TrainSettings
 from cstool.train.data.signal_choice import choose_spec, find_rate_problems
 from synthetic import write
@@ -45,9 +45,9 @@ def test_millions_of_interpolated_samples_are_refused():
 def test_a_long_file_is_predicted_in_blocks_with_the_same_result(monkeypatch):
     path = save("a.csv", 50, 1000)
     whole = api.predict("activity-acc", read_recording(path)).predictions
-    monkeypatch.setattr(blocks, "MIN_BYTES", 0)
+    monkeypatch.setattr(files, "MIN_BYTES", 0)
     monkeypatch.setattr(text, "_BLOCK_BYTES", 4096)
-    monkeypatch.setattr(prediction, "read_recording", None)
+    monkeypatch.setattr(files, "read_recording", None)
     pieces = api.predict("activity-acc", path).predictions
     assert [p.end_ns for p in pieces] == [p.end_ns for p in whole] != []
     np.testing.assert_allclose(
