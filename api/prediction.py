@@ -15,6 +15,7 @@ from cstool.recordings.validation import warn_of_problems
 from cstool.results.training import Head
 from cstool.runtime import Model, Prediction, Recognizer
 from cstool.runtime.mismatches import find_mismatches
+from cstool.runtime.recognizer import QuietRecognizer
 from cstool.runtime.timeline import report_band
 from cstool.runtime.windows import make_no_window_error, warn_of_irregular
 from cstool.train import load_model
@@ -43,10 +44,6 @@ class Timeline:
     """This is true if the model is an event detector, so that each prediction is one event."""
     start_ns: int = 0
     """This is the time of the recording's first sample, or 0 for a live stream."""
-
-
-class _QuietRecognizer(Recognizer):
-    _logs_warnings = False  # `_warn` says the same, and names the file.
 
 
 def predict(
@@ -95,7 +92,7 @@ def predict(
             "--max-false-per-hour and --min-confidence both set the threshold.", "Give only one."
         )
     model = load_model(model, engine).limit_false_events(max_false_per_hour)
-    recognizer = _QuietRecognizer(
+    recognizer = QuietRecognizer(  # `_warn` judges the units, and names the file.
         model,
         hop=hop,
         smoothing_s=smoothing_s,

@@ -18,6 +18,7 @@ from pathlib import Path
 
 from cstool.events import BACKGROUND, EventCounts
 from cstool.recordings import Dataset, load_dataset
+from cstool.runtime.decoders.decoder import Decoding
 from cstool.train import Run, TrainSettings, train
 from cstool.train.models.event_cnn import EventCnn
 from cstool.train.tasks.events.baselines import fit_baseline
@@ -98,8 +99,8 @@ def measure_false_events(data: Dataset, runs: Sequence[Run]) -> None:
         assert detection is not None
         assert isinstance(network, EventCnn)
         streams = cut_segments(everyday, spec, [BACKGROUND]).segments
-        traces = (trace_densely(network, stream, detection, smoothing) for stream in streams)
-        found = [trace.detect(detection, smoothing.min_confidence) for trace in traces]
+        traces = (trace_densely(network, stream, Decoding.of(run.load())) for stream in streams)
+        found = [trace.detect(smoothing.min_confidence) for trace in traces]
         ours.append(count_events(streams, found, spec.rate_hz))
         trained_on = data.where({"user": run.training.train_users}).recordings
         simple = fit_baseline(

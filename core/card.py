@@ -166,6 +166,8 @@ class ModelCard:
     """The SHA-256 of `personal.json` in a personalised bundle, and otherwise None."""
     detection: Detection | None = None
     """The peak picking of an event detector, or None for a model that labels every window."""
+    decoder: str = ""
+    """The decoder that gives its answers. Empty is `peaks` with `detection`, and else `labels`."""
 
     def __post_init__(self) -> None:
         if self.detection is not None and (

@@ -96,6 +96,7 @@ def write_bundle(
         heads=heads,
         space=run.record.space,
         detection=run.record.detection,
+        decoder=run.record.decoder,
         personal_sha256=earlier.card.personal_sha256 if earlier else None,
     )
     write_files(folder, card, golden, drafts, passed, extend=earlier is not None)

@@ -183,6 +183,7 @@ class Bundle(BatchInference):
             heads=card.heads,
             space=card.space,
             detection=card.detection,
+            decoder=card.decoder,
         ).fitted_to(self.wearer)
 
     @property

@@ -66,6 +66,8 @@ class Model:
     """The personalised classifier, if any. It affects `labels` and `run`, but not `engine`."""
     detection: Detection | None = None
     """The peak picking of an event detector, or None for a model that labels every window."""
+    decoder: str = ""
+    """The decoder that gives its answers. Empty is `peaks` with `detection`, and else `labels`."""
 
     def __fspath__(self) -> str:
         return self.source

@@ -1,18 +1,13 @@
-"""What a recognizer reports, and how that follows from a model's smoothed outputs."""
+"""What a recognizer reports."""
 
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 
 import numpy as np
-from numpy.typing import NDArray
 
-from cstool.events import Detection
 from cstool.recording import UNCERTAIN
 from cstool.runtime.band.follower import BandState
+from cstool.runtime.decoders.decoder import Answer
 from cstool.runtime.model import Model
-from cstool.runtime.peaks import PeakPicker, find_span
-from cstool.runtime.smoothing import NO_CLASS, decide_class
-from cstool.runtime.windows import Window
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -57,65 +52,25 @@ class Prediction:
 
 
 def make_prediction(
-    model: Model,
-    window: Window,
-    raw_probabilities: NDArray[np.floating],
-    averages: Mapping[str, NDArray[np.float64]],
-    min_confidence: float,
-    band: BandState | None,
+    model: Model, answer: Answer, origin_ns: int, band: BandState | None
 ) -> Prediction:
-    """Decide on a window from the moving `averages` of each output and of the novelty flag."""
-    average, unfamiliar = averages["probabilities"], averages["unfamiliar"]
-    best = int(decide_class(average, unfamiliar, min_confidence))
-    chosen = [] if best == NO_CLASS else [best]
-    if model.multi_label:
-        threshold = max(min_confidence, 0.5)
-        chosen = np.flatnonzero(average >= threshold).tolist() or chosen
-    labels = tuple(model.labels[index] for index in chosen)
+    """Name the classes and times of a decoder's answer, whose segment began at `origin_ns`."""
+    count, period_ns = len(model.labels), 1e9 / model.spec.rate_hz
+    values, labels = answer.smoothed.tolist(), tuple(model.labels[i] for i in answer.classes)
+    heads, first = {}, count + 1
+    for head in model.heads:
+        own = values[first : (first := first + len(head.labels))]
+        label = head.labels[int(np.argmax(own))]
+        heads[head.name] = HeadAnswer(label=label, confidence=max(own), probabilities=tuple(own))
     return Prediction(
-        start_ns=window.start_ns,
-        end_ns=window.end_ns,
+        start_ns=origin_ns + round(answer.start * period_ns),
+        end_ns=origin_ns + round(answer.end * period_ns),
         label="+".join(labels) or UNCERTAIN,
         labels=labels,
-        confidence=float(average.max()),
-        probabilities=tuple(average.tolist()),
-        raw_probabilities=tuple(raw_probabilities.tolist()),
-        unfamiliar=bool(unfamiliar > 0.5),
-        heads={
-            head.name: HeadAnswer(
-                label=head.labels[averages[head.name].argmax()],
-                confidence=float(averages[head.name].max()),
-                probabilities=tuple(averages[head.name].tolist()),
-            )
-            for head in model.heads
-        },
+        confidence=max(values[index] for index in answer.classes or range(count)),
+        probabilities=tuple(values[:count]),
+        raw_probabilities=tuple(answer.raw[:count].tolist()),
+        unfamiliar=values[count] > 0.5,
+        heads=heads,
         band=band,
     )
-
-
-class EventReporter:
-    """Turns a detector's predictions for the windows of one segment into one for each event."""
-
-    def __init__(
-        self, detection: Detection, threshold: float, labels: Sequence[str], rate_hz: float
-    ) -> None:
-        self._detection, self._labels, self._period_ns = detection, labels, 1e9 / rate_hz
-        self._peaks: PeakPicker[tuple[int, Prediction]] = PeakPicker(detection, threshold)
-
-    def push(self, window: Window, prediction: Prediction) -> Prediction | None:
-        """Return the event that this window confirms, if any."""
-        score = max(prediction.probabilities[1:])
-        if (found := self._peaks.push(window.end, score, (window.end, prediction))) is None:
-            return None
-        peak_end, peak = found
-        index = 1 + int(np.argmax(peak.probabilities[1:]))
-        start, end = find_span(self._detection, index, peak_end)
-        return replace(
-            peak,
-            start_ns=window.origin_ns + round(start * self._period_ns),
-            end_ns=window.origin_ns + round(end * self._period_ns),
-            label=self._labels[index],
-            labels=(self._labels[index],),
-            confidence=peak.probabilities[index],
-            unfamiliar=False,
-        )

@@ -10,19 +10,18 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from cstool.card import Smoothing
-from cstool.errors import CstoolError
-from cstool.events import Detection
 from cstool.recording import Recording
 from cstool.runtime.band.follower import BandState
 from cstool.runtime.band.patterns import measure_pattern
 from cstool.runtime.batches import BatchInference
 from cstool.runtime.bundle import Bundle
+from cstool.runtime.decoders import build_decoder
+from cstool.runtime.decoders.decoder import Answer, Decoding
 from cstool.runtime.levels import LevelCheck
 from cstool.runtime.model import Model
 from cstool.runtime.personal import CalibrationStatistics, Wearer
-from cstool.runtime.predictions import EventReporter, Prediction, make_prediction
+from cstool.runtime.predictions import Prediction, make_prediction
 from cstool.runtime.resampler import Frames, Resampler
-from cstool.runtime.smoothing import compute_decay, update_average
 from cstool.runtime.validation import validate_samples
 from cstool.runtime.windows import Window, Windower, make_no_window_error
 
@@ -72,12 +71,6 @@ class Recognizer:
             min_confidence=default.min_confidence if min_confidence is None else min_confidence,
         )
         """The smoothing and confidence threshold in use."""
-        if model.detection is not None and self.spec.hop > self.spec.window:
-            raise CstoolError(
-                f"With a hop of {hop}, {model.source} would miss the events between its windows.",
-                f"Use at most {self.spec.window}; it was trained for {model.spec.hop}.",
-            )
-        self._decay = compute_decay(self.spec.hop_s, self.smoothing.time_constant_s)
         self._statistics: CalibrationStatistics | None = None
         self._calibration_label: str | None = None
         self._is_fitted = False  # This is true from `personalize` until learning starts again.
@@ -147,7 +140,7 @@ class Recognizer:
     @property
     def has_run(self) -> bool:
         """Whether the model has run on a window since the last `reset`."""
-        return bool(self._averages)
+        return self._origin_ns is not None
 
     def push(self, sensor: str, timestamps_ns: ArrayLike, values: ArrayLike) -> list[Prediction]:
         """Add samples of one sensor, and run the windows that they complete.
@@ -166,7 +159,7 @@ class Recognizer:
                 values have the wrong type or shape.
         """
         samples = validate_samples(self.model.source, self._sensors, sensor, timestamps_ns, values)
-        return self._classify_frames(self._resampler.push(sensor, *samples))
+        return self._decode_frames(self._resampler.push(sensor, *samples))
 
     def flush(self) -> list[Prediction]:
         """End the stream. Whatever is pushed next starts a new one.
@@ -174,8 +167,9 @@ class Recognizer:
         Returns:
             The predictions for any windows that were waiting for later samples.
         """
-        predictions = self._classify_frames(self._resampler.flush())
-        predictions += self._classify_windows(self._windower.flush())
+        predictions = self._decode_frames(self._resampler.flush())
+        predictions += self._decode(self._windower.flush())
+        predictions += self._report(self._decoder.flush())
         self._levels.check(self.model, np.array(self._first_windows), self._sensors)
         return predictions
 
@@ -189,9 +183,11 @@ class Recognizer:
         self._follower = wearer.start_following(self.spec) if wearer and follows else None
         self._resampler = Resampler(self.spec, padded=detection is not None)
         self._windower = Windower(self.spec, None if detection is None else detection.tail)
-        self._events: EventReporter | None = None
+        self._decoder = build_decoder(
+            replace(Decoding.of(self.model), spec=self.spec, smoothing=self.smoothing)
+        )
         self._first_windows: list[NDArray[np.float32]] = []
-        self._averages: dict[str, NDArray[np.float64]] = {}
+        self._origin_ns: int | None = None
 
     def learn(self, label: str | None) -> None:
         """Start or stop collecting calibration windows for `personalize`.
@@ -235,11 +231,8 @@ class Recognizer:
 
     def forget(self) -> None:
         """Discard the calibration data and the stream, and go back to the general model."""
-        self._statistics, self._calibration_label, self.model = (
-            None,
-            None,
-            self.model.fitted_to(None),
-        )
+        self._statistics = self._calibration_label = None
+        self.model = self.model.fitted_to(None)
         self.labels = self.model.labels
         self.reset()
 
@@ -264,23 +257,20 @@ class Recognizer:
             raise make_no_window_error(recording, self.spec)
         return predictions
 
-    def _classify_frames(self, pieces: list[Frames]) -> list[Prediction]:
-        return self._classify_windows(w for piece in pieces for w in self._windower.push(piece))
+    def _decode_frames(self, pieces: list[Frames]) -> list[Prediction]:
+        return self._decode(w for piece in pieces for w in self._windower.push(piece))
 
-    def _classify_windows(self, windows: Iterable[Window]) -> list[Prediction]:
-        if (detection := self.model.detection) is None:
-            return list(map(self._classify, windows))
-        events = (self._detect(detection, window, self._classify(window)) for window in windows)
-        return [event for event in events if event is not None]
+    def _decode(self, windows: Iterable[Window]) -> list[Prediction]:
+        predictions = []
+        for window in windows:
+            if window.opens_segment:
+                predictions += self._report(self._decoder.flush())
+            row, self._origin_ns = self._run(window), window.origin_ns
+            predictions += self._report(self._decoder.push([window.end], row[None]))
+        return predictions
 
-    def _detect(
-        self, detection: Detection, window: Window, prediction: Prediction
-    ) -> Prediction | None:
-        """Return the event that this window confirms, if any."""
-        if self._events is None or window.opens_segment:
-            threshold = self.smoothing.min_confidence
-            self._events = EventReporter(detection, threshold, self.labels, self.spec.rate_hz)
-        return self._events.push(window, prediction)
+    def _report(self, answers: list[Answer]) -> list[Prediction]:
+        return [make_prediction(self.model, a, self._origin_ns or 0, self.band) for a in answers]
 
     def _check_units(self, values: NDArray[np.float32]) -> None:
         """Judge acceleration at once, because gravity sets its level, and the rest a bit later."""
@@ -290,24 +280,21 @@ class Recognizer:
                 sensors = [s for s in self._sensors if s == "acc" or len(first) > 1]
                 self._levels.check(self.model, np.array(first), sensors)
 
-    def _classify(self, window: Window) -> Prediction:
+    def _run(self, window: Window) -> NDArray[np.float64]:
         self._check_units(window.values)
         model, outputs = self.model, self.model.run(window.values)
-        embedding = outputs.pop("embedding")
+        probabilities, embedding = outputs["probabilities"], outputs["embedding"]
         if self._statistics is not None and self._calibration_label is not None:
             self._statistics.add(self._calibration_label, embedding, window.values)
         novel = bool(model.unfamiliar(embedding))
         if self._follower is not None:
-            outputs["probabilities"], novel = self._follower.update(
-                measure_pattern(window.values), outputs["probabilities"], novel
-            )
-        outputs["unfamiliar"] = np.array(novel, np.float32)
-        for name, new in outputs.items():
-            before = new.astype(np.float64) if window.opens_segment else self._averages[name]
-            self._averages[name] = update_average(
-                before, new, 0 if window.opens_segment else self._decay
-            )
-        threshold = self.smoothing.min_confidence
-        return make_prediction(
-            model, window, outputs["probabilities"], self._averages, threshold, self.band
-        )
+            pattern = measure_pattern(window.values)
+            probabilities, novel = self._follower.update(pattern, probabilities, novel)
+        heads = (outputs[head.name] for head in model.heads)
+        return np.concatenate([probabilities, [novel], *heads], dtype=np.float64)
+
+
+class QuietRecognizer(Recognizer):
+    """Logs no warning about units, for callers who know more about the samples."""
+
+    _logs_warnings = False

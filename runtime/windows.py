@@ -32,9 +32,6 @@ class Window:
     """The time of its segment's frame 0."""
     end: int
     """The index in the segment of the frame after its last one."""
-    start_ns: int
-    end_ns: int
-    """The time one sampling period after the last frame."""
     opens_segment: bool
     values: NDArray[np.float32]
     """The frames, as (window, channels)."""
@@ -73,7 +70,7 @@ class Windower:
         return windows
 
     def _extend(self, values: NDArray[np.float32]) -> Iterator[Window]:
-        spec, period_ns = self._spec, 1e9 / self._spec.rate_hz
+        spec = self._spec
         held, done, origin_ns = np.concatenate([self._recent, values]), self._count, self._origin_ns
         self._recent, self._count = held[-spec.window :].copy(), done + len(values)
         offset = self._count - len(held)
@@ -81,8 +78,6 @@ class Windower:
             Window(
                 origin_ns=origin_ns,
                 end=start - self._lead + spec.window,
-                start_ns=origin_ns + round((start - self._lead) * period_ns),
-                end_ns=origin_ns + round((start - self._lead + spec.window) * period_ns),
                 opens_segment=start == 0,
                 values=held[start - offset : start - offset + spec.window],
             )

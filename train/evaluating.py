@@ -10,7 +10,6 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import NDArray
 
-from cstool.card import Smoothing
 from cstool.errors import CstoolError, join_names
 from cstool.events import EventScores
 from cstool.recording import UNCERTAIN, Recording
@@ -27,6 +26,7 @@ from cstool.train.evaluation.robustness import measure_robustness
 from cstool.train.evaluation.scoring import collect_outputs, compute_scores, score_heads
 from cstool.train.evaluation.selection import keep_unseen, select_recordings, warn_of_seen
 from cstool.train.evaluation.streams import (
+    UNSMOOTHED,
     Predictions,
     PredictionStream,
     StreamScores,
@@ -213,7 +213,7 @@ def score_dataset(
     found = replace(
         found,
         stream=stream.score(model.smoothing),
-        raw_stream=stream.score(Smoothing(time_constant_s=0, min_confidence=0)),
+        raw_stream=stream.score(UNSMOOTHED),
         calibration_error=expected_calibration_error(probabilities, windows.labels),
         unknown_uncertain=dict(_measure_uncertain_shares(model, others, follow_band)),
     )

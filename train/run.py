@@ -190,6 +190,7 @@ class Run(BatchInference):
             heads=self.training.heads,
             space=self.record.space,
             detection=self.record.detection,
+            decoder=self.record.decoder,
         )
 
     def network(self) -> "Network":

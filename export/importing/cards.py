@@ -10,9 +10,9 @@ from numpy.typing import NDArray
 from cstool.card import ModelCard
 from cstool.export.importing.adapting import Adaptation
 from cstool.export.importing.windows import Samples
-from cstool.export.verification.answers import AnswerRules
 from cstool.export.workers.conversion import Converted
 from cstool.results.training import Imported, Training
+from cstool.runtime.decoders.decoder import Decoding
 from cstool.runtime.levels import measure_levels
 from cstool.scores import Scores
 from cstool.system.checksums import compute_sha256
@@ -29,7 +29,7 @@ def assess(
     samples: Samples,
     labels: tuple[str, ...],
     has_embedding: bool,
-) -> tuple[AnswerRules, Scores]:
+) -> tuple[Decoding, Scores]:
     """Score the original on labelled windows, and fit the LDA if they show every class."""
     windows, space = samples.windows, None
     scores = Scores(labels=labels, confusion_by_user={})
@@ -51,13 +51,13 @@ def assess(
             np.concatenate([own.recordings for own in chosen]),
         )
     smoothing = choose_default_smoothing(windows.spec)
-    return AnswerRules(spec=windows.spec, labels=labels, smoothing=smoothing, space=space), scores
+    return Decoding(spec=windows.spec, labels=labels, smoothing=smoothing, space=space), scores
 
 
 def make_card(
     source: Path,
     adaptation: Adaptation,
-    rules: AnswerRules,
+    rules: Decoding,
     scores: Scores,
     recorded: Samples | None,
     weights: dict[str, int],
@@ -101,7 +101,7 @@ def make_card(
 
 
 def _list_unverified(
-    adaptation: Adaptation, rules: AnswerRules, scores: Scores, has_data: bool
+    adaptation: Adaptation, rules: Decoding, scores: Scores, has_data: bool
 ) -> Iterator[str]:
     if not has_data:
         yield "The file was compared with the original on generated windows only."

@@ -21,7 +21,6 @@ from cstool.export.importing.isolation import IsolatedError, call_isolated
 from cstool.export.importing.quantising import plan_layers, write_int8
 from cstool.export.importing.windows import Samples, cut_samples, generate_samples
 from cstool.export.quantisation import INT8_MIN_SHARE
-from cstool.export.verification.answers import AnswerRules
 from cstool.export.verification.extremes import make_still_windows
 from cstool.export.verification.gates import compare, find_failed_gate
 from cstool.export.verification.golden import generate_golden, record_expected_outputs
@@ -30,6 +29,7 @@ from cstool.export.workers.conversion import Converted
 from cstool.recording import UNCERTAIN
 from cstool.recordings import Dataset, load_dataset
 from cstool.runtime import Bundle
+from cstool.runtime.decoders.decoder import Decoding
 from cstool.runtime.engines import load_engine
 from cstool.system.atomic import locked, writing
 from cstool.system.checksums import compute_sha256
@@ -152,7 +152,7 @@ def import_model(
 
 @dataclass(frozen=True, kw_only=True)
 class _Verifier:
-    rules: AnswerRules
+    rules: Decoding
     samples: Samples
     reference: Reference
 

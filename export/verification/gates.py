@@ -1,5 +1,6 @@
 """Compares an exported file with its original on its own engine, and applies the accuracy gates."""
 
+from collections.abc import Mapping
 from dataclasses import replace
 
 import numpy as np
@@ -7,9 +8,11 @@ from numpy.typing import NDArray
 
 from cstool.card import ModelFile, Verification
 from cstool.export.quantisation import INT8_MIN_SHARE
-from cstool.export.verification.answers import AnswerRules
 from cstool.export.verification.extremes import make_full_scale_windows, make_still_windows
 from cstool.export.verification.reference import Reference, slide_over
+from cstool.results.lda import nearest_distance
+from cstool.runtime.decoders import build_decoder
+from cstool.runtime.decoders.decoder import Decoding
 from cstool.runtime.golden import measure_embedding_errors
 from cstool.runtime.model import Engine
 from cstool.train.data.windowset import UNLABELLED, WindowSet
@@ -30,22 +33,14 @@ def verify(
     engine: Engine, run: Run, reference: Reference, *, executed: bool, max_windows: int
 ) -> Verification:
     """Measure an exported file of this run against PyTorch."""
-    record = run.record
-    rules = AnswerRules(
-        spec=record.spec,
-        labels=run.labels,
-        smoothing=record.smoothing,
-        space=record.space,
-        detection=record.detection,
-        multi_label=run.training.multi_label,
-    )
+    rules = Decoding.of(run.load())
     found = compare(engine, rules, *run.windows(verified=True), reference, max_windows)
     return replace(found, executed=executed)
 
 
 def compare(
     engine: Engine,
-    rules: AnswerRules,
+    rules: Decoding,
     calibration: NDArray[np.float32],
     test: WindowSet,
     reference: Reference,
@@ -92,7 +87,7 @@ def compare(
         starts = slide_over(test)[: max_windows if len(sample) < len(test) else None]
         outputs = run_engine(engine, map(test.values_at, starts), ["probabilities"])
         wanted = {"probabilities": reference.stream[: len(starts)]}
-    (changed, answers), spec = rules.compare(outputs, wanted), rules.spec
+    (changed, answers), spec = compare_answers(rules, outputs, wanted), rules.spec
     return Verification(
         engine=engine.name,
         windows=len(sample),
@@ -113,6 +108,23 @@ def compare(
         ),
         latency_us=None,
     )
+
+
+def compare_answers(
+    rules: Decoding, *streams: Mapping[str, NDArray[np.float32]]
+) -> tuple[int, int]:
+    """Decode the outputs of two engines, and count the answers that differ, and all answers."""
+    decoder, answers = build_decoder(rules), []
+    for outputs in streams:
+        novel = np.zeros(len(outputs["probabilities"]), bool)
+        if (space := rules.space) is not None and "embedding" in outputs:
+            novel = (
+                nearest_distance(space.points(outputs["embedding"]), space.centres) > space.limit
+            )
+        ends = rules.spec.window + rules.spec.hop * np.arange(len(novel))
+        rows = np.column_stack([outputs["probabilities"], novel]).astype(np.float64)
+        answers.append(decoder.push(ends.tolist(), rows) + decoder.flush())
+    return decoder.compare(*answers)
 
 
 def find_failed_gate(file: ModelFile, original: str = "PyTorch") -> str | None:

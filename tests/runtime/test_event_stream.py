@@ -10,9 +10,11 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from cstool import CstoolError
+from cstool.card import Smoothing
 from cstool.events import Detection
 from cstool.runtime import Recognizer
-from cstool.runtime.peaks import PeakPicker, find_span
+from cstool.runtime.decoders.decoder import Decoding
+from cstool.runtime.decoders.peaks import PeakDecoder
 from cstool.runtime.resampler import Frames
 from cstool.runtime.windows import Windower
 from cstool.signals import SignalSpec
@@ -22,11 +24,26 @@ SPEC = SignalSpec(channels=("acc_x",), rate_hz=50, window=4, hop=2)
 PERIOD_NS = 20_000_000
 
 
+def decode(ends, rows, threshold=0.5, **changes):
+    decoding = Decoding(
+        spec=SPEC,
+        labels=("background", "first", "second", "added"),
+        smoothing=Smoothing(time_constant_s=0, min_confidence=threshold),
+        detection=replace(DETECTION, **changes),
+    )
+    return PeakDecoder(decoding).push(ends, np.array(rows))
+
+
 def pick(scores, threshold=0.5, **changes):
     """Return (report, peak) as indices of windows, which end two frames apart."""
-    peaks = PeakPicker(replace(DETECTION, **changes), threshold)
-    found = [peaks.push(2 * (index + 1), score, index) for index, score in enumerate(scores)]
-    return [(index, peak) for index, peak in enumerate(found) if peak is not None]
+    ends, rows = range(10, 10 + 2 * len(scores), 2), [[0, score, 0, 0] for score in scores]
+    found = decode(ends, rows, threshold, **changes)
+    return [(ends.index(one.reported), ends.index(one.end + DETECTION.lag)) for one in found]
+
+
+def find_span(label, end):
+    (found,) = decode([end], np.eye(4)[[label]], wait=0)
+    return found.start, found.end
 
 
 def test_the_best_window_within_the_wait_is_reported_when_the_wait_ends():
@@ -56,12 +73,12 @@ def test_a_threshold_of_zero_still_lets_the_score_fall_back():
 
 
 def test_a_span_ends_a_lag_before_its_peak_and_stays_within_the_segments_start():
-    assert [find_span(DETECTION, label, 20) for label in (1, 2, 3)] == [
+    assert [find_span(label, 20) for label in (1, 2, 3)] == [
         (13, 18),
         (16, 18),
         (15, 18),
     ]
-    assert [find_span(DETECTION, 1, end) for end in (2, 5)] == [(0, 1), (0, 3)]
+    assert [find_span(1, end) for end in (2, 5)] == [(0, 1), (0, 3)]
 
 
 def test_each_segment_is_padded_with_its_own_first_and_last_frame():

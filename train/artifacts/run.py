@@ -53,6 +53,8 @@ class RunRecord:
     """
     detection: Detection | None = None
     """This is the peak picking of an event detector. Other models have none."""
+    decoder: str = ""
+    """The decoder that gives its answers. Older runs name none."""
     architecture: Architecture | None = None
     """These are the layers of a user's network. cstool's own are built from their name."""
     recordings: tuple[RecordingScore, ...] = ()

@@ -1,12 +1,13 @@
 """Chooses how a stream of predictions is smoothed, and below what confidence it is `uncertain`."""
 
 import itertools
+from dataclasses import replace
 
 import numpy as np
 
 from cstool.card import Smoothing
 from cstool.signals import SignalSpec
-from cstool.train.evaluation.streams import PredictionStream
+from cstool.train.evaluation.streams import UNSMOOTHED, PredictionStream
 
 # The first of each is the default, and so also wins a tie.
 _SMOOTHING_IN_WINDOWS = (0.5, 0.25, 0.75, 1, 1.5, 2)
@@ -28,13 +29,13 @@ def choose_smoothing(stream: PredictionStream) -> Smoothing:
 
     Among those whose false flips are few enough, the one that is least often `uncertain` wins.
     """
-    raw, window_s = stream.score_smoothed(stream.raw, 0), stream.spec.window_s
+    raw, window_s = stream.score(UNSMOOTHED), stream.spec.window_s
     latest_s = (raw.delay_s or np.inf) + _MAX_DELAY_IN_WINDOWS * window_s + 1e-9
     constants = [min(share * window_s, 3600) for share in _SMOOTHING_IN_WINDOWS]
     averages = {seconds: stream.smooth(seconds) for seconds in constants}
 
     def rank(choice: tuple[float, float]) -> tuple[float, ...]:
-        found = stream.score_smoothed(averages[choice[0]], choice[1])
+        found = averages[choice[0]].score(replace(UNSMOOTHED, min_confidence=choice[1]))
         return (
             (found.delay_s or np.inf) > latest_s,
             max(found.uncertain_share, _MAX_UNCERTAIN + (raw.error_rate or 0)),

@@ -4,8 +4,8 @@ Each subject's labelled segments are joined end to end, so that windows straddle
 """
 
 from collections import Counter
-from collections.abc import Callable, Iterable
-from dataclasses import dataclass, field
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import dataclass, field, replace
 from itertools import chain
 from typing import TypeVar
 
@@ -15,15 +15,19 @@ from numpy.typing import NDArray
 from cstool.card import Smoothing
 from cstool.runtime.band.follower import BandFollower, BandState
 from cstool.runtime.band.patterns import measure_pattern
+from cstool.runtime.decoders.decoder import Decoding
+from cstool.runtime.decoders.labels import LabelDecoder
 from cstool.runtime.personal import Wearer
-from cstool.runtime.smoothing import NO_CLASS, compute_decay, decide_class, update_average
 from cstool.signals import SignalSpec
 from cstool.train.data.windowset import SUBJECT_DEVICE_FIELDS, WindowSet
 
 Predictions = tuple[NDArray[np.floating], NDArray[np.bool_]]
 """These are (windows, classes) probabilities, and (windows,) flags for novel windows."""
 
+UNSMOOTHED = Smoothing(time_constant_s=0, min_confidence=0)
+
 _BINS = 10
+_UNCERTAIN = -1
 _T = TypeVar("_T", bound=np.generic)
 
 
@@ -133,19 +137,22 @@ class PredictionStream:
         """These are the (windows, classes) probabilities of the window set, in its own order."""
         return self.restore_order(self.raw[:, :-1])
 
-    def smooth(self, time_constant_s: float) -> NDArray[np.float64]:
-        kept, result = compute_decay(self.spec.hop_s, time_constant_s), self.raw.copy()
-        for row in np.flatnonzero(~self.is_first).tolist() if kept else ():
-            result[row] = update_average(result[row - 1], result[row], kept)
-        return result
+    def smooth(self, time_constant_s: float) -> "PredictionStream":
+        """Return the smoothed stream, which many thresholds can then be tried on."""
+        smoothing = Smoothing(time_constant_s=time_constant_s, min_confidence=0)
+        return replace(self, raw=np.concatenate([d.smooth(r) for d, r in self._divide(smoothing)]))
+
+    def _divide(self, smoothing: Smoothing) -> Iterator[tuple[LabelDecoder, NDArray[np.float64]]]:
+        """Yield a new decoder and the rows for each subject."""
+        labels = ("",) * (self.raw.shape[1] - 1)
+        for rows in np.split(self.raw, np.flatnonzero(self.is_first)[1:]):
+            yield LabelDecoder(Decoding(spec=self.spec, labels=labels, smoothing=smoothing)), rows
 
     def score(self, smoothing: Smoothing) -> StreamScores:
-        return self.score_smoothed(self.smooth(smoothing.time_constant_s), smoothing.min_confidence)
-
-    def score_smoothed(self, smoothed: NDArray[np.float64], min_confidence: float) -> StreamScores:
-        predicted = decide_class(smoothed[:, :-1], smoothed[:, -1], min_confidence)
+        answers = (a for d, rows in self._divide(smoothing) for a in d.push(range(len(rows)), rows))
+        predicted = np.array([(*answer.classes, _UNCERTAIN)[0] for answer in answers])
         minutes, subjects = len(predicted) * self.spec.hop_s / 60, np.cumsum(self.is_first)
-        sure = np.flatnonzero(predicted != NO_CLASS)
+        sure = np.flatnonzero(predicted != _UNCERTAIN)
         flips = sure[1:][(np.diff(predicted[sure]) != 0) & (np.diff(subjects[sure]) == 0)]
         right = np.flatnonzero(predicted == self.truth)
         reached, firsts = np.unique(self.stretches[right], return_index=True)
@@ -156,7 +163,7 @@ class PredictionStream:
         arrivals = right[firsts][np.isin(reached, self.stretches[changed])]
         median = float(np.median(delays)) if len(delays) else np.inf
         whole = self.elapsed_frames >= self.spec.window
-        answered = whole & (predicted != NO_CLASS)
+        answered = whole & (predicted != _UNCERTAIN)
         return StreamScores(
             minutes=minutes,
             changes=len(delays),

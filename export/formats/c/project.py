@@ -16,8 +16,9 @@ from cstool.export.formats.c.resampling import FixedPointClock
 from cstool.export.formats.c.tracing import trace
 from cstool.export.quantisation.plan import Plan
 from cstool.results.lda import LdaProjection
-from cstool.runtime import peaks, personal
+from cstool.runtime import personal
 from cstool.runtime.compiler import C_LIBRARY
+from cstool.runtime.decoders import peaks
 from cstool.runtime.resampler import compute_min_span_ns, shorten_to_hop
 
 _MIN_QUEUE = 24

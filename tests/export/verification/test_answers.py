@@ -7,10 +7,10 @@ import synthetic
 from cstool.card import Smoothing
 from cstool.errors import CstoolError
 from cstool.events import Detection
-from cstool.export.verification.answers import AnswerRules
-from cstool.export.verification.gates import find_failed_gate, verify
+from cstool.export.verification.gates import compare_answers, find_failed_gate, verify
 from cstool.export.verification.reference import Reference
-from cstool.runtime import Bundle, Recognizer
+from cstool.runtime import Bundle
+from cstool.runtime.decoders.decoder import Decoding
 from cstool.runtime.golden import Golden
 
 
@@ -73,22 +73,6 @@ def test_a_detector_that_stays_under_its_threshold_fails(detector):
     assert "final answers" in problem
 
 
-def test_the_answers_are_those_of_a_recognizer(imu):
-    model = Bundle.open(imu.bundle).load()
-    model = replace(model, engine=Altered(model.engine, "embedding", np.copy))
-    parts = [synthetic.motion(label, seconds=20)[1] for label in ("walk", "still", "run")]
-    values = np.concatenate([*parts, np.random.default_rng(0).normal(0, 30, (1000, 6))])
-    recording = synthetic.recording(np.arange(len(values)) / 50, values)
-    wanted = [one.labels for one in Recognizer(model).predict(recording)]
-    rules = AnswerRules(
-        spec=model.spec, labels=model.labels, smoothing=model.smoothing, space=model.space
-    )
-    seen = model.engine.outputs
-    marks = rules.decide({name: np.concatenate([one[name] for one in seen]) for name in seen[0]})
-    assert [tuple(np.array(model.labels)[row]) for row in marks] == wanted
-    assert len(set(wanted)) == 4
-
-
 def test_detections_match_by_class_and_time():
     def stream(*events):
         probabilities = np.tile(np.float32([1, 0, 0]), (100, 1))
@@ -96,14 +80,14 @@ def test_detections_match_by_class_and_time():
             probabilities[row] = np.eye(3)[label]
         return {"probabilities": probabilities}
 
-    rules = AnswerRules(
+    rules = Decoding(
         spec=replace(synthetic.IMU_SPEC, hop=4),
         labels=("background", "left", "right"),
         smoothing=Smoothing(time_constant_s=0, min_confidence=0.5),
         detection=Detection(lag=0, wait=8, refractory=8, durations=(0, 9, 9)),
     )
     expected = stream((10, 1), (40, 2), (70, 1))
-    assert rules.compare(stream((11, 1), (39, 2), (70, 1)), expected) == (0, 3)
-    assert rules.compare(stream((10, 1), (70, 1)), expected) == (1, 3)
-    assert rules.compare(stream((10, 1), (40, 2), (70, 1), (90, 2)), expected) == (1, 4)
-    assert rules.compare(stream((10, 2), (40, 2), (70, 1)), expected) == (2, 4)
+    assert compare_answers(rules, stream((11, 1), (39, 2), (70, 1)), expected) == (0, 3)
+    assert compare_answers(rules, stream((10, 1), (70, 1)), expected) == (1, 3)
+    assert compare_answers(rules, stream((10, 1), (40, 2), (70, 1), (90, 2)), expected) == (1, 4)
+    assert compare_answers(rules, stream((10, 2), (40, 2), (70, 1)), expected) == (2, 4)

@@ -62,8 +62,7 @@ def score_event_recordings(traces: Sequence[Trace], model: Model) -> list[Scored
 
 def _pair_events(trace: Trace, model: Model) -> Iterator[tuple[int, int, int, int]]:
     """Yield the true class, the answer and the span of each event, true or false."""
-    assert model.detection is not None
-    detections = trace.detect(model.detection, model.smoothing.min_confidence)
+    detections = trace.detect(model.smoothing.min_confidence)
     pairs = list(zip(match_events(trace.stream.events, detections), detections, strict=True))
     said = {event: one.label for event, one in pairs}
     yield from ((e.label, said.get(e, 0), e.start, e.end) for e in trace.stream.events)

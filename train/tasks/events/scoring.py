@@ -1,15 +1,16 @@
 """Matches detections with true events, and scores a detector at each threshold."""
 
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.typing import NDArray
 
-from cstool.events import Detection, EventCounts, EventScores, OperatingPoint
-from cstool.runtime import Model, Prediction, Recognizer
-from cstool.runtime.peaks import PeakPicker, find_span
-from cstool.runtime.windows import Window
+from cstool.card import Smoothing
+from cstool.events import EventCounts, EventScores, OperatingPoint
+from cstool.runtime import Model, Recognizer
+from cstool.runtime.decoders import build_decoder
+from cstool.runtime.decoders.decoder import Decoding
 from cstool.train.tasks.events.segments import Event, Segment
 
 THRESHOLDS = (*(step / 20 for step in range(6, 19)), 0.925, 0.95, 0.97, 0.98, 0.99)
@@ -26,36 +27,25 @@ class Trace:
     """A stream with the smoothed probabilities of its windows, from which any threshold follows."""
 
     stream: Segment
-    ends: NDArray[np.int64]
+    decoding: Decoding
+    ends: list[int]
     probabilities: NDArray[np.float64]
 
-    def detect(self, detection: Detection, threshold: float) -> list[Detected]:
-        peaks, found, ends = PeakPicker[int](detection, threshold), [], self.ends.tolist()
-        for row, score in enumerate(self.probabilities[:, 1:].max(axis=1).tolist()):
-            if (peak := peaks.push(ends[row], score, row)) is not None:
-                label = 1 + int(self.probabilities[peak, 1:].argmax())
-                found.append(Detected(label, *find_span(detection, label, ends[peak]), ends[row]))
-        return found
-
-
-class _TracingRecognizer(Recognizer):
-    def __init__(self, model: Model) -> None:
-        super().__init__(model)
-        self.ends, self.probabilities = list[int](), list[tuple[float, ...]]()
-
-    def _detect(self, detection: Detection, window: Window, prediction: Prediction) -> None:
-        self.ends.append(window.end)
-        self.probabilities.append(prediction.probabilities)
+    def detect(self, threshold: float) -> list[Detected]:
+        smoothing = Smoothing(time_constant_s=0, min_confidence=threshold)
+        decoder = build_decoder(replace(self.decoding, smoothing=smoothing))
+        answers = decoder.push(self.ends, self.probabilities) + decoder.flush()
+        return [Detected(one.classes[0], one.start, one.end, one.reported) for one in answers]
 
 
 def trace_stream(model: Model, stream: Segment) -> Trace:
-    """Push the stream through a `Recognizer`, and keep what its peak picking is given."""
-    recognizer = _TracingRecognizer(model)
-    recognizer.predict(stream.to_recording(model.spec))
+    """Push the stream through a `Recognizer`, and keep what its decoder decides on."""
+    found = Recognizer(replace(model, decoder="labels")).predict(stream.to_recording(model.spec))
     return Trace(
         stream=stream,
-        ends=np.array(recognizer.ends),
-        probabilities=np.array(recognizer.probabilities),
+        decoding=Decoding.of(model),
+        ends=[round(window.end_ns * model.spec.rate_hz / 1e9) for window in found],
+        probabilities=np.array([window.probabilities for window in found]),
     )
 
 
@@ -95,13 +85,10 @@ def count_events(
     )
 
 
-def count_at_thresholds(
-    traces: Sequence[Trace], detection: Detection, rate_hz: float
-) -> dict[float, EventCounts]:
+def count_at_thresholds(traces: Sequence[Trace], rate_hz: float) -> dict[float, EventCounts]:
     streams = [trace.stream for trace in traces]
     return {
-        threshold: count_events(streams, [t.detect(detection, threshold) for t in traces], rate_hz)
-        for threshold in THRESHOLDS
+        t: count_events(streams, [one.detect(t) for one in traces], rate_hz) for t in THRESHOLDS
     }
 
 
@@ -118,10 +105,9 @@ def to_curve(counts: dict[float, EventCounts]) -> tuple[OperatingPoint, ...]:
 
 def score_traces(traces: Sequence[Trace], model: Model) -> EventScores:
     """Score the streams of several users at the model's threshold."""
-    detection, threshold = model.detection, model.smoothing.min_confidence
-    assert detection is not None
+    threshold = model.smoothing.min_confidence
     rate_hz, streams = model.spec.rate_hz, [trace.stream for trace in traces]
-    found = [trace.detect(detection, threshold) for trace in traces]
+    found = [trace.detect(threshold) for trace in traces]
     delays_s = [
         (one.reported - match.end) / rate_hz
         for stream, own in zip(streams, found, strict=True)
@@ -141,5 +127,5 @@ def score_traces(traces: Sequence[Trace], model: Model) -> EventScores:
             for stream, own in zip(streams, found, strict=True)
         },
         delays_s=tuple(np.quantile(delays_s, (0.5, 0.95)).tolist()) if delays_s else (),
-        curve=to_curve(count_at_thresholds(traces, detection, rate_hz)),
+        curve=to_curve(count_at_thresholds(traces, rate_hz)),
     )

@@ -12,6 +12,7 @@ from cstool.events import Detection, EventScores
 from cstool.history import LossCurve
 from cstool.results.training import Tuning
 from cstool.runtime import Model
+from cstool.runtime.decoders.decoder import Decoding
 from cstool.train.augment.emg import ElectrodeShift
 from cstool.train.data.splits import Split
 from cstool.train.data.windowset import WindowSet
@@ -118,17 +119,20 @@ class EventSteps:
         detection, smoothing = build_detection(
             spec, train, len(self._data.labels), self._data.falls
         )
+        decoding = Decoding(
+            spec=spec, labels=self._data.labels, smoothing=smoothing, detection=detection
+        )
         validation = []
         if users:
             others = [s for s in train if s.user not in users]
             second = self.fit(others, math.ceil(TUNING_SHARE * settings.steps), [])
             streams = self._join([s for s in train if s.user in users])
-            validation = [trace_densely(second, one, detection, smoothing) for one in streams]
+            validation = [trace_densely(second, one, decoding) for one in streams]
         unseen = self._prepared.held_back
         if not unseen and all(segment.is_take for segment in train if segment.user in users):
             rng = np.random.default_rng([settings.seed, 2])
             unseen = generate_background(train, spec, _GENERATED_CLIPS, rng)
-        background = [trace_densely(network, one, detection, smoothing) for one in unseen]
+        background = [trace_densely(network, one, decoding) for one in unseen]
         detection, threshold = tune_threshold(
             validation,
             background,

@@ -6,12 +6,11 @@ from dataclasses import replace
 
 import numpy as np
 import torch
-from scipy.signal import lfilter
 
-from cstool.card import Smoothing
 from cstool.events import Detection
 from cstool.results.lda import LdaProjection
-from cstool.runtime.smoothing import compute_decay
+from cstool.runtime.decoders import build_decoder
+from cstool.runtime.decoders.decoder import Decoding
 from cstool.train.data.windowset import WindowSet
 from cstool.train.models.event_cnn import EMBEDDING, EventCnn
 from cstool.train.models.inference import predict_in_batches
@@ -25,12 +24,11 @@ _CHUNK_WINDOWS = 8192
 _NEVER_NOVEL = 1e9
 
 
-def trace_densely(
-    network: EventCnn, stream: Segment, detection: Detection, smoothing: Smoothing
-) -> Trace:
+def trace_densely(network: EventCnn, stream: Segment, decoding: Decoding) -> Trace:
     """Compute what `trace_stream` gives, for all windows at once. Hours take about a second."""
     spec, step = network.spec, network.dense_hop
-    padding = ((spec.window - spec.hop, detection.tail), (0, 0))
+    assert decoding.detection is not None
+    padding = ((spec.window - spec.hop, decoding.detection.tail), (0, 0))
     frames = torch.from_numpy(np.pad(stream.frames, padding, mode="edge"))
     starts, reach = np.arange(0, len(frames) - spec.window + 1, spec.hop), _CHUNK_WINDOWS * step
     with torch.no_grad():
@@ -41,9 +39,8 @@ def trace_densely(
         embedding = torch.cat(chunks)
         # A hop that is no multiple of the network's own takes the window just before.
         raw = network.head(embedding[starts // step]).softmax(dim=1).double().numpy()
-    decay = compute_decay(spec.hop_s, smoothing.time_constant_s)
-    smoothed, _ = lfilter([1 - decay], [1, -decay], raw, axis=0, zi=decay * raw[:1])
-    return Trace(stream=stream, ends=starts + spec.hop, probabilities=smoothed)
+    smoothed, ends = build_decoder(decoding).smooth(raw), (starts + spec.hop).tolist()
+    return Trace(stream=stream, decoding=decoding, ends=ends, probabilities=smoothed)
 
 
 def tune_threshold(
@@ -57,7 +54,7 @@ def tune_threshold(
 ) -> tuple[Detection, float]:
     """Return the settings with the curve over both kinds of stream, and the threshold."""
     own, other = (
-        count_at_thresholds(traces, detection, rate_hz) if traces else {}
+        count_at_thresholds(traces, rate_hz) if traces else {}
         for traces in (validation, background)
     )
     both = {t: own[t] + other[t] for t in own} if own and other else own or other

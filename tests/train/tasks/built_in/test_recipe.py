@@ -12,8 +12,8 @@ from cstool.train import Encoder
 from cstool.train.augment.carrying import add_sway, add_turn, mirror
 from cstool.train.data.windowset import cut_windows
 from cstool.train.pretrained.labels import LABELS, list_candidates
-from cstool.train.tasks.built_in.job import train_built_in
 from cstool.train.tasks.built_in.recipe import Recipe, compute_weights, partial_label_loss
+from cstool.train.tasks.built_in.task import train_built_in
 from synthetic import IMU_SPEC
 
 

@@ -12,6 +12,7 @@ from cstool import CstoolError, api
 from cstool.export import personalize
 from cstool.recordings import Dataset
 from cstool.runtime import Bundle, Recognizer
+from cstool.runtime.decoders.decoder import Decoding
 from cstool.train import Run, TrainSettings, evaluate, train
 from cstool.train.tasks.events.scoring import trace_stream
 from cstool.train.tasks.events.segments import Segment
@@ -87,7 +88,7 @@ def test_evaluate_repeats_the_runs_own_score(detector):
 def test_tuning_sees_what_the_recognizer_sees(detector):
     model, frames = detector.run.load(), np.float32(perform_in_turn(SHOWN)[1])
     stream = Segment(source="", user="", frames=frames)
-    dense = trace_densely(detector.run.network(), stream, model.detection, model.smoothing)
+    dense = trace_densely(detector.run.network(), stream, Decoding.of(model))
     streamed = trace_stream(model, stream)
     np.testing.assert_array_equal(dense.ends, streamed.ends)
     np.testing.assert_allclose(dense.probabilities, streamed.probabilities, atol=1e-4)
