@@ -16,11 +16,14 @@ from cstool.records import encode_record
 from cstool.runtime.builtin import BUILT_IN_FOLDER, BUILT_IN_MODELS
 from cstool.system.atomic import atomic_file, atomic_folder
 from cstool.system.scratch import temporary_folder
+from cstool.train.artifacts.encoder import Encoder, EncoderRecord, pack_encoder
+from cstool.train.artifacts.storage import compute_checksums
 from cstool.train.pretrained.encoders import ENCODERS_FOLDER
 from cstool.train.pretrained.overlap import SEEN_PATH, SEEN_VERSION, SeenData
+from cstool.train.run import Run, write_run
 from cstool.train.tasks.built_in.recipe import Recipe
 from cstool.train.tasks.built_in.sources import load_sources, pool_recordings
-from cstool.train.tasks.built_in.task import choose_test_users, train_built_in
+from cstool.train.tasks.built_in.task import choose_test_users, prepare_built_in
 
 log = logging.getLogger(__name__)
 
@@ -36,7 +39,8 @@ def retrain(data: Path, names: list[str], recipe: Recipe) -> None:
     for name in names:
         with temporary_folder() as temporary:
             encoder, bundle = Path(temporary, "encoder"), Path(temporary, "bundle")
-            run = train_built_in(name, recordings, test_users, recipe, Path("runs", name), encoder)
+            task = prepare_built_in(name, recordings, test_users, recipe)
+            save_encoder(run := write_run(task, Path("runs", name)), encoder)
             export(
                 run, formats=["all"], precisions=["int8"], out=bundle, prefix=derive_c_prefix(name)
             ).raise_if_failed()
@@ -47,6 +51,21 @@ def retrain(data: Path, names: list[str], recipe: Recipe) -> None:
             seen = SeenData.from_datasets(datasets, test_users)
             draft.write_text(encode_record(seen, SEEN_VERSION, indent=None), encoding="ascii")
         log.info("%s: macro-F1 %.3f on its test users.", name, run.training.scores.macro_f1)
+
+
+def save_encoder(run: Run, folder: Path) -> None:
+    files, training = pack_encoder(run.network(), fisher={}), run.training
+    record = EncoderRecord(
+        data=run.record.data,
+        method=training.method,
+        model=training.model,
+        spec=run.record.spec,
+        users=training.train_users,
+        left_out=training.test_users,
+        windows=training.labelled_windows,
+        sha256=compute_checksums(files),
+    )
+    Encoder.save(folder, record, files)
 
 
 def main() -> None:

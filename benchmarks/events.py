@@ -76,7 +76,7 @@ def measure_personalised(data: Dataset, runs: Sequence[Run]) -> None:
             before.append(score_detector(model, rest)[0].total)
             after.append(score_detector(mine, rest)[0].total)
             templates, others = (
-                cut_segments(part, model.spec, run.labels).segments for part in (takes, rest)
+                cut_segments(part, model.spec, run.labels)[0] for part in (takes, rest)
             )
             nearest = fit_baseline(templates, model.spec, falls=False)
             streams = join_with_pauses(others, model.spec, falls=False)
@@ -98,14 +98,12 @@ def measure_false_events(data: Dataset, runs: Sequence[Run]) -> None:
         network = run.network()
         assert detection is not None
         assert isinstance(network, EventCnn)
-        streams = cut_segments(everyday, spec, [BACKGROUND]).segments
+        streams = cut_segments(everyday, spec, [BACKGROUND])[0]
         traces = (trace_densely(network, stream, Decoding.of(run.load())) for stream in streams)
         found = [trace.detect(smoothing.min_confidence) for trace in traces]
         ours.append(count_events(streams, found, spec.rate_hz))
         trained_on = data.where({"user": run.training.train_users}).recordings
-        simple = fit_baseline(
-            cut_segments(trained_on, spec, run.labels).segments, spec, detection.falls
-        )
+        simple = fit_baseline(cut_segments(trained_on, spec, run.labels)[0], spec, detection.falls)
         baseline.append(count_events(streams, [simple.detect(s) for s in streams], spec.rate_hz))
     show("  in WISDM", ours)
     show("  the baseline in WISDM", baseline)

@@ -61,7 +61,9 @@ def pretrain(
     spec = choose_spec(dataset, settings)
     warn_of_slow_rates(dataset, spec)
     windows = cut_windows(dataset.recordings, spec, dataset.labels)
-    left_out = choose_test_users(windows, settings, np.random.default_rng(settings.seed))
+    left_out = choose_test_users(
+        windows.classes_by_user, settings, np.random.default_rng(settings.seed)
+    )
     windows = windows.select(~np.isin(windows.users, left_out)).apart()
 
     from cstool.train.loop import distributed

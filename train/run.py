@@ -1,5 +1,6 @@
 """A run on disk: weights, settings, split, scores, and the windows that export needs."""
 
+import logging
 import os
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -22,7 +23,9 @@ from cstool.train.artifacts.run import (
     WEIGHTS_NAME,
     WINDOWS_NAME,
     RunRecord,
+    check_run_target,
     is_run,
+    name_new_folder,
 )
 from cstool.train.artifacts.storage import read_verified, save_folder
 from cstool.train.data.windowset import MIN_VERIFIED_WINDOWS, WindowSet, fill_up
@@ -31,6 +34,9 @@ from cstool.train.settings import NO_ENCODER, TorchModule, TrainSettings
 if TYPE_CHECKING:
     from cstool.recordings import Dataset
     from cstool.train.models.network import Network
+    from cstool.train.tasks.task import Task
+
+log = logging.getLogger(__name__)
 
 _REMEDY = "Copy the run again, or train again."
 
@@ -123,7 +129,7 @@ class Run(BatchInference):
                 cannot be exported, or the data or `out` cannot be used.
         """
         require("train", "Importing a PyTorch module")
-        from cstool.train.tasks.user_module import import_module
+        from cstool.train.tasks.user_module import prepare_import
 
         settings = TrainSettings(
             encoder=NO_ENCODER,
@@ -136,7 +142,11 @@ class Run(BatchInference):
             else tuple(map(str, test_users)),
             tune=False,
         )
-        return import_module(module, data, labels, out, settings)
+        folder = None if out is None else Path(out)
+        check_run_target(folder or name_new_folder())
+        run = write_run(prepare_import(module, data, labels, settings), folder)
+        log.warning("%s", run.training.caveat)
+        return run
 
     @classmethod
     def save(cls, folder: Path, record: RunRecord, files: dict[str, bytes]) -> "Run":
@@ -265,3 +275,15 @@ class Run(BatchInference):
 
     def _content(self, name: str) -> bytes:
         return read_verified(self.folder / name, self.record.sha256, _REMEDY)
+
+
+def write_run(task: "Task", folder: Path | None) -> Run:
+    """Carry out a task and save its run, by default in a new folder under `runs/`."""
+    from cstool.train.tasks.writer import run_task
+
+    record, files = run_task(task)
+    run = Run.save(folder or name_new_folder(), record, files)
+    task.checkpoints.discard()
+    for weakness in run.training.weaknesses:
+        log.warning("%s", weakness)
+    return run

@@ -1,9 +1,8 @@
 """`cstool train`: turns recordings into a scored run."""
 
-import logging
 import os
 from collections.abc import Collection, Mapping, Sequence
-from itertools import chain
+from importlib import import_module
 from pathlib import Path
 
 from cstool.errors import CstoolError
@@ -11,17 +10,9 @@ from cstool.recordings import Dataset, load_dataset
 from cstool.recordings.layouts.loading import list_sources
 from cstool.system.extras import require
 from cstool.train.artifacts.run import check_run_target, name_new_folder
-from cstool.train.data.splits import (
-    choose_users_to_leave_out,
-    choose_validation_users,
-    split_windows,
-)
-from cstool.train.run import Run
+from cstool.train.run import Run, write_run
 from cstool.train.settings import TrainSettings
-from cstool.train.tasks.activities.preparation import PreparedData, prepare_data
-from cstool.train.tasks.events.preparation import PreparedEvents, prepare_events
-
-log = logging.getLogger(__name__)
+from cstool.train.tasks import TASKS
 
 
 def train(
@@ -65,45 +56,10 @@ def train(
             "Add --events, or leave out --background.",
         )
     dataset = load_dataset(data).where(where or {})
-    if settings.events:
-        run = _train_detector(prepare_events(dataset, settings, background), folder, show_progress)
-    else:
-        run = _train_classifier(prepare_data(dataset, settings), folder, show_progress)
-    for weakness in run.training.weaknesses:
-        log.warning("%s", weakness)
-    return run
-
-
-def _train_detector(prepared: PreparedEvents, folder: Path | None, show_progress: bool) -> Run:
-    from cstool.train.tasks.events.task import EventSteps
-
-    return EventSteps(prepared, show_progress=show_progress).run(folder)
-
-
-def _train_classifier(prepared: PreparedData, folder: Path | None, show_progress: bool) -> Run:
-    seen = (*prepared.pretrain_users, *chain(*prepared.sharing_users))
-    split = split_windows(prepared.windows, prepared.labels, prepared.settings, seen)
-    validation_users = choose_validation_users(split.train, prepared.settings)
-
-    # PyTorch takes seconds to load, so mistakes in the data are reported before it does.
-    from cstool.train.methods import build_method
-    from cstool.train.tasks.activities.task import TrainingSteps
-
-    # A wrong option is refused before training is announced.
-    build_method(prepared.settings.method)
-    steps = TrainingSteps(prepared, split, show_progress=show_progress)
-    steps.check_storable()
-    tuned = steps.tune(validation_users)
-    if tuned is None:
-        steps.rotate(choose_users_to_leave_out(split.train, prepared.settings))
-    network = steps.fit()
-    calibration = steps.calibrate(network, tuned)
-    scores = steps.score(network, calibration)
-    if split.everybody is not None:
-        steps.start_refit(split.everybody)
-        network = steps.fit()
-        calibration = steps.calibrate(network, tuned)
-    return steps.save(folder, network, calibration, scores)
+    module = import_module(next(name for name, is_asked in TASKS.items() if is_asked(settings)))
+    task = module.prepare_task(dataset, settings, background)
+    task.show_progress = show_progress
+    return write_run(task, folder)
 
 
 def _check_single_process() -> None:

@@ -6,7 +6,7 @@ that ships trains on everyone, and takes over those few numbers.
 
 import logging
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -28,21 +28,20 @@ from cstool.train.models.network import Network
 
 log = logging.getLogger(__name__)
 
+TUNING_SHARE = 0.5
+"""The network that is measured on the validation users gets this share of the steps."""
+
 _MAX_VALIDATION_WINDOWS = 50_000
 _LEFT_OUT_WINDOWS = 1000
 
 
-@dataclass(frozen=True, kw_only=True)
-class TuningResult:
-    record: Tuning
-    smoothing: Smoothing
-    novelty_threshold: float
-
-
 def tune_on_validation_users(
     users: tuple[str, ...], windows: WindowSet, fit: Callable[[WindowSet], Network]
-) -> TuningResult:
-    """Train with `fit` on the training `windows` of all but these users, and tune on theirs."""
+) -> tuple[Tuning, Smoothing, float]:
+    """Train with `fit` on the training `windows` of all but these users, and tune on theirs.
+
+    The last result is the novelty threshold.
+    """
     log.info("Calibrating confidence and smoothing on the validation users %s.", ", ".join(users))
     left_out = np.isin(windows.users, users)
     training = windows.select(~left_out)
@@ -56,11 +55,8 @@ def tune_on_validation_users(
     distances = predict_in_batches(partial(_measure_distances, network, projection), validation)
     threshold = (fit_novelty_threshold if len(users) > 1 else estimate_novelty_threshold)(distances)
     stream = predict_stream(network, replace(projection, limit=threshold), validation)
-    return TuningResult(
-        record=Tuning(users=users, windows=len(validation), temperature=temperature),
-        smoothing=choose_smoothing(stream),
-        novelty_threshold=threshold,
-    )
+    record = Tuning(users=users, windows=len(validation), temperature=temperature)
+    return record, choose_smoothing(stream), threshold
 
 
 def cross_validate_novelty_threshold(

@@ -32,28 +32,28 @@ class Split:
 
 
 def choose_test_users(
-    windows: WindowSet, settings: TrainSettings, rng: np.random.Generator, seen: Sequence[str] = ()
+    classes_by_user: Mapping[str, set[int]],
+    settings: TrainSettings,
+    rng: np.random.Generator,
+    seen: Sequence[str] = (),
 ) -> tuple[str, ...]:
     """Return the users to hold out, or nobody if fewer than two have labels.
 
     Users in `seen` are drawn only if no other can be: the encoder was pretrained on them, or they
     share a recording with somebody else.
     """
-    people = sort_naturally(windows.users[windows.labels != UNLABELLED].tolist())
-    if unknown := [user for user in settings.test_users if user not in windows.users]:
+    people = sort_naturally(user for user, classes in classes_by_user.items() if classes)
+    if unknown := [user for user in settings.test_users if user not in classes_by_user]:
         raise CstoolError(
             f"Cannot leave out {join_names(unknown)}: nobody of that name has a window.",
-            f"Choose from: {join_names(sort_naturally(windows.users.tolist()), 24)}.",
+            f"Choose from: {join_names(sort_naturally(classes_by_user), 24)}.",
         )
-    if set(windows.users.tolist()) <= set(settings.test_users):
+    if set(classes_by_user) <= set(settings.test_users):
         raise CstoolError("That leaves out everybody.", "Name fewer people with --test-user.")
     if settings.test_users or len(people) < 2:
         return settings.test_users
-    classes_by_user = _group_classes_by_user(windows)
-    order, wanted = (
-        rng.permutation(people).tolist(),
-        max(round(settings.test_share * len(people)), 1),
-    )
+    order = rng.permutation(people).tolist()
+    wanted = max(round(settings.test_share * len(people)), 1)
     drawn = _draw_users(
         [p for p in order if p not in seen], classes_by_user, wanted
     ) or _draw_users(order, classes_by_user, wanted)
@@ -65,14 +65,15 @@ def choose_test_users(
     return drawn
 
 
-def choose_validation_users(windows: WindowSet, settings: TrainSettings) -> tuple[str, ...]:
+def choose_validation_users(
+    everybody: Mapping[str, set[int]], settings: TrainSettings
+) -> tuple[str, ...]:
     """Return the training users to tune on, or nobody if there is too little to tune on."""
-    classes_by_user, named = _group_classes_by_user(windows), settings.validation_users
-    rest = set[int]().union(
-        *(classes for person, classes in classes_by_user.items() if person not in named)
-    )
-    if not set(named) <= set(classes_by_user) or rest != set[int]().union(
-        *classes_by_user.values()
+    classes_by_user = {u: everybody[u] for u in sort_naturally(everybody) if everybody[u]}
+    named = sort_naturally(settings.validation_users)
+    if (
+        _draw_users([u for u in named if u in classes_by_user], classes_by_user, len(named))
+        != named
     ):
         raise CstoolError(
             f"Cannot validate on {join_names(named)}: they have to be training people with labels, "
@@ -80,7 +81,7 @@ def choose_validation_users(windows: WindowSet, settings: TrainSettings) -> tupl
             f"Choose from: {join_names(classes_by_user, 24)}.",
         )
     if named or not settings.tune or settings.shots or settings.multi_label:
-        return sort_naturally(named)
+        return named
     if len(classes_by_user) < _MIN_PEOPLE_TO_TUNE:
         return ()
     order = np.random.default_rng([settings.seed, 1]).permutation(list(classes_by_user)).tolist()
@@ -94,27 +95,18 @@ def choose_users_to_leave_out(windows: WindowSet, settings: TrainSettings) -> tu
 
     The papers' methods take too long to be repeated for each user.
     """
-    classes_by_user = _group_classes_by_user(windows)
+    classes_by_user = {user: own for user, own in windows.classes_by_user.items() if own}
     is_wanted = settings.tune and settings.method == TrainSettings.method
     if not is_wanted or len(classes_by_user) >= _MIN_PEOPLE_TO_TUNE:
         return ()
     return tuple(user for user in classes_by_user if _draw_users([user], classes_by_user, 1))
 
 
-def _group_classes_by_user(windows: WindowSet) -> dict[str, set[int]]:
-    classes = windows.labels.max() + 1 if windows.marks is None else windows.marks.shape[1]
-    users_by_class = [
-        set(windows.users[windows.showing(index)].tolist()) for index in range(classes)
-    ]
-    people = sort_naturally(set[str]().union(*users_by_class))
-    return {p: {index for index, users in enumerate(users_by_class) if p in users} for p in people}
-
-
 def split_windows(
     windows: WindowSet, labels: Sequence[str], settings: TrainSettings, seen: Sequence[str] = ()
 ) -> Split:
     rng = np.random.default_rng(settings.seed)
-    if left_out := choose_test_users(windows, settings, rng, seen):
+    if left_out := choose_test_users(windows.classes_by_user, settings, rng, seen):
         train = ~np.isin(windows.users, left_out)
         test = ~train & (windows.labels != UNLABELLED)
     else:

@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 
 from cstool.errors import CstoolError, join_names
 from cstool.recording import Recording
-from cstool.recordings.names import DOMAIN_FIELDS
+from cstool.recordings.names import DOMAIN_FIELDS, sort_naturally
 from cstool.runtime.windows import make_no_window_error, warn_of_irregular, window_starts
 from cstool.signals import SignalSpec
 from cstool.train.data.frames import resample_to_frames
@@ -107,6 +107,15 @@ class WindowSet:
             marks=None if self.marks is None else self.marks[which],
             companions=None if self.companions is None else self.companions[which],
         )
+
+    @property
+    def classes_by_user(self) -> dict[str, set[int]]:
+        """The classes of each user's labelled windows, in the users' natural order."""
+        found = {user: set[int]() for user in sort_naturally(self.users.tolist())}
+        for index in range(self.labels.max() + 1 if self.marks is None else self.marks.shape[1]):
+            for user in set(self.users[self.showing(index)].tolist()):
+                found[user].add(index)
+        return found
 
     def showing(self, index: int) -> NDArray[np.bool_]:
         """Mark the windows that are labelled with a class.

@@ -2,55 +2,48 @@
 
 import logging
 import os
-from collections.abc import Mapping, Sequence
-from dataclasses import replace
-from pathlib import Path
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 
 import numpy as np
 import torch
 
 from cstool.errors import CstoolError, join_names
 from cstool.recordings import Dataset, load_dataset
-from cstool.results.training import Training, Tuning
+from cstool.results.training import Training
 from cstool.signals import SignalSpec, kind_of, sensor_of, strip_position
-from cstool.train.artifacts.run import check_run_target, name_new_folder
 from cstool.train.data.splits import split_windows
 from cstool.train.data.windowset import UNLABELLED
 from cstool.train.models.graph.tracing import COMPARED_WINDOWS, trace_classifier
 from cstool.train.models.network import Network
 from cstool.train.models.user_modules import UserClassifier, run_example
-from cstool.train.run import Run
 from cstool.train.settings import TrainSettings
 from cstool.train.tasks.activities.preparation import PreparedData, prepare_data
-from cstool.train.tasks.activities.task import HeldOutScores, TrainingSteps
+from cstool.train.tasks.task import Task
 
 log = logging.getLogger(__name__)
 
 
-class _ImportSteps(TrainingSteps):
-    """The steps that follow a training, for weights whose training cstool has not seen."""
+@dataclass(kw_only=True, eq=False)
+class ModuleTask(Task):
+    """Calibrates and scores weights whose training cstool has not seen."""
 
-    def describe(
-        self,
-        network: Network,
-        tuning: Tuning | None,
-        scores: HeldOutScores,
-        sha256: Mapping[str, str],
-    ) -> Training:
-        training = super().describe(network, tuning, scores, sha256)
+    classifier: UserClassifier
+
+    def fit(self) -> Network:
+        sample = torch.from_numpy(self.split.train.spread(COMPARED_WINDOWS).values())
+        return trace_classifier(self.classifier, self.split.train.spec, sample)
+
+    def describe(self, training: Training) -> Training:
         return replace(training, method="imported", train_users=(), mount=None, history=None)
 
 
-def import_module(
+def prepare_import(
     module: object,
     data: str | os.PathLike[str] | Dataset,
     labels: Sequence[str],
-    out: str | os.PathLike[str] | None,
     settings: TrainSettings,
-) -> Run:
-    """Trace the module, fit its LDA projection on some users, and score it on the others."""
-    folder = None if out is None else Path(out)
-    check_run_target(folder or name_new_folder())
+) -> ModuleTask:
     prepared = _prepare(load_dataset(data), labels, settings)
     spec, labels = prepared.windows.spec, prepared.labels
     split = split_windows(prepared.windows, labels, settings)
@@ -62,16 +55,15 @@ def import_module(
             "Give one label for each logit. An encoder needs its classifier: pass both as a pair.",
         )
     log.info("Giving the module windows of %s, in canonical units.", spec)
-    sample = torch.from_numpy(split.train.spread(COMPARED_WINDOWS).values())
-    network = trace_classifier(classifier, spec, sample)
-    named = replace(prepared, settings=replace(settings, model=classifier.name))
-    steps = _ImportSteps(named, split, show_progress=False)
-    calibration = steps.calibrate(network, None)
-    run = steps.save(folder, network, calibration, steps.score(network, calibration))
-    log.warning("%s", run.training.caveat)
-    for weakness in run.training.weaknesses:
-        log.warning("%s", weakness)
-    return run
+    return ModuleTask(
+        source=prepared.source,
+        labels=labels,
+        settings=replace(settings, model=classifier.name),
+        split=split,
+        recordings=prepared.recordings,
+        sharing_users=prepared.sharing_users,
+        classifier=classifier,
+    )
 
 
 def _prepare(dataset: Dataset, given: Sequence[str], settings: TrainSettings) -> PreparedData:

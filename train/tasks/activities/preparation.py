@@ -1,8 +1,10 @@
-"""The steps of training that need no PyTorch, so that mistakes in the data are reported at once."""
+"""Cuts a data set into a classifier's windows, and splits them by user."""
 
 import logging
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from itertools import chain
+from typing import TYPE_CHECKING
 
 from cstool.errors import CstoolError, join_names
 from cstool.recording import Recording
@@ -12,12 +14,16 @@ from cstool.recordings.validation import find_sharing_users
 from cstool.signals import group_by_sensor, sort_channels
 from cstool.train.artifacts.encoder import Encoder
 from cstool.train.data.multi_label import encode_multi_hot, list_single_labels
+from cstool.train.data.splits import choose_validation_users, split_windows
 from cstool.train.data.synchronisation import select_anchor_windows
 from cstool.train.data.windowing import cut_labelled_windows
 from cstool.train.data.windowset import WindowSet
 from cstool.train.model_choice import GRAVITY_MODELS, choose_model_name
 from cstool.train.pretrained.encoders import choose_encoder, name_built_in
 from cstool.train.settings import TrainSettings
+
+if TYPE_CHECKING:
+    from cstool.train.tasks.task import Task
 
 log = logging.getLogger(__name__)
 
@@ -32,16 +38,47 @@ class PreparedData:
     settings: TrainSettings
     """These include the model and signal of the pretrained encoder, if there is one."""
     encoder: Encoder | None
-    encoder_explanation: str | None = None
-    recordings: Sequence[Recording] = ()
-    """The recordings that `windows.recordings` indexes, if they are kept."""
-    sharing_users: frozenset[frozenset[str]] = frozenset()
+    encoder_explanation: str | None
+    recordings: Sequence[Recording]
+    """The recordings that `windows.recordings` indexes."""
+    sharing_users: frozenset[frozenset[str]]
     """Each group of users who have the same recording."""
 
     @property
     def pretrain_users(self) -> tuple[str, ...]:
         """The users whom the encoder saw. A built-in one is only used if it saw none of these."""
         return () if not self.encoder or name_built_in(self.encoder) else self.encoder.record.users
+
+
+def prepare_task(dataset: Dataset, settings: TrainSettings, background: object) -> "Task":
+    data = prepare_data(dataset, settings)
+    seen = (*data.pretrain_users, *chain(*data.sharing_users))
+    split = split_windows(data.windows, data.labels, data.settings, seen)
+    validation_users = choose_validation_users(split.train.classes_by_user, data.settings)
+
+    from cstool.train.tasks.activities.task import ActivityTask
+
+    task = ActivityTask(
+        source=data.source,
+        labels=data.labels,
+        settings=data.settings,
+        split=split,
+        recordings=data.recordings,
+        sharing_users=data.sharing_users,
+        validation_users=validation_users,
+        encoder=data.encoder,
+        pretrain_users=data.pretrain_users,
+    )
+    if data.encoder_explanation:
+        log.info("%s", data.encoder_explanation)
+    spans = [one for one in dataset.recordings if one.whole is not None]
+    wholes_s = sum(whole.duration_s for whole in {one.whole for one in spans} if whole)
+    if (left_s := wholes_s - sum(one.duration_s for one in spans)) > max(wholes_s / 2, 90):
+        log.info(
+            "%.0f minutes lie outside the labelled spans. --keep-unlabelled learns from them too.",
+            left_s / 60,
+        )
+    return task
 
 
 def prepare_data(dataset: Dataset, settings: TrainSettings) -> PreparedData:
@@ -62,13 +99,6 @@ def prepare_data(dataset: Dataset, settings: TrainSettings) -> PreparedData:
     unused = sort_channels(c for r in dataset.recordings for c in r.channels if c not in used)
     if unused and not settings.channels:
         log.info("Not using %s; --channels chooses otherwise.", join_names(group_by_sensor(unused)))
-    spans = [one for one in dataset.recordings if one.whole is not None]
-    wholes_s = sum(whole.duration_s for whole in {one.whole for one in spans} if whole)
-    if (left_s := wholes_s - sum(one.duration_s for one in spans)) > max(wholes_s / 2, 90):
-        log.info(
-            "%.0f minutes lie outside the labelled spans. --keep-unlabelled learns from them too.",
-            left_s / 60,
-        )
     return PreparedData(
         source=dataset.source,
         windows=windows,

@@ -1,4 +1,4 @@
-"""The parts of training and scoring an event detector that need no PyTorch.
+"""Trains and scores a detector of short events. Its networks are in `cstool.train.models`.
 
-They find the events in recordings, generate and sample training sequences, and match detections.
+`preparation` locates the events and splits them, `task` fits and tunes, and `evaluation` scores.
 """

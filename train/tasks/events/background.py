@@ -45,7 +45,7 @@ def load_background(
         share = _MAX_BACKGROUND_S / len(sources) / max(sum(r.duration_s for r in recordings), 1)
         order = np.random.default_rng(0).permutation(len(recordings))
         kept = sorted(order[: max(round(share * len(recordings)), 1)])
-        segments = cut_segments([recordings[i] for i in kept], spec, (BACKGROUND,)).segments
+        segments = cut_segments([recordings[i] for i in kept], spec, (BACKGROUND,))[0]
         users = sorted({segment.user for segment in segments})
         tuning = {users[i] for i in pick_evenly_spaced(len(users), len(users) // _HELD_BACK)}
         for segment in segments:

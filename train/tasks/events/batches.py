@@ -9,18 +9,16 @@ from numpy.random import Generator
 from cstool.signals import SignalSpec
 from cstool.train.tasks.events.locating import Array, find_columns, measure_envelope
 from cstool.train.tasks.events.movement import Values, generate_movement
+from cstool.train.tasks.events.recipe import DetectorRecipe
 from cstool.train.tasks.events.segments import Segment
 from cstool.train.tasks.events.sequences import (
     Indices,
     Sequences,
     SequenceSampler,
-    Variation,
     rotate,
     to_matrices,
 )
-from cstool.train.tasks.events.timing import FALLS, Timing
 
-_FALL_VARIATION = Variation(speed=0.15, warp=0.15, gain=0.25, axis_gain=0.1)
 _CONTEXT_SHARE = 0.5
 _ALIGNED_SHARE = 0.6
 
@@ -49,11 +47,10 @@ class BatchSource:
         segments: Sequence[Segment],
         other_background: Sequence[Sequence[Segment]],
         spec: SignalSpec,
-        timing: Timing,
+        recipe: DetectorRecipe,
         window_ends: Indices,
     ) -> None:
-        self._spec, self._ends = spec, window_ends
-        self.variation = _FALL_VARIATION if timing is FALLS else Variation()
+        self._spec, self._variation, timing = spec, recipe.variation, recipe.timing
         self._own = SequenceSampler(segments, spec, timing, window_ends)
         self._others = [
             SequenceSampler(s, spec, timing, window_ends) for s in other_background if s
@@ -69,7 +66,7 @@ class BatchSource:
     def draw_events(self, count: int, context: Array, rng: Generator) -> Sequences:
         """Draw each class equally often. Some get movement from `context` before and after them."""
         chosen = rng.choice(len(self._event_weights), count, p=self._event_weights)
-        drawn = self._own.draw_events(chosen, self.variation, rng)
+        drawn = self._own.draw_events(chosen, self._variation, rng)
         before, after = (
             np.clip((seconds - rng.uniform(gap_s, 1.2, (count, 1))) / 0.2, 0, 1)
             * (rng.random((count, 1)) < _CONTEXT_SHARE)
@@ -81,11 +78,11 @@ class BatchSource:
         return replace(drawn, values=drawn.values + gain * (other - other.mean(1, keepdims=True)))
 
     def draw_own(self, count: int, rng: Generator) -> Sequences:
-        return self._own.draw_anywhere(count, self.variation, rng)
+        return self._own.draw_anywhere(count, self._variation, rng)
 
     def draw_background(self, count: int, rng: Generator) -> Array:
         """Draw this many from each kind of other background."""
-        variation = replace(self.variation, tilt_deg=0)
+        variation = replace(self._variation, tilt_deg=0)
         values = np.concatenate(
             [s.draw_anywhere(count, variation, rng).values for s in self._others]
         )

@@ -57,8 +57,8 @@ def find_events(dataset: Dataset, settings: TrainSettings) -> EventDataset:
             f"Label some takes with another name than {BACKGROUND}.",
         )
     spec = choose_spec(dataset, settings)
-    found = cut_segments(dataset.recordings, spec, labels)
-    if missing := list_missing_classes(labels, found.segments):
+    segments, impacts = cut_segments(dataset.recordings, spec, labels)
+    if missing := list_missing_classes(labels, segments):
         raise CstoolError(
             f"{dataset.source} has no usable take of {join_names(missing)}.",
             "Look for empty or broken files with `cstool inspect`.",
@@ -69,8 +69,8 @@ def find_events(dataset: Dataset, settings: TrainSettings) -> EventDataset:
             join_names(resting),
             shlex.quote(",".join(f"{label}={BACKGROUND}" for label in resting)),
         )
-    falls = len(found.falls) == len(labels) - 1
-    chosen = choose_window(spec, found.segments, choose_timing(falls))
+    falls = len(impacts) == len(labels) - 1
+    chosen = choose_window(spec, segments, choose_timing(falls))
     window = settings.window or chosen.window
     spec = replace(chosen, window=window, hop=settings.hop or min(chosen.hop, window))
     if spec.hop > spec.window:
@@ -78,7 +78,7 @@ def find_events(dataset: Dataset, settings: TrainSettings) -> EventDataset:
             f"With a hop of {spec.hop}, events between windows of {spec.window} would be missed.",
             "Leave out --hop.",
         )
-    return EventDataset(spec=spec, labels=labels, segments=found.segments, falls=falls)
+    return EventDataset(spec=spec, labels=labels, segments=segments, falls=falls)
 
 
 def list_missing_classes(labels: Sequence[str], segments: Sequence[Segment]) -> list[str]:

@@ -30,7 +30,7 @@ def score_detector(
     if unknown := [one for one in labels if one not in model.labels and not is_background(one)]:
         log.info("Counted as background, as the model has no such event: %s.", join_names(unknown))
     falls = model.detection.falls
-    segments = cut_segments(recordings, model.spec, model.labels, falls=falls).segments
+    segments = cut_segments(recordings, model.spec, model.labels, falls=falls)[0]
     streams = join_with_pauses(segments, model.spec, falls)
     windows = cut_event_windows(streams, model.spec, choose_timing(falls))
     probabilities = collect_outputs(model.run, windows, ["probabilities"])["probabilities"]

@@ -1,5 +1,7 @@
 """Trains an event detector on every window along each sequence at once."""
 
+import io
+import json
 from collections import deque
 from collections.abc import Sequence
 
@@ -18,17 +20,27 @@ from cstool.train.tasks.events.batches import (
     list_variants,
 )
 from cstool.train.tasks.events.locating import Array
+from cstool.train.tasks.events.recipe import DetectorRecipe
 from cstool.train.tasks.events.segments import Segment
 from cstool.train.tasks.events.sequences import IGNORED
-from cstool.train.tasks.events.timing import FALLS, Timing
 
-_WINDOWS = 14  # Each sequence holds this many hops' worth of windows.
-_EVENTS, _OWN, _BACKGROUND, _HARD, _VARIANTS = 24, 4, 14, 3, 12  # The sequences in a batch.
-_GENERATED_CLIPS = 900
-_HARD_PROBABILITY, _HARD_KEPT = 0.2, 400
-_EVENT_WEIGHT = 4.0
-_VARIANT_WEIGHT = 0.3
-_WEIGHT_DECAY = 0.02
+
+class SamplerState(nn.Module):
+    """The random generator and the hard negatives, in a form that a checkpoint saves."""
+
+    def __init__(self, rng: np.random.Generator, kept: int) -> None:
+        super().__init__()
+        self.rng, self.hard = rng, deque[Array](maxlen=kept)
+
+    def get_extra_state(self) -> Tensor:
+        file = io.BytesIO()
+        np.savez(file, hard=np.array(self.hard), rng=json.dumps(self.rng.bit_generator.state))
+        return torch.frombuffer(bytearray(file.getvalue()), dtype=torch.uint8)
+
+    def set_extra_state(self, state: Tensor) -> None:
+        with np.load(io.BytesIO(state.numpy().tobytes())) as saved:
+            self.rng.bit_generator.state = json.loads(saved["rng"].item())
+            self.hard.extend(saved["hard"])
 
 
 def fit_detector(
@@ -36,30 +48,37 @@ def fit_detector(
     job: TrainingJob,
     segments: Sequence[Segment],
     background: Sequence[Segment],
-    timing: Timing,
+    recipe: DetectorRecipe,
 ) -> None:
     """Train on the segments and on recorded and generated background, mining hard negatives."""
     spec, classes = network.spec, job.classes
     rng = np.random.default_rng(int(torch.randint(2**62, (), generator=job.rng)))
-    reach = round(_WINDOWS * timing.hop_s * spec.rate_hz)
+    reach = round(recipe.hops * recipe.timing.hop_s * spec.rate_hz)
     ends = spec.window + np.arange(0, reach, network.dense_hop)
-    generated = generate_background(segments, spec, _GENERATED_CLIPS, rng)
-    source = BatchSource(segments, [generated, background], spec, timing, ends)
+    generated = generate_background(segments, spec, recipe.generated_clips, rng)
+    source = BatchSource(segments, [generated, background], spec, recipe, ends)
     variants = None
-    if timing is not FALLS:
-        variants = BatchSource(list(list_variants(segments, spec, classes)), [], spec, timing, ends)
+    if recipe.variants:
+        variants = BatchSource(list(list_variants(segments, spec, classes)), [], spec, recipe, ends)
     variant_head = nn.Linear(EMBEDDING, 1 + (classes - 1) * (VARIANTS + 1)).to(job.device)
-    weights = torch.tensor([1.0] + [_EVENT_WEIGHT] * (classes - 1), device=job.device)
-    hard = deque[Array](maxlen=_HARD_KEPT)
+    weights = torch.tensor([1.0] + [recipe.event_weight] * (classes - 1), device=job.device)
+    hard = (state := SamplerState(rng, recipe.hard_kept)).hard
 
     def next_loss() -> Tensor:
-        fresh = source.draw_background(_BACKGROUND, rng)
-        replayed = [hard[index] for index in rng.integers(len(hard) or 1, size=_HARD) if hard]
+        fresh = source.draw_background(recipe.background, rng)
+        replayed = [
+            hard[index]
+            for index in rng.integers(len(hard) or 1, size=recipe.hard_negatives)
+            if hard
+        ]
         negatives = np.array([*fresh, *replayed])
-        drawn = [source.draw_events(_EVENTS, fresh, rng), source.draw_own(_OWN, rng)]
-        known = len(negatives) + _EVENTS + _OWN
+        drawn = [
+            source.draw_events(recipe.events, fresh, rng),
+            source.draw_own(recipe.anywhere, rng),
+        ]
+        known = len(negatives) + recipe.events + recipe.anywhere
         if variants is not None:
-            drawn.append(variants.draw_events(_VARIANTS, fresh, rng))
+            drawn.append(variants.draw_events(recipe.variants, fresh, rng))
         values = torch.from_numpy(np.concatenate([negatives, *(d.values for d in drawn)]))
         silence = np.zeros((len(negatives), len(ends)), np.int64)
         targets = torch.from_numpy(np.concatenate([silence, *(d.targets for d in drawn)]))
@@ -67,10 +86,10 @@ def fit_detector(
         embedding = network.encode_densely(values)
         logits = network.head(embedding[:known])
         alarms = 1 - logits[: len(fresh)].detach().softmax(dim=2)[..., 0].amin(dim=1)
-        hard.extend(fresh[alarms.cpu().numpy() > _HARD_PROBABILITY])
+        hard.extend(fresh[alarms.cpu().numpy() > recipe.hard_probability])
         loss = cross_entropy(logits.mT, targets[:known], weights, ignore_index=IGNORED)
         if variants is not None and (shown := targets > 0).any():
-            loss = loss + _VARIANT_WEIGHT * cross_entropy(
+            loss = loss + recipe.variant_weight * cross_entropy(
                 variant_head(embedding[shown]), targets[shown]
             )
         return loss
@@ -82,5 +101,6 @@ def fit_detector(
         name="Training",
         steps=job.steps,
         learning_rate=network.learning_rate,
-        weight_decay=_WEIGHT_DECAY,
+        weight_decay=recipe.weight_decay,
+        state=state,
     )

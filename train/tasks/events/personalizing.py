@@ -6,6 +6,7 @@ pulled towards no correction.
 
 import logging
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 
 import numpy as np
 from numpy.random import Generator
@@ -19,9 +20,9 @@ from cstool.system.extras import require
 from cstool.train.tasks.events.batches import BatchSource, generate_background
 from cstool.train.tasks.events.locating import Array
 from cstool.train.tasks.events.movement import Values
+from cstool.train.tasks.events.recipe import choose_recipe
 from cstool.train.tasks.events.segments import Segment, cut_segments, is_background
 from cstool.train.tasks.events.sequences import IGNORED, Indices, Variation
-from cstool.train.tasks.events.timing import choose_timing
 
 log = logging.getLogger(__name__)
 
@@ -44,7 +45,7 @@ def fit_to_takes(model: Model, dataset: Dataset) -> Wearer:
             check_class(name, labels, len(model.labels))
             labels += (name,)
     falls = model.detection.falls
-    segments = cut_segments(dataset.recordings, model.spec, labels, falls=falls).segments
+    segments = cut_segments(dataset.recordings, model.spec, labels, falls=falls)[0]
     takes = np.bincount([e.label for s in segments for e in s.events], minlength=len(labels))
     _check_takes(dataset, labels, takes)
     rng = np.random.default_rng(0)
@@ -80,8 +81,8 @@ def _draw(
 ) -> Iterator[tuple[Array, Indices]]:
     """Yield (windows, time, channels) and their classes: of the takes, and of what to ignore."""
     assert model.detection is not None
-    spec, timing = model.spec, choose_timing(model.detection.falls)
-    ends = spec.window + np.arange(_WINDOWS) * round(2 * timing.hop_s * spec.rate_hz)
+    spec, recipe = model.spec, replace(choose_recipe(model.detection.falls), variation=_VARIATION)
+    ends = spec.window + np.arange(_WINDOWS) * round(2 * recipe.timing.hop_s * spec.rate_hz)
 
     def cut(values: Array, targets: Indices) -> tuple[Array, Indices]:
         rows, columns = np.nonzero(targets != IGNORED)
@@ -89,8 +90,7 @@ def _draw(
         return values[rows[:, None], frames], targets[rows, columns]
 
     generated = generate_background(segments, spec, _GENERATED_CLIPS, rng)
-    source = BatchSource(segments, [generated], spec, timing, ends)
-    source.variation = _VARIATION
+    source = BatchSource(segments, [generated], spec, recipe, ends)
     background = source.draw_background(_BACKGROUND_SEQUENCES, rng)
     yield cut(background, np.zeros((len(background), _WINDOWS), np.int64))
     for _ in range(np.count_nonzero(takes)):

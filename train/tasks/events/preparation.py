@@ -1,20 +1,25 @@
-"""The steps of training a detector that need no PyTorch, so that mistakes are reported at once."""
+"""Locates and splits the events of a data set, and chooses their detector's network."""
 
 import logging
 import os
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
+from typing import TYPE_CHECKING
 
 from cstool.errors import CstoolError, join_names
 from cstool.recordings import Dataset
 from cstool.recordings.multi_device import join_devices
 from cstool.recordings.validation import find_sharing_users, warn_of_problems
 from cstool.train.data.signal_choice import warn_of_slow_rates
+from cstool.train.data.splits import choose_validation_users
 from cstool.train.settings import DefaultMount, TrainSettings
 from cstool.train.tasks.events.background import load_background
 from cstool.train.tasks.events.dataset import EventDataset, find_events
-from cstool.train.tasks.events.segments import Segment
-from cstool.train.tasks.events.splitting import EventSplit, split_events
+from cstool.train.tasks.events.recipe import choose_recipe
+from cstool.train.tasks.events.splitting import list_classes_by_user, split_events
+
+if TYPE_CHECKING:
+    from cstool.train.tasks.task import Task
 
 log = logging.getLogger(__name__)
 
@@ -22,25 +27,11 @@ _MOUNT_BY_MODEL = {"event-cnn": "fixed", "fall-cnn": "any"}
 _ENOUGH_BACKGROUND_S = 60
 
 
-@dataclass(frozen=True, kw_only=True)
-class PreparedEvents:
-    source: str
-    data: EventDataset
-    split: EventSplit
-    background: list[Segment]
-    """This comes from other data sets, and may have been worn in any way."""
-    held_back: list[Segment]
-    """This part of that background is not trained on, and tunes the threshold."""
-    sharing_users: frozenset[frozenset[str]]
-    settings: TrainSettings
-    """These name the model that was chosen."""
-
-
-def prepare_events(
+def prepare_task(
     dataset: Dataset,
     settings: TrainSettings,
     background: Sequence[str | os.PathLike[str] | Dataset],
-) -> PreparedEvents:
+) -> "Task":
     if settings.model not in (None, *_MOUNT_BY_MODEL):
         raise CstoolError(
             f"The model {settings.model} cannot detect events.",
@@ -51,11 +42,12 @@ def prepare_events(
     warn_of_problems(dataset.recordings, data.spec.sensors)
     warn_of_slow_rates(dataset, data.spec)
     sharing_users = find_sharing_users(dataset.recordings)
-    split = split_events(data, settings, [user for users in sharing_users for user in users])
-    unseen = {s.user for s in split.test} - {s.user for s in split.train}
+    train, test = split_events(data, settings, [user for users in sharing_users for user in users])
+    validation_users = choose_validation_users(list_classes_by_user(train), settings)
+    unseen = {s.user for s in test} - {s.user for s in train}
     other, held_back = load_background(background, data.spec, unseen)
     log.info("%s", data.describe())
-    frames = sum(len(s.frames) for s in (*split.train, *other) if not s.is_take)
+    frames = sum(len(s.frames) for s in (*train, *other) if not s.is_take)
     if frames < _ENOUGH_BACKGROUND_S * data.spec.rate_hz:
         log.warning(
             "There is little or no background, so generated movement stands in for it. For fewer "
@@ -63,10 +55,17 @@ def prepare_events(
             "add --background DATA."
         )
     model = _choose_model(data, settings)
-    return PreparedEvents(
+
+    from cstool.train.tasks.events.task import EventTask
+
+    return EventTask(
         source=dataset.source,
+        labels=data.labels,
         data=data,
-        split=split,
+        recipe=choose_recipe(data.falls),
+        train=train,
+        test=test,
+        validation_users=validation_users,
         sharing_users=sharing_users,
         background=other,
         held_back=held_back,

@@ -49,25 +49,19 @@ class Segment:
         return Recording.from_columns(self.source, spec.channels, timestamps_ns, self.frames)
 
 
-@dataclass(frozen=True, kw_only=True)
-class EventData:
-    segments: list[Segment]
-    falls: frozenset[int]
-    """These classes were located by their impact."""
-
-
 def is_background(label: str | None) -> bool:
     return label is not None and label.casefold() == BACKGROUND
 
 
 def cut_segments(
     recordings: Sequence[Recording], spec: SignalSpec, labels: Sequence[str], *, falls: bool = False
-) -> EventData:
+) -> tuple[list[Segment], frozenset[int]]:
     """Resample the recordings and locate their events. Any label outside `labels` is background.
 
     So is whatever lies between the marked ranges of a long recording. A recording that has no
     label at all may hold events, and is left out. Only the channels and rate of `spec` matter.
     With `falls`, every event is a fall; otherwise that is found out for each class.
+    The second result holds the classes that were located by their impact.
     """
     spec = replace(spec, window=max(round(_SHORTEST_S * spec.rate_hz), 2), hop=1)
     segments, irregular, skipped = list[Segment](), Counter[str](), []
@@ -98,7 +92,7 @@ def cut_segments(
             "Record one event in each take, or mark the events.",
             join_names(cut, 2),
         )
-    return EventData(segments=located, falls=impacts)
+    return located, impacts
 
 
 def _list_spans(whole: Recording) -> list[tuple[str | None, tuple[int, int]]]:

@@ -2,14 +2,11 @@
 
 import logging
 from collections.abc import Sequence
-from dataclasses import dataclass
 
 import numpy as np
 
 from cstool.errors import CstoolError, join_names
-from cstool.signals import SignalSpec
-from cstool.train.data.splits import choose_test_users, choose_validation_users
-from cstool.train.data.windowset import WindowSet
+from cstool.train.data.splits import choose_test_users
 from cstool.train.settings import TrainSettings
 from cstool.train.tasks.events.dataset import EventDataset, list_missing_classes
 from cstool.train.tasks.events.segments import Segment, divide_segment
@@ -17,20 +14,12 @@ from cstool.train.tasks.events.segments import Segment, divide_segment
 log = logging.getLogger(__name__)
 
 
-@dataclass(frozen=True, kw_only=True)
-class EventSplit:
-    train: list[Segment]
-    test: list[Segment]
-    validation_users: tuple[str, ...]
-
-
 def split_events(
     data: EventDataset, settings: TrainSettings, seen: Sequence[str] = ()
-) -> EventSplit:
+) -> tuple[list[Segment], list[Segment]]:
     """Hold out users by the same rules as for windows. A single user's last takes are held out."""
-    outline = _outline(data.segments, data.spec)
     rng = np.random.default_rng(settings.seed)
-    if test_users := choose_test_users(outline, settings, rng, seen):
+    if test_users := choose_test_users(list_classes_by_user(data.segments), settings, rng, seen):
         test = [s for s in data.segments if s.user in test_users]
         train = [s for s in data.segments if s.user not in test_users]
         # Somebody who recorded only background tells nothing about recall, but about false events.
@@ -53,24 +42,12 @@ def split_events(
         )
     if missing := list_missing_classes(data.labels, test):
         log.warning("The score says nothing of %s: none was left out.", join_names(missing))
-    validation_users = choose_validation_users(_outline(train, data.spec), settings)
-    return EventSplit(train=train, test=test, validation_users=validation_users)
+    return train, test
 
 
-def _outline(segments: Sequence[Segment], spec: SignalSpec) -> WindowSet:
-    """Say who did which event, as an empty window each. Background counts as unlabelled."""
-    rows = [(s.user, label - 1) for s in segments for label in [e.label for e in s.events] or [0]]
-    users, labels = map(np.array, zip(*rows, strict=True))
-    zeros = np.zeros(len(rows), np.int64)
-    return WindowSet(
-        spec=spec,
-        frames=np.empty((0, len(spec.channels)), np.float32),
-        starts=zeros,
-        labels=labels,
-        users=users,
-        recordings=zeros,
-        times_ns=zeros,
-    )
+def list_classes_by_user(segments: Sequence[Segment]) -> dict[str, set[int]]:
+    users = {segment.user for segment in segments}
+    return {u: {e.label for s in segments if s.user == u for e in s.events} for u in users}
 
 
 def _split_single_user(data: EventDataset, share: float) -> tuple[list[Segment], list[Segment]]:

@@ -14,6 +14,7 @@ from cstool.runtime.decoders.decoder import Decoding
 from cstool.train.data.windowset import WindowSet
 from cstool.train.models.event_cnn import EMBEDDING, EventCnn
 from cstool.train.models.inference import predict_in_batches
+from cstool.train.models.network import Network
 from cstool.train.tasks.events.scoring import Trace, count_at_thresholds, to_curve
 from cstool.train.tasks.events.segments import Segment
 from cstool.train.tasks.events.threshold import choose_threshold
@@ -78,7 +79,7 @@ def tune_threshold(
     return detection, detection.find_threshold(max_false_per_hour)
 
 
-def find_prototypes(network: EventCnn, windows: WindowSet, classes: int) -> LdaProjection:
+def find_prototypes(network: Network, windows: WindowSet, classes: int) -> LdaProjection:
     """Return the identity projection. An LDA would drop what sets a user's own gesture apart."""
     points = predict_in_batches(network.encode, windows)
     means = [points[windows.labels == label] for label in range(classes)]

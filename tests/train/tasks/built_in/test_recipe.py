@@ -8,12 +8,14 @@ from scipy.spatial.transform import Rotation
 from torch.nn.functional import cross_entropy
 
 import synthetic
+from cstool.api.retraining import save_encoder
 from cstool.train import Encoder
 from cstool.train.augment.carrying import add_sway, add_turn, mirror
 from cstool.train.data.windowset import cut_windows
 from cstool.train.pretrained.labels import LABELS, list_candidates
+from cstool.train.run import write_run
 from cstool.train.tasks.built_in.recipe import Recipe, compute_weights, partial_label_loss
-from cstool.train.tasks.built_in.task import train_built_in
+from cstool.train.tasks.built_in.task import prepare_built_in
 from synthetic import IMU_SPEC
 
 
@@ -76,7 +78,8 @@ def test_the_recipe_saves_a_run_and_an_encoder_without_its_test_users():
         for label, kind in kinds.items()
     ]
     recipe = replace(Recipe(), steps=3, contrastive_steps=2)
-    run = train_built_in("activity-acc", recordings, ["bo"], recipe, Path("run"), Path("encoder"))
+    run = write_run(prepare_built_in("activity-acc", recordings, ["bo"], recipe), Path("run"))
+    save_encoder(run, Path("encoder"))
     assert (run.labels, run.training.test_users) == (LABELS, ("bo",))
     assert tuple(run.record.spec.sensors) == ("acc",)
     assert Encoder.open("encoder").record.users == ("ann",)

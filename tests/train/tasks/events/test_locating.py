@@ -10,7 +10,7 @@ from cstool.recordings import Dataset, load_dataset
 from cstool.train import TrainSettings
 from cstool.train.tasks.events.background import load_background
 from cstool.train.tasks.events.dataset import find_events
-from cstool.train.tasks.events.preparation import prepare_events
+from cstool.train.tasks.events.preparation import prepare_task
 from cstool.train.tasks.events.splitting import split_events
 from gestures import CIRCLES, RATE_HZ, STROKES, perform, stand_and_drop
 from synthetic import EMG, IMU_SPEC, csv_text, motion, recording, write
@@ -78,7 +78,7 @@ def test_a_fall_may_have_a_direction_in_its_name(label):
 )
 def test_a_mount_is_used_or_warned_of(label, asked, model, mount, caplog):
     takes = [take(stand_and_drop(False, p, 0), label, user=f"p{p}") for p in range(3)]
-    used = prepare_events(dataset(*takes), TrainSettings(events=True, **asked), ()).settings
+    used = prepare_task(dataset(*takes), TrainSettings(events=True, **asked), ()).settings
     assert (used.model, used.mount) == (model, mount)
     assert ("--mount any is not used" in caplog.text) == ("model" in asked)
 
@@ -150,9 +150,9 @@ def test_background_alone_is_refused():
 
 def test_a_single_users_last_takes_are_held_out():
     takes = [take(perform("up", 0, n)[0], "up", source=f"take {n}") for n in range(8)]
-    split = split_events(find_events(dataset(*takes), EVENTS), EVENTS)
-    assert [segment.source for segment in split.test] == ["take 6", "take 7"]
-    assert len(split.train) == 6
+    train, test = split_events(find_events(dataset(*takes), EVENTS), EVENTS)
+    assert [segment.source for segment in test] == ["take 6", "take 7"]
+    assert len(train) == 6
     with pytest.raises(CstoolError, match="nothing to score"):
         split_events(find_events(dataset(takes[0]), EVENTS), EVENTS)
 
