@@ -9,6 +9,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
+import gestures
 import synthetic
 from cstool.recordings import load_dataset
 from cstool.system import array_store
@@ -58,7 +59,7 @@ def test_cached_windows_are_reused_until_the_data_changes_or_they_are_damaged(mo
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("stop", [2, 5, 9])
+@pytest.mark.parametrize("stop", [2, 5, 8])
 @pytest.mark.parametrize(
     "method",
     [
@@ -67,6 +68,7 @@ def test_cached_windows_are_reused_until_the_data_changes_or_they_are_damaged(mo
         "contrastsense:pretrain_steps=4,batch_size=8,queue=20",
         "collossl:pretrain_steps=4,pretrain_batch=4",
         "claudia",
+        "detector",
     ],
 )
 def test_an_interrupted_training_resumes_to_the_same_weights(monkeypatch, method, stop):
@@ -74,6 +76,9 @@ def test_an_interrupted_training_resumes_to_the_same_weights(monkeypatch, method
         synthetic.worn_together(),
         {"method": method, "steps": 10, "shots": 2, "anchor": "hip"},
     )
+    if method == "detector":  # With five users, a second network is trained for tuning.
+        data = gestures.write_gestures(Path("data"), ["left"], range(5), 1)
+        settings = {"events": True, "steps": 6}
     steps, save_if_due = [], checkpoints.Stage.save_if_due
 
     def counted(self, *given, **named):
