@@ -10,7 +10,6 @@ process id, it is not reused after a restart, and it means the same inside a con
         earlier/<name>              a folder that `swap_in` has moved out of the way
 """
 
-import errno
 import logging
 import os
 import re
@@ -120,20 +119,9 @@ def _claim(root: Path) -> IO[bytes] | None:
 
 def _try_lock(file: IO[bytes]) -> bool:
     """Lock the file until it is closed. Return False if it is locked, even by this process."""
-    try:
-        if sys.platform == "win32":
-            import msvcrt
+    from filelock import lock_descriptor  # It takes a while to import.
 
-            msvcrt.locking(file.fileno(), msvcrt.LK_NBLCK, 1)
-        else:
-            import fcntl
-
-            fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
-    except OSError as error:
-        if error.errno in (errno.EAGAIN, errno.EACCES):
-            return False
-        raise
-    return True
+    return lock_descriptor(file.fileno(), blocking=False)
 
 
 def _dispose(root: Path, lock: IO[bytes]) -> None:
