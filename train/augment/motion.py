@@ -4,6 +4,7 @@ import math
 from collections import Counter
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import partial
 from typing import Literal
 
 import torch
@@ -11,6 +12,7 @@ from torch import Generator, Tensor
 
 from cstool.signals import SignalSpec, kind_of, position_of
 from cstool.train.augment.draws import normal, uniform
+from cstool.train.data.rotations import to_matrices
 
 Orientation = Literal["strapped", "rotated", "flipped"]
 """A strapped device only tilts a little. Others also rotate about the limb, or flip as well."""
@@ -96,28 +98,18 @@ class Placement:
     """Whether to turn it also by 180° about x, y or z, as the four ways into a pocket do."""
 
     def __call__(self, windows: Tensor, rng: Generator) -> Tensor:
-        batch = len(windows)
-        rotation = to_rotation_matrices(
-            normal(math.radians(self.tilt_deg) / 3**0.5, (batch, 3), rng, windows)
-        )
+        batch, spread = len(windows), math.radians(self.tilt_deg) / 3**0.5
+        convert = partial(to_matrices, xp=torch, dtype=windows.dtype, device=windows.device)
+        rotation = convert(normal(spread, (batch, 3), rng, windows))
         if self.limb_axis is not None:
             angle = uniform(math.pi, (batch, 1), rng, windows)
             rotated = uniform(1, (batch, 1), rng, windows).abs() < self.rotated_share
-            rotation = to_rotation_matrices(angle * rotated * self.limb_axis.to(windows)) @ rotation
+            rotation = convert(angle * rotated * self.limb_axis.to(windows)) @ rotation
         if self.flip:
             signs = windows.new_tensor(_FLIPS)[torch.randint(len(_FLIPS), (batch,), generator=rng)]
             rotation = rotation * signs[:, None, :]
         # (batch, time, sensors × 3) -> (batch, time × sensors, 3)
         return (windows.reshape(batch, -1, 3) @ rotation).view_as(windows)
-
-
-def to_rotation_matrices(vectors: Tensor) -> Tensor:
-    """Convert (batch, 3) axis-angle vectors to (batch, 3, 3) matrices for row vectors."""
-    angle = vectors.norm(dim=1)[:, None, None].clamp(min=1e-12)
-    identity = torch.eye(3).to(vectors)
-    cross = torch.cross(vectors[:, None, :] / angle, identity[None], dim=2)
-    result: Tensor = identity + angle.sin() * cross + (1 - angle.cos()) * (cross @ cross)
-    return result
 
 
 def find_limb_axis(acceleration: Tensor) -> Tensor:

@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from cstool.signals import SignalSpec, kind_of
+from cstool.train.data.rotations import rotate, to_matrices
 
 Array = NDArray[np.float32]
 Perturbation = Callable[[Array], Array]
@@ -32,23 +33,20 @@ def list_perturbations(spec: SignalSpec) -> dict[str, Perturbation]:
             found["dead electrode"] = silence_electrode
     else:
         if spec.has_whole_sensors:
-            found["flipped"] = partial(rotate, axes=np.eye(3), degrees=180)
-            found["turned"] = partial(rotate, axes=np.eye(3), degrees=90)
+            found["flipped"] = partial(turn, axes=np.eye(3), degrees=180)
+            found["turned"] = partial(turn, axes=np.eye(3), degrees=90)
             oblique = np.random.default_rng(0).normal(size=(17, 3))
-            found["tilted"] = partial(rotate, axes=oblique, degrees=_TILT_DEG)
+            found["tilted"] = partial(turn, axes=oblique, degrees=_TILT_DEG)
         found["slower sensor"] = subsample
     found["noise"] = partial(add_noise, kinds=[kind_of(name) for name in spec.channels])
     found["gain error"] = partial(change_gain, error=_GAIN_ERRORS[spec.modality])
     return found
 
 
-def rotate(windows: Array, axes: NDArray[np.float64], degrees: float) -> Array:
-    """Rotate each window about one of the (count, 3) axes in turn, alike for all its sensors."""
-    units = axes / np.linalg.norm(axes, axis=1, keepdims=True)
-    cross, angle = np.cross(units[:, None, :], np.eye(3)), np.radians(degrees)
-    matrices = np.eye(3) + np.sin(angle) * cross + (1 - np.cos(angle)) * cross @ cross
-    own = matrices[np.arange(len(windows)) % len(matrices)].astype(np.float32)
-    return np.asarray(windows.reshape(len(windows), -1, 3) @ own).reshape(windows.shape)
+def turn(windows: Array, axes: NDArray[np.float64], degrees: float) -> Array:
+    """Rotate each window about one of the (count, 3) axes in turn."""
+    vectors = np.radians(degrees) * axes / np.linalg.norm(axes, axis=1, keepdims=True)
+    return rotate(windows, to_matrices(vectors)[np.arange(len(windows)) % len(axes)])
 
 
 def interpolate(frames: Array, times: NDArray[np.float64]) -> Array:

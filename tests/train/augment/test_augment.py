@@ -7,6 +7,7 @@ from scipy.spatial.transform import Rotation
 
 import synthetic
 from cstool.train.augment import build_augmentations, emg, motion
+from cstool.train.data.rotations import to_matrices
 from cstool.train.data.windowset import cut_windows
 from synthetic import EMG_SPEC, IMU, IMU_SPEC
 
@@ -18,7 +19,8 @@ def rng():
 
 def test_rotations_match_scipy():
     vectors = np.vstack([np.random.default_rng(0).normal(size=(5, 3)), np.zeros(3)])
-    found = motion.to_rotation_matrices(torch.tensor(vectors))
+    found = to_matrices(torch.tensor(vectors), torch, dtype=torch.float64)
+    np.testing.assert_allclose(to_matrices(vectors), found, atol=1e-12)
     np.testing.assert_allclose(found.mT, Rotation.from_rotvec(vectors).as_matrix(), atol=1e-9)
 
 

@@ -7,17 +7,12 @@ import numpy as np
 from numpy.random import Generator
 
 from cstool.signals import SignalSpec
+from cstool.train.data.rotations import rotate, to_matrices
 from cstool.train.tasks.events.locating import Array, find_columns, measure_envelope
 from cstool.train.tasks.events.movement import Values, generate_movement
 from cstool.train.tasks.events.recipe import DetectorRecipe
 from cstool.train.tasks.events.segments import Segment
-from cstool.train.tasks.events.sequences import (
-    Indices,
-    Sequences,
-    SequenceSampler,
-    rotate,
-    to_matrices,
-)
+from cstool.train.tasks.events.sequences import Indices, Sequences, SequenceSampler
 
 _CONTEXT_SHARE = 0.5
 _ALIGNED_SHARE = 0.6

@@ -33,7 +33,10 @@ def find_columns(spec: SignalSpec, *kinds: str) -> list[int]:
 
 
 def smooth(values: NDArray[np.floating], length: int) -> NDArray[np.float64]:
-    """Return the centred moving average along the first axis, with the ends held."""
+    """Return the centred moving average along the first axis, with the ends held.
+
+    SciPy has one, but inspecting events and scoring a detector work in the base install.
+    """
     half = max(length // 2, 1)
     padded = np.concatenate([values[:1].repeat(half + 1, 0), values, values[-1:].repeat(half, 0)])
     sums = np.cumsum(padded, axis=0, dtype=np.float64)

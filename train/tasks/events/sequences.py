@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 
 from cstool.signals import STANDARD_GRAVITY, SignalSpec
 from cstool.train.data.perturbations import interpolate
+from cstool.train.data.rotations import rotate, to_matrices
 from cstool.train.tasks.events.locating import Array, find_columns
 from cstool.train.tasks.events.movement import Values, draw_log_uniform
 from cstool.train.tasks.events.segments import Segment
@@ -171,16 +172,3 @@ def vary(values: Array, spec: SignalSpec, variation: Variation, rng: Generator) 
     noise[gyro] = 0.06
     level = (noise * rng.random((count, 1, 1)) ** 3).astype(np.float32)
     return np.asarray(values + rng.standard_normal(values.shape, np.float32) * level)
-
-
-def to_matrices(vectors: Values) -> Values:
-    """Convert (count, 3) axis-angle vectors to (count, 3, 3) matrices for row vectors."""
-    angle = np.maximum(np.linalg.norm(vectors, axis=1), 1e-12)[:, None, None]
-    cross = np.cross(vectors[:, None, :] / angle, np.eye(3))
-    return np.asarray(np.eye(3) + np.sin(angle) * cross + (1 - np.cos(angle)) * cross @ cross)
-
-
-def rotate(values: Array, matrices: Values) -> Array:
-    """Rotate each (sequences, time, channels) sequence, alike for all its sensors."""
-    triples = values.reshape(len(values), values.shape[1] * values.shape[2] // 3, 3)
-    return np.asarray(triples @ matrices.astype(np.float32)).reshape(values.shape)
