@@ -12,9 +12,8 @@ from cstool.android.artifacts import AAPT2, ANDROID, LITERT, ONNX_RUNTIME, R8, f
 from cstool.android.jdk import find_jdk_home, find_jdk_tool, run_tool
 from cstool.android.native import ABIS, PROJECT, build_bridge_library
 from cstool.android.signing import sign
-from cstool.card import CARD_NAME
+from cstool.card import CARD_NAME, GOLDEN_NAME
 from cstool.runtime.builtin import BUILT_IN_FOLDER, BUILT_IN_MODELS
-from cstool.runtime.golden import GOLDEN_NAME
 from cstool.system.atomic import atomic_file, writing
 from cstool.system.checksums import compute_sha256
 from cstool.system.extras import require

@@ -8,10 +8,9 @@ from pathlib import Path
 import numpy as np
 
 from cstool.android.native import build_model_library
-from cstool.card import CARD_NAME
+from cstool.card import CARD_NAME, GOLDEN_NAME
 from cstool.recording import Track
 from cstool.runtime import Bundle
-from cstool.runtime.golden import GOLDEN_NAME
 from cstool.runtime.personal import PERSONAL_NAME
 
 APP_FORMATS = ("tflite", "c", "onnx")

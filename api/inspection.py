@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from cstool.api.event_inspection import looks_like_events, plot_found_events, tabulate_events
+from cstool.card import GOLDEN_NAME
 from cstool.errors import CstoolError, join_names, reading
 from cstool.events import EventScores
 from cstool.recording import Recording
@@ -24,7 +25,7 @@ from cstool.recordings.validation import (
 from cstool.results.training import Training
 from cstool.runtime import Bundle
 from cstool.runtime.bundle import is_bundle
-from cstool.runtime.golden import GOLDEN_NAME, Golden
+from cstool.runtime.golden import Golden
 from cstool.runtime.windows import make_no_window_error, resample_recording
 from cstool.signals import SENSOR_UNITS, SignalSpec, group_by_sensor, strip_position
 from cstool.train import Encoder, Run, TrainSettings

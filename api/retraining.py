@@ -5,15 +5,21 @@ DATA holds the folders motionsense, dsads, wisdm and sp-sw-har.
 
 import argparse
 import logging
+import os
 import shutil
 import sys
+from dataclasses import replace
 from pathlib import Path
 
+from cstool.card import CARD_NAME
 from cstool.errors import CstoolError
 from cstool.export import export
-from cstool.export.built_in import derive_c_prefix
+from cstool.export.built_in import derive_c_prefix, measure_folder
+from cstool.export.bundling import GOLDEN_HEADER
 from cstool.records import encode_record
+from cstool.runtime import Bundle
 from cstool.runtime.builtin import BUILT_IN_FOLDER, BUILT_IN_MODELS
+from cstool.runtime.compiler import find_model_source
 from cstool.system.atomic import atomic_file, atomic_folder
 from cstool.system.scratch import temporary_folder
 from cstool.train.artifacts.encoder import Encoder, EncoderRecord, pack_encoder
@@ -44,6 +50,7 @@ def retrain(data: Path, names: list[str], recipe: Recipe) -> None:
             export(
                 run, formats=["all"], precisions=["int8"], out=bundle, prefix=derive_c_prefix(name)
             ).raise_if_failed()
+            keep_generated_c(bundle)
             for source, target in ((bundle, BUILT_IN_FOLDER), (encoder, ENCODERS_FOLDER)):
                 with atomic_folder(target / name) as draft:
                     shutil.copytree(source, draft, dirs_exist_ok=True)
@@ -51,6 +58,18 @@ def retrain(data: Path, names: list[str], recipe: Recipe) -> None:
             seen = SeenData.from_datasets(datasets, test_users)
             draft.write_text(encode_record(seen, SEEN_VERSION, indent=None), encoding="ascii")
         log.info("%s: macro-F1 %.3f on its test users.", name, run.training.scores.macro_f1)
+
+
+def keep_generated_c(bundle: Path) -> None:
+    """Delete the C files that every export gets from their one source, and update the card."""
+    card, folder = Bundle.open(bundle).card, bundle / "c" / "int8"
+    (bundle / GOLDEN_HEADER).unlink()
+    for path in list(folder.iterdir()):
+        if path.stem not in ("weights", find_model_source(folder).stem):
+            (shutil.rmtree if path.is_dir() else os.remove)(path)
+    files = card.files | {"c/int8": measure_folder(card.files["c/int8"], folder)}
+    text = encode_record(replace(card, files=files), card.format_version)
+    (bundle / CARD_NAME).write_text(text, encoding="utf-8")
 
 
 def save_encoder(run: Run, folder: Path) -> None:

@@ -11,6 +11,7 @@ from cstool.results.training import Head, Training
 from cstool.signals import SignalSpec
 
 CARD_NAME = "model.json"
+GOLDEN_NAME = "golden.json"
 CARD_VERSION = 2
 """The newest format that is read. Only event detectors and imported models need it."""
 

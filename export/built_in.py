@@ -1,15 +1,20 @@
 """Exports a built-in model, by copying the files that were verified when it was trained."""
 
+import shutil
 from collections.abc import Sequence
 from dataclasses import replace
+from pathlib import Path
 
 from cstool.card import ModelFile
 from cstool.errors import CstoolError
 from cstool.export.formats import file_name
+from cstool.export.formats.c.support import write_support_files
 from cstool.export.targets import resolve_targets
 from cstool.export.workers.conversion import Converted
 from cstool.runtime import Bundle
+from cstool.runtime.compiler import find_model_source
 from cstool.runtime.golden import Golden
+from cstool.system.checksums import compute_sha256, measure_size
 from cstool.train import Run, TrainSettings
 from cstool.train.artifacts.run import RunRecord
 
@@ -56,6 +61,22 @@ def list_shipped_files(
         )
         for format, own in names.items()
     ]
+
+
+def copy_shipped_file(bundle: Bundle, shipped: Converted, drafts: Path) -> Converted:
+    """Copy a file into `drafts`. C ships as its generated files alone, and gets the rest here."""
+    source, target = bundle.folder / shipped.name, drafts / shipped.name
+    if shipped.format == "c":
+        write_support_files(target, describe_as_run(bundle), find_model_source(source).stem)
+    if not source.is_dir():
+        shutil.copyfile(source, target)
+        return shipped
+    shutil.copytree(source, target, copy_function=shutil.copyfile, dirs_exist_ok=True)
+    return replace(shipped, file=shipped.file and measure_folder(shipped.file, target))
+
+
+def measure_folder(file: ModelFile, folder: Path) -> ModelFile:
+    return replace(file, sha256=compute_sha256(folder), size_bytes=measure_size(folder))
 
 
 def _drop_latency(file: ModelFile) -> ModelFile:

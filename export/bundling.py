@@ -6,25 +6,27 @@ from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
 
-from cstool.card import CARD_NAME, ModelCard
+from cstool.card import CARD_NAME, GOLDEN_NAME, ModelCard
 from cstool.errors import CstoolError
 from cstool.export.formats import FORMATS, PRECISIONS, file_name
+from cstool.export.formats.c.support import render_golden
 from cstool.export.workers.conversion import Converted
 from cstool.records import encode_record
 from cstool.results.training import Head
 from cstool.runtime import Bundle
-from cstool.runtime.golden import GOLDEN_NAME, GOLDEN_VERSION, Golden
+from cstool.runtime.golden import Golden
 from cstool.runtime.personal import PERSONAL_NAME
 from cstool.system.atomic import atomic_folder, check_replaceable, recover
 from cstool.system.checksums import compute_sha256
 from cstool.train.run import Run
 
-WEARER_HEADER = "personal.h"
+GOLDEN_HEADER, WEARER_HEADER = "golden.h", "personal.h"
 
 _MODEL_NAMES = [file_name(format, precision) for format in FORMATS for precision in PRECISIONS]
 BUNDLE_ENTRIES = {
     CARD_NAME,
     GOLDEN_NAME,
+    GOLDEN_HEADER,
     PERSONAL_NAME,
     WEARER_HEADER,
     *(name.partition("/")[0] for name in _MODEL_NAMES),
@@ -115,7 +117,8 @@ def write_files(
     expected = dict(Golden.read(folder).expected) if extend else {}
     with atomic_folder(folder) as draft:
         if extend:  # Keep the earlier models, and any files that the user put there.
-            rewritten = [folder / n for n in (CARD_NAME, GOLDEN_NAME, *(c.name for c in passed))]
+            names = (CARD_NAME, GOLDEN_NAME, GOLDEN_HEADER, *(one.name for one in passed))
+            rewritten = [folder / name for name in names]
             shutil.copytree(
                 folder,
                 draft,
@@ -128,8 +131,9 @@ def write_files(
             copy = shutil.copytree if (drafts / one.name).is_dir() else shutil.copyfile
             copy(drafts / one.name, draft / one.name)
             expected[one.name] = one.expected
-        text = encode_record(replace(golden, expected=expected), GOLDEN_VERSION, indent=None)
-        (draft / GOLDEN_NAME).write_text(text, encoding="utf-8")
+        (golden := replace(golden, expected=expected)).write(draft)
+        if header := render_golden(golden, card, draft):
+            (draft / GOLDEN_HEADER).write_text(header, encoding="ascii", newline="\n")
         card = replace(card, golden_sha256=compute_sha256(draft / GOLDEN_NAME))
         (draft / CARD_NAME).write_text(encode_record(card, card.format_version), encoding="utf-8")
         Bundle.open(draft)  # The copies must be the files that were verified.

@@ -12,7 +12,7 @@ import numpy as np
 
 from cstool.card import ModelFile
 from cstool.errors import CstoolError, join_names
-from cstool.export.built_in import describe_as_run, list_shipped_files
+from cstool.export.built_in import copy_shipped_file, describe_as_run, list_shipped_files
 from cstool.export.bundling import choose_default_folder, open_bundle_to_extend, write_bundle
 from cstool.export.targets import keep_supported_targets, resolve_targets
 from cstool.export.verification.budgets import Budget
@@ -22,6 +22,7 @@ from cstool.export.workers.conversion import Converted, convert
 from cstool.results.training import Head
 from cstool.runtime import Bundle
 from cstool.runtime.builtin import find_built_in
+from cstool.runtime.decoders.decoder import Decoding
 from cstool.runtime.engines import load_engine
 from cstool.runtime.golden import Golden
 from cstool.runtime.timing import measure_latencies_us
@@ -152,11 +153,15 @@ def export(
         )
     targets = keep_supported_targets(run, targets, formats)
     calibration, test = run.windows()
-    golden = Golden.read(folder) if earlier else generate_golden(run.record.spec, calibration)
+    golden = Golden.read(folder) if earlier else None
+    if golden is None or golden.stream is None:
+        fresh = generate_golden(Decoding.of(run.load()), calibration, run)
+        golden = replace(golden or fresh, stream=fresh.stream)
     present = {format: own for format, own in targets.items() if format not in absent}
     log.info("Converting %s to %s, and verifying each file.", run.folder, join_names(present))
     with writing(folder), temporary_folder() as drafts:
-        Reference.compute(run, golden, [head.name for head in heads]).save(drafts)
+        golden.write(drafts)
+        Reference.compute(run, [head.name for head in heads]).save(drafts)
         converted, printed = convert(run.folder, drafts, present, prefix or "")
         log_path = _save_log(folder, printed)
         # Timed only now, when no converter competes for the processor.
@@ -188,12 +193,14 @@ def _copy_built_in(
     folder = choose_default_folder(run) if out is None else Path(out)
     open_bundle_to_extend(folder, run, overwrite)
     windows = golden.arrays(source.card.spec)
-    if budget.max_latency_us:  # Timing loads each engine, and compiles the C.
-        shipped = [_add_latency(file, source.folder, windows) for file in shipped]
-    outcomes = [_decide_outcome(file, budget, None) for file in shipped]
-    if passed := [file for file, o in zip(shipped, outcomes, strict=True) if not o.problem]:
-        with locked(folder):
-            write_bundle(folder, run, golden, source.folder, passed, overwrite)
+    with writing(folder), temporary_folder() as drafts:
+        shipped = [copy_shipped_file(source, file, drafts) for file in shipped]
+        if budget.max_latency_us:  # Timing loads each engine, and compiles the C.
+            shipped = [_add_latency(file, drafts, windows) for file in shipped]
+        outcomes = [_decide_outcome(file, budget, None) for file in shipped]
+        if passed := [file for file, o in zip(shipped, outcomes, strict=True) if not o.problem]:
+            with locked(folder):
+                write_bundle(folder, run, golden, drafts, passed, overwrite)
     return ExportResult(run=run, bundle=folder, outcomes=tuple(outcomes))
 
 

@@ -5,13 +5,12 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 
-from cstool.card import CARD_NAME, CARD_VERSION, ModelCard
+from cstool.card import CARD_NAME, CARD_VERSION, GOLDEN_NAME, ModelCard
 from cstool.errors import CstoolError, choose, join_names
 from cstool.records import read_record
 from cstool.runtime.batches import BatchInference
 from cstool.runtime.builtin import find_built_in
 from cstool.runtime.engines import ENGINES, find_engine_problem, load_engine
-from cstool.runtime.golden import GOLDEN_NAME
 from cstool.runtime.model import Model
 from cstool.runtime.personal import PERSONAL_NAME, PERSONAL_VERSION, Wearer
 from cstool.system.checksums import compute_sha256

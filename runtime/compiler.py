@@ -19,7 +19,10 @@ from cstool.system.checksums import compute_sha256
 from cstool.system.extras import format_pip_install, installed_versions, suggest_extra
 
 C_LIBRARY = Path(__file__).with_name("c")
-"""The hand-written kernels and stream, which each C export gets a copy of."""
+"""The hand-written kernels and stream, which each C export gets a copy of.
+
+A built-in model has none until it is exported, and so this folder is searched last for headers.
+"""
 ZIG = (sys.executable, "-P", "-m", "ziglang", "cc", "-g0", "-fno-sanitize=undefined")
 STRICT_FLAGS = ("-std=c99", "-Wall", "-Wextra", "-Wshadow", "-Werror")
 _BARE = ("-ffreestanding", "-D__linux__", "-target")
@@ -56,7 +59,7 @@ def compile_c(compiler: Sequence[str], arguments: Arguments, output: Path) -> No
     remedy = f"Name a C99 compiler in CC, or unset CC and run: {format_pip_install('ziglang')}"
     try:
         done = subprocess.run(
-            [*compiler, *STRICT_FLAGS, *arguments, "-o", output],
+            [*compiler, *STRICT_FLAGS, *arguments, "-I", C_LIBRARY, "-o", output],
             stdin=subprocess.DEVNULL,
             capture_output=True,
             text=True,
@@ -90,7 +93,8 @@ def compile_cached(
     """Compile into the cache, unless it has a build with the same flags and `inputs`."""
     flags = [argument for argument in arguments if isinstance(argument, str)]
     identity = (compiler, flags, platform.machine(), installed_versions(["ziglang"]))
-    digest = hashlib.sha256(repr((identity, [compute_sha256(path) for path in inputs])).encode())
+    hashes = [compute_sha256(path) for path in (*inputs, C_LIBRARY)]
+    digest = hashlib.sha256(repr((identity, hashes)).encode())
     path = cache_folder("native") / f"{digest.hexdigest()[:24]}-{name}"
     if not path.exists():
         with atomic_file(path) as draft:

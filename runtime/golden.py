@@ -1,21 +1,27 @@
-"""`golden.json`: generated windows and the outputs that each file gave when it was verified."""
+"""`golden.json`: generated windows and a stream, and what each file made of them at export."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from cstool.card import CARD_NAME
+from cstool.card import CARD_NAME, GOLDEN_NAME, Smoothing
 from cstool.errors import CstoolError
-from cstool.records import read_record
+from cstool.recording import Recording
+from cstool.records import encode_record, read_record
+from cstool.runtime.engines.native import NativeEngine
 from cstool.runtime.model import Model
+from cstool.runtime.recognizer import QuietRecognizer
 from cstool.signals import SignalSpec
 
-GOLDEN_NAME = "golden.json"
 GOLDEN_VERSION = 1
 EMBEDDING_FACTOR = 3
 """An embedding's relative error may be this many times the tolerance of a probability."""
+MIN_STREAM_TOLERANCE = 0.01
+"""The least tolerance of a stream's confidences. C resamples in fixed point."""
+MAX_RELABELLED = 0.25
+"""The share of a stream's answers that rounding may move across a threshold."""
 
 Rows = tuple[tuple[float, ...], ...]
 
@@ -47,6 +53,12 @@ class ExpectedOutputs:
     """The embeddings, as (windows, size)."""
     heads: dict[str, Rows] = field(default_factory=dict)
     """The probabilities of each auxiliary head by name, as (windows, labels)."""
+    answers: Rows | None = None
+    """The `end_ns`, label or -1, and confidence of each answer to the golden stream."""
+
+    def __post_init__(self) -> None:
+        if any(len(row) != 3 for row in self.answers or ()):
+            raise ValueError("an answer is not a time, a label and a confidence")
 
     @property
     def embedding_tolerance(self) -> float:
@@ -67,6 +79,54 @@ class ExpectedOutputs:
 
 
 @dataclass(frozen=True, kw_only=True)
+class GoldenStream:
+    """Samples, and the settings under which each port has to give the same answers for them."""
+
+    times_ns: tuple[int, ...]
+    samples: Rows
+    """The values of all sensors at those times, as (samples, channels)."""
+    hop: int
+    smoothing: Smoothing
+    slack_ns: int
+    """The time by which rounding may move an answer."""
+
+    def __post_init__(self) -> None:
+        if len(self.samples) != len(self.times_ns) or len(set(map(len, self.samples))) != 1:
+            raise ValueError("its stream has no samples, or not one for each time")
+
+    def answer(self, model: Model) -> NDArray[np.float64]:
+        """Return the general model's answers in Python, as `NativeEngine.stream` gives C's."""
+        model = replace(model.fitted_to(None), smoothing=self.smoothing)
+        times_ns, samples = np.array(self.times_ns), np.array(self.samples)
+        recording = Recording.from_columns(GOLDEN_NAME, model.spec.channels, times_ns, samples)
+        rows = [
+            [
+                one.end_ns,
+                [*map(model.labels.index, one.labels), -1][0],
+                one.confidence,
+                *one.raw_probabilities,
+            ]
+            for one in QuietRecognizer(model, hop=self.hop).predict(recording)
+        ]
+        return np.array(rows).reshape(-1, 3 + len(model.labels))
+
+    def describe_fault(self, found: ArrayLike, expected: ArrayLike, tolerance: float) -> str | None:
+        """Say how the answers differ, or return None if they pass. Java and C use this rule too."""
+        ours, theirs = np.asarray(found), np.asarray(expected)
+        if len(ours) != len(theirs):
+            return f"gives {len(ours)} answers instead of {len(theirs)}"
+        if not len(ours):
+            return None
+        errors, most = (
+            np.abs(ours[:, : theirs.shape[1]] - theirs),
+            max(tolerance, MIN_STREAM_TOLERANCE),
+        )
+        if errors[:, 0].max() > self.slack_ns or np.mean(errors[:, 1] > 0) > MAX_RELABELLED:
+            return "gives other labels or times"
+        return None if errors[:, 2:].max() <= most else f"is off by {errors[:, 2:].max():.2g}"
+
+
+@dataclass(frozen=True, kw_only=True)
 class Golden:
     """Test vectors with which any engine can be checked on any computer."""
 
@@ -74,10 +134,15 @@ class Golden:
     """The inputs as (windows, time × channels), with the channels of each frame together."""
     expected: dict[str, ExpectedOutputs]
     """The expected outputs, by file name."""
+    stream: GoldenStream | None = None
+    """The bundles of the first two releases have none."""
 
     @classmethod
     def read(cls, bundle: Path) -> "Golden":
         return read_record(bundle / GOLDEN_NAME, cls, GOLDEN_VERSION, "Export the bundle again.")
+
+    def write(self, bundle: Path) -> None:
+        (bundle / GOLDEN_NAME).write_text(encode_record(self, GOLDEN_VERSION, None), "utf-8")
 
     def arrays(self, spec: SignalSpec) -> NDArray[np.float32]:
         """Return the inputs as a (windows, time, channels) array."""
@@ -108,9 +173,20 @@ class Golden:
                 f"is off by {difference:.2g} on the golden windows, "
                 f"where {expected.tolerance:g} is allowed"
             )
-        if fault:
+        if fault := fault or self._describe_stream_fault(model, expected):
             raise CstoolError(
                 f"On {model.engine.name}, {model.source} {fault}.",
                 f"Use the engine version in the card; do not ship it with {model.engine.name}.",
             )
         return difference
+
+    def _describe_stream_fault(self, model: Model, expected: ExpectedOutputs) -> str | None:
+        if (stream := self.stream) is None or expected.answers is None:
+            return None
+        found = [stream.answer(model)]
+        if isinstance(engine := model.engine, NativeEngine):
+            found.append(
+                engine.stream(stream.times_ns, stream.samples, stream.hop, stream.smoothing)
+            )
+        faults = (stream.describe_fault(own, expected.answers, expected.tolerance) for own in found)
+        return next((f"{fault} on the golden stream" for fault in faults if fault), None)

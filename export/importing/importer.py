@@ -5,6 +5,7 @@ import os
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
+from typing import cast
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -28,9 +29,11 @@ from cstool.export.verification.reference import Reference
 from cstool.export.workers.conversion import Converted
 from cstool.recording import UNCERTAIN
 from cstool.recordings import Dataset, load_dataset
-from cstool.runtime import Bundle
+from cstool.results.training import Training
+from cstool.runtime import Bundle, Model
 from cstool.runtime.decoders.decoder import Decoding
 from cstool.runtime.engines import load_engine
+from cstool.runtime.golden import Golden
 from cstool.system.atomic import locked, writing
 from cstool.system.checksums import compute_sha256
 from cstool.system.extras import installed_versions, require
@@ -122,13 +125,14 @@ def import_model(
         samples = generate_samples(spec)
         if data is not None:
             samples = cut_samples(load_dataset(data), spec, given.labels)
-        golden = generate_golden(spec, samples.calibration)
         rules, scores = assess(predict, samples, given.labels, adaptation.has_embedding)
+        golden = generate_golden(rules, samples.calibration)
         verifier = _Verifier(
+            golden=golden,
             rules=rules,
             samples=samples,
             reference=Reference.collect(
-                predict, samples.calibration, samples.test, golden, _MAX_VERIFIED_WINDOWS
+                predict, samples.calibration, samples.test, _MAX_VERIFIED_WINDOWS
             ),
         )
         weights = read_graph(source).count_weights()
@@ -153,6 +157,7 @@ def import_model(
 @dataclass(frozen=True, kw_only=True)
 class _Verifier:
     rules: Decoding
+    golden: Golden
     samples: Samples
     reference: Reference
 
@@ -180,7 +185,9 @@ class _Verifier:
             tools=installed_versions(["cstool", *_TOOLS[format]]),
             **vars(read_graph(path).describe()),
         )
-        expected = record_expected_outputs(self.reference.golden_windows, engine, precision)
+        # Its training is described later, and no answer depends on that.
+        model = Model(source="", engine=engine, training=cast(Training, None), **vars(self.rules))
+        expected = record_expected_outputs(self.golden, model, precision)
         problem = find_failed_gate(file, "the original")
         if not np.isfinite(np.hstack([expected.probabilities, expected.embedding])).all():
             problem = "it gives NaN or infinity for a golden window"

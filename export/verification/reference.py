@@ -8,7 +8,6 @@ import numpy as np
 from numpy.typing import NDArray
 
 from cstool.export.verification.extremes import make_full_scale_windows, make_still_windows
-from cstool.runtime.golden import Golden
 from cstool.runtime.model import KNOWN_OUTPUTS, OUTPUTS
 from cstool.train.data.windowset import WindowSet, pick_evenly_spaced
 from cstool.train.run import Run
@@ -40,11 +39,9 @@ class Reference:
     """The probabilities for the full-scale windows, as (windows, classes)."""
     stream: NDArray[np.float32]
     """A detector's probabilities for the windows of `slide_over`. Other models have no rows."""
-    golden_windows: NDArray[np.float32]
-    """The inputs of `golden.json`, as (windows, time, channels)."""
 
     @classmethod
-    def compute(cls, run: Run, golden: Golden, heads: Sequence[str] = ()) -> "Reference":
+    def compute(cls, run: Run, heads: Sequence[str] = ()) -> "Reference":
         """Run the run's network in PyTorch."""
         import torch
 
@@ -60,7 +57,7 @@ class Reference:
 
         most = _MAX_RECURRENT_WINDOWS if is_recurrent(network) else len(test)
         detects = run.record.detection is not None
-        return cls.collect(predict, calibration, test, golden, most, detects=detects)
+        return cls.collect(predict, calibration, test, most, detects=detects)
 
     @classmethod
     def collect(
@@ -68,7 +65,6 @@ class Reference:
         predict: Callable[[NDArray[np.float32]], dict[str, NDArray[np.float32]]],
         calibration: NDArray[np.float32],
         test: WindowSet,
-        golden: Golden,
         most: int,
         *,
         detects: bool = False,
@@ -88,7 +84,6 @@ class Reference:
             stream=predict_at(slide_over(test))["probabilities"] if detects else no_rows,
             still=predict(make_still_windows(spec, calibration))["probabilities"],
             full_scale=predict(make_full_scale_windows(spec, calibration))["probabilities"],
-            golden_windows=golden.arrays(spec),
         )
 
     @classmethod

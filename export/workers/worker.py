@@ -26,8 +26,10 @@ from cstool.export.verification.extremes import make_still_windows
 from cstool.export.verification.gates import find_failed_gate, verify
 from cstool.export.verification.golden import record_expected_outputs
 from cstool.export.verification.reference import Reference
+from cstool.export.verification.streaming import find_stream_fault
 from cstool.export.workers.conversion import Converted
 from cstool.runtime.engines import ENGINES, load_engine
+from cstool.runtime.golden import Golden
 from cstool.system.checksums import compute_sha256, measure_size
 from cstool.system.extras import installed_versions
 from cstool.train.run import Run
@@ -41,6 +43,7 @@ def main(run_folder: str, folder: str, prefix: str, format: str, *precisions: st
     # and again on exit, would take a third of an export.
     gc.set_threshold(_OBJECTS_PER_COLLECTION)
     run, reference = Run.open(run_folder), Reference.load(Path(folder))
+    golden = Golden.read(Path(folder))
     trained, (calibration, _) = run.network(), run.windows()
     for name in set(trained.heads) - set(reference.held_out):
         trained.drop_head(name)
@@ -58,7 +61,7 @@ def main(run_folder: str, folder: str, prefix: str, format: str, *precisions: st
             plans = generate_attempts(plan_int8(network, calibration))
         try:
             for plan in plans:
-                result = _convert_and_verify(format, plan, target, reference)
+                result = _convert_and_verify(format, plan, target, reference, golden)
                 print(f"cstool: {precision} {list(plan.fallbacks)}: {result.problem or 'passed'}")
                 if result.problem is None:
                     break
@@ -72,7 +75,7 @@ def main(run_folder: str, folder: str, prefix: str, format: str, *precisions: st
 
 
 def _convert_and_verify(
-    format: str, plan: Plan, target: ExportTarget, reference: Reference
+    format: str, plan: Plan, target: ExportTarget, reference: Reference, golden: Golden
 ) -> Converted:
     converter = import_module(f"cstool.export.formats.{format}")
     contents = cast(Converter, converter).write(keep_bounding_windows(plan), target)
@@ -96,8 +99,10 @@ def _convert_and_verify(
         **vars(contents),
     )
     result = Converted(format=format, precision=target.precision, file=file)
-    expected = record_expected_outputs(reference.golden_windows, engine, target.precision)
-    return replace(result, expected=expected, problem=find_failed_gate(file))
+    model = replace(target.run.load(), engine=engine, heads=())
+    expected = record_expected_outputs(golden, model, target.precision)
+    problem = find_failed_gate(file) or find_stream_fault(model, golden, expected, target.run)
+    return replace(result, expected=expected, problem=problem)
 
 
 if __name__ == "__main__":

@@ -2,15 +2,18 @@
 
 import ctypes
 import sys
+from dataclasses import astuple
 from pathlib import Path
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
-from cstool.runtime.compiler import compile_cached, find_host_compiler, find_model_source
+from cstool.card import Smoothing
+from cstool.runtime.compiler import Arguments, compile_cached, find_host_compiler, find_model_source
 
 _FLAGS = ("-O3", "-shared", "-fPIC", "-Wno-error")  # The user's compiler may know new warnings.
+_BINDING = Path(__file__).with_name("binding.c")
 _LIBRARY = "model.dll" if sys.platform == "win32" else "model.so"
 
 
@@ -18,8 +21,16 @@ class NativeEngine:
     def __init__(self, path: Path) -> None:
         source, compiler = find_model_source(path), find_host_compiler()
         assert compiler is not None
+        arguments: Arguments = [
+            *_FLAGS,
+            f'-DCS_SOURCE="{source.name}"',
+            "-I",
+            source.parent,
+            _BINDING,
+        ]
+        built = compile_cached(compiler, arguments, [path, _BINDING], _LIBRARY)
         # PyDLL keeps the GIL, because releasing it would take as long as running an EMG window.
-        library = ctypes.PyDLL(str(compile_cached(compiler, [*_FLAGS, source], [path], _LIBRARY)))
+        library = ctypes.PyDLL(str(built))
         self._library, self._prefix = library, source.stem
         sizes = (ctypes.c_int32 * 5).in_dll(library, f"{source.stem}_sizes")
         window, channels, classes, embedding, arena_bytes = sizes
@@ -45,6 +56,32 @@ class NativeEngine:
         self._window[...] = batch
         self._run(*self._pointers)
         return {"probabilities": self._probabilities.copy(), "embedding": self._embedding.copy()}
+
+    def stream(
+        self, times_ns: ArrayLike, samples: ArrayLike, hop: int, smoothing: Smoothing
+    ) -> NDArray[np.float64]:
+        """Push (samples, channels) values one at a time, as a device does, and end the stream.
+
+        Returns a row for each answer: its `end_ns`, label or -1, confidence and raw probabilities.
+        """
+        c, rows = self._library, np.ascontiguousarray(samples, np.float32)
+        state_bytes, width, sensors = (ctypes.c_int32 * 3).in_dll(c, "cstool_sizes")
+        state, answer = ctypes.create_string_buffer(state_bytes), np.zeros(2 + width)
+        firsts, found = [c.cstool_first_channel(sensor) for sensor in range(sensors)], []
+        if not c.cstool_open(state, hop, *map(ctypes.c_double, astuple(smoothing))):
+            raise ValueError(f"its stream does not take a hop of {hop}")
+
+        def poll() -> None:
+            while c.cstool_poll(state, answer.ctypes):
+                found.append([answer.view(np.int64)[1], *answer[2 : 4 + self._probabilities.size]])
+
+        for time_ns, row in zip(np.asarray(times_ns).tolist(), rows, strict=True):
+            for sensor, first in enumerate(firsts):
+                c.cstool_push(state, sensor, ctypes.c_int64(time_ns), row[first:].ctypes)
+                poll()
+        c.cstool_flush(state)
+        poll()
+        return np.array(found).reshape(-1, 3 + self._probabilities.size)
 
     def _get_function(self, name: str) -> Any:
         return self._library[f"{self._prefix}_{name}"]

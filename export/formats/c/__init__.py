@@ -4,6 +4,15 @@
 `planning` plans its memory, `emitting` generates its C code, and `project` writes the folder.
 """
 
-from cstool.export.formats.c.project import write
+from typing import TYPE_CHECKING
 
-__all__ = ["write"]
+from cstool.export.formats import Contents, ExportTarget
+
+if TYPE_CHECKING:
+    from cstool.export.quantisation.plan import Plan
+
+
+def write(plan: "Plan", target: ExportTarget) -> Contents:
+    from cstool.export.formats.c import project  # Unlike `support`, it needs PyTorch.
+
+    return project.write(plan, target)

@@ -30,7 +30,7 @@ class Altered:
 
 def gate(shipped, name, output="embedding", change=np.copy, run=None):
     bundle, run = Bundle.open(shipped.bundle), run or shipped.run
-    reference = Reference.compute(run, Golden.read(shipped.bundle))
+    reference = Reference.compute(run)
     engine = Altered(bundle.load(name).engine, output, change)
     found = verify(engine, run, reference, executed=True, max_windows=10**6)
     return find_failed_gate(replace(bundle.card.files[name], verification=found)), found

@@ -1,5 +1,0 @@
-if(CONFIG_ACTIVITY_INT8)
-  zephyr_library_named(activity_int8)
-  zephyr_library_sources(${CMAKE_CURRENT_LIST_DIR}/../activity_int8.c)
-  zephyr_include_directories(${CMAKE_CURRENT_LIST_DIR}/..)
-endif()

@@ -1,0 +1,58 @@
+/* The flat interface to a model's stream, for callers that cannot read its header, such as ctypes.
+   Define CS_SOURCE as the quoted name of the model's C file, and compile this in its place. */
+#include CS_SOURCE
+
+enum { CS_QUEUED_SAMPLES = 4096, CS_QUEUED_ANSWERS = 1024 };
+
+/* `values` holds the label or -1, the confidence, and then the unsmoothed probabilities. */
+typedef struct {
+    int64_t start_ns, end_ns;
+    double values[2 + CS_MAX_CLASSES];
+} cstool_answer;
+
+typedef struct {
+    CS_NAME(stream) stream;
+    CS_NAME(sample) samples[CS_SENSORS * CS_QUEUED_SAMPLES];
+    cstool_answer answers[CS_QUEUED_ANSWERS];
+    uint32_t given, taken;
+} cstool_state;
+
+/* The bytes of a state, the number of an answer's values, and the number of sensors. */
+const int32_t cstool_sizes[3] = {(int32_t)sizeof(cstool_state), 2 + CS_MAX_CLASSES, CS_SENSORS};
+
+/* Returns the index of a sensor's first channel. One past the last sensor gives their number. */
+int cstool_first_channel(int sensor) { return cs_first_channel[sensor]; }
+
+static void cstool_keep(const CS_NAME(prediction) *found, void *context) {
+    cstool_state *state = context;
+    cstool_answer *answer = &state->answers[state->given++ % CS_QUEUED_ANSWERS];
+    answer->start_ns = found->start_ns;
+    answer->end_ns = found->end_ns;
+    answer->values[0] = found->label;
+    answer->values[1] = found->confidence;
+    for (int c = 0; c < found->classes; c++) answer->values[2 + c] = found->raw_probabilities[c];
+}
+
+/* Starts a stream. Returns 0 if a setting is out of range. */
+int cstool_open(cstool_state *state, int32_t hop, double smoothing_s, double min_confidence) {
+    const size_t count = sizeof state->samples / sizeof *state->samples;
+    state->given = state->taken = 0;
+    return CS_NAME(open)(&state->stream, state->samples, count, cstool_keep, state) &&
+           CS_NAME(configure)(&state->stream, hop, smoothing_s, min_confidence);
+}
+
+void cstool_push(cstool_state *state, int sensor, int64_t timestamp_ns, const float *values) {
+    CS_NAME(push)(&state->stream, sensor, timestamp_ns, values);
+}
+
+void cstool_flush(cstool_state *state) { CS_NAME(flush)(&state->stream); }
+
+/* Copies the oldest waiting answer and returns 1, or returns 0. Call it after each push and flush,
+   because only the latest CS_QUEUED_ANSWERS wait. */
+int cstool_poll(cstool_state *state, cstool_answer *answer) {
+    if (state->given - state->taken > CS_QUEUED_ANSWERS)
+        state->taken = state->given - CS_QUEUED_ANSWERS;
+    if (state->taken == state->given) return 0;
+    *answer = state->answers[state->taken++ % CS_QUEUED_ANSWERS];
+    return 1;
+}
