@@ -3,14 +3,10 @@ package org.cstool.demo.work;
 import java.io.File;
 import java.io.IOException;
 import java.util.ArrayList;
-import java.util.Arrays;
 import java.util.List;
-import java.util.concurrent.BlockingQueue;
-import java.util.concurrent.LinkedBlockingQueue;
 import java.util.concurrent.TimeUnit;
 import org.cstool.demo.engines.Engines;
 import org.cstool.runtime.Bundle;
-import org.cstool.runtime.Card;
 import org.cstool.runtime.CstoolException;
 import org.cstool.runtime.Json;
 import org.cstool.runtime.Prediction;
@@ -19,25 +15,21 @@ import org.cstool.runtime.Wearer;
 /** Implements the app's tasks. Each blocks its thread until it is done or interrupted. */
 public final class Tasks {
     private static final double RECORDING_HZ = 100;
-    private static final long MAX_PAUSE_NS = 1_000_000_000;
-    private static final int MAX_QUEUED_SAMPLES = 100_000;
 
     private interface Work {
         void run() throws CstoolException, IOException, InterruptedException;
     }
 
-    private interface Consumer {
-        void take(Device.Sample sample) throws CstoolException, IOException;
-    }
-
     private final AppStorage storage;
     private final Device device;
     private final UiState state;
+    private final SampleInput input;
 
     public Tasks(AppStorage storage, Device device, UiState state) {
         this.storage = storage;
         this.device = device;
         this.state = state;
+        input = new SampleInput(device, state);
     }
 
     /** Loads the stored bundle's files and labels into the state, if there is a bundle. */
@@ -90,10 +82,11 @@ public final class Tasks {
     /** Records the accelerometer, and the gyroscope if there is one, until it is interrupted. */
     public void record(String person, String label) {
         runAndReport(Reporter.none(), () -> {
-            List<String> sensors = chooseRecordedSensors();
+            List<String> sensors = input.chooseRecordedSensors();
             try (Recorder recorder = new Recorder(storage.recordings(), person, label, sensors)) {
                 state.begin(UiState.Task.RECORD);
-                listen(sensors, RECORDING_HZ, sample -> recorder.add(sample.sensor, sample.timestampNs, sample.values));
+                input.listen(sensors, RECORDING_HZ,
+                        sample -> recorder.add(sample.sensor, sample.timestampNs, sample.values));
             }
         });
     }
@@ -101,11 +94,11 @@ public final class Tasks {
     /** Records takes of one event, each after a countdown and into a file of its own. */
     public void recordTakes(String person, String label, String count, String seconds) {
         runAndReport(Reporter.none(), () -> {
-            List<String> sensors = chooseRecordedSensors();
+            List<String> sensors = input.chooseRecordedSensors();
             TakeSequence sequence = new TakeSequence(
                     label, count, seconds, () -> new Recorder(storage.recordings(), person, label, sensors), device);
             state.begin(UiState.Task.TAKES);
-            listen(sensors, RECORDING_HZ, sample -> {
+            input.listen(sensors, RECORDING_HZ, sample -> {
                 state.prompt = sequence.add(sample);
                 if (state.prompt == null) Thread.currentThread().interrupt(); // As if by the Stop button.
             });
@@ -116,29 +109,23 @@ public final class Tasks {
     public void fit(String newLabel) {
         runAndReport(Reporter.none(), () -> {
             try (VerifiedModel model = openChosenModel()) {
-                require(model.card.sensors);
+                input.require(model.card.sensors);
                 List<String> labels = new ArrayList<>(model.recognizer.labels());
                 if (!newLabel.trim().isEmpty() && !labels.contains(newLabel.trim())) labels.add(newLabel.trim());
                 CalibrationSequence sequence = new CalibrationSequence(model.card, model.recognizer, labels, device);
                 state.begin(UiState.Task.FIT);
-                listen(model.card.sensors, model.card.rateHz, sample -> {
+                input.listen(model.card.sensors, model.card.rateHz, sample -> {
                     boolean skip = state.skip;
                     if (skip) state.skip = false;
                     state.prompt = sequence.advance(sample.timestampNs, skip);
                     if (state.prompt == null) Thread.currentThread().interrupt(); // As if by the Stop button.
-                    else model.recognizer.push(sample.sensor, sample.timestampNs, selectChannels(model.card, sample));
+                    else push(model, sample);
                 });
                 model.recognizer.learn(null);
                 if (model.recognizer.hasLearnt()) storage.saveFit(model.recognizer.personalize());
                 loadModelInfo(storage, state);
             }
         });
-    }
-
-    private List<String> chooseRecordedSensors() throws CstoolException {
-        List<String> sensors = device.has("gyro") ? Arrays.asList("acc", "gyro") : Arrays.asList("acc");
-        require(sensors);
-        return sensors;
     }
 
     private VerifiedModel openChosenModel() throws CstoolException {
@@ -189,58 +176,21 @@ public final class Tasks {
             Json request = AppStorage.request(storage.payload());
             model.recognizer.followBand(!request.has("follow_band") || request.get("follow_band").truth());
             if (recording.exists()) reporter.keepAll();
-            else require(model.card.sensors);
+            else input.require(model.card.sensors);
             state.begin(recording.exists() ? UiState.Task.REPLAY : UiState.Task.LIVE);
             reporter.event("started", model.engine.name());
             if (recording.exists()) {
-                replay(model, recording, fast, reporter);
+                input.replay(recording, model.card.sensors, fast, sample ->
+                        show(model.recognizer.push(sample.sensor, sample.timestampNs, sample.values), !fast, reporter));
+                show(model.recognizer.flush(), !fast, reporter);
                 return;
             }
-            listen(model.card.sensors, model.card.rateHz, sample -> {
-                float[] values = selectChannels(model.card, sample);
-                show(model.recognizer.push(sample.sensor, sample.timestampNs, values), true, reporter);
-            });
+            input.listen(model.card.sensors, model.card.rateHz, sample -> show(push(model, sample), true, reporter));
         }
     }
 
-    private void replay(VerifiedModel model, File recording, boolean fast, Reporter reporter)
-            throws CstoolException, IOException, InterruptedException {
-        try (ReplayReader replay = new ReplayReader(recording)) {
-            long dueNs = System.nanoTime();
-            for (Long lastNs = null; replay.next(); ) {
-                if (replay.sensor == 0) {
-                    long stepNs = lastNs == null ? 0 : Math.max(Math.min(replay.timestampNs - lastNs, MAX_PAUSE_NS), 0);
-                    lastNs = replay.timestampNs;
-                    dueNs += stepNs;
-                    if (!fast) TimeUnit.NANOSECONDS.sleep(dueNs - System.nanoTime());
-                    state.addPlotSample(replay.values);
-                }
-                if (Thread.interrupted()) throw new InterruptedException();
-                String sensor = model.card.sensors.get(replay.sensor);
-                show(model.recognizer.push(sensor, replay.timestampNs, replay.values), !fast, reporter);
-            }
-        }
-        show(model.recognizer.flush(), !fast, reporter);
-    }
-
-    private void listen(List<String> sensors, double rateHz, Consumer consumer)
-            throws CstoolException, IOException {
-        BlockingQueue<Device.Sample> queue = new LinkedBlockingQueue<>(MAX_QUEUED_SAMPLES);
-        try {
-            device.listen(sensors, rateHz, queue);
-            for (Long firstNs = null; ; ) {
-                Device.Sample sample = queue.take();
-                firstNs = firstNs == null ? sample.timestampNs : firstNs;
-                state.seconds = (sample.timestampNs - firstNs) / 1e9;
-                if (sample.sensor.equals(sensors.get(0))) state.addPlotSample(sample.values);
-                consumer.take(sample);
-            }
-        } catch (InterruptedException stopped) {
-            device.stopListening();
-            for (Device.Sample sample : queue) consumer.take(sample);
-        } finally {
-            device.stopListening();
-        }
+    private static List<Prediction> push(VerifiedModel model, Device.Sample sample) throws CstoolException {
+        return model.recognizer.push(sample.sensor, sample.timestampNs, SampleInput.selectChannels(model.card, sample));
     }
 
     private void show(List<Prediction> predictions, boolean signal, Reporter reporter) throws IOException {
@@ -253,26 +203,5 @@ public final class Tasks {
             }
             reporter.prediction(prediction);
         }
-    }
-
-    private void require(List<String> sensors) throws CstoolException {
-        for (String sensor : sensors) {
-            if (device.has(sensor)) continue;
-            String name = sensor.replace("linear_acc", "linear acceleration").replaceAll("^acc$", "acceleration")
-                    .replace("gyro", "gyroscope").replace("mag", "magnetic field").replace("emg", "EMG");
-            throw new CstoolException("This device has no " + name + " sensor. Replay a recording with --replay,"
-                    + " or train without that sensor.");
-        }
-    }
-
-    /** Selects the axes that the model takes, which may be only some of the sensor's. */
-    private static float[] selectChannels(Card card, Device.Sample sample) {
-        int sensor = card.sensors.indexOf(sample.sensor);
-        float[] values = new float[card.channelCount(sensor)];
-        for (int i = 0; i < values.length; i++) {
-            String channel = card.channels.get(card.firstChannel(sensor) + i);
-            values[i] = sample.values[channel.charAt(channel.length() - 1) - 'x'];
-        }
-        return values;
     }
 }
