@@ -13,7 +13,7 @@ IS_SUPPORTED := -c 'import sys; sys.exit(not (3, 11) <= sys.version_info < (3, 1
 # On Linux, PyPI's PyTorch brings gigabytes of CUDA libraries. Set this to nothing to get that one.
 TORCH_INDEX ?= https://download.pytorch.org/whl/cpu
 
-.PHONY: demo check test docs lint format install constraints models
+.PHONY: demo check test docs lint format install constraints constants models
 
 demo: .venv/demo-dependencies
 	$(INSTALL_CSTOOL)
@@ -39,6 +39,11 @@ format: install
 	$(BIN)/ruff format .
 	$(BIN)/ruff check --fix .
 	$(BIN)/ruff format .
+
+# Gives the Java library the current constants of the Python runtime.
+constants: install
+	$(BIN)/python -m cstool.android.constants \
+		>android_demo/project/library/src/main/java/org/cstool/runtime/Constants.java
 
 # Retrains the built-in models and encoders from the public data sets in DATA.
 models: install

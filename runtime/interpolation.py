@@ -19,8 +19,8 @@ FILTER_RADIUS = 4
 OVERSAMPLING = 8
 """The number of bins per period over which the signal is averaged before it is filtered."""
 
-_CUTOFF = 0.42  # As a fraction of the model's rate: flat to 0.2, and 50 dB down from 0.65.
-_KAISER_BETA = 5.0
+CUTOFF = 0.42  # As a fraction of the model's rate: flat to 0.2, and 50 dB down from 0.65.
+KAISER_BETA = 5.0
 _BATCH_FRAMES = 4096  # Frames at a time, to stay within the processor's cache.
 
 
@@ -28,7 +28,7 @@ def _design_low_pass() -> NDArray[np.float64]:
     """Return the taps of a Kaiser-windowed sinc filter with a gain of 1 at 0 Hz."""
     bins = 2 * FILTER_RADIUS * OVERSAMPLING
     centres = (np.arange(bins) + 0.5) / OVERSAMPLING - FILTER_RADIUS
-    taps: NDArray[np.float64] = np.sinc(2 * _CUTOFF * centres) * np.kaiser(bins, _KAISER_BETA)
+    taps: NDArray[np.float64] = np.sinc(2 * CUTOFF * centres) * np.kaiser(bins, KAISER_BETA)
     return taps / float(taps.sum())
 
 

@@ -10,6 +10,7 @@ import pytest
 
 import gestures
 import vectors
+from cstool.android.constants import render_constants
 from cstool.android.native import PROJECT
 from cstool.android.payload import write_payload
 from cstool.android.protocol import decode_prediction
@@ -38,6 +39,26 @@ def test_the_java_stream_equals_pythons_on_the_shared_vectors(jvm):
         vectors.assert_same(found, expected, 1e-5)
 
 
+def test_java_takes_another_hop_smoothing_and_threshold_and_refuses_impossible_ones(jvm):
+    samples, model = (
+        vectors.stream(IMU_SPEC, next(iter(vectors.FAULTS)), 0),
+        level_model(keep=False),
+    )
+    card = vars(IMU_SPEC) | {"labels": model.labels, "smoothing": vars(model.smoothing)}
+    path = write(Path("a.bin"), vectors.packed(samples))
+    cards = (json.dumps(card | {"configure": own}) for own in ([20, 1.5, 0.8], [20, 1.5, 2]))
+    changed, refusal, kept = run_desktop(jvm, "streams", *(x for c in cards for x in (c, path)))
+    wanted = vectors.expected(model, samples, hop=20, smoothing_s=1.5, min_confidence=0.8)
+    vectors.assert_same(changed, wanted, 1e-5)
+    assert refusal.startswith("Cannot use a hop of 20, smoothing over 1.5 s and a threshold of 2.0")
+    vectors.assert_same(kept, vectors.expected(model, samples), 1e-5)
+
+
+def test_javas_constants_are_pythons():
+    (path,) = PROJECT.rglob("Constants.java")
+    assert path.read_text() == render_constants(), "Run `make constants`."
+
+
 def test_java_detects_the_events_that_python_does_on_the_shared_vectors(jvm):
     arguments, wanted = [], []
     for number, (model, fault, seed) in enumerate(event_vectors.CASES):
@@ -56,11 +77,11 @@ def test_java_detects_the_events_that_python_does_on_the_shared_vectors(jvm):
         event_vectors.assert_same(found, expected, 1e-5)
 
 
-def test_every_model_passes_its_golden_check_on_the_apps_runtimes(jvm, imu, emg, paper):
-    bundles = [shipped.bundle for shipped in (imu, emg, *paper.values())]
+def test_every_model_passes_its_golden_check_on_the_apps_runtimes(jvm, imu, emg, detector, paper):
+    bundles = [shipped.bundle for shipped in (imu, emg, detector, *paper.values())]
     files = [f"model.{p}.{f}" for p in ("fp32", "int8") for f in ("tflite", "onnx")]
     found = run_desktop(jvm, "open", *(part for b in bundles for f in files for part in (b, f)))
-    assert [one.get("engine", one) for one in found] == ["LiteRT 2.3", "ONNX Runtime 1.29.0"] * 8
+    assert [one.get("engine", one) for one in found] == ["LiteRT 2.3", "ONNX Runtime 1.29.0"] * 10
 
 
 @pytest.mark.parametrize("name", ["imu", "emg"])
@@ -161,10 +182,12 @@ def test_damage_is_found_and_named(jvm, imu):
         *copy("golden", lambda _, __, own: own["probabilities"][2].reverse()),
         *copy("shape", lambda _, __, own: own["embedding"][0].pop()),
         *copy("embedding", lambda _, __, own: own["embedding"][2].reverse()),
+        *copy("answers", lambda _, __, own: own["answers"].pop()),
+        *copy("confidence", lambda _, __, own: own["answers"][-1].__setitem__(2, 0.0)),
     )
     assert [one["labels"] for one in found[:2]] == [odd, odd]
     wanted = ("its checksum", "newer format", "on the golden windows", "shapes are not")
-    wanted += ("gives an embedding that is off by",)
+    wanted += ("gives an embedding that is off by", *["answers to the golden stream"] * 2)
     assert all(text in one["problem"] for text, one in zip(wanted, found[2:], strict=True))
 
 

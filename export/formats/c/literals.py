@@ -36,3 +36,12 @@ def format_rows(literals: Iterable[str], separator: str = ", ") -> str:
             lines.append(_INDENT)
         lines[-1] += literal + separator
     return "\n".join(line.rstrip() for line in lines)
+
+
+def format_constant(name: str, value: float | tuple[float, ...]) -> str:
+    """Seconds are doubles, so that they round to the same number of windows as in Python."""
+    if isinstance(value, tuple):
+        return ", ".join(format_constant(name, one) for one in value)
+    if isinstance(value, int):
+        return str(value)
+    return format_double(value) if name.endswith("_S") else format_float(value)

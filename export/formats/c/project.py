@@ -3,7 +3,7 @@
 import shutil
 
 from cstool.export.formats import Contents, ExportTarget
-from cstool.export.formats.c.band import list_band_constants
+from cstool.export.formats.c import literals
 from cstool.export.formats.c.emitting import emit
 from cstool.export.formats.c.footprint import measure_footprint
 from cstool.export.formats.c.planning import plan_memory
@@ -14,6 +14,7 @@ from cstool.export.formats.c.tracing import trace
 from cstool.export.quantisation.plan import Plan
 from cstool.results.lda import LdaProjection
 from cstool.runtime import personal
+from cstool.runtime.constants import BAND, list_constants
 from cstool.runtime.decoders import peaks
 from cstool.runtime.resampler import compute_min_span_ns, shorten_to_hop
 
@@ -36,7 +37,9 @@ def write(plan: Plan, target: ExportTarget) -> Contents:
         "can_learn": record.space is not None and record.detection is None,
         "peaks": peaks,
         "ring": projection.ring,
-        "band": list_band_constants(),
+        "band": {
+            key: literals.format_constant(key, own) for key, own in list_constants(*BAND).items()
+        },
         "projection": projection,
         "personal": personal,
         "program": program,

@@ -1,4 +1,4 @@
-/* Peak picking, which reports each event once. This is the port of Python's `runtime.peaks`. */
+/* Peak picking, which reports each event once. It is a port of `runtime.decoders.peaks`. */
 #ifndef CS_EVENTS_H
 #define CS_EVENTS_H
 

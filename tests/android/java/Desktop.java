@@ -139,6 +139,14 @@ public final class Desktop {
             Card card = new Card(Json.parse(arguments[at]));
             VectorEngine engine = new VectorEngine(card);
             Recognizer recognizer = new Recognizer(card, engine, 0);
+            if (Json.parse(arguments[at]).has("configure")) {
+                double[] given = Json.parse(arguments[at]).get("configure").numbers(3);
+                try {
+                    recognizer.configure((int) given[0], given[1], given[2]);
+                } catch (CstoolException refused) {
+                    System.out.println(Json.write(refused.getMessage()));
+                }
+            }
             List<Prediction> found = new ArrayList<>();
             try (ReplayReader replay = new ReplayReader(new File(arguments[at + 1]))) {
                 while (replay.next()) {

@@ -1,11 +1,9 @@
 package org.cstool.runtime;
 
+import static org.cstool.runtime.Constants.*;
+
 /** Holds a position of the band relative to calibration, in the steps of {@link AlignmentSearch}. */
 final class Alignment {
-    static final int STEPS_PER_ELECTRODE = 4;
-    /** Gains are tried at multiples of this natural logarithm. */
-    static final double GAIN_STEP = 0.45;
-
     final boolean flipped;
     /** This runs from 0 to just under a whole turn. */
     final int turnSteps;

@@ -1,29 +1,13 @@
 package org.cstool.runtime;
 
+import static org.cstool.runtime.Constants.*;
+
 import java.util.ArrayList;
 import java.util.BitSet;
 import java.util.List;
 
 /** Searches for the turn, flip and gain that map the calibrated amplitude patterns onto the stream's. */
 final class AlignmentSearch {
-    static final double LEVEL_WEIGHT = 0.1;
-    /** A cluster this far from every class matches none, and costs no more however far it is. */
-    static final double MAX_COST = 0.25;
-
-    private static final int MAX_GAIN_STEPS = 3;
-    /** The penalties are the prior: small moves are likelier. This one is per electrode. */
-    private static final double TURN_PENALTY = 0.03;
-    private static final double FLIP_PENALTY = 0.16;
-    /** This multiplies the squared logarithm of the gain. */
-    private static final double GAIN_PENALTY = 0.05;
-    /** This is more than {@link #MAX_COST}, so that one cluster is never enough. */
-    private static final double MIN_ADVANTAGE = 0.4;
-    private static final double MAX_COST_RATIO = 0.7;
-    /** Rest and two gestures are not enough, unless no more were calibrated. */
-    private static final int MIN_MATCHED_CLASSES = 4;
-    private static final double RIVAL_MARGIN = 0.015;
-    /** A new prototype starts this far along the way from its anchor to its clusters. */
-    private static final double RESIDUAL_SHARE = 0.7;
     private static final int UNMATCHED = -1;
 
     /** Holds a new alignment, with the (class, electrode) patterns that go with it. */
@@ -58,7 +42,7 @@ final class AlignmentSearch {
                 double least = MAX_COST;
                 matches[k] = UNMATCHED;
                 for (int c = 0; c < aligned.length; c++) {
-                    double distance = Patterns.distance(clusters.mean(k), aligned[c], LEVEL_WEIGHT);
+                    double distance = Patterns.distance(clusters.mean(k), aligned[c], SEARCH_LEVEL_WEIGHT);
                     if (distance >= least) continue;
                     least = distance;
                     matches[k] = c;
@@ -149,7 +133,7 @@ final class AlignmentSearch {
 
     private List<Candidate> tryEveryAlignment(Clusters clusters) {
         List<Candidate> candidates = new ArrayList<>();
-        int steps = Alignment.STEPS_PER_ELECTRODE * electrodes;
+        int steps = STEPS_PER_ELECTRODE * electrodes;
         for (int pose = 0; pose < 2 * steps; pose++) {
             for (int gain = -MAX_GAIN_STEPS; gain <= MAX_GAIN_STEPS; gain++) {
                 candidates.add(new Candidate(new Alignment(electrodes, pose >= steps, pose % steps, gain), clusters));

@@ -1,5 +1,7 @@
 package org.cstool.runtime;
 
+import static org.cstool.runtime.Constants.*;
+
 import java.util.ArrayList;
 import java.util.Arrays;
 import java.util.List;
@@ -9,31 +11,6 @@ import java.util.List;
  * calibration. It takes every window in order, and is a port of Python's {@code cstool.runtime.band}.
  */
 final class BandFollower {
-    /** A class's logit is minus this times the distance from its prototype. */
-    private static final double DISTANCE_SCALE = 20;
-    /** This applies instead while the band is in place, where the network is trusted too. */
-    private static final double IN_PLACE_SCALE = 10;
-    private static final double FAR_DISTANCE = 0.3;
-    /** This is added to the network's probabilities, so that it cannot veto a clear pattern. */
-    private static final double NETWORK_FLOOR = 0.02;
-    private static final double DEAD_AFTER_S = 2;
-    private static final double BLOCK_S = 0.32;
-    private static final double MAX_BLOCK_VARIANCE = 0.3;
-    private static final int BLOCKS_PER_SEARCH = 3;
-    private static final double MIN_BLOCK_CONFIDENCE = 0.8;
-    private static final double ADAPTATION_RATE = 0.12;
-    /** At each adaptation, every prototype returns this share of the way to its anchor. */
-    private static final double RETURN_RATE = 0.003;
-    /** A prototype stays within this distance of its anchor. */
-    private static final double MAX_DRIFT = 0.12;
-    private static final int MISFIT_CLUSTERS = 8;
-    private static final double MAX_MISFIT = 0.18;
-    private static final int GIVE_UP_SEARCHES = 18;
-    /** With fewer clusters than this, the search lacks gestures rather than a calibration. */
-    private static final double MIN_WEIGHT_TO_GIVE_UP = 4;
-    /** Clusters that are more alike than this are all one gesture, such as rest. */
-    private static final double MIN_SPREAD_TO_GIVE_UP = 0.15;
-
     /** These are the indices of the labels that have a pattern. */
     private final int[] calibrated;
     private final AlignmentSearch search;
@@ -91,7 +68,7 @@ final class BandFollower {
         Arrays.fill(logits, asCalibrated ? -scale * FAR_DISTANCE : Double.NEGATIVE_INFINITY);
         boolean near = false;
         for (int c = 0; c < calibrated.length; c++) {
-            double distance = Patterns.distance(pattern, prototypes[c], Patterns.LEVEL_WEIGHT, live);
+            double distance = Patterns.distance(pattern, prototypes[c], LEVEL_WEIGHT, live);
             logits[calibrated[c]] = -scale * distance;
             near |= distance <= FAR_DISTANCE;
         }
@@ -123,12 +100,12 @@ final class BandFollower {
     private void adaptPrototype(double[] pattern) {
         int best = Prediction.argmax(blockProbabilities);
         double[] own = prototypes[best];
-        boolean near = Patterns.distance(pattern, own, AlignmentSearch.LEVEL_WEIGHT) < FAR_DISTANCE;
+        boolean near = Patterns.distance(pattern, own, SEARCH_LEVEL_WEIGHT) < FAR_DISTANCE;
         if (!(near && blockProbabilities[best] > MIN_BLOCK_CONFIDENCE)) return;
         double[] before = own.clone();
         for (int c = 0; c < prototypes.length; c++) Patterns.approach(prototypes[c], anchors[c], RETURN_RATE);
         for (int e = 0; e < own.length; e++) own[e] += ADAPTATION_RATE * (pattern[e] - before[e]);
-        double drift = Math.max(Patterns.distance(own, anchors[best], AlignmentSearch.LEVEL_WEIGHT), MAX_DRIFT);
+        double drift = Math.max(Patterns.distance(own, anchors[best], SEARCH_LEVEL_WEIGHT), MAX_DRIFT);
         Patterns.approach(own, anchors[best], 1 - Math.sqrt(MAX_DRIFT / drift));
     }
 
@@ -151,9 +128,9 @@ final class BandFollower {
         int count = Math.min(clusters.size(), MISFIT_CLUSTERS);
         double sum = 0;
         for (int k = 0; k < count; k++) {
-            double cost = AlignmentSearch.MAX_COST;
+            double cost = MAX_COST;
             for (double[] anchor : anchors) {
-                cost = Math.min(cost, Patterns.distance(clusters.mean(k), anchor, AlignmentSearch.LEVEL_WEIGHT));
+                cost = Math.min(cost, Patterns.distance(clusters.mean(k), anchor, SEARCH_LEVEL_WEIGHT));
             }
             sum += clusters.weight(k) * cost;
         }

@@ -1,5 +1,7 @@
 package org.cstool.runtime;
 
+import static org.cstool.runtime.Constants.*;
+
 import java.util.ArrayList;
 import java.util.Arrays;
 import java.util.List;
@@ -9,11 +11,6 @@ import java.util.List;
  * discriminant to them. It is a port of Python's {@code cstool.runtime.personal}.
  */
 final class CalibrationStatistics {
-    static final int MAX_NEW_CLASSES = 8;
-
-    private static final double PRIOR_WINDOWS = 75;
-    private static final double LOGIT_WEIGHT = 0.3;
-
     private final Space space;
     private final List<String> labels;
     private final double step;
@@ -82,11 +79,11 @@ final class CalibrationStatistics {
         double[] biases = new double[centres.length];
         for (int c = 0; c < centres.length; c++) {
             for (int d = 0; d < scatter.length; d++) {
-                weights[c][d] *= LOGIT_WEIGHT * (degreesOfFreedom + PRIOR_WINDOWS);
+                weights[c][d] *= LOGIT_SCALE * (degreesOfFreedom + PRIOR_WINDOWS);
                 biases[c] -= weights[c][d] * centres[c][d] / 2;
             }
         }
-        boolean follows = space.ring && Wearer.countCalibrated(counts) >= Wearer.MIN_PATTERN_CLASSES;
+        boolean follows = space.ring && Wearer.countCalibrated(counts) >= MIN_PATTERN_CLASSES;
         double[][] kept = new double[follows ? centres.length : 0][];
         for (int c = 0; c < kept.length; c++) kept[c] = patterns[c].clone();
         int[] windows = Arrays.copyOf(counts, centres.length);

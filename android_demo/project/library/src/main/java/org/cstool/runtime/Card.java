@@ -37,6 +37,7 @@ public final class Card {
 
     final Detection detection;
 
+    private final Json json;
     private final int[] firstChannels;
 
     /**
@@ -46,13 +47,18 @@ public final class Card {
      * @throws IllegalArgumentException if a value is missing or out of range
      */
     public Card(Json card) {
+        this(card, card.get("hop"), card.get("smoothing"));
+    }
+
+    private Card(Json card, Json step, Json smoothing) {
+        json = card;
         labels = Collections.unmodifiableList(card.get("labels").texts());
         channels = Collections.unmodifiableList(card.get("channels").texts());
         rateHz = card.get("rate_hz").number(1, 10_000);
         window = (int) card.get("window").number(2, 16_384);
-        hop = (int) card.get("hop").number(1, 16_384);
-        smoothingSeconds = card.get("smoothing").get("time_constant_s").number(0, 3600);
-        minConfidence = card.get("smoothing").get("min_confidence").number(0, 1);
+        hop = (int) step.number(1, 16_384);
+        smoothingSeconds = smoothing.get("time_constant_s").number(0, 3600);
+        minConfidence = smoothing.get("min_confidence").number(0, 1);
         if (labels.isEmpty() || channels.isEmpty() || channels.size() > 256) {
             throw new IllegalArgumentException("it needs labels, and 1 to 256 channels");
         }
@@ -82,6 +88,11 @@ public final class Card {
             firstChannels[names.size()] = index + 1;
         }
         sensors = Collections.unmodifiableList(names);
+    }
+
+    /** Returns a copy with the {@code hop} and {@code smoothing} of these settings. */
+    Card with(Json settings) {
+        return new Card(json, settings.get("hop"), settings.get("smoothing"));
     }
 
     /** Returns the number of labels of the named head, or 0 if the model has no such head. */

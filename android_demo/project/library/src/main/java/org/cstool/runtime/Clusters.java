@@ -1,5 +1,7 @@
 package org.cstool.runtime;
 
+import static org.cstool.runtime.Constants.*;
+
 import java.util.ArrayList;
 import java.util.List;
 
@@ -8,13 +10,6 @@ import java.util.List;
  * gesture takes one cluster however long it is held, so minutes of rest displace nothing.
  */
 final class Clusters {
-    private static final int MAX_CLUSTERS = 12;
-    private static final double MERGE_DISTANCE = 0.05;
-    /** Beyond this many patterns, a cluster's mean becomes a moving average. */
-    private static final int MAX_COUNT = 8;
-    /** The latest clusters are never replaced, so that they have time to get a second pattern. */
-    private static final int PROTECTED_CLUSTERS = 2;
-
     private final List<double[]> means = new ArrayList<>();
     private final List<Integer> counts = new ArrayList<>();
 
@@ -43,7 +38,7 @@ final class Clusters {
         double[] centre = new double[mean(0).length];
         for (double[] mean : means) for (int e = 0; e < centre.length; e++) centre[e] += mean[e] / size();
         double sum = 0;
-        for (double[] mean : means) sum += Patterns.distance(mean, centre, Patterns.LEVEL_WEIGHT);
+        for (double[] mean : means) sum += Patterns.distance(mean, centre, LEVEL_WEIGHT);
         return sum / size();
     }
 
@@ -51,7 +46,7 @@ final class Clusters {
         int nearest = -1;
         double least = MERGE_DISTANCE;
         for (int k = 0; k < size(); k++) {
-            double distance = Patterns.distance(mean(k), pattern, Patterns.LEVEL_WEIGHT);
+            double distance = Patterns.distance(mean(k), pattern, LEVEL_WEIGHT);
             if (distance >= least) continue;
             least = distance;
             nearest = k;

@@ -1,17 +1,12 @@
 package org.cstool.runtime;
 
+import static org.cstool.runtime.Constants.*;
+
 import java.util.ArrayList;
 import java.util.List;
 
 /** Finds the electrodes that give no signal, by counting each one's silent windows since its last clear signal. */
 final class ContactMonitor {
-    /** An electrode is silent below half of the smallest calibrated ratio to the mean, kept within these bounds. */
-    private static final double MIN_SILENT_RATIO = 0.025;
-    private static final double MAX_SILENT_RATIO = 0.07;
-    /** It is also silent this far below every calibrated pattern, which covers a wholly silent band. */
-    private static final double SILENT_MARGIN = 4;
-    private static final double ALIVE_RATIO = 0.5;
-
     private final double minRatio;
     private final double minPattern;
     private final int limit;
@@ -24,7 +19,7 @@ final class ContactMonitor {
             for (double ratio : divideByMean(pattern)) leastRatio = Math.min(leastRatio, ratio);
             for (double value : pattern) least = Math.min(least, value);
         }
-        minRatio = Math.min(Math.max(leastRatio / 2, MIN_SILENT_RATIO), MAX_SILENT_RATIO);
+        minRatio = Math.min(Math.max(leastRatio / 2, SILENT_RATIOS[0]), SILENT_RATIOS[1]);
         minPattern = least - SILENT_MARGIN;
         limit = deadAfterWindows;
         counts = new int[patterns[0].length];

@@ -1,13 +1,9 @@
 package org.cstool.runtime;
 
+import static org.cstool.runtime.Constants.*;
+
 /** Resamples onto one segment's regular grid. Time is in periods from the origin, so frame k is at time k. */
 final class FrameGrid {
-    /** A sample within this many periods of a frame is used as that frame, without interpolation. */
-    static final double SNAP_TOLERANCE = 1.0 / 32;
-
-    private static final int RATE_STEPS = 16;
-    private static final double FAST_STEP = 0.9;
-
     private final long originNs;
     private final double periodNs;
 
@@ -27,15 +23,15 @@ final class FrameGrid {
     /** Returns whether no future sample can change this frame, which the block must already reach. */
     boolean isFinal(ContiguousBlock block, long frame) {
         if (block.closed) return true;
-        if (block.size() <= RATE_STEPS) return false;
-        return time(block, block.size() - 1) >= frame + LowPassFilter.HALF_WIDTH
+        if (block.size() <= RATE_ESTIMATE_STEPS) return false;
+        return time(block, block.size() - 1) >= frame + FILTER_RADIUS
                 || !isOversampled(block, firstFrom(block, frame - SNAP_TOLERANCE));
     }
 
     /** Writes one sensor's channels of a frame, and drops the samples that later frames do not need. */
     void interpolate(ContiguousBlock block, long frame, float[] out, int at) {
         int nearest = firstFrom(block, frame - SNAP_TOLERANCE);
-        int reached = Math.max(firstFrom(block, frame - LowPassFilter.HALF_WIDTH) - 1, 0);
+        int reached = Math.max(firstFrom(block, frame - FILTER_RADIUS) - 1, 0);
         float[] to = block.values(nearest);
         double after = time(block, nearest);
         if (isOversampled(block, nearest)) {
@@ -50,7 +46,7 @@ final class FrameGrid {
                 out[at + c] = (float) (slope * (frame - before) + from[c]);
             }
         }
-        block.dropOldest(Math.max(Math.min(reached, nearest - RATE_STEPS), 0));
+        block.dropOldest(Math.max(Math.min(reached, nearest - RATE_ESTIMATE_STEPS), 0));
     }
 
     /** Low-pass filters the piecewise-linear signal, which is a sum of ramps, by summing their responses. */
@@ -58,7 +54,7 @@ final class FrameGrid {
         double[] sums = new double[block.values(first).length];
         for (int c = 0; c < sums.length; c++) sums[c] = block.values(first)[c];
         double time = time(block, first) - frame;
-        for (int index = first; index < block.size() - 1 && time < LowPassFilter.HALF_WIDTH; index++) {
+        for (int index = first; index < block.size() - 1 && time < FILTER_RADIUS; index++) {
             double later = time(block, index + 1) - frame;
             double rise = LowPassFilter.rampResponse(later) - LowPassFilter.rampResponse(time);
             double share = later > time ? 1 - rise / (later - time) : time < 0 ? 1 : 0;
@@ -72,9 +68,9 @@ final class FrameGrid {
 
     /** Returns whether the sensor is faster than the grid. Only past samples count, so this adds no delay. */
     private boolean isOversampled(ContiguousBlock block, int nearest) {
-        int steps = Math.min(RATE_STEPS, block.size() - 1);
+        int steps = Math.min(RATE_ESTIMATE_STEPS, block.size() - 1);
         int last = Math.max(nearest, steps);
-        return time(block, last) - time(block, last - steps) < FAST_STEP * steps;
+        return time(block, last) - time(block, last - steps) < DOWNSAMPLING_STEP * steps;
     }
 
     private int firstFrom(ContiguousBlock block, double time) {

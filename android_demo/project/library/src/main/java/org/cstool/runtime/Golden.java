@@ -1,23 +1,29 @@
 package org.cstool.runtime;
 
+import static org.cstool.runtime.Constants.*;
+
+import java.util.ArrayList;
 import java.util.Arrays;
 import java.util.List;
 import java.util.Locale;
 
-/** Holds generated test windows, and the outputs that one model file gave when it was exported. */
+/** Holds generated test windows and a stream, and the outputs that one model file gave when it was exported. */
 public final class Golden {
     /** These are the test inputs, each flattened from (time, channel). */
     public final float[][] windows;
     /** This is the length of the model's embedding. */
     public final int embeddingSize;
 
-    /** An embedding's relative error may be this many times the tolerance of a probability. */
-    private static final int EMBEDDING_FACTOR = 3;
-
     private final String name;
     private final float[][] embeddings;
     private final float[][] expected;
     private final double tolerance;
+    /** The card with the stream's settings, or null for an older bundle, which has no stream. */
+    private final Card streamCard;
+    private double[] timesNs;
+    private float[][] samples;
+    private double[][] answers;
+    private double slackNs;
 
     Golden(Json golden, String name, Card card) {
         Json own = golden.get("expected").get(name);
@@ -43,10 +49,17 @@ public final class Golden {
             throw new IllegalArgumentException("its shapes are not those of the card");
         }
         embeddings = rows(own.get("embedding"), embeddingSize);
+        streamCard = golden.has("stream") && own.has("answers") ? card.with(golden.get("stream")) : null;
+        if (streamCard == null) return;
+        samples = rows(golden.get("stream").get("samples"), card.channels.size());
+        timesNs = golden.get("stream").get("times_ns").numbers(samples.length);
+        slackNs = golden.get("stream").get("slack_ns").number(0, 1e18);
+        answers = own.get("answers").table(own.get("answers").items().size(), 3);
     }
 
     /**
-     * Checks that an engine reproduces the expected probabilities and embeddings on this device.
+     * Checks that an engine reproduces the expected probabilities and embeddings on this device, and that a
+     * {@link Recognizer} gives the expected answers to the golden stream.
      *
      * @param engine an engine that has loaded the model file
      * @return the largest absolute difference in a probability
@@ -65,14 +78,38 @@ public final class Golden {
                 largest = Math.max(largest, Math.abs(found[i] - expected[row][i]));
             }
         }
-        if (largest <= tolerance && embeddingError <= EMBEDDING_FACTOR * tolerance) return largest;
-        String fault = largest <= tolerance
+        boolean windowsPass = largest <= tolerance && embeddingError <= EMBEDDING_FACTOR * tolerance;
+        if (windowsPass && (streamCard == null || passesStream(engine))) return largest;
+        String fault = windowsPass ? "gives other answers to the golden stream" : largest <= tolerance
                 ? String.format(Locale.ROOT,
                         "gives an embedding that is off by %.3g%% on the golden windows, where %.2g%% is allowed",
                         100 * embeddingError, 100 * EMBEDDING_FACTOR * tolerance)
                 : String.format(Locale.ROOT,
                         "is off by %.2g on the golden windows, where %s is allowed", largest, tolerance);
         throw new CstoolException("On " + engine.name() + ", " + name + " " + fault + ". Ship another file or engine.");
+    }
+
+    private boolean passesStream(Engine engine) throws CstoolException {
+        Recognizer recognizer = new Recognizer(streamCard, engine, embeddingSize);
+        List<Prediction> found = new ArrayList<>();
+        for (int row = 0; row < samples.length; row++) {
+            for (int s = 0; s < streamCard.sensors.size(); s++) {
+                int first = streamCard.firstChannel(s);
+                float[] values = Arrays.copyOfRange(samples[row], first, first + streamCard.channelCount(s));
+                found.addAll(recognizer.push(streamCard.sensors.get(s), (long) timesNs[row], values));
+            }
+        }
+        found.addAll(recognizer.flush());
+        if (found.size() != answers.length) return false;
+        int relabelled = 0;
+        for (int i = 0; i < answers.length; i++) {
+            Prediction one = found.get(i);
+            if (Math.abs(one.endNs - answers[i][0]) > slackNs) return false;
+            if (!(Math.abs(one.confidence - answers[i][2]) <= Math.max(tolerance, MIN_STREAM_TOLERANCE))) return false;
+            int label = one.labels.isEmpty() ? -1 : streamCard.labels.indexOf(one.labels.get(0));
+            if (label != answers[i][1]) relabelled++;
+        }
+        return relabelled <= MAX_RELABELLED * answers.length;
     }
 
     private static double distance(float[] first, float[] second) {

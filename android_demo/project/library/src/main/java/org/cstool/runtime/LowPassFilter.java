@@ -1,26 +1,22 @@
 package org.cstool.runtime;
 
+import static org.cstool.runtime.Constants.*;
+
 /** Implements the anti-aliasing filter, a Kaiser-windowed sinc. Time is in the model's sampling periods. */
 final class LowPassFilter {
-    /** The filter reaches this many periods back and ahead. */
-    static final int HALF_WIDTH = 4;
-
-    private static final int TAPS_PER_PERIOD = 8;
-    private static final int TAPS = 2 * HALF_WIDTH * TAPS_PER_PERIOD;
-    private static final double CUTOFF = 0.42;
-    private static final double BETA = 5;
+    private static final int TAPS = 2 * FILTER_RADIUS * OVERSAMPLING;
     private static final double[] STEP = new double[TAPS + 1];
     private static final double[] RAMP = new double[TAPS + 1];
 
     static {
         for (int i = 0; i < TAPS; i++) {
-            double phase = 2 * Math.PI * CUTOFF * ((i + 0.5) / TAPS_PER_PERIOD - HALF_WIDTH);
+            double phase = 2 * Math.PI * CUTOFF * ((i + 0.5) / OVERSAMPLING - FILTER_RADIUS);
             double position = 2.0 * i / (TAPS - 1) - 1;
-            STEP[i + 1] = STEP[i] + Math.sin(phase) / phase * bessel(BETA * Math.sqrt(1 - position * position));
+            STEP[i + 1] = STEP[i] + Math.sin(phase) / phase * bessel(KAISER_BETA * Math.sqrt(1 - position * position));
         }
         for (int i = 1; i <= TAPS; i++) {
             STEP[i] /= STEP[TAPS];
-            RAMP[i] = RAMP[i - 1] + (STEP[i - 1] + STEP[i]) / (2 * TAPS_PER_PERIOD);
+            RAMP[i] = RAMP[i - 1] + (STEP[i - 1] + STEP[i]) / (2 * OVERSAMPLING);
         }
     }
 
@@ -28,12 +24,12 @@ final class LowPassFilter {
 
     /** Returns the impulse response, integrated twice up to this time from the frame. */
     static double rampResponse(double time) {
-        double cells = (time + HALF_WIDTH) * TAPS_PER_PERIOD;
+        double cells = (time + FILTER_RADIUS) * OVERSAMPLING;
         if (cells <= 0) return 0;
         if (cells >= TAPS) return time; // It is symmetric, and its sum is 1.
         int cell = (int) cells;
         double part = cells - cell;
-        return RAMP[cell] + part * (STEP[cell] + part * (STEP[cell + 1] - STEP[cell]) / 2) / TAPS_PER_PERIOD;
+        return RAMP[cell] + part * (STEP[cell] + part * (STEP[cell + 1] - STEP[cell]) / 2) / OVERSAMPLING;
     }
 
     private static double bessel(double x) {

@@ -1,14 +1,9 @@
 package org.cstool.runtime;
 
+import static org.cstool.runtime.Constants.*;
+
 /** Measures and compares amplitude patterns. A pattern is the log amplitude of each EMG electrode of a ring. */
 final class Patterns {
-    /** Effort scales all electrodes alike, so a difference in level counts less than one in shape. */
-    static final double LEVEL_WEIGHT = 0.2;
-
-    /** This share of a window's mean amplitude keeps a silent electrode's logarithm finite. */
-    private static final double FLOOR_SHARE = 0.02;
-    private static final double MIN_AMPLITUDE = 1e-12;
-
     private Patterns() {}
 
     /** Returns the pattern of a window that is flattened from (time, electrode). */

@@ -1,17 +1,14 @@
 package org.cstool.runtime;
 
+import static org.cstool.runtime.Constants.*;
+
 import java.util.List;
 
 /**
  * Waits briefly after an event's probability rises through the threshold, and reports the best window as one
- * event. Use a new one for each segment. It is a port of Python's {@code cstool.runtime.peaks}.
+ * event. Use a new one for each segment. It is a port of Python's {@code cstool.runtime.decoders.peaks}.
  */
 final class PeakPicker {
-    /** A lower threshold is raised to this, because a probability never falls back under 0. */
-    private static final double MIN_THRESHOLD = 0.05;
-    /** A later window must beat the peak by more than this, or rounding would decide on a plateau. */
-    private static final double MIN_RISE = 1e-4;
-
     private final Detection detection;
     private final double threshold;
     private final List<String> labels;

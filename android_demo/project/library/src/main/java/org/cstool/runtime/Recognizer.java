@@ -10,10 +10,11 @@ import java.util.List;
  * detector gives one for each event, and none in between. Use it from one thread at a time.
  */
 public final class Recognizer {
-    private final Card card;
+    private final Card trained;
     private final Engine engine;
-    private final double decay;
     private final float[] embedding;
+    private Card card;
+    private double decay;
     private double[] average;
     private Wearer wearer;
     private CalibrationStatistics statistics;
@@ -34,11 +35,30 @@ public final class Recognizer {
      * @param embeddingSize the length of the model's embedding, as in {@link Golden#embeddingSize}
      */
     public Recognizer(Card card, Engine engine, int embeddingSize) {
-        this.card = card;
+        trained = this.card = card;
         this.engine = engine;
-        decay = card.smoothingSeconds > 0 ? Math.exp(-card.hop / card.rateHz / card.smoothingSeconds) : 0;
         embedding = new float[embeddingSize];
         wear(null);
+    }
+
+    /**
+     * Replaces the card's hop, smoothing and threshold, and resets the stream.
+     *
+     * @param hop the number of samples from one window to the next: 1 to 16384, and for a detector at most a window
+     * @param smoothingSeconds the time constant of the moving average: 0 (off) to 3600
+     * @param minConfidence the probability below which a prediction is uncertain, or a detector's threshold: 0 to 1
+     * @throws CstoolException if a value is out of range, and then nothing changes
+     */
+    public void configure(int hop, double smoothingSeconds, double minConfidence) throws CstoolException {
+        try {
+            card = trained.with(Json.parse(Json.write(Json.object("hop", hop, "smoothing",
+                    Json.object("time_constant_s", smoothingSeconds, "min_confidence", minConfidence)))));
+        } catch (IllegalArgumentException error) {
+            throw new CstoolException("Cannot use a hop of " + hop + ", smoothing over " + smoothingSeconds
+                    + " s and a threshold of " + minConfidence + ". Use 1 to "
+                    + (card.detectsEvents ? card.window : 16_384) + ", 0 to 3600, and 0 to 1.");
+        }
+        reset();
     }
 
     /** Returns the card's labels, followed by any classes that personalisation added. */
@@ -86,7 +106,7 @@ public final class Recognizer {
         if (label != null) {
             BandState.Status status = fitted && follower != null ? band().status : null;
             boolean outdated = status == BandState.Status.MOVED || status == BandState.Status.NEEDS_CALIBRATION;
-            CalibrationStatistics next = outdated ? new CalibrationStatistics(card) : getOrCreateStatistics();
+            CalibrationStatistics next = outdated ? new CalibrationStatistics(trained) : getOrCreateStatistics();
             next.check(label);
             statistics = next;
             fitted = false;
@@ -158,6 +178,7 @@ public final class Recognizer {
     public void reset() {
         boolean follows = followsBand && wearer != null && calibrationLabel == null && !card.detectsEvents;
         follower = follows ? wearer.startFollowing(card) : null;
+        decay = card.smoothingSeconds > 0 ? Math.exp(-card.hop / card.rateHz / card.smoothingSeconds) : 0;
         resampler = new Resampler(card);
         windower = new Windower(card);
     }
@@ -168,7 +189,7 @@ public final class Recognizer {
     }
 
     private CalibrationStatistics getOrCreateStatistics() throws CstoolException {
-        if (statistics == null) statistics = new CalibrationStatistics(card);
+        if (statistics == null) statistics = new CalibrationStatistics(trained);
         return statistics;
     }
 

@@ -1,5 +1,7 @@
 package org.cstool.runtime;
 
+import static org.cstool.runtime.Constants.*;
+
 /**
  * Resamples sensors with their own timestamps onto one grid. A segment is a period in which every sensor
  * delivers without a gap. A segment that is shorter than a window gives no frames, except for an event
@@ -11,7 +13,6 @@ final class Resampler {
         void take(FrameGrid grid, long number, float[] frame) throws CstoolException;
     }
 
-    private static final long MAX_RESET_DELAY_NS = 60_000_000_000L;
     private static final long NEVER_NS = -(1L << 62);
 
     final Irregularities irregular = new Irregularities();
@@ -28,7 +29,7 @@ final class Resampler {
     Resampler(Card card) {
         long maxGapNs = (long) Math.rint(Math.max(10 / card.rateHz, 0.05) * 1e9);
         int minFrames = card.detectsEvents ? Math.max(card.hop, 2) : card.window;
-        minSpanNs = (long) ((minFrames - 1 - FrameGrid.SNAP_TOLERANCE) * card.periodNs()) + 1;
+        minSpanNs = (long) ((minFrames - 1 - SNAP_TOLERANCE) * card.periodNs()) + 1;
         this.card = card;
         neededNs = Math.round((card.window + card.hop) * card.periodNs()) + 4 * maxGapNs;
         frame = new float[card.channels.size()];

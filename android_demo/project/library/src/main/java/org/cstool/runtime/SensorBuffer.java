@@ -1,16 +1,13 @@
 package org.cstool.runtime;
 
+import static org.cstool.runtime.Constants.*;
+
 import java.util.ArrayDeque;
 import java.util.ArrayList;
 import java.util.List;
 
 /** Validates one sensor's samples, and queues them as blocks that are split at gaps and clock resets. */
 final class SensorBuffer {
-    private static final float MAX_MAGNITUDE = 1e9f;
-    private static final long MAX_TIMESTAMP_NS = 1L << 62;
-    private static final int MAX_SHARED_TIMESTAMP = 64;
-    private static final int MAX_BACKLOG = 65_536;
-
     final ArrayDeque<ContiguousBlock> blocks = new ArrayDeque<>();
 
     private final long maxGapNs;

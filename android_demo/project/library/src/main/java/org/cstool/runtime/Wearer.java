@@ -1,5 +1,7 @@
 package org.cstool.runtime;
 
+import static org.cstool.runtime.Constants.*;
+
 import java.util.Collections;
 import java.util.HashSet;
 import java.util.List;
@@ -9,12 +11,6 @@ import java.util.List;
  * on the projected embedding, whose logits are added to the general model's.
  */
 public final class Wearer {
-    /** Fewer calibrated classes cannot show how a band has moved. */
-    static final int MIN_PATTERN_CLASSES = 3;
-
-    private static final double MIN_PROBABILITY = 1e-6;
-    private static final double MAX_PATTERN = 50;
-
     /** These are the model's labels, followed by any new classes. */
     public final List<String> labels;
 
@@ -50,7 +46,7 @@ public final class Wearer {
         List<String> labels = json.get("labels").texts();
         int count = labels.size();
         int known = card.labels.size();
-        if (card.space == null || count < known || count > known + CalibrationStatistics.MAX_NEW_CLASSES
+        if (card.space == null || count < known || count > known + MAX_NEW_CLASSES
                 || !labels.subList(0, known).equals(card.labels) || new HashSet<>(labels).size() != count) {
             throw new IllegalArgumentException("it is the fit of another model");
         }
