@@ -83,7 +83,8 @@ def run_app_tests(jvm, bundle, recording, api, events):
         for name in ("java.io", "java.lang", "jdk.internal.access")
     ]
     classes = sorted(path.stem for path in HERE.glob("java/*Test.java"))
-    assert "OK (15 tests)" in run_checked(
+    written = sum(path.read_text().count("@Test") for path in HERE.glob("java/*Test.java"))
+    assert f"OK ({written} tests)" in run_checked(
         "env", "LC_ALL=C.UTF-8", *jvm.java, *options, "org.junit.runner.JUnitCore", *classes
     )
 

@@ -11,7 +11,7 @@ import vectors
 from cstool.export.formats import ExportTarget
 from cstool.export.formats.c import write
 from cstool.profiling.targets.cortex_m import Core, build_firmware, run_firmware
-from cstool.runtime.compiler import compile_cached, find_model_source
+from cstool.runtime.compiler import STRICT_FLAGS, compile_cached, find_model_source
 from cstool.runtime.engines.native import NativeEngine
 from cstool.runtime.golden import Golden
 from cstool.runtime.interpolation import FILTER_RADIUS
@@ -173,3 +173,20 @@ def _measure_nearby_samples(spec, samples):
         return np.column_stack(columns)
 
     return measure
+
+
+def check_golden_in_c(bundle, precision):
+    """Build a program that checks itself with `golden.h`, from the bundle's own files alone."""
+    source = find_model_source(bundle / "c" / precision)
+    name, upper = source.stem, source.stem.upper()
+    Path("self_check.c").write_text(f"""#include "{name}.h"
+#include "golden.h"
+int main(void) {{
+    static {name}_stream stream;
+    static {name}_sample samples[{upper}_SAMPLES(2 * (int){upper}_RATE_HZ + 2, 0)];
+    return !{name}_check_golden(&stream, samples, sizeof samples / sizeof *samples);
+}}
+""")
+    flags = [*STRICT_FLAGS, "-pedantic", "-DCS_SCALAR_ONLY", "-I", source.parent, "-I", bundle]
+    subprocess.run(["cc", *flags, "self_check.c", source, "-o", "self_check"], check=True)
+    return subprocess.run(["./self_check"], check=False).returncode == 0

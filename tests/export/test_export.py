@@ -67,6 +67,7 @@ def test_every_file_passes_and_the_card_has_its_checksum(shipped):
         "c",
         "model.json",
         "golden.json",
+        "golden.h",
     }
     for name, file in card["files"].items():
         path = shipped.bundle / name
@@ -103,11 +104,13 @@ def test_no_state_is_carried_and_the_golden_windows_hold(shipped, name):
 
 def test_the_int8_imu_files_are_small_and_quantised_per_channel(imu):
     assert all((imu.bundle / name).stat().st_size <= 64_000 for name in NAMES[2:])
+    convolutions = (m for m in imu.run.network().modules() if isinstance(m, torch.nn.Conv2d))
+    widths = [layer.out_channels for layer in convolutions]
     tensors = Interpreter(str(imu.bundle / "model.int8.tflite")).get_tensor_details()
     scales = [len(t["quantization_parameters"]["scales"]) for t in tensors if t["dtype"] == np.int8]
-    assert sorted(count for count in scales if count > 1) == [32, 48, 56, 56, 64]
+    assert sorted(count for count in scales if count > 1) == sorted(widths) != []
     stored = onnx.load(imu.bundle / "model.int8.onnx").graph.initializer
-    assert {t.dims[0] for t in stored if t.name.endswith("weight_scale")} == {32, 48, 56, 64}
+    assert {t.dims[0] for t in stored if t.name.endswith("weight_scale")} == set(widths)
 
 
 def test_onnx_versions_are_pinned_and_no_file_names_this_computers_folders(imu):

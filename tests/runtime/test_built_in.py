@@ -10,10 +10,15 @@ import pytest
 from scipy.spatial.transform import Rotation
 
 import synthetic
-from cstool.export.formats import c
+from c_builds import check_golden_in_c
+from cstool.export import export
+from cstool.export.formats.c.footprint import measure_footprint
+from cstool.export.formats.c.support import describe_model, render
 from cstool.recordings import load_dataset
+from cstool.recordings.smartwatch import load_smartwatch
 from cstool.runtime import Bundle, Recognizer
 from cstool.runtime.builtin import BUILT_IN_FOLDER, BUILT_IN_MODELS
+from cstool.runtime.compiler import C_LIBRARY, find_model_source
 from cstool.runtime.golden import Golden
 from cstool.train import evaluate
 from cstool.train.pretrained.encoders import ENCODERS_FOLDER
@@ -24,7 +29,7 @@ each_model = pytest.mark.parametrize("name", BUILT_IN_MODELS)
 
 
 @each_model
-def test_it_ships_verified_in_every_format_and_fits_a_wristband(name):
+def test_it_ships_verified_in_every_format(name):
     bundle = Bundle.open(name)
     files = bundle.card.files
     assert bundle.labels == LABELS
@@ -32,9 +37,6 @@ def test_it_ships_verified_in_every_format_and_fits_a_wristband(name):
     assert (bundle.card.window, tuple(bundle.card.spec.sensors)) == (200, BUILT_IN_MODELS[name])
     assert {f.format for f in files.values()} == {"onnx", "tflite", "executorch", "coreml", "c"}
     assert {f.precision for f in files.values()} == {"int8"}
-    assert min(f.verification.agreement for f in files.values()) >= 0.98
-    assert files["c/int8"].footprint.flash_bytes <= 64_000
-    assert files["c/int8"].footprint.ram_bytes <= 16_000
     for file in ("model.int8.tflite", "model.int8.onnx", "model.int8.pte", "c/int8"):
         Golden.read(bundle.folder).check(bundle.load(file))
 
@@ -44,14 +46,33 @@ def test_all_that_ships_is_under_two_megabytes():
     assert sum(p.stat().st_size for p in paths if p.is_file() and ".py" not in p.suffix) < 2e6
 
 
+@pytest.mark.slow
 @each_model
-def test_its_c_has_the_current_library(name):
-    """If this fails, the C library has changed: run `make models`."""
-    library = files_in(Path(c.__file__).with_name("library"))
-    unused = {"band", "events.h"}
-    library = {path: text for path, text in library.items() if unused.isdisjoint(Path(path).parts)}
-    shipped = files_in(BUILT_IN_FOLDER / name / "c" / "int8")
-    assert {path: shipped.get(path) for path in library} == library
+def test_its_exported_c_has_the_current_library_and_fits_a_wristband(name):
+    result = export(name, formats=["c"], out="bundle")
+    folder = result.bundle / "c" / "int8"
+    assert files_in(folder / "kernels") == files_in(C_LIBRARY / "kernels")
+    assert check_golden_in_c(result.bundle, "int8")
+    source = find_model_source(folder)
+    firmware = render("footprint.c", describe_model(result.run, source.stem))
+    found = measure_footprint(source, firmware)
+    assert (found.flash_bytes <= 64_000, found.ram_bytes <= 16_000) == (True, True)
+    stated = result.outcomes[0].file.footprint
+    assert (stated.flash_bytes, stated.ram_bytes) == pytest.approx(
+        (found.flash_bytes, found.ram_bytes), rel=0.02
+    )
+
+
+@each_model
+def test_its_files_agree_with_each_other_on_real_movement(name):
+    recordings = load_smartwatch().recordings[::20]
+    found = [
+        np.array([p.raw_probabilities for r in recordings for p in recognizer.predict(r)])
+        for recognizer in (Recognizer.load(name, engine=e) for e in ("tflite", "onnx", "c"))
+    ]
+    assert len(found[0]) > 100
+    for other in found[1:]:
+        assert np.mean(other.argmax(axis=1) == found[0].argmax(axis=1)) >= 0.97
 
 
 @each_model

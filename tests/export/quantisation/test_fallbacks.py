@@ -138,6 +138,9 @@ from cstool.export.workers import worker
 worker.generate_attempts = lambda p: [replace(p, int8_layers=p.int8_layers[:2] + p.int8_layers[3:])]
 worker.main(*sys.argv[1:])"""
     monkeypatch.setattr("cstool.export.workers.conversion.WORKER", (sys.executable, "-c", script))
+    plan = make_plan(imu.run.network(), imu.run)[0]
+    share = replace(plan, int8_layers=plan.int8_layers[:2] + plan.int8_layers[3:]).int8_share
+    assert share < plan.int8_share - 0.1
     for outcome in export(imu.run, formats=["all"], precisions=["int8"]).outcomes:
         assert outcome.problem is None
-        assert outcome.file.int8_share == pytest.approx(1 - (8064 + 192) / 35232)
+        assert outcome.file.int8_share == pytest.approx(share)

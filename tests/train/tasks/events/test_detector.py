@@ -174,9 +174,13 @@ def test_falls_are_told_from_jumps_with_a_threshold_tuned_on_other_people(tmp_pa
     run = train(
         data, tmp_path / "run", settings, background=synthetic.dataset(), show_progress=False
     )
-    scores, curve = run.training.events, run.record.detection.curve
+    scores = run.training.events
     assert (run.training.model, scores.total.f1) == ("fall-cnn", 1)
     assert scores.baseline.false_events > 0
     assert set(run.training.tuning.users) < set(run.training.train_users)
-    assert all(p.false_per_hour <= 2 for p in curve if p.threshold >= scores.threshold)
+    recognizer = Recognizer(run)
+    for falls in (True, False):
+        stranger = synthetic.recording(times, gestures.stand_and_drop(falls, 99, 0))
+        assert [event.label for event in recognizer.predict(stranger)] == ["fall"] * falls
+    assert recognizer.predict(synthetic.recording(*synthetic.motion("run", 120, seed=99))) == []
     assert "no background" not in caplog.text
