@@ -151,7 +151,7 @@ class _Receiver:
         dead = last is not None and not self._is_running(last.get("pid"))
         # The first line shows whose report it is. The others that are known need not travel.
         known = self._expected if last and last["kept"] else 0
-        content = read_from_app(self._device, "report", f" | sed 2,{known}d" * (known > 1))
+        content = read_from_app(self._device, "report", (f" | sed 2,{known}d" if known > 1 else ""))
         self._read_at = time.monotonic()
         saved = [event for line in content.splitlines() if (event := self._parse(line))]
         for event in (*saved, *self._logged_end):

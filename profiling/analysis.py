@@ -64,7 +64,7 @@ def recommend_file(
         score, is_detector = "not scored", file.bundle in event_f1
         if (f1 := _get_f1(file, event_f1)) is not None:
             metrics.append("event F1" if is_detector else "macro-F1")
-            score = f"{metrics[-1]} {f1:.3f}" + " before export" * is_detector
+            score = f"{metrics[-1]} {f1:.3f}" + (" before export" if is_detector else "")
         advice.append(
             f"Ship {file.name} of {file.bundle} on {found.engine}: {found.felt_us:.1f} µs, "
             f"{file.size_bytes / 1e3:.0f} kB, {score}."

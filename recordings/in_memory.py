@@ -93,7 +93,7 @@ def format_names(values: Any, count: int, kind: str) -> list[str]:
     """Return `count` names from one value or one for each window. A missing one is empty."""
     array = np.asarray(values, dtype=object if isinstance(values, list | tuple) else None)
     if array.ndim and array.shape not in ((count,), (count, 1)):
-        one_hot = " For one-hot rows, use argmax(axis=1)." * (array.ndim == 2)
+        one_hot = " For one-hot rows, use argmax(axis=1)." if array.ndim == 2 else ""
         raise CstoolError(
             f"There are {count} windows, but the {kind}s have the shape {array.shape}.",
             f"Give one {kind} for each window.{one_hot}",

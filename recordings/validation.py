@@ -70,7 +70,7 @@ def warn_of_problems(recordings: Sequence[Recording], sensors: Collection[str]) 
     ]
     groups = list(group_by_kind(found).values())
     for first, *others in groups[:_MAX_WARNINGS]:
-        log.warning("%s%s", first, f" And {len(others)} more of this kind." * bool(others))
+        log.warning("%s%s", first, (f" And {len(others)} more of this kind." if others else ""))
     if rest := sum(map(len, groups[_MAX_WARNINGS:])):
         log.warning("`cstool inspect` lists %d more problems.", rest)
 

@@ -60,7 +60,9 @@ class Bundle(BatchInference):
         return str(self.folder / self.names[0] if is_one_file else self.folder)
 
     def __repr__(self) -> str:
-        about = self.card.training.describe() + ", personalised" * (self.wearer is not None)
+        about = self.card.training.describe() + (
+            ", personalised" if self.wearer is not None else ""
+        )
         return f"<Bundle {self.folder}: {about}; {join_names(self.names, 12)}>"
 
     @classmethod

@@ -116,5 +116,5 @@ def print_stream_scores(found: Evaluation) -> None:
     for label, share in found.unknown_uncertain.items():
         print(f"{label}, which the model lacks: {share:.1%} uncertain.")
     for user, band in found.bands.items():
-        position = f"turn {band.turn:+g}{', flipped' * band.flipped}"
+        position = f"turn {band.turn:+g}{', flipped' if band.flipped else ''}"
         print(f"The band of {user} at the end: {band.status.replace('_', ' ')}, {position}.")

@@ -112,7 +112,7 @@ def import_model(
     )
     format = _check_paths(source, folder, overwrite)
     if format == "onnx" or data is not None:
-        require(format, f"Importing {source}" + " with data" * (data is not None))
+        require(format, f"Importing {source}" + (" with data" if data is not None else ""))
     with writing(folder), temporary_folder() as temporary:
         rewritten = Path(temporary, f"rewritten.{format}")
         try:

@@ -38,7 +38,7 @@ class StreamedRecording:
         groups = [[one] for one in predictions] if detects else [predictions]
         predicted = tuple(span for group in groups for span in merge_into_spans(group))
         shown = [(span.start_ns, span.end_ns) for span in (*predicted, *truth)]
-        starts, ends = zip(*shown, *[recording.span_ns] * detects, strict=True)
+        starts, ends = zip(*shown, *([recording.span_ns] if detects else []), strict=True)
         start_ns, end_ns = min(starts), max(ends)
         segments = resample_recording(recording, recognizer.spec, padded=detects)
         return cls(

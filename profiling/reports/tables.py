@@ -193,7 +193,7 @@ def _format_reading(value: float | None) -> str:
 def _build_table(
     profile: Profile, key: str, title: str, note: str, columns: dict[str, CellFormatter]
 ) -> ReportTable:
-    emulated = ", emulated" * (profile.machine.kind == "emulator")
+    emulated = ", emulated" if profile.machine.kind == "emulator" else ""
     rows = tuple(
         (
             _format_file_name(profile, f),

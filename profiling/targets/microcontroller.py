@@ -172,7 +172,7 @@ def generate_stream(spec: SignalSpec, golden: NDArray[np.float32], rate_hz: floa
         for index in range(count):
             timestamp_ns = start_ns + round(index * 1e9 / rate_hz)
             parts = np.split(signal[index % spec.window], ends[:-1])
-            samples += [_MARK] * (index in marked)
+            samples += [_MARK] if index in marked else []
             samples += [(sensor, timestamp_ns, part) for sensor, part in enumerate(parts)]
         start_ns = samples[-1][1] + 2 * spec.max_gap_ns
     return samples

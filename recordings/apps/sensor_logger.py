@@ -88,7 +88,9 @@ def read_group(group: FileGroup) -> list[Recording]:
         if wrist:
             sensors |= {f"wrist{kind}": track for kind, track in tracks.items()}
         elif "mag" in tracks:
-            sensors["watch" * is_watch_file(path.stem) + _identify_file(path)] = tracks["mag"]
+            sensors[("watch" if is_watch_file(path.stem) else "") + _identify_file(path)] = tracks[
+                "mag"
+            ]
     return [_combine_sensors(sensors, _read_metadata(group), group.source, group.options)]
 
 
@@ -131,7 +133,7 @@ def _identify_file(path: Path) -> str:
         )
     if sensor == "acc" and "totalacc" in stem:
         return "totalacceleration"
-    return _FILE_BY_SENSOR[sensor] + "uncalibrated" * ("uncalibrated" in stem)
+    return _FILE_BY_SENSOR[sensor] + ("uncalibrated" if "uncalibrated" in stem else "")
 
 
 def _read_metadata(group: FileGroup) -> dict[str, str]:

@@ -149,7 +149,9 @@ def _parse_header(index: int, header: str) -> Column | None:
         readings += [(" ".join(words[:-n]), " ".join(words[-n:])) for n in (1, 2, 3)]
     for number, (text, suffix) in enumerate(readings):
         if (
-            column := _parse_name(strip_symbols(text) or "time" * (number == 1 and len(suffix) > 2))
+            column := _parse_name(
+                strip_symbols(text) or ("time" if number == 1 and len(suffix) > 2 else "")
+            )
         ) is None:
             continue
         kind = column.role.rpartition("_")[0] or column.role

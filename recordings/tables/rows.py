@@ -176,7 +176,7 @@ def _convert_blocks(
             )
         starts = []
         for row in block.after_blank:
-            starts += [row] * (rows + row - take_first >= MIN_TAKE_ROWS)
+            starts += [row] if rows + row - take_first >= MIN_TAKE_ROWS else []
             take_first = rows + row
         if in_text:
             timestamps_ns = text_clock(block.texts[-1], block.lines)

@@ -142,7 +142,7 @@ class TextTable:
                 seen.append(line)
                 for delimiter in _DELIMITERS:
                     # WISDM, for one, ends each row of commas with a semicolon.
-                    row_end = ";" * (delimiter == "," and line.rstrip().endswith(";"))
+                    row_end = ";" if delimiter == "," and line.rstrip().endswith(";") else ""
                     cells = split_cells(line.rstrip("; ") if row_end else line, delimiter)
                     if is_header(cells[:MAX_COLUMNS]):
                         check_column_count(len(cells), source)
@@ -239,9 +239,9 @@ class TextTable:
                 if not "".join(cells).strip():
                     self._after_blank = True
                 elif not self._is_filler(cells):
-                    cells += [""] * (width - len(cells)) * self._may_be_short
+                    cells += [""] * (width - len(cells)) if self._may_be_short else []
                     self._check_width(cells, number, width)
-                    after_blank += [len(rows)] * self._after_blank
+                    after_blank += [len(rows)] if self._after_blank else []
                     self._after_blank = False
                     kept.append(number)
                     table.append(cells)

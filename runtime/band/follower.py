@@ -83,9 +83,9 @@ class BandState:
         if self.status == "searching":
             return "The gestures do not fit the calibration. Make each one for a few seconds."
         changes = [
-            *["worn the other way round"] * self.flipped,
-            *[f"turned by {self.turn:+g} electrodes"] * bool(self.turn),
-            *[f"{self.gain:.1f} times as strong"] * (self.gain != 1),
+            *(["worn the other way round"] if self.flipped else []),
+            *([f"turned by {self.turn:+g} electrodes"] if self.turn else []),
+            *([f"{self.gain:.1f} times as strong"] if self.gain != 1 else []),
         ]
         if not changes:
             return "The band sits as it was calibrated."

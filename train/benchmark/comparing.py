@@ -146,7 +146,7 @@ def compare(
                     trial.split + 1,
                     len(splits),
                     format_label_amount(trial),
-                    " shots" * bool(trial.shots),
+                    (" shots" if trial.shots else ""),
                 ),
                 *(trial.method, trial.scores.macro_f1),
                 "from an earlier call" if earlier else f"{trial.seconds:.0f} s",

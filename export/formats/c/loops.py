@@ -117,7 +117,7 @@ class LoopEmitter:
             return f"{self._constants[expression]}[c]"
         matrix = expression.matrix
         assert matrix is not None
-        terms = [f"r * {matrix.pitch}"] * (expression.rows > 1)
-        terms += ["c"] * (expression.columns > 1 or self._rows_per_pass > 1)
+        terms = [f"r * {matrix.pitch}"] if expression.rows > 1 else []
+        terms += ["c"] if expression.columns > 1 or self._rows_per_pass > 1 else []
         index = " + ".join([*terms, str(expression.first_row * matrix.pitch)]).removesuffix(" + 0")
         return format_load(self._step, matrix, index)

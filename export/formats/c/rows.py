@@ -104,7 +104,7 @@ class RowEmitter:
         if expression.constant is not None:
             return format_float(expression.constant[column])
         if matrix := expression.matrix:
-            row = f"r * {matrix.pitch} + " * (expression.rows > 1)
+            row = f"r * {matrix.pitch} + " if expression.rows > 1 else ""
             index = f"{row}{expression.first_row * matrix.pitch + column}"
             code = format_load(self._step, matrix, index)
             self._loads[code] = None

@@ -30,7 +30,7 @@ def describe(lines: Sequence[str], source: str) -> DeviceFormat | None:
         )
     names, delimiter = split_line(lines[first])
     if re.match(r"-?[0-9]", names[0]):
-        timed = ["Timestamp"] * (":" in names[0])
+        timed = ["Timestamp"] if ":" in names[0] else []
         known = [*timed, *(f"Accelerometer {axis}" for axis in "XYZ")]
         names = known + [f"column {n + 1}" for n in range(len(known), len(names))]
     else:

@@ -66,7 +66,8 @@ def describe(lines: Sequence[str], source: str) -> DeviceFormat | None:
     elif ticks:
         clocks[keys.index("sampletimefine")] = _Counter(32, 1e6 if dot else 1e4)
     return DeviceFormat(
-        name=f"Xsens {'DOT' if dot else 'MT'}" + ", free acceleration in the earth's frame" * free,
+        name=f"Xsens {'DOT' if dot else 'MT'}"
+        + (", free acceleration in the earth's frame" if free else ""),
         first_row=header + 1,
         delimiter=delimiter,
         names=names,
