@@ -34,7 +34,7 @@ class Artifact:
     sha256: str | None
     """If this is None, the file is verified against the SHA-1 that its repository publishes."""
     size_mb: int | None = None
-    """This is rounded up, and is only told to the user before the download."""
+    """Rounded up, and is only told to the user before the download."""
 
     @property
     def version(self) -> str:

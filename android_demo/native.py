@@ -16,14 +16,14 @@ ABIS = {
     "armeabi-v7a": ("-target", "arm-linux-musleabihf", "-mcpu=generic+v7a+neon", *_PLAIN_MEMSET),
     "x86_64": ("-target", "x86_64-linux-android", "-mcpu=baseline"),
 }
-"""These are the compiler flags for phones, watches and emulators, in that order."""
+"""The compiler flags for phones, watches and emulators, in that order."""
 PAGE_BYTES = 16_384
 
 SYSTEM_FUNCTIONS = {
     "libc.so": "calloc clock_gettime free getauxval memcpy memmove memset sched_setaffinity strcmp",
     "libdl.so": "dlclose dlerror dlopen dlsym",
 }
-"""These are the only system functions that our libraries may call. Android 7 has them all."""
+"""The only system functions that our libraries may call. Android 7 has them all."""
 
 _SHARED = ("-O3", "-shared", "-fPIC", "-nostdlib", "-ffreestanding", "-fno-stack-protector")
 

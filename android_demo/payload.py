@@ -14,7 +14,7 @@ from cstool.runtime import Bundle
 from cstool.runtime.personal import PERSONAL_NAME
 
 APP_FORMATS = ("tflite", "c", "onnx")
-"""These are the formats that the app has an engine for. The first is the default."""
+"""The formats that the app has an engine for. The first is the default."""
 
 
 def write_payload(

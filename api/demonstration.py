@@ -29,11 +29,11 @@ class Demo:
     """Holds the results of `demo`."""
 
     export: ExportResult
-    """This is the result of the export, which includes the trained run."""
+    """The result of the export, which includes the trained run."""
     recording: Path
     """This canonical CSV holds the test user's recording that the report shows."""
     profile: Profile
-    """These are the measurements of the exported files on this computer."""
+    """The measurements of the exported files on this computer."""
     credit: str
     """This text credits the authors of the data."""
 

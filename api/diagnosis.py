@@ -31,11 +31,11 @@ class Check:
     """Holds one finding of `doctor`."""
 
     name: str
-    """This is the ability or the tool, such as `export onnx` or `adb`."""
+    """The ability or the tool, such as `export onnx` or `adb`."""
     usable: bool
     """This tells whether it can be used now."""
     detail: str
-    """This is what was found, such as a version or a path, or else the cause of the problem."""
+    """What was found, such as a version or a path, or else the cause of the problem."""
     remedy: str | None = None
     """This says how to get it, if it is not usable."""
 

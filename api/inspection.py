@@ -53,11 +53,11 @@ class Inspection:
     """Describes what a path holds, and what looks wrong with it."""
 
     kind: str
-    """This is `recording`, `dataset`, `run`, `encoder` or `bundle`."""
+    """`recording`, `dataset`, `run`, `encoder` or `bundle`."""
     facts: dict[str, Any]
-    """These are single values by name, such as the duration or the macro-F1."""
+    """Single values by name, such as the duration or the macro-F1."""
     tables: dict[str, list[dict[str, Any]]]
-    """These are tables by name. Each row maps the column names to values."""
+    """Tables by name. Each row maps the column names to values."""
     problems: list[str]
     """Each sentence describes one suspected problem, such as wrong units or a gap."""
     problems_by_kind: dict[str, list[str]] = field(default_factory=dict)

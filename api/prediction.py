@@ -31,19 +31,19 @@ class Timeline:
     """Holds a model's predictions for a recording or a live stream, one for each window."""
 
     model: str
-    """This names the model file or run that made the predictions."""
+    """The model file or run that made the predictions."""
     labels: tuple[str, ...]
-    """These are the class names, in the order of each prediction's probabilities."""
+    """The class names, in the order of each prediction's probabilities."""
     predictions: Iterable[Prediction]
-    """This is a list, or for a live stream an iterator that yields as each window completes."""
+    """A list, or for a live stream an iterator that yields as each window completes."""
     live: bool
-    """This is true if the predictions come from a live stream, and so can be read only once."""
+    """Whether the predictions come from a live stream, and so can be read only once."""
     heads: tuple[Head, ...] = ()
-    """These are the model's additional outputs, such as the device's placement."""
+    """The model's additional outputs, such as the device's placement."""
     events: bool = False
-    """This is true if the model is an event detector, so that each prediction is one event."""
+    """Whether the model is an event detector, so that each prediction is one event."""
     start_ns: int = 0
-    """This is the time of the recording's first sample, or 0 for a live stream."""
+    """The time of the recording's first sample, or 0 for a live stream."""
 
 
 def predict(

@@ -58,7 +58,7 @@ class Verification:
     latency_us: float | None
     """The median latency on one thread of the exporting computer, or None if it was not run."""
     executed: bool = True
-    """This is False if the exporting computer lacks the engine, so the file was only simulated."""
+    """False if the exporting computer lacks the engine, so the file was only simulated."""
     reference_macro_f1: float | None = None
     """PyTorch's macro-F1 on the same windows."""
     still_agreement: float | None = None

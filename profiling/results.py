@@ -15,17 +15,17 @@ class PacedMeasurement:
     windows: int
     """This many windows were timed."""
     p50_us: float
-    """This is the median latency."""
+    """The median latency."""
     p95_us: float
-    """This is the 95th percentile of the latency."""
+    """The 95th percentile of the latency."""
     p99_us: float
-    """This is the 99th percentile of the latency."""
+    """The 99th percentile of the latency."""
     cpu_us: float
-    """This is the CPU time per window, summed over all threads."""
+    """The CPU time per window, summed over all threads."""
     cpu_percent: float
-    """This is the CPU load as a percentage of one core."""
+    """The CPU load as a percentage of one core."""
     device_cpu_percent: float | None
-    """This is the CPU load as a percentage of all cores."""
+    """The CPU load as a percentage of all cores."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -36,57 +36,57 @@ class Measurement:
     """
 
     engine: str
-    """This names the engine that ran the file."""
+    """The engine that ran the file."""
     import_ms: float | None
-    """This is the time to import the engine on the host. On a device it is part of `load_ms`."""
+    """The time to import the engine on the host. On a device it is part of `load_ms`."""
     load_ms: float
-    """This is the time to read the file and prepare it to run."""
+    """The time to read the file and prepare it to run."""
     first_run_us: float
-    """This is the latency of the first window after loading."""
+    """The latency of the first window after loading."""
     p50_us: float
-    """This is the median latency."""
+    """The median latency."""
     p95_us: float
-    """This is the 95th percentile of the latency."""
+    """The 95th percentile of the latency."""
     runs: int
     """This many windows were run in the tight loops."""
     cpu_us: float
-    """This is the CPU time per window, summed over all threads."""
+    """The CPU time per window, summed over all threads."""
     cpu_percent: float
-    """This is the percentage of one core that is used if each hop takes `cpu_us`."""
+    """The percentage of one core that is used if each hop takes `cpu_us`."""
     peak_rss_mb: float | None
-    """This is the peak resident set size (RSS) of the whole process."""
+    """The peak resident set size (RSS) of the whole process."""
     engine_rss_mb: float | None
-    """This is how far that peak lies above the RSS before the engine was loaded."""
+    """How far that peak lies above the RSS before the engine was loaded."""
     golden_difference: float
-    """This is the largest difference from the expected outputs on the bundle's test windows."""
+    """The largest difference from the expected outputs on the bundle's test windows."""
     p99_us: float | None = None
-    """This is the 99th percentile of the latency."""
+    """The 99th percentile of the latency."""
     p50_interval_us: tuple[float, ...] = ()
-    """This is the median's 95% confidence interval, estimated from `repeat_p50_us`."""
+    """The median's 95% confidence interval, estimated from `repeat_p50_us`."""
     repeat_p50_us: tuple[float, ...] = ()
-    """These are the median latencies of each repeat of the tight loop."""
+    """The median latencies of each repeat of the tight loop."""
     percentiles_us: tuple[float, ...] = ()
-    """These are the 1st to the 99th percentile of the latency."""
+    """The 1st to the 99th percentile of the latency."""
     mean_of_ten_us: float | None = None
-    """This is the mean latency of the first ten runs, as in ContrastSense's protocol."""
+    """The mean latency of the first ten runs, as in ContrastSense's protocol."""
     device_cpu_percent: float | None = None
-    """This is `cpu_percent` as a percentage of all cores."""
+    """`cpu_percent` as a percentage of all cores."""
     paced: PacedMeasurement | None = None
-    """These are the timings at one window per hop, if they were measured."""
+    """The timings at one window per hop, if they were measured."""
     pss_mb: float | None = None
-    """This is the proportional set size (PSS) of the whole process."""
+    """The proportional set size (PSS) of the whole process."""
     engine_pss_mb: float | None = None
-    """This is how much the PSS grew when the engine was loaded and run."""
+    """How much the PSS grew when the engine was loaded and run."""
     pss_percent: float | None = None
-    """This is `pss_mb` as a percentage of the RAM."""
+    """`pss_mb` as a percentage of the RAM."""
     engine_pss_percent: float | None = None
-    """This is `engine_pss_mb` as a percentage of the RAM."""
+    """`engine_pss_mb` as a percentage of the RAM."""
     engine_rss_percent: float | None = None
-    """This is `engine_rss_mb` as a percentage of the RAM."""
+    """`engine_rss_mb` as a percentage of the RAM."""
 
     @property
     def felt_us(self) -> float:
-        """This is the median latency that an app will see: the paced one, if it was measured."""
+        """The median latency that an app will see: the paced one, if it was measured."""
         return self.paced.p50_us if self.paced else self.p50_us
 
 
@@ -99,7 +99,7 @@ class StreamCost:
     instructions_per_s: int
     """One second of signal takes this many instructions, from resampling to smoothing."""
     difference: float | None
-    """This is the largest difference of a probability from that of Python's `Recognizer`.
+    """The largest difference of a probability from that of Python's `Recognizer`.
 
     An event detector has None if the stream was resampled, or held no event.
     """
@@ -110,21 +110,21 @@ class FirmwareMeasurement:
     """Holds the sizes and instruction counts of a C export on an emulated Cortex-M core."""
 
     flash_bytes: int
-    """This is the size of the firmware's code and constants."""
+    """The size of the firmware's code and constants."""
     static_bytes: int
-    """This is the size of the stream and its sample queues."""
+    """The size of the stream and its sample queues."""
     stack_bytes: int
-    """This is the deepest that the stack reached."""
+    """The deepest that the stack reached."""
     window_instructions: int
     """One whole window takes this many instructions. They are not cycles."""
     streams: tuple[StreamCost, ...]
-    """These are the costs of streaming, at each sensor rate that was tried."""
+    """The costs of streaming, at each sensor rate that was tried."""
     golden_difference: float
-    """This is the largest difference from the expected outputs on the bundle's test windows."""
+    """The largest difference from the expected outputs on the bundle's test windows."""
 
     @property
     def ram_bytes(self) -> int:
-        """This is the static RAM and the stack together."""
+        """The static RAM and the stack together."""
         return self.static_bytes + self.stack_bytes
 
 
@@ -133,21 +133,21 @@ class Conditions:
     """Holds a device's battery, temperature, clock and screen readings at one moment."""
 
     battery_percent: float | None = None
-    """This is the battery's charge level."""
+    """The battery's charge level."""
     battery_celsius: float | None = None
-    """This is the battery's temperature."""
+    """The battery's temperature."""
     charging: bool | None = None
-    """This is true if the device is connected to a power supply."""
+    """Whether the device is connected to a power supply."""
     cpu_celsius: float | None = None
-    """This is the reading of the hottest CPU sensor."""
+    """The reading of the hottest CPU sensor."""
     thermal_status: int | None = None
-    """This is Android's thermal status, from 0 for no throttling to 6."""
+    """Android's thermal status, from 0 for no throttling to 6."""
     clock_mhz: dict[str, float] = field(default_factory=dict)
-    """This is the current clock frequency, by core number."""
+    """The current clock frequency, by core number."""
     clock_limit_mhz: dict[str, float] = field(default_factory=dict)
-    """This is the highest frequency that the system currently allows, by core number."""
+    """The highest frequency that the system currently allows, by core number."""
     screen_on: bool | None = None
-    """This is true if the device is awake. A dozing, always-on display counts as off."""
+    """Whether the device is awake. A dozing, always-on display counts as off."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -155,27 +155,27 @@ class FileProfile:
     """Holds the result for one model file on one route."""
 
     name: str
-    """This is the file's name in its bundle, such as `model.int8.tflite`."""
+    """The file's name in its bundle, such as `model.int8.tflite`."""
     format: str
-    """This is the file's format, such as `tflite` or `c`."""
+    """The file's format, such as `tflite` or `c`."""
     precision: str
-    """This is `fp32`, `fp16` or `int8`."""
+    """`fp32`, `fp16` or `int8`."""
     size_bytes: int
-    """This is the size of the model as it is deployed."""
+    """The size of the model as it is deployed."""
     macro_f1: float | None
-    """This is the file's score from the model card, or None if it was imported without labels."""
+    """The file's score from the model card, or None if it was imported without labels."""
     measurement: Measurement | None
-    """These are the statistics, or None if the file was not timed."""
+    """The statistics, or None if the file was not timed."""
     problem: str | None
     """This says why there is no measurement."""
     skipped: bool = False
-    """This is true if the file has no engine here and was not named, which is no failure."""
+    """Whether the file has no engine here and was not named, which is no failure."""
     bundle: str = ""
-    """This is the path of the file's bundle."""
+    """The path of the file's bundle."""
     model: str = ""
-    """This names the network architecture."""
+    """The network architecture."""
     modality: str = ""
-    """This is `imu` or `emg`."""
+    """`imu` or `emg`."""
     route: str = "host"
     """The file ran on the `host` from Python, in the `app`, in adb's `shell`, or as `firmware`."""
     threads: int = 1
@@ -183,22 +183,22 @@ class FileProfile:
     cores: tuple[int, ...] = ()
     """The measurement was pinned to these cores, if there are any."""
     before: Conditions | None = None
-    """These are the device's conditions before the measurement."""
+    """The device's conditions before the measurement."""
     after: Conditions | None = None
-    """These are the device's conditions after the measurement."""
+    """The device's conditions after the measurement."""
     warnings: tuple[str, ...] = ()
-    """These are reasons to distrust the measurement, such as thermal throttling."""
+    """Reasons to distrust the measurement, such as thermal throttling."""
     firmware: FirmwareMeasurement | None = None
     """On an emulated Cortex-M, these counts take the place of `measurement`."""
 
     @property
     def is_measured(self) -> bool:
-        """This is true if the file has timings or instruction counts."""
+        """Whether the file has timings or instruction counts."""
         return bool(self.measurement or self.firmware)
 
     @property
     def title(self) -> str:
-        """This names the model, the file and the route, for use in messages."""
+        """The model, the file and the route, for use in messages."""
         return f"{self.model} {self.name} ({self.route})".strip()
 
 
@@ -207,21 +207,21 @@ class Machine:
     """Describes the computer or device that was measured."""
 
     kind: str
-    """This is `device` for real hardware. A `host` or `emulator` never represents a phone."""
+    """`device` for real hardware. A `host` or `emulator` never represents a phone."""
     processor: str | None
-    """This names the CPU or the system on a chip."""
+    """The CPU or the system on a chip."""
     system: str
-    """This names the operating system."""
+    """The operating system."""
     python: str | None
-    """This is Python's version, on a host."""
+    """Python's version, on a host."""
     model: str | None = None
-    """This is an Android device's manufacturer and model."""
+    """An Android device's manufacturer and model."""
     abi: str | None = None
-    """This is the Android ABI that was used, such as `arm64-v8a`."""
+    """The Android ABI that was used, such as `arm64-v8a`."""
     cores: int | None = None
-    """This is the number of CPU cores."""
+    """The number of CPU cores."""
     ram_mb: float | None = None
-    """This is the total RAM."""
+    """The total RAM."""
 
     @property
     def described(self) -> str:
@@ -238,15 +238,15 @@ class Change:
     """Compares one metric of one file with an earlier report."""
 
     file: str
-    """This is the `title` of the file's profile."""
+    """The `title` of the file's profile."""
     figure: str
-    """This names the metric and its unit, such as `p50 µs`, `RSS MB` or `size kB`."""
+    """The metric and its unit, such as `p50 µs`, `RSS MB` or `size kB`."""
     old: float
-    """This is the value in the earlier report."""
+    """The value in the earlier report."""
     new: float
-    """This is the value now."""
+    """The value now."""
     verdict: str
-    """This is `better`, `worse`, or `same` if the difference is within the noise."""
+    """`better`, `worse`, or `same` if the difference is within the noise."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -254,19 +254,19 @@ class Profile:
     """Holds the results of `profile`, as they are saved in `report.json`."""
 
     bundle: str
-    """This is the path of the first bundle. Each of the `files` names its own."""
+    """The path of the first bundle. Each of the `files` names its own."""
     run_id: str
     """This identifies the run that the first bundle was exported from."""
     machine: Machine
-    """This is the computer or device that was measured."""
+    """The computer or device that was measured."""
     files: tuple[FileProfile, ...]
     """There is one result for each model file and route."""
     report: str
-    """This is the path of the HTML report."""
+    """The path of the HTML report."""
     recommendation: str | None = None
     """This says which file to ship, if any was measured."""
     changes: tuple[Change, ...] = ()
-    """These are the comparisons with an earlier report, if one was given."""
+    """The comparisons with an earlier report, if one was given."""
 
     def raise_if_failed(self) -> None:
         """Check that no measurement failed, and that nothing regressed.

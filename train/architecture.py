@@ -8,11 +8,11 @@ class Node:
     """One layer, function or constant. Value 0 of a graph is its input, and node n gives n + 1."""
 
     operator: str
-    """This is `constant`, or a name from the tables in `operators`."""
+    """`constant`, or a name from the tables in `operators`."""
     inputs: tuple[int, ...] = ()
-    """These are the numbers of the values that it takes."""
+    """The numbers of the values that it takes."""
     integers: tuple[int, ...] = ()
-    """These are its sizes and axes. Those of a constant are its shape."""
+    """Its sizes and axes. Those of a constant are its shape."""
     floats: tuple[float, ...] = ()
 
 

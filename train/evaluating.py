@@ -47,33 +47,31 @@ class Evaluation:
     """
 
     model: str
-    """This names the file or run that was scored."""
+    """The file or run that was scored."""
     engine: str
-    """This names the engine that ran it."""
+    """The engine that ran it."""
     scores: Scores
-    """These are the scores of single windows, without smoothing."""
+    """The scores of single windows, without smoothing."""
     trained_on: tuple[str, ...]
     """These scored users have the name of someone whom the model was trained on."""
     head_scores: dict[str, Scores] = field(default_factory=dict)
-    """This maps each auxiliary head's name to its scores."""
+    """Maps each auxiliary head's name to its scores."""
     stream: StreamScores | None = None
-    """These are the stream scores with the model's own smoothing."""
+    """The stream scores with the model's own smoothing."""
     raw_stream: StreamScores | None = None
-    """These are the stream scores of each window's likeliest class, without smoothing."""
+    """The stream scores of each window's likeliest class, without smoothing."""
     calibration_error: float | None = None
-    """This is the expected calibration error: the mean gap between confidence and accuracy."""
+    """The expected calibration error: the mean gap between confidence and accuracy."""
     unknown_uncertain: dict[str, float] = field(default_factory=dict)
-    """This maps each class that the model lacks to the share of its answers that are
-    `uncertain`.
-    """
+    """Maps each class that the model lacks to the share of its answers that are `uncertain`."""
     robustness: dict[str, float] = field(default_factory=dict)
-    """This is the macro-F1 of a sample of the windows, as recorded and under each perturbation."""
+    """The macro-F1 of a sample of the windows, as recorded and under each perturbation."""
     events: EventScores | None = None
-    """These are an event detector's scores: precision, recall, false events and delay."""
+    """An event detector's scores: precision, recall, false events and delay."""
     bands: dict[str, BandState] = field(default_factory=dict)
-    """This maps each user whose EMG band was followed to its state at the end of their stream."""
+    """Maps each user whose EMG band was followed to its state at the end of their stream."""
     recordings: tuple[RecordingScore, ...] = ()
-    """These are the scores of every recording, the worst first."""
+    """The scores of every recording, the worst first."""
 
     def __repr__(self) -> str:
         events = "" if self.events is None else f"event F1 {self.events.total.f1:.3f}, "

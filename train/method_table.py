@@ -13,7 +13,7 @@ class MethodKind:
     """Where a method is implemented, and the abilities that other code asks about."""
 
     implementation: str = ""
-    """This is `module:Class` within `cstool.train.methods`."""
+    """`module:Class` within `cstool.train.methods`."""
     multi_label: bool = False
     """It reads a label such as `walking;talking` as several labels that are true at once."""
     needs_synchronised_devices: bool = False

@@ -48,7 +48,7 @@ class Run(BatchInference):
     folder: Path
     """This folder holds the run's files."""
     record: RunRecord
-    """This holds the run's settings, split, scores and calibration."""
+    """The run's settings, split, scores and calibration."""
 
     _batch_size = 256
 
@@ -169,12 +169,12 @@ class Run(BatchInference):
 
     @property
     def training(self) -> Training:
-        """This holds the split, the model's size and the held-out scores."""
+        """The split, the model's size and the held-out scores."""
         return self.record.training
 
     @property
     def labels(self) -> tuple[str, ...]:
-        """These are the class names, in the order of the model's outputs."""
+        """The class names, in the order of the model's outputs."""
         return self.training.scores.labels
 
     def load(self) -> Model:

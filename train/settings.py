@@ -35,7 +35,7 @@ class TrainSettings:
     method: str = "auto"
     """The training method is given as `name` or `name:option=value,option=value`."""
     model: str | TorchModule | None = None
-    """This names the architecture. None takes the compact model for the data's modality.
+    """The architecture. None takes the compact model for the data's modality.
 
     It may also be your own encoder, a PyTorch module from (batch, time, channels) to features. A
     copy of it is trained, between an input scaling and a linear layer.

@@ -130,7 +130,7 @@ class Training:
 
     @property
     def is_scored(self) -> bool:
-        """This is False only for a file that was imported without labelled data."""
+        """False only for a file that was imported without labelled data."""
         return bool(self.scores.confusion_by_user)
 
     @property

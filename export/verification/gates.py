@@ -20,7 +20,7 @@ from cstool.train.evaluation.scoring import compute_scores, predict_probabilitie
 from cstool.train.run import Run
 
 FP32_MAX_DIFFERENCE = 1e-3
-"""This is a tenth of the percentage point in which a confidence is shown."""
+"""A tenth of the percentage point in which a confidence is shown."""
 MIN_AGREEMENT = 0.98
 MAX_F1_LOSS = 0.01
 MAX_EMBEDDING_ERROR = {"fp32": 1e-3, "fp16": 0.01, "int8": 0.1}

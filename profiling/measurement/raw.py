@@ -16,12 +16,12 @@ class MeasurementSettings:
     """Says how long, and on which threads and cores, each file is measured."""
 
     seconds: float
-    """This is the total time in tight loops, over all repeats."""
+    """The total time in tight loops, over all repeats."""
     paced_seconds: float
-    """This is the time spent at one window per hop."""
+    """The time spent at one window per hop."""
     threads: int = 1
     cores: str | None = None
-    """This is `big` or `little`. None leaves the choice to the scheduler."""
+    """`big` or `little`. None leaves the choice to the scheduler."""
 
     def __post_init__(self) -> None:
         if not 0 < self.seconds <= MAX_SECONDS:
@@ -61,9 +61,9 @@ class LoopTiming:
     runs: int
     wall_ns: int
     cpu_ns: int
-    """This is the CPU time of the whole process."""
+    """The CPU time of the whole process."""
     latencies_ns: tuple[int, ...]
-    """These are the latencies of all runs, or of an evenly spaced subset."""
+    """The latencies of all runs, or of an evenly spaced subset."""
 
     def __post_init__(self) -> None:
         if min(self.runs, self.wall_ns, len(self.latencies_ns)) < 1:
@@ -78,11 +78,11 @@ class Samples:
     golden_difference: float
     load_ns: int
     first_ns: tuple[int, ...]
-    """These are the latencies of the first runs after loading, with no warm-up."""
+    """The latencies of the first runs after loading, with no warm-up."""
     idle: MemoryUsage
-    """This is the memory before the engine is loaded."""
+    """The memory before the engine is loaded."""
     loaded: MemoryUsage
-    """This is the memory after the engine has run, and before the loops."""
+    """The memory after the engine has run, and before the loops."""
     tight: tuple[LoopTiming, ...]
     paced: LoopTiming | None = None
     import_ns: int | None = None

@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 from cstool.profiling.results import BARE_METAL, Conditions, FileProfile, Measurement, Profile
 
 PUBLISHED = {"imu": (21, 18, 1.48), "emg": (8, 14, 1.00)}
-"""These are the latency in ms, CPU % and memory % on a Galaxy S8 (ContrastSense, Tables 8, 9)."""
+"""The latency in ms, CPU % and memory % on a Galaxy S8 (ContrastSense, Tables 8, 9)."""
 
 CellFormatter = Callable[[FileProfile, Measurement], str]
 

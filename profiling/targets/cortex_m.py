@@ -26,7 +26,7 @@ class Core:
 
     name: str
     fpu: str | None
-    """This is the FPU as ziglang names it, to be added to the core's name."""
+    """The FPU as ziglang names it, to be added to the core's name."""
     board: str
     board_options: tuple[str, ...] = ()
     flash_address: int = 0
@@ -34,14 +34,14 @@ class Core:
 
     @property
     def clang(self) -> list[str]:
-        """This is the command that compiles for the core with ziglang."""
+        """The command that compiles for the core with ziglang."""
         target = f"thumb-freestanding-eabi{'hf' if self.fpu else ''}"
         cpu = "+".join(filter(None, (self.name.replace("-", "_"), self.fpu)))
         return [*ZIG, "-target", target, f"-mcpu={cpu}", "-fno-unwind-tables"]
 
     @property
     def gcc(self) -> list[str]:
-        """This is the command that compiles for the core with Arm's GNU toolchain."""
+        """The command that compiles for the core with Arm's GNU toolchain."""
         abi = f"-mfloat-abi={'hard' if self.fpu else 'soft'}"
         return ["arm-none-eabi-gcc", f"-mcpu={self.name}", "-mthumb", abi, "-nostartfiles"]
 

@@ -22,7 +22,7 @@ from cstool.runtime.golden import Golden
 from cstool.signals import SignalSpec
 
 Sample = tuple[int, int, NDArray[np.float32]]
-"""This is a sample's sensor index, timestamp in ns and values."""
+"""A sample's sensor index, timestamp in ns and values."""
 
 SENSOR_RATES = (1.0, 2.08)
 """These multiples of the model's rate are streamed. At 50 Hz, the second is an IMU's 104 Hz."""

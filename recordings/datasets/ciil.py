@@ -10,7 +10,7 @@ from cstool.recordings.datasets.parsing import MatchedFiles, read_matrix
 
 CREDIT = "CIIL electrode-shift data set: doi:10.1186/s12984-024-01355-4. No licence stated."
 LABELS = ("hand_close", "hand_open", "neutral", "wrist_flexion", "wrist_extension")
-"""These are the Myo data set's names for the same gestures, so that one model serves both."""
+"""The Myo data set's names for the same gestures, so that one model serves both."""
 PATTERN = re.compile(r"/(subject[0-9]+)/(training|trial_[0-9]+)/R_[0-9]+_C_([0-4])\.csv$")
 
 

@@ -21,7 +21,7 @@ FLIP_PENALTY = 0.16
 GAIN_PENALTY = 0.05
 """This multiplies the squared logarithm of the gain."""
 MIN_ADVANTAGE = 0.4
-"""This is more than `MAX_COST`, so that one cluster is never enough."""
+"""More than `MAX_COST`, so that one cluster is never enough."""
 MAX_COST_RATIO = 0.7
 MIN_MATCHED_CLASSES = 4
 """Rest and two gestures are not enough, unless no more were calibrated."""
@@ -63,7 +63,7 @@ class Move:
 
     alignment: Alignment
     anchors: Array
-    """These are the aligned calibration patterns, with a gain for each electrode."""
+    """The aligned calibration patterns, with a gain for each electrode."""
     prototypes: Array
     clusters: int
     """This many of the latest clusters were seen after the move."""

@@ -28,7 +28,7 @@ IN_PLACE_SCALE = 10.0
 """This takes its place where the network has a say too, so that neither overrules the other."""
 FAR_DISTANCE = 0.3
 NETWORK_FLOOR = 0.02
-"""This is added to the network's probabilities, so that it cannot veto a clear pattern."""
+"""Added to the network's probabilities, so that it cannot veto a clear pattern."""
 BLOCK_S = 0.32
 MAX_BLOCK_VARIANCE = 0.3
 BLOCKS_PER_SEARCH = 3

@@ -24,14 +24,14 @@ _REMEDY = "Copy the encoder again, or pretrain again."
 
 @dataclass(frozen=True, kw_only=True)
 class EncoderRecord:
-    """This is the content of `encoder.json`."""
+    """The content of `encoder.json`."""
 
     data: str
-    """This names the data set that the encoder was pretrained on."""
+    """The data set that the encoder was pretrained on."""
     method: str
-    """This is the pretraining method, with its options."""
+    """The pretraining method, with its options."""
     model: str
-    """This names the architecture."""
+    """The architecture."""
     spec: SignalSpec
     """The encoder takes this signal."""
     users: tuple[str, ...]
@@ -41,7 +41,7 @@ class EncoderRecord:
     windows: int
     """Pretraining drew from this many windows."""
     sha256: dict[str, str]
-    """This maps each file's name to its SHA-256."""
+    """Maps each file's name to its SHA-256."""
 
 
 def is_encoder(path: Path) -> bool:

@@ -31,10 +31,10 @@ WINDOWS_NAME = "windows.safetensors"
 
 @dataclass(frozen=True, kw_only=True)
 class RunRecord:
-    """This is the content of `run.json`."""
+    """The content of `run.json`."""
 
     data: str
-    """This names the data set that the run was trained on."""
+    """The data set that the run was trained on."""
     settings: TrainSettings
     """The run was trained with these settings."""
     spec: SignalSpec
@@ -42,21 +42,21 @@ class RunRecord:
     smoothing: Smoothing
     """A stream of predictions is smoothed in this way."""
     training: Training
-    """This holds the split, the model's size and the held-out scores."""
+    """The split, the model's size and the held-out scores."""
     sha256: dict[str, str]
-    """This maps each file's name to its SHA-256."""
+    """Maps each file's name to its SHA-256."""
     tools: dict[str, str]
-    """This maps each package that made the run to its version."""
+    """Maps each package that made the run to its version."""
     space: LdaProjection | None = None
-    """This is the LDA projection, with the class prototypes and the novelty threshold. A
+    """The LDA projection, with the class prototypes and the novelty threshold. A
     multi-label model has none.
     """
     detection: Detection | None = None
-    """This is the peak picking of an event detector. Other models have none."""
+    """The peak picking of an event detector. Other models have none."""
     decoder: str = ""
     """The decoder that gives its answers. Older runs name none."""
     architecture: Architecture | None = None
-    """These are the layers of a user's network. cstool's own are built from their name."""
+    """The layers of a user's network. cstool's own are built from their name."""
     recordings: tuple[RecordingScore, ...] = ()
     """The scores of the held-out recordings, the worst first. Cards leave out their file names."""
     suspect_labels: tuple[RecordingScore, ...] = ()

@@ -17,7 +17,7 @@ class ElectrodeShift:
     """Rotates a ring of electrodes, so that each lies between two of the original positions."""
 
     spread: float = 0.3
-    """This is the standard deviation of the shift, in electrodes."""
+    """The standard deviation of the shift, in electrodes."""
 
     def __call__(self, windows: Tensor, rng: Generator) -> Tensor:
         return shift_electrodes(windows, normal(self.spread, (len(windows), 1, 1), rng, windows))

@@ -27,7 +27,7 @@ class TimeScaling:
 
     speed: float = 0.15
     shift: float = 0.12
-    """This is the largest shift, as a share of the window."""
+    """The largest shift, as a share of the window."""
 
     def __call__(self, windows: Tensor, rng: Generator) -> Tensor:
         batch, length, _ = windows.shape
@@ -90,7 +90,7 @@ class Placement:
     """
 
     limb_axis: Tensor | None
-    """This is a (3,) unit vector, or None if the signal has no gravity to find it by."""
+    """A (3,) unit vector, or None if the signal has no gravity to find it by."""
     tilt_deg: float = 25.0
     rotated_share: float = 0.6
     """This share of the windows rotates by any angle. The rest keep the cues of a fixed strap."""

@@ -26,9 +26,9 @@ class Split:
     """These include the unlabelled windows."""
     test: WindowSet
     unscored: WindowSet | None = None
-    """These are some unlabelled windows of the test users."""
+    """Some unlabelled windows of the test users."""
     everybody: WindowSet | None = None
-    """These are the windows of a refit, if there is one. With shots, it gets no further label."""
+    """The windows of a refit, if there is one. With shots, it gets no further label."""
 
 
 def choose_test_users(

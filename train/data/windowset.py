@@ -36,7 +36,7 @@ class WindowSet:
     """
 
     spec: SignalSpec
-    """This gives the channels, rate, window length and hop."""
+    """The channels, rate, window length and hop."""
     frames: NDArray[np.float32]
     """This (frames, channels) array holds every resampled segment, end to end."""
     starts: NDArray[np.int64]
@@ -44,19 +44,19 @@ class WindowSet:
     labels: NDArray[np.int64]
     """Each window's label is an index into the class names, or -1 if it has none."""
     users: NDArray[np.str_]
-    """This names each window's user."""
+    """Each window's user."""
     recordings: NDArray[np.int64]
     """Each window's recording is an index into the data set's recordings."""
     times_ns: NDArray[np.int64]
     """Each window starts at this time on its recording's clock."""
     origins: Mapping[str, NDArray[np.str_]] = field(default_factory=dict)
-    """This maps `user`, `device` and the other domain fields to each recording's value."""
+    """Maps `user`, `device` and the other domain fields to each recording's value."""
     marks: NDArray[np.int8] | None = None
-    """These are the (windows, classes) multi-hot labels of multi-label data: 1, 0, or -1 for
+    """The (windows, classes) multi-hot labels of multi-label data: 1, 0, or -1 for
     unknown. `labels` then holds the first that is true.
     """
     companions: NDArray[np.int64] | None = None
-    """These are the synchronised windows, as (windows, other devices): the row in `frames` at which
+    """The synchronised windows, as (windows, other devices): the row in `frames` at which
     the same moment starts on each other device, or -1.
     """
 

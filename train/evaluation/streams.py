@@ -22,7 +22,7 @@ from cstool.signals import SignalSpec
 from cstool.train.data.windowset import SUBJECT_DEVICE_FIELDS, WindowSet
 
 Predictions = tuple[NDArray[np.floating], NDArray[np.bool_]]
-"""These are (windows, classes) probabilities, and (windows,) flags for novel windows."""
+"""(windows, classes) probabilities, and (windows,) flags for novel windows."""
 
 UNSMOOTHED = Smoothing(time_constant_s=0, min_confidence=0)
 
@@ -46,9 +46,7 @@ class StreamScores:
     redraws_per_minute: float
     """A redraw is any change of the answer, including those to and from `uncertain`."""
     delay_s: float | None
-    """This is the median time from a change to the first right answer, or None if most
-    are missed.
-    """
+    """The median time from a change to the first right answer, or None if most are missed."""
     missed_share: float
     """After this share of the changes, the right answer never came."""
     uncertain_share: float
@@ -67,7 +65,7 @@ class PredictionStream:
     raw: NDArray[np.float64]
     """This (windows, classes + 1) array holds the probabilities, and then the novelty flag."""
     truth: NDArray[np.int64]
-    """This is the true class at each window's end."""
+    """The true class at each window's end."""
     elapsed_frames: NDArray[np.int64]
     """Each window ends this many frames after the start of its segment."""
     stretches: NDArray[np.int64]
@@ -75,9 +73,9 @@ class PredictionStream:
     is_first: NDArray[np.bool_]
     """This marks the first window of each subject's stream."""
     rows: NDArray[np.int64] = field(default_factory=lambda: np.empty(0, np.int64))
-    """This is each window's row in the window set, or -1 if it spans a join."""
+    """Each window's row in the window set, or -1 if it spans a join."""
     bands: dict[str, BandState] = field(default_factory=dict)
-    """This maps each subject to the band's last state, if it was followed."""
+    """Maps each subject to the band's last state, if it was followed."""
 
     @classmethod
     def from_windows(
@@ -134,7 +132,7 @@ class PredictionStream:
 
     @property
     def window_probabilities(self) -> NDArray[np.float64]:
-        """These are the (windows, classes) probabilities of the window set, in its own order."""
+        """The (windows, classes) probabilities of the window set, in its own order."""
         return self.restore_order(self.raw[:, :-1])
 
     def smooth(self, time_constant_s: float) -> "PredictionStream":

@@ -20,7 +20,7 @@ class SoftTargets:
     """The soft target and the sample weight of each training window."""
 
     targets: NDArray[np.float64]
-    """These are (windows, classes) probabilities."""
+    """(windows, classes) probabilities."""
     weights: NDArray[np.float64]
     """Each window is drawn in proportion to its weight."""
 
@@ -43,7 +43,7 @@ class TrainingJob:
     validation: WindowSet | None
     """These labelled windows select the checkpoint. None takes the last step."""
     fisher: Mapping[str, Tensor] | None
-    """This is the Fisher information of the network's encoder, if it comes pretrained."""
+    """The Fisher information of the network's encoder, if it comes pretrained."""
     new_network: Callable[[], Network]
     """This builds another network of the same kind, with other random weights."""
     rng: Generator

@@ -56,13 +56,13 @@ class Ccil(PaperSupervised):
     weight_decay: float = 5e-4
     schedule: Schedule = "constant"
     weight_averaging: bool = True
-    """This is not in the paper. It takes the noise of a constant rate out of the checkpoint."""
+    """Not in the paper. It takes the noise of a constant rate out of the checkpoint."""
     concept_weight: float = 1.0
     """This is α, the weight of the invariance loss; 0 is plain supervised training."""
     momentum: float = 0.9
     """This is λ, the share of a class's old mean that each update keeps."""
     invariance: Invariance = "concept"
-    """This is what is drawn towards its class mean. The last two choices are ablations."""
+    """What is drawn towards its class mean. The last two choices are ablations."""
 
     def __post_init__(self) -> None:
         super().__post_init__()

@@ -58,9 +58,9 @@ class Claudia:
     contrast_weight: float = 0.01
     """This is α, the weight of the contrastive loss; 0 is off."""
     placement_weight: float = 1.0
-    """This is the paper's first gamma; 0 leaves the placement head out."""
+    """The paper's first gamma; 0 leaves the placement head out."""
     user_weight: float = 0.03
-    """This is the paper's second gamma; 0 leaves the user head out."""
+    """The paper's second gamma; 0 leaves the user head out."""
     balance: float = 1.0
     """1 weighs labels by inverse frequency, and 0 weighs all alike."""
 

@@ -86,7 +86,7 @@ class Collossl(PaperSupervised):
     """Pretrains across devices, then fine-tunes with the options of `Supervised`."""
 
     weight_decay: float = 2e-4
-    """This is the gradient of the authors' L2 penalty of 1e-4, which only fine-tuning has."""
+    """The gradient of the authors' L2 penalty of 1e-4, which only fine-tuning has."""
     pretrain_steps: int = 600
     pretrain_batch: int = 64
     pretrain_rate: float = 1e-3

@@ -26,7 +26,7 @@ _DISTANCE_SCALE = 4
 _EFFORT_GAIN = SkinContact(overall=0.2, each=0)
 
 RecordingRows = list[NDArray[np.int64]]
-"""These are the rows of each of one subject's recordings of one class."""
+"""The rows of each of one subject's recordings of one class."""
 
 
 def prototype_loss(embedding: Tensor) -> Tensor:

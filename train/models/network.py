@@ -36,7 +36,7 @@ class Network(nn.Module, ABC):
     head: nn.Linear
     """This layer maps the embedding to the logits."""
     learning_rate = 1e-3
-    """This is the peak learning rate at which the network trains well on labels."""
+    """The peak learning rate at which the network trains well on labels."""
     is_flip_invariant = False
     """Whether its output stays the same when the device is turned by 180° about one of its axes."""
 

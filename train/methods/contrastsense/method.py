@@ -48,23 +48,23 @@ class ContrastSense:
     batch_size: int = 64
     """The paper has 256. The queue supplies the negatives, so a smaller batch buys more steps."""
     queue: int = 1024
-    """This is M, the number of keys kept. 0 contrasts within the batch only."""
+    """M, the number of keys kept. 0 contrasts within the batch only."""
     momentum: float | None = None
-    """This is m, of the key encoder's EMA. None takes the paper's 0.999, or less if the keys would
+    """M, of the key encoder's EMA. None takes the paper's 0.999, or less if the keys would
     barely move in so few steps.
     """
     temperature: float = 0.1
     time_window: float | None = None
-    """This is T, in window lengths. Keys within it are not used as negatives; 0 is off."""
+    """T, in window lengths. Keys within it are not used as negatives; 0 is off."""
     similar_share: float = 0.8
-    """This is r, the share of each other domain's keys that serve as negatives; 1 is off."""
+    """R, the share of each other domain's keys that serve as negatives; 1 is off."""
     domain_weight: float = 0.7
     """This is λ1, the weight of the contrastive domain loss; 0 is off."""
     penalty_weight: float | None = None
     """This is λ2, the weight of the parameter-wise penalty; 0 is off."""
     pretrain_rate: float | None = None
     learning_rate: float | None = None
-    """This is the learning rate of fine-tuning."""
+    """The learning rate of fine-tuning."""
     optimiser: Optimiser = "adam"
     physical: bool = False
     """Use cstool's physical augmentations in both stages, in place of the paper's six."""

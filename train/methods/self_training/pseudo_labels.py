@@ -34,12 +34,12 @@ class SubjectWindows:
     features: Array
     """The shape is (windows, size)."""
     known: Array
-    """These are (windows, classes) one-hot labels, all 0 where a window has none."""
+    """(windows, classes) one-hot labels, all 0 where a window has none."""
     stretches: Sequence[slice]
-    """These are the unbroken segments. Nothing is averaged across their ends."""
+    """The unbroken segments. Nothing is averaged across their ends."""
     hops_per_window: float
     smoothing: float
-    """This is the standard deviation of the Gaussian smoothing over time, in window lengths."""
+    """The standard deviation of the Gaussian smoothing over time, in window lengths."""
 
     def smooth_over_time(self, values: Array, windows: float | None = None) -> Array:
         spread = (self.smoothing if windows is None else windows) * self.hops_per_window

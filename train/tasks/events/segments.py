@@ -23,10 +23,10 @@ _SHORTEST_S = 0.08
 @dataclass(frozen=True)
 class Event:
     label: int
-    """This is an index into the class names, of which the first is the background."""
+    """An index into the class names, of which the first is the background."""
     start: int
     end: int
-    """This is the frame after the event's last one."""
+    """The frame after the event's last one."""
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)

@@ -21,7 +21,7 @@ from cstool.train.tasks.events.timing import Timing
 Indices = NDArray[np.int64]
 
 IGNORED = -1
-"""This is the target of a window that is too near an event to be background."""
+"""The target of a window that is too near an event to be background."""
 
 _SPACING = 1e9  # On the common time axis, segments start this many frames apart.
 _KNOTS = 7
@@ -33,12 +33,12 @@ class Variation:
     """How much a movement differs from one person and take to the next."""
 
     speed: float = 0.55
-    """This is the largest natural logarithm of the speed. The next fields are alike."""
+    """The largest natural logarithm of the speed. The next fields are alike."""
     warp: float = 0.25
     gain: float = 0.6
     axis_gain: float = 0.25
     tilt_deg: float = 12.0
-    """This is the standard deviation of the rotation about each axis."""
+    """The standard deviation of the rotation about each axis."""
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -46,7 +46,7 @@ class Sequences:
     values: Array
     """The shape is (sequences, time, channels)."""
     targets: Indices
-    """These are the (sequences, windows) classes, or `IGNORED`."""
+    """The (sequences, windows) classes, or `IGNORED`."""
     before_s: Values
     """Each (sequences, time) frame comes this long before the start of the event drawn for it."""
     after_s: Values

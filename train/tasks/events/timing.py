@@ -25,9 +25,9 @@ class Timing:
     """This much on each side is left out of the loss, because the end is known only roughly."""
     hop_s: float
     window_s: tuple[float, float]
-    """These are the shortest and longest window that is chosen."""
+    """The shortest and longest window that is chosen."""
     threshold: float
-    """This is used without validation users."""
+    """Used without validation users."""
 
 
 GESTURES = Timing(

@@ -29,7 +29,7 @@ public final class SensingService extends Service {
 
     private static final String STOP = "org.cstool.demo.STOP";
 
-    /** This is static so that a task waits for the previous one, even from another service instance. */
+    /** Static so that a task waits for the previous one, even from another service instance. */
     private static Thread current;
     private static boolean recovered;
 

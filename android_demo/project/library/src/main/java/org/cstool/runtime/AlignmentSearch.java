@@ -13,7 +13,7 @@ final class AlignmentSearch {
     /** Holds a new alignment, with the (class, electrode) patterns that go with it. */
     static final class Move {
         final Alignment alignment;
-        /** These are the aligned calibration patterns, with a gain for each electrode. */
+        /** The aligned calibration patterns, with a gain for each electrode. */
         final double[][] anchors;
         final double[][] prototypes;
         /** This many of the latest clusters were seen after the move. */

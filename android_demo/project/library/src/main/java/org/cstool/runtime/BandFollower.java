@@ -11,7 +11,7 @@ import java.util.List;
  * calibration. It takes every window in order, and is a port of Python's {@code cstool.runtime.band}.
  */
 final class BandFollower {
-    /** These are the indices of the labels that have a pattern. */
+    /** The indices of the labels that have a pattern. */
     private final int[] calibrated;
     private final AlignmentSearch search;
     private final ContactMonitor contact;

@@ -22,13 +22,13 @@ public final class BandState {
 
     /** This says whether the band is in place, has moved, or cannot be followed. */
     public final Status status;
-    /** This is the turn in electrodes. At 1, the second electrode measures what the first one did. */
+    /** The turn in electrodes. At 1, the second electrode measures what the first one did. */
     public final double turn;
-    /** This is true if the band is worn the other way round. The order is reversed before the turn. */
+    /** Whether the band is worn the other way round. The order is reversed before the turn. */
     public final boolean flipped;
-    /** This is the factor by which the amplitude has changed, in steps of about 1.6. */
+    /** The factor by which the amplitude has changed, in steps of about 1.6. */
     public final double gain;
-    /** These are the electrodes that give no signal, as indices into {@link Card#channels}. */
+    /** The electrodes that give no signal, as indices into {@link Card#channels}. */
     public final List<Integer> deadElectrodes;
 
     BandState(Status status, Alignment alignment, List<Integer> deadElectrodes) {

@@ -17,7 +17,7 @@ public final class Bundle {
     private static final int MAX_BYTES = 256 << 20;
     private static final String REMEDY = " Copy the bundle again, or export it again.";
 
-    /** This is the model card, from {@code model.json}. */
+    /** The model card, from {@code model.json}. */
     public final Card card;
     private final File folder;
     private final Json json;

@@ -8,31 +8,31 @@ import java.util.Map;
 
 /** Describes a model's input and outputs, as read from a bundle's {@code model.json}. */
 public final class Card {
-    /** These are the class names, in the order of the probabilities. */
+    /** The class names, in the order of the probabilities. */
     public final List<String> labels;
-    /** These are the input channels in order, such as {@code acc_x}. */
+    /** The input channels in order, such as {@code acc_x}. */
     public final List<String> channels;
-    /** These are the sensors, such as {@code acc} and {@code gyro}, in the order of the channels. */
+    /** The sensors, such as {@code acc} and {@code gyro}, in the order of the channels. */
     public final List<String> sensors;
     /** The input is resampled to this rate. */
     public final double rateHz;
-    /** This is the length of a window, in samples. */
+    /** The length of a window, in samples. */
     public final int window;
-    /** This is the step between windows, in samples. */
+    /** The step between windows, in samples. */
     public final int hop;
-    /** This is the time constant of the probabilities' moving average, or 0 for no smoothing. */
+    /** The time constant of the probabilities' moving average, or 0 for no smoothing. */
     public final double smoothingSeconds;
     /** A prediction whose confidence is below this is uncertain. It is an event detector's threshold. */
     public final double minConfidence;
-    /** This is true if several labels can hold at once, each with an independent probability. */
+    /** Whether several labels can hold at once, each with an independent probability. */
     public final boolean multiLabel;
-    /** These are the labels of each additional output, by its name, in the order of the outputs. */
+    /** The labels of each additional output, by its name, in the order of the outputs. */
     public final Map<String, List<String>> heads;
     /** An engine returns this many probabilities: those of the labels, then those of each head. */
     public final int outputSize;
-    /** This is the LDA projection of the embedding, or null if the model cannot be personalised. */
+    /** The LDA projection of the embedding, or null if the model cannot be personalised. */
     public final Space space;
-    /** This is true for an event detector, which gives one prediction for each event and none in between. */
+    /** True for an event detector, which gives one prediction for each event and none in between. */
     public final boolean detectsEvents;
 
     final Detection detection;

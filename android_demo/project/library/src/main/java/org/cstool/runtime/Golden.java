@@ -9,9 +9,9 @@ import java.util.Locale;
 
 /** Holds generated test windows and a stream, and the outputs that one model file gave when it was exported. */
 public final class Golden {
-    /** These are the test inputs, each flattened from (time, channel). */
+    /** The test inputs, each flattened from (time, channel). */
     public final float[][] windows;
-    /** This is the length of the model's embedding. */
+    /** The length of the model's embedding. */
     public final int embeddingSize;
 
     private final String name;

@@ -12,16 +12,16 @@ import java.util.Map;
  * of the event itself, and its probabilities are those at its peak. Times are on the clock of the pushed samples.
  */
 public final class Prediction {
-    /** This is the label when the confidence is too low, or the movement is unlike any class. */
+    /** The label when the confidence is too low, or the movement is unlike any class. */
     public static final String UNCERTAIN = "uncertain";
 
     /** Holds the result of an additional output, such as the device's placement. */
     public static final class Head {
-        /** This is the head's most probable label. */
+        /** The head's most probable label. */
         public final String label;
-        /** This is the smoothed probability of that label. */
+        /** The smoothed probability of that label. */
         public final double confidence;
-        /** These are the smoothed probabilities, in the order of the head's labels. */
+        /** The smoothed probabilities, in the order of the head's labels. */
         public final double[] probabilities;
 
         Head(List<String> labels, double[] smoothed) {
@@ -31,27 +31,27 @@ public final class Prediction {
         }
     }
 
-    /** This is the time at which the window or event starts. */
+    /** The time at which the window or event starts. */
     public final long startNs;
-    /** This is the time at which the window or event ends. */
+    /** The time at which the window or event ends. */
     public final long endNs;
-    /** This is the most probable class, or {@link #UNCERTAIN}. Several true labels are joined by "+". */
+    /** The most probable class, or {@link #UNCERTAIN}. Several true labels are joined by "+". */
     public final String label;
-    /** These are the predicted labels. The list is empty if the prediction is uncertain. */
+    /** The predicted labels. The list is empty if the prediction is uncertain. */
     public final List<String> labels;
-    /** This is the smoothed probability of the most probable class. */
+    /** The smoothed probability of the most probable class. */
     public final double confidence;
-    /** These are the smoothed probabilities, in the order of {@link Recognizer#labels}. */
+    /** The smoothed probabilities, in the order of {@link Recognizer#labels}. */
     public final double[] probabilities;
-    /** These are the probabilities of this window alone, before smoothing. */
+    /** The probabilities of this window alone, before smoothing. */
     public final float[] rawProbabilities;
-    /** This is true if novelty detection finds the movement unlike every class. */
+    /** Whether novelty detection finds the movement unlike every class. */
     public final boolean unfamiliar;
-    /** These are the results of the additional outputs, by name. */
+    /** The results of the additional outputs, by name. */
     public final Map<String, Head> heads;
-    /** This is how the ring of EMG electrodes sits, or null if it is not being followed. */
+    /** How the ring of EMG electrodes sits, or null if it is not being followed. */
     public final BandState band;
-    /** This is how long the engine took for this window. */
+    /** How long the engine took for this window. */
     public final long latencyNs;
 
     /** {@code smoothed} holds the labels' probabilities, then each head's, then the averaged novelty flag. */

@@ -19,7 +19,7 @@ public final class Recognizer {
     private Wearer wearer;
     private CalibrationStatistics statistics;
     private String calibrationLabel;
-    /** This is true from {@link #personalize} until learning starts again. */
+    /** True from {@link #personalize} until learning starts again. */
     private boolean fitted;
     private boolean followsBand = true;
     private BandFollower follower;

@@ -12,7 +12,7 @@ public final class Space {
     final double windowSpread;
     /** This divides a personalised model's logits, which calibrates its probabilities. */
     final double temperature;
-    /** This is true if the channels are a ring of EMG electrodes, which a personalised model follows. */
+    /** Whether the channels are a ring of EMG electrodes, which a personalised model follows. */
     final boolean ring;
 
     private final double[][] projection;

@@ -11,7 +11,7 @@ import java.util.List;
  * on the projected embedding, whose logits are added to the general model's.
  */
 public final class Wearer {
-    /** These are the model's labels, followed by any new classes. */
+    /** The model's labels, followed by any new classes. */
     public final List<String> labels;
 
     final double[][] means;
@@ -20,7 +20,7 @@ public final class Wearer {
     private final double[][] weights;
     private final double[] biases;
     private final double temperature;
-    /** This is each label's mean log amplitude at each electrode. It is empty if the band cannot be followed. */
+    /** Each label's mean log amplitude at each electrode. It is empty if the band cannot be followed. */
     private final double[][] patterns;
 
     Wearer(List<String> labels, int[] windows, double[][] means, double[][] weights, double[] biases,

@@ -9,7 +9,7 @@ public interface Device {
     final class Sample {
         public final String sensor;
         public final long timestampNs;
-        /** These are the x, y and z values. */
+        /** The x, y and z values. */
         public final float[] values;
 
         public Sample(String sensor, long timestampNs, float[] values) {

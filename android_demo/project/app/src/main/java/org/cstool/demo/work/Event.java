@@ -10,7 +10,7 @@ public final class Event {
     /** This counts the detections since the task began, from 1. */
     public final int number;
     public final Prediction prediction;
-    /** This is the time of day when live, and the event's start in the recording for a replay. */
+    /** The time of day when live, and the event's start in the recording for a replay. */
     public final String time;
 
     private final long reportedNs = System.nanoTime();

@@ -5,7 +5,7 @@ public final class Prompt {
     public final String label;
     public final int number;
     public final int count;
-    /** This is false during the countdown. */
+    /** False during the countdown. */
     public final boolean recording;
     public final double secondsLeft;
 

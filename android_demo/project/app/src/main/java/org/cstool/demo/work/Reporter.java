@@ -29,7 +29,7 @@ public final class Reporter {
     private final long pid;
     private final File file;
     private final Consumer<String> log;
-    /** These are the file's lines, unless it keeps them all. */
+    /** The file's lines, unless it keeps them all. */
     private final List<String> lines = new ArrayList<>();
     private boolean keepsAll;
     private int number;

@@ -17,22 +17,22 @@ public final class UiState {
     public volatile String problem;
     public volatile List<String> labels = Collections.emptyList();
     public volatile List<String> channels = Collections.emptyList();
-    /** These are the model files that can be chosen, and {@link #file} is the chosen one. */
+    /** The model files that can be chosen, and {@link #file} is the chosen one. */
     public volatile List<String> files = Collections.emptyList();
     public volatile String file;
     public volatile boolean detectsEvents;
-    /** This is the latest window's prediction. A detector has {@link #events} instead. */
+    /** The latest window's prediction. A detector has {@link #events} instead. */
     public volatile Prediction prediction;
-    /** These are the latest detections, newest first. */
+    /** The latest detections, newest first. */
     public volatile List<Event> events = Collections.emptyList();
     public volatile double seconds;
-    /** This is the current prompt during calibration or takes, or null. */
+    /** The current prompt during calibration or takes, or null. */
     public volatile Prompt prompt;
     /** The screen sets this to skip the class that is being prompted for. */
     public volatile boolean skip;
-    /** This is true if the model has been personalised on this device. */
+    /** Whether the model has been personalised on this device. */
     public volatile boolean fitted;
-    /** This is called when a task begins or ends. */
+    /** Called when a task begins or ends. */
     public volatile Runnable listener = () -> {};
 
     private final float[][] plotSamples = new float[PLOT_SAMPLES][];
