@@ -203,6 +203,11 @@ class ModelCard:
         return 1 if self.detection is None and self.training.imported is None else 2
 
     @property
+    def projection(self) -> LdaProjection | None:
+        """The same as `space`."""
+        return self.space
+
+    @property
     def spec(self) -> SignalSpec:
         """The channels, rate, window and hop as a `SignalSpec`."""
         return SignalSpec(

@@ -101,7 +101,7 @@ def _check_target(source: Bundle, target: Path) -> None:
 
 
 def _fit_wearer(model: Model, dataset: Dataset) -> Wearer:
-    statistics = model.lessons() if model.detection is None else None
+    statistics = model.calibration_statistics() if model.detection is None else None
     if len(dataset.users) > 1 and set(dataset.users) <= set(model.fitted_to(None).labels):
         # Folders named like the model's classes hold one person's takes, whatever is below them.
         takes = (replace(one, user=SINGLE_USER, label=one.user) for one in dataset.recordings)

@@ -154,7 +154,7 @@ class Model:
         threshold = self.detection.find_threshold(max_false_per_hour)
         return replace(self, smoothing=replace(self.smoothing, min_confidence=threshold))
 
-    def lessons(self) -> CalibrationStatistics:
+    def calibration_statistics(self) -> CalibrationStatistics:
         """Start collecting the calibration statistics that personalise this model.
 
         Returns:
@@ -179,6 +179,13 @@ class Model:
                 else "Train and export again, with another method than claudia.",
             )
         return CalibrationStatistics(self.labels[: len(self.space.means)], self.space, self.spec)
+
+    lessons = calibration_statistics
+
+    @property
+    def projection(self) -> LdaProjection | None:
+        """The same as `space`."""
+        return self.space
 
     def fitted_to(self, wearer: Wearer | None) -> "Model":
         """Attach or remove a personalised classifier.

@@ -206,7 +206,9 @@ class Recognizer:
         if label is not None:
             band = self.band if self._is_fitted else None
             outdated = band is not None and band.status in ("moved", "needs_calibration")
-            statistics = (None if outdated else self._statistics) or self.model.lessons()
+            statistics = (
+                None if outdated else self._statistics
+            ) or self.model.calibration_statistics()
             statistics.check(label)
             self._statistics, self._is_fitted = statistics, False
         self.flush()
@@ -223,7 +225,7 @@ class Recognizer:
             CstoolError: No window was collected, or the model cannot be personalised.
         """
         self.learn(None)
-        wearer = (self._statistics or self.model.lessons()).fit()
+        wearer = (self._statistics or self.model.calibration_statistics()).fit()
         self.model = self.model.fitted_to(wearer)
         self.labels, self._is_fitted = self.model.labels, True
         self.reset()

@@ -60,7 +60,7 @@ static int run_stream(size_t count, int32_t hop, double smoothing_s) {
         return 3;
 #if defined(STORED)
     static const OF(NAME, wearer) wearer = CSTOOL_WEARER;
-    if (!OF(NAME, wear)(stream, &wearer)) return 3;
+    if (!OF(NAME, set_personalization)(stream, &wearer)) return 3;
 #if OF(UPPER, RING)
     static OF(NAME, band) band;
     OF(NAME, follow)(stream, &band);

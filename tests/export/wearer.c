@@ -16,7 +16,7 @@
 
 static OF(NAME, stream) stream;
 static OF(NAME, sample) samples[8000];
-static OF(NAME, lessons) lessons;
+static OF(NAME, calibration_statistics) lessons;
 static OF(NAME, wearer) fitted;
 static const OF(NAME, wearer) stored = CSTOOL_WEARER;
 static int learning = -1, failed;

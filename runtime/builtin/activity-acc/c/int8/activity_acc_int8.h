@@ -69,7 +69,7 @@ typedef struct {
     int32_t counts[ACTIVITY_ACC_INT8_MAX_CLASSES];
     double means[ACTIVITY_ACC_INT8_MAX_CLASSES][ACTIVITY_ACC_INT8_DIRECTIONS];
     double scatter[ACTIVITY_ACC_INT8_DIRECTIONS][ACTIVITY_ACC_INT8_DIRECTIONS];
-} activity_acc_int8_lessons;
+} activity_acc_int8_calibration_statistics, activity_acc_int8_lessons;
 
 /* A personalised classifier: a linear discriminant fitted to one user. It holds no pointer, so it
    can be stored as bytes. It is valid only for this model. */
@@ -186,6 +186,7 @@ int activity_acc_int8_configure(activity_acc_int8_stream *stream, int32_t hop, d
    general model. The stream keeps the pointer. Returns 0, and changes nothing, if the classifier's
    number of classes does not fit this model. */
 int activity_acc_int8_wear(activity_acc_int8_stream *stream, const activity_acc_int8_wearer *wearer);
+#define activity_acc_int8_set_personalization activity_acc_int8_wear
 
 #ifdef __cplusplus
 }

@@ -70,7 +70,7 @@ typedef struct {
     int32_t counts[ACTIVITY_INT8_MAX_CLASSES];
     double means[ACTIVITY_INT8_MAX_CLASSES][ACTIVITY_INT8_DIRECTIONS];
     double scatter[ACTIVITY_INT8_DIRECTIONS][ACTIVITY_INT8_DIRECTIONS];
-} activity_int8_lessons;
+} activity_int8_calibration_statistics, activity_int8_lessons;
 
 /* A personalised classifier: a linear discriminant fitted to one user. It holds no pointer, so it
    can be stored as bytes. It is valid only for this model. */
@@ -187,6 +187,7 @@ int activity_int8_configure(activity_int8_stream *stream, int32_t hop, double sm
    general model. The stream keeps the pointer. Returns 0, and changes nothing, if the classifier's
    number of classes does not fit this model. */
 int activity_int8_wear(activity_int8_stream *stream, const activity_int8_wearer *wearer);
+#define activity_int8_set_personalization activity_int8_wear
 
 #ifdef __cplusplus
 }

@@ -90,6 +90,11 @@ public final class Card {
         sensors = Collections.unmodifiableList(names);
     }
 
+    /** Returns {@link #space}. */
+    public Space projection() {
+        return space;
+    }
+
     /** Returns a copy with the {@code hop} and {@code smoothing} of these settings. */
     Card with(Json settings) {
         return new Card(json, settings.get("hop"), settings.get("smoothing"));

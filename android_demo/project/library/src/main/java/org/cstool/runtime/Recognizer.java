@@ -77,6 +77,11 @@ public final class Recognizer {
         reset();
     }
 
+    /** Does the same as {@link #wear}. */
+    public void setPersonalization(Wearer next) {
+        wear(next);
+    }
+
     /**
      * Turns band following on or off, and resets the stream. It is on by default: a personalised model for a ring
      * of EMG electrodes finds out how the band has moved since calibration, and corrects for it.

@@ -29,7 +29,7 @@ public final class VerifiedModel implements AutoCloseable {
             throw error;
         }
         recognizer = new Recognizer(card, engine, golden.embeddingSize);
-        recognizer.wear(wearer);
+        recognizer.setPersonalization(wearer);
     }
 
     @Override
