@@ -21,6 +21,7 @@ import synthetic
 from cstool.cli.main import run as run_command
 from cstool.export import export, exporting
 from cstool.export.formats import file_name
+from cstool.export.workers import conversion
 from cstool.export.workers.conversion import Converted
 from cstool.runtime import Bundle
 from cstool.runtime.golden import Golden
@@ -116,6 +117,24 @@ def once(tmp_path_factory):
         return pickle.loads(result.read_bytes())
 
     return made
+
+
+@pytest.fixture(scope="session", autouse=True)
+def warm_workers(tmp_path_factory):
+    """Runs the converters as forks of processes that have imported them. See `warm_worker.py`."""
+    in_xdist, base = "PYTEST_XDIST_WORKER" in os.environ, tmp_path_factory.getbasetemp()
+    sockets, pid = (base.parent, os.getppid()) if in_xdist else (base, os.getpid())
+    script = Path(__file__).with_name("warm_worker.py")
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(conversion, "WORKER", (sys.executable, "-P", script, sockets, str(pid), ""))
+        yield
+
+
+@pytest.fixture
+def change_worker(monkeypatch):
+    """Has each converter's process run some Python first, in which `worker` is its module."""
+    command = conversion.WORKER[:-1]
+    return lambda script: monkeypatch.setattr(conversion, "WORKER", (*command, script))
 
 
 def _shipped(folder, data, steps=200, **settings):

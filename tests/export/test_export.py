@@ -156,16 +156,14 @@ def test_a_second_format_is_added_and_the_owners_files_stay(imu):
     assert (second.bundle / "notes" / "mine.txt").read_text() == "mine"
 
 
-def test_files_that_disagree_with_pytorch_are_not_left(imu, other_run, cli, monkeypatch):
-    script = f"""import shutil, sys
-from cstool.export.workers import worker
+def test_files_that_disagree_with_pytorch_are_not_left(imu, other_run, cli, change_worker):
+    script = f"""import shutil
 from cstool.export.formats import Contents, onnx
 def write(plan, target):
     shutil.copy({str(imu.bundle / "model.fp32.onnx")!r}, target.path)
     return Contents(int8_share=0, format_versions={{}}, operators={{}})
-onnx.write = write
-worker.main(*sys.argv[1:])"""
-    monkeypatch.setattr(conversion, "WORKER", (sys.executable, "-c", script))
+onnx.write = write"""
+    change_worker(script)
     result = cli("export", "--format", "onnx", "--precision", "fp32", "--out", "new")
     assert (result.status, result.out.count("FAILED")) == (1, 1)
     assert result.err.splitlines()[-1].startswith("error: Left out of new: model.fp32.onnx (a prob")
@@ -183,14 +181,14 @@ def test_another_runs_bundle_is_replaced_only_on_request(imu, bundle, other_run)
     assert sorted(path.name for path in bundle.glob("model.*.*")) == NAMES[::2]
 
 
-def test_a_converter_that_dies_costs_its_own_rows_only(imu, monkeypatch, capfd):
+def test_a_converter_that_dies_costs_its_own_rows_only(emg, monkeypatch, capfd):
     script = (
         "import os, sys\n"
         "if 'tflite' in sys.argv: os.write(2, b'noise'); os.kill(os.getpid(), 9)\n"
         "from cstool.export.workers.worker import main; main(*sys.argv[1:])"
     )
     monkeypatch.setattr(conversion, "WORKER", (sys.executable, "-c", script))
-    result = export(imu.run, formats=["tflite", "onnx"], precisions=["int8"])
+    result = export(emg.run, formats=["tflite", "onnx"], precisions=["int8"])
     assert [o.problem for o in result.outcomes] == ["the converter died with status -9", None]
     assert Bundle.open(result.bundle).names == ("model.int8.onnx",)
     assert capfd.readouterr() == ("", "")

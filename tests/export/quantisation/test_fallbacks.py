@@ -1,4 +1,3 @@
-import sys
 from dataclasses import replace
 from pathlib import Path
 
@@ -131,13 +130,10 @@ def test_export_recovers_by_itself_in_every_engine_and_says_how(emg, cli):
         assert file.remedies[0] == "equalised the channels' ranges"
 
 
-def test_every_format_takes_a_layer_left_in_float(imu, monkeypatch):
-    script = """import sys
-from dataclasses import replace
-from cstool.export.workers import worker
+def test_every_format_takes_a_layer_left_in_float(imu, change_worker):
+    change_worker("""from dataclasses import replace
 worker.generate_attempts = lambda p: [replace(p, int8_layers=p.int8_layers[:2] + p.int8_layers[3:])]
-worker.main(*sys.argv[1:])"""
-    monkeypatch.setattr("cstool.export.workers.conversion.WORKER", (sys.executable, "-c", script))
+""")
     plan = make_plan(imu.run.network(), imu.run)[0]
     share = replace(plan, int8_layers=plan.int8_layers[:2] + plan.int8_layers[3:]).int8_share
     assert share < plan.int8_share - 0.1

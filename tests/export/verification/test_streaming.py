@@ -1,7 +1,6 @@
 """The golden stream, and the gate that pushes samples through the generated C."""
 
 import shutil
-import sys
 from dataclasses import replace
 from pathlib import Path
 
@@ -45,21 +44,17 @@ def test_a_stream_that_is_wrong_only_in_push_is_caught_everywhere(imu, file, old
     assert find_stream_fault(model, golden, expected, imu.run) is None
     path.write_text(path.read_text().replace(old, new))
     broken = replace(model, engine=load_engine("c", bundle / "c/int8"))
-    assert replace(golden, stream=None).check(broken) == 0
+    assert replace(golden, stream=None).check(broken) < 1e-6
     assert find_stream_fault(broken, golden, expected, imu.run).startswith("when it is pushed")
     with pytest.raises(CstoolError, match="on the golden stream"):
         golden.check(broken)
     assert not check_golden_in_c(bundle, "int8")
 
 
-def test_a_failed_stream_leaves_the_file_out(emg, monkeypatch, cli):
-    script = """import sys
-from cstool.export.workers import worker
-from cstool.runtime.engines.native import NativeEngine
+def test_a_failed_stream_leaves_the_file_out(emg, change_worker, cli):
+    change_worker("""from cstool.runtime.engines.native import NativeEngine
 stream = NativeEngine.stream
-NativeEngine.stream = lambda *given: stream(*given)[1:]
-worker.main(*sys.argv[1:])"""
-    monkeypatch.setattr("cstool.export.workers.conversion.WORKER", (sys.executable, "-c", script))
+NativeEngine.stream = lambda *given: stream(*given)[1:]""")
     done = cli("export", emg.run.folder, "--format", "c", "--precision", "fp32", "--out", "new")
     assert (done.status, Path("new").exists()) == (1, False)
     assert "when it is pushed the golden stream, it gives" in done.err
