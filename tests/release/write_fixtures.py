@@ -142,8 +142,13 @@ def list_option_values(method):
             values[option] = list(get_args(kind))
         elif kind is bool:
             values[option] = ["on", "off"]
-        elif kind is int:
-            values[option] = [min(default, 2 if option.endswith(("steps", "rounds")) else 64)]
+        elif kind in (int, int | None):
+            values[option] = [
+                min(
+                    64 if default is None else default,
+                    2 if option.endswith(("steps", "rounds")) else 64,
+                )
+            ]
         else:
             values[option] = [0.001 if default is None else default]
     return values

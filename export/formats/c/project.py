@@ -44,7 +44,6 @@ def write(plan: Plan, target: ExportTarget) -> Contents:
         "personal": personal,
         "program": program,
         "arena_bytes": arena_bytes,
-        "widest_sensor": max(map(len, spec.sensors.values())),
         "min_queue": _MIN_QUEUE,
         "min_span_ns": compute_min_span_ns(shorten_to_hop(spec) if padded else spec),
         "clock": FixedPointClock.from_spec(spec),

@@ -35,6 +35,7 @@ def describe_model(run: Run, name: str) -> dict[str, object]:
         "spec": run.record.spec,
         "detection": run.record.detection,
         "first_channels": _list_first_channels(run.record.spec),
+        "widest_sensor": max(map(len, run.record.spec.sensors.values())),
     }
 
 
