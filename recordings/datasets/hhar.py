@@ -2,18 +2,15 @@
 
 import re
 from collections.abc import Iterator
-from contextlib import closing
 from pathlib import Path
 
 import numpy as np
 from numpy.typing import NDArray
 
 from cstool.recording import Recording, Track
-from cstool.recordings.datasets.parsing import MatchedFiles
-from cstool.recordings.io.text import read_file_blocks
+from cstool.recordings.datasets.parsing import MatchedFiles, open_published
 from cstool.recordings.names import clean_name
 from cstool.recordings.tables.runs import find_runs
-from cstool.recordings.tables.table import TextTable
 from cstool.signals import axes
 
 CREDIT = "HHAR: Stisen et al., SenSys 2015. CC BY 4.0."
@@ -52,10 +49,7 @@ def read(files: MatchedFiles) -> Iterator[Recording]:
 
 def _read_tracks(path: Path, sensor: str) -> dict[Key, Track]:
     pieces: dict[Key, list[tuple[NDArray[np.float64], NDArray[np.float32]]]] = {}
-    with closing(read_file_blocks(path)) as blocks:
-        table = TextTable(
-            blocks, str(path), lambda cells: "Creation_Time" in cells, "Creation_Time"
-        )
+    with open_published(path, lambda cells: "Creation_Time" in cells, "Creation_Time") as table:
         for block in table.read_blocks(
             *([table.find_column(n) for n in names] for names in (_NUMBERS, _TEXTS))
         ):

@@ -2,14 +2,12 @@
 
 import re
 from collections.abc import Iterator, Sequence
-from contextlib import closing
 from dataclasses import replace
-from pathlib import Path
 
 import numpy as np
 
 from cstool.recording import Recording, regular_timestamps
-from cstool.recordings.io.text import read_file_blocks
+from cstool.recordings.datasets.parsing import MatchedFiles, open_published
 from cstool.recordings.tables.opening import FileGroup
 from cstool.recordings.tables.table import TableSource, TextTable, normalise_column_name
 from cstool.signals import STANDARD_GRAVITY, axes
@@ -64,14 +62,12 @@ def read_table(table: TextTable) -> Recording:
     )
 
 
-def read(files: list[tuple[Path, re.Match[str]]]) -> Iterator[Recording]:
+def read(files: MatchedFiles) -> Iterator[Recording]:
     """Yield a recording for each activity, trial and person."""
     for path, match in files:
         activity, trial, person = match.groups()
-        with closing(read_file_blocks(path)) as blocks:
-            recording = read_table(
-                TextTable(blocks, str(path), is_header, "as in A_DeviceMotion_data")
-            )
+        with open_published(path, is_header, "as in A_DeviceMotion_data") as table:
+            recording = read_table(table)
         yield replace(
             recording, user=person, label=LABELS[activity], position="pocket", session=trial
         )

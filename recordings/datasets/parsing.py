@@ -1,8 +1,8 @@
 """The parsing steps that the readers of public data sets share."""
 
 import re
-from collections.abc import Iterator, Mapping, Sequence
-from contextlib import closing
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import closing, contextmanager
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -25,14 +25,21 @@ SIX_AXES = (*axes("acc"), *axes("gyro"))
 NINE_AXES = (*SIX_AXES, *axes("mag"))
 
 
+@contextmanager
+def open_published(
+    path: Path, is_header: Callable[[Sequence[str]], bool], expected: str, names: Sequence[str] = ()
+) -> Iterator[TextTable]:
+    with closing(read_file_blocks(path)) as blocks:
+        yield TextTable(blocks, str(path), is_header, expected, names)
+
+
 def read_matrix(
     path: Path, width: int, columns: Sequence[int] | None = None
 ) -> NDArray[np.float64]:
     """Read some or all columns of a file of numbers without a header."""
     names = [f"column_{number + 1}" for number in range(width)]
-    with closing(read_file_blocks(path)) as blocks:
-        hint = f"as published, it has {width} numbers on each line"
-        table = TextTable(blocks, str(path), lambda cells: is_first_row(cells, width), hint, names)
+    hint = f"as published, it has {width} numbers on each line"
+    with open_published(path, lambda cells: is_first_row(cells, width), hint, names) as table:
         return table.read_numbers([names[index] for index in columns or range(width)])
 
 

@@ -2,15 +2,12 @@
 
 import re
 from collections.abc import Iterator
-from contextlib import closing
 from dataclasses import replace
 from pathlib import Path
 
 from cstool.recording import Recording, Track
-from cstool.recordings.datasets.parsing import MatchedFiles, convert_times
+from cstool.recordings.datasets.parsing import MatchedFiles, convert_times, open_published
 from cstool.recordings.io.archive import unpack_nested, unpack_temporarily
-from cstool.recordings.io.text import read_file_blocks
-from cstool.recordings.tables.table import TextTable
 from cstool.signals import axes
 
 CREDIT = "RealWorld: Sztyler and Stuckenschmidt, PerCom 2016. See its authors' page for the terms."
@@ -23,10 +20,8 @@ _MEMBER = re.compile(r"[A-Za-z]+_[a-z]+(_[0-9])?_([a-z]+)\.csv")
 def read(files: MatchedFiles) -> Iterator[Recording]:
     """Yield a recording for each person, activity, take and position that has both sensors."""
     for path, match in files:
-        acc, gyro = (
-            _read_tracks(path, "acc"),
-            _read_tracks(path.with_name(f"gyr{path.name[3:]}"), "gyro"),
-        )
+        acc = _read_tracks(path, "acc")
+        gyro = _read_tracks(path.with_name(f"gyr{path.name[3:]}"), "gyro")
         for (take, position), track in acc.items():
             if (take, position) in gyro:
                 tracks = {"acc": track, "gyro": gyro[take, position]}
@@ -42,10 +37,7 @@ def _read_tracks(archive: Path, sensor: str) -> dict[tuple[str, str], Track]:
         unpack_nested(folder)
         for path in sorted(folder.iterdir()):
             if match := _MEMBER.fullmatch(path.name):
-                with closing(read_file_blocks(path)) as blocks:
-                    table = TextTable(
-                        blocks, str(path), lambda cells: "attr_time" in cells, "attr_time"
-                    )
+                with open_published(path, lambda cells: "attr_time" in cells, "attr_time") as table:
                     values = table.read_numbers(["attr_time", *axes("attr")])
                 clock = convert_times(values[:, 0], 10**6, path)
                 one = Recording.from_columns("", axes(sensor), clock, values[:, 1:])

@@ -2,16 +2,13 @@
 
 import re
 from collections.abc import Iterator
-from contextlib import closing
 from dataclasses import replace
 
 import numpy as np
 
 from cstool.errors import CstoolError
 from cstool.recording import Recording, regular_timestamps
-from cstool.recordings.datasets.parsing import MatchedFiles, split_by_label
-from cstool.recordings.io.text import read_file_blocks
-from cstool.recordings.tables.table import TextTable
+from cstool.recordings.datasets.parsing import MatchedFiles, open_published, split_by_label
 from cstool.signals import axes
 
 CREDIT = (
@@ -36,10 +33,9 @@ def read(files: MatchedFiles) -> Iterator[Recording]:
     """
     columns = [_STRIDE * n + 1 + c for n in range(len(POSITIONS)) for c in range(len(_CHANNELS))]
     for path, match in files:
-        with closing(read_file_blocks(path)) as lines:
-            table = TextTable(
-                lines, str(path), lambda c: len(c) > _LABEL and c[1] == "Ax", "Ax, Ay, Az"
-            )
+        with open_published(
+            path, lambda c: len(c) > _LABEL and c[1] == "Ax", "Ax, Ay, Az"
+        ) as table:
             blocks = list(table.read_blocks(columns, [_LABEL]))
         if not blocks:
             raise CstoolError(f"{path} has a header but no samples.", "Download it again.")

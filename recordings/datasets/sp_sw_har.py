@@ -5,7 +5,6 @@ Every row has a label, so the transitions between activities are real.
 
 import re
 from collections.abc import Iterator
-from contextlib import closing
 from dataclasses import replace
 from functools import cache
 from pathlib import Path
@@ -14,10 +13,13 @@ import numpy as np
 
 from cstool.errors import CstoolError
 from cstool.recording import Recording
-from cstool.recordings.datasets.parsing import SIX_AXES, MatchedFiles, split_by_label
-from cstool.recordings.io.text import read_file_blocks
+from cstool.recordings.datasets.parsing import (
+    SIX_AXES,
+    MatchedFiles,
+    open_published,
+    split_by_label,
+)
 from cstool.recordings.tables.clocks import convert_to_ns
-from cstool.recordings.tables.table import TextTable
 
 CREDIT = "sp-sw-har: Matey-Sanz, Casteleyn and Granell, Data in Brief 2023. CC BY 4.0."
 PATTERN = re.compile(r"/(s[0-9]{2})/(\1_[0-9]{2})_(sp|sw)\.csv$")
@@ -49,8 +51,7 @@ def read(files: MatchedFiles) -> Iterator[Recording]:
 
 
 def _read_execution(path: Path) -> Iterator[Recording]:
-    with closing(read_file_blocks(path)) as text:
-        table = TextTable(text, str(path), lambda cells: "x_acc" in cells, ", ".join(_COLUMNS))
+    with open_published(path, lambda cells: "x_acc" in cells, ", ".join(_COLUMNS)) as table:
         blocks = list(
             table.read_blocks(list(map(table.find_column, _COLUMNS)), [table.find_column("label")])
         )
@@ -68,10 +69,7 @@ def _read_phone_positions(path: Path) -> dict[str, str]:
     """Return the phone's position in each execution whose orientation is known."""
     if not path.is_file():
         return {}
-    with closing(read_file_blocks(path)) as text:
-        table = TextTable(
-            text, str(path), lambda cells: "execution_id" in cells, "execution_id, orientation"
-        )
+    with open_published(path, lambda c: "execution_id" in c, "execution_id, orientation") as table:
         execution, orientation = table.find_column("execution_id"), table.find_column("orientation")
         return {
             cells[execution]: f"pocket_{cells[orientation]}"

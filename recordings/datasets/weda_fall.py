@@ -2,7 +2,6 @@
 
 import re
 from collections.abc import Iterator
-from contextlib import closing
 from dataclasses import replace
 from pathlib import Path
 
@@ -11,9 +10,7 @@ import numpy as np
 from cstool.errors import CstoolError
 from cstool.events import BACKGROUND
 from cstool.recording import Recording, Track
-from cstool.recordings.datasets.parsing import MatchedFiles, convert_times
-from cstool.recordings.io.text import read_file_blocks
-from cstool.recordings.tables.table import TextTable
+from cstool.recordings.datasets.parsing import MatchedFiles, convert_times, open_published
 from cstool.signals import axes
 
 CREDIT = "WEDA-FALL: Marques et al. 2023. No licence stated."
@@ -40,8 +37,7 @@ def read(files: MatchedFiles) -> Iterator[Recording]:
 def _read_track(path: Path, prefix: str, sensor: str) -> Track:
     """Space the samples evenly: the file's times say when each batch of them was delivered."""
     names = [f"{prefix}_{column}_list" for column in ("time", *"xyz")]
-    with closing(read_file_blocks(path)) as text:
-        table = TextTable(text, str(path), lambda cells: names[0] in cells, ", ".join(names))
+    with open_published(path, lambda cells: names[0] in cells, ", ".join(names)) as table:
         rows = table.read_numbers(names)
     if len(rows) < 2:
         raise CstoolError(f"{path} has a header but no samples.", "Download it again.")
