@@ -231,6 +231,15 @@ def regular_timestamps(samples: int, rate_hz: float, first: int = 0) -> NDArray[
     return np.round(np.arange(first, first + samples) * (1e9 / rate_hz)).astype(np.int64)
 
 
+def regular_recording(
+    source: str, channels: Sequence[str], rate_hz: float, values: NDArray[np.floating]
+) -> Recording:
+    """Build a recording from evenly sampled (samples, channels) values."""
+    return Recording.from_columns(
+        source, channels, regular_timestamps(len(values), rate_hz), values
+    )
+
+
 def concatenate_recordings(parts: Sequence[Recording]) -> Recording:
     """Join recordings of the same sensors end to end, with the first one's names."""
     tracks = {

@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from cstool.errors import CstoolError, join_names
-from cstool.recording import Recording, regular_timestamps
+from cstool.recording import Recording, regular_recording
 from cstool.recordings.annotations.labelled import split_table
 from cstool.recordings.names import SINGLE_USER, clean_name, parse_label
 from cstool.recordings.options import ReadOptions
@@ -39,7 +39,7 @@ def convert_arrays(
         raise CstoolError(f"Window {people.index('')} has no user.", "Name one for every window.")
     recordings = tuple(
         replace(
-            Recording.from_columns(f"window {n}", names, regular_timestamps(len(v), rate_hz), v),
+            regular_recording(f"window {n}", names, rate_hz, v),
             label=parse_label(label),
             user=user or SINGLE_USER,
         )

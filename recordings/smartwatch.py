@@ -9,9 +9,10 @@ from pathlib import Path
 import numpy as np
 
 from cstool.errors import CstoolError, reading
-from cstool.recording import Recording, regular_timestamps
+from cstool.recording import regular_recording
 from cstool.recordings.dataset import Dataset
-from cstool.signals import STANDARD_GRAVITY, axes
+from cstool.recordings.datasets.parsing import SIX_AXES
+from cstool.signals import STANDARD_GRAVITY
 from cstool.system.extras import format_pip_install
 
 CREDIT = "Shoulder exercises: Burns et al. 2018, arXiv 1802.01489, from seglearn. BSD licence."
@@ -51,12 +52,8 @@ def load_smartwatch(path: Path | None = None) -> Dataset:
         data["X"], data["y"], data["subject"], data["side"], strict=True
     ):
         name, position = LABELS[data["y_labels"][label]], "right_wrist" if side else "left_wrist"
-        recording = Recording.from_columns(
-            f"person {person}, {name}, {position}",
-            (*axes("acc"), *axes("gyro")),
-            regular_timestamps(len(values), RATE_HZ),
-            values * _TO_CANONICAL,
-        )
+        source = f"person {person}, {name}, {position}"
+        recording = regular_recording(source, SIX_AXES, RATE_HZ, values * _TO_CANONICAL)
         recordings.append(replace(recording, user=str(person), label=name, position=position))
     return Dataset(
         source="the smartwatch data",

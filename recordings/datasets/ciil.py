@@ -4,7 +4,7 @@ import re
 from collections.abc import Iterator
 from dataclasses import replace
 
-from cstool.recording import Recording, regular_timestamps
+from cstool.recording import Recording, regular_recording
 from cstool.recordings.datasets.myo import CHANNELS, RATE_HZ
 from cstool.recordings.datasets.parsing import MatchedFiles, read_matrix
 
@@ -21,12 +21,6 @@ def read(files: MatchedFiles) -> Iterator[Recording]:
     """
     for path, match in files:
         person, session, gesture = match.groups()
-        values = read_matrix(path, len(CHANNELS))
-        timestamps_ns = regular_timestamps(len(values), RATE_HZ)
-        yield replace(
-            Recording.from_columns(str(path), CHANNELS, timestamps_ns, values),
-            user=person,
-            label=LABELS[int(gesture)],
-            position="forearm",
-            session=session,
-        )
+        one = regular_recording(str(path), CHANNELS, RATE_HZ, read_matrix(path, len(CHANNELS)))
+        label = LABELS[int(gesture)]
+        yield replace(one, user=person, label=label, position="forearm", session=session)

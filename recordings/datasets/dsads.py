@@ -12,8 +12,8 @@ from numpy.typing import NDArray
 
 from cstool.errors import CstoolError
 from cstool.recording import Recording, regular_timestamps
+from cstool.recordings.datasets.parsing import NINE_AXES, MatchedFiles
 from cstool.recordings.io.text import read_file_blocks
-from cstool.signals import axes
 
 CREDIT = "DSADS: Altun, Barshan and Tunçel, Pattern Recognition 2010. CC BY 4.0."
 RATE_HZ = 25
@@ -41,8 +41,7 @@ LABELS = (
 )
 PATTERN = re.compile(r"/a(0[1-9]|1[0-9])/(p[0-9]+)/s[0-9]{2}\.txt$")
 
-_CHANNELS = (*axes("acc"), *axes("gyro"), *axes("mag"))
-_SHAPE = (125, len(POSITIONS) * len(_CHANNELS))
+_SHAPE = (125, len(POSITIONS) * len(NINE_AXES))
 
 
 def is_segment(path: Path) -> bool:
@@ -81,12 +80,12 @@ def read_segments(paths: Sequence[Path], source: str) -> list[Recording]:
     timestamps_ns = np.concatenate(clocks)
     units = np.hsplit(np.concatenate(values), len(POSITIONS))
     return [
-        replace(Recording.from_columns(source, _CHANNELS, timestamps_ns, unit), position=position)
+        replace(Recording.from_columns(source, NINE_AXES, timestamps_ns, unit), position=position)
         for position, unit in zip(POSITIONS, units, strict=True)
     ]
 
 
-def read(files: list[tuple[Path, re.Match[str]]]) -> Iterator[Recording]:
+def read(files: MatchedFiles) -> Iterator[Recording]:
     """Yield a recording for each activity, person and body position."""
     for (activity, person), group in itertools.groupby(files, lambda file: file[1].groups()):
         paths = [path for path, _ in group]

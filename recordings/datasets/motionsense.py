@@ -6,7 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from cstool.recording import Recording, regular_timestamps
+from cstool.recording import Recording, regular_recording
 from cstool.recordings.datasets.parsing import MatchedFiles, open_published
 from cstool.recordings.tables.opening import FileGroup
 from cstool.recordings.tables.table import TableSource, TextTable, normalise_column_name
@@ -54,12 +54,9 @@ def _is_own_table(table: TableSource) -> bool:
 def read_table(table: TextTable) -> Recording:
     """Convert one file's samples to canonical units and signs."""
     motion, gravity, gyro = np.hsplit(table.read_numbers(_COLUMNS), 3)
-    return Recording.from_columns(
-        table.source,
-        (*axes("acc"), *axes("linear_acc"), *axes("gyro")),
-        regular_timestamps(len(gyro), RATE_HZ),
-        np.hstack([-STANDARD_GRAVITY * (motion + gravity), -STANDARD_GRAVITY * motion, gyro]),
-    )
+    values = np.hstack([-STANDARD_GRAVITY * (motion + gravity), -STANDARD_GRAVITY * motion, gyro])
+    channels = (*axes("acc"), *axes("linear_acc"), *axes("gyro"))
+    return regular_recording(table.source, channels, RATE_HZ, values)
 
 
 def read(files: MatchedFiles) -> Iterator[Recording]:

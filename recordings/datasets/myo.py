@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 
 from cstool.errors import CstoolError, reading
-from cstool.recording import Recording, regular_timestamps
+from cstool.recording import Recording, regular_recording
 
 CREDIT = "Myo armband data set: Côté-Allard et al., IEEE TNSRE 2019. GPL-3.0 repository."
 RATE_HZ = 200
@@ -41,8 +41,7 @@ def read_file(path: Path) -> Recording:
             "Download it again.",
         )
     values = np.frombuffer(content, "<i2").reshape(-1, len(CHANNELS)).astype(np.float32)
-    timestamps_ns = regular_timestamps(len(values), RATE_HZ)
-    return Recording.from_columns(str(path), CHANNELS, timestamps_ns, values)
+    return regular_recording(str(path), CHANNELS, RATE_HZ, values)
 
 
 def read(files: list[tuple[Path, re.Match[str]]]) -> Iterator[Recording]:

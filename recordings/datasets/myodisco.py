@@ -5,12 +5,12 @@ from collections.abc import Iterator
 from dataclasses import replace
 
 from cstool.events import BACKGROUND
-from cstool.recording import Recording, regular_timestamps
+from cstool.recording import Recording, regular_recording
+from cstool.recordings.datasets.myo import CHANNELS, RATE_HZ
 from cstool.recordings.datasets.parsing import MatchedFiles, read_matrix
 
 CREDIT = "MyoDisCo: Eddy, Campbell, Bateman and Scheme. No licence stated."
 PATTERN = re.compile(r"/(S[0-9]+)/(day[0-9])/R_[0-9]+_C_([0-9])_EMG\.csv$")
-RATE_HZ = 200
 LABELS = (
     "double_tap",
     "extension",
@@ -24,18 +24,10 @@ LABELS = (
     BACKGROUND,
 )
 
-_CHANNELS = tuple(f"emg_{number}" for number in range(1, 9))
-
 
 def read(files: MatchedFiles) -> Iterator[Recording]:
     """Yield a recording for each take, with the day as its session and rest as `background`."""
     for path, match in files:
-        values = read_matrix(path, len(_CHANNELS))
-        timestamps_ns = regular_timestamps(len(values), RATE_HZ)
-        yield replace(
-            Recording.from_columns(str(path), _CHANNELS, timestamps_ns, values),
-            user=match[1],
-            label=LABELS[int(match[3])],
-            position="forearm",
-            session=match[2],
-        )
+        one = regular_recording(str(path), CHANNELS, RATE_HZ, read_matrix(path, len(CHANNELS)))
+        label = LABELS[int(match[3])]
+        yield replace(one, user=match[1], label=label, position="forearm", session=match[2])

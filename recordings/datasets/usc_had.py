@@ -7,7 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from cstool.errors import CstoolError
-from cstool.recording import Recording, regular_timestamps
+from cstool.recording import Recording, regular_recording
 from cstool.recordings.datasets.parsing import SIX_AXES, MatchedFiles, read_matlab_arrays
 from cstool.signals import STANDARD_GRAVITY
 
@@ -38,8 +38,6 @@ def read(files: MatchedFiles) -> Iterator[Recording]:
             raise CstoolError(f"{path} does not have six channels.", "Download it again.")
         with np.errstate(over="ignore"):
             values = values * np.repeat([STANDARD_GRAVITY, np.pi / 180], 3)
-        one = Recording.from_columns(
-            str(path), SIX_AXES, regular_timestamps(len(values), RATE_HZ), values
-        )
+        one = regular_recording(str(path), SIX_AXES, RATE_HZ, values)
         label = LABELS[int(match[2]) - 1]
         yield replace(one, user=match[1], label=label, session=match[3], position="hip")
