@@ -94,17 +94,12 @@ def read_group(group: FileGroup) -> list[Recording]:
     if len(motion) > 1 and shared and not options.position:
         others = join_names(f"sensor_{number}" for number in motion)
         return [build_recording(source, shared, f"Delsys Trigno's EMG; --position reads {others}")]
-    if len(motion) < 2:
-        tracks = {kind: read_track(own) for one in motion.values() for kind, own in one.items()}
-        return [build_recording(source, tracks | shared, "Delsys Trigno")]
+    devices = {n: {kind: read_track(own) for kind, own in one.items()} for n, one in motion.items()}
+    if len(devices) < 2:
+        return [build_recording(source, next(iter(devices.values()), {}) | shared, "Delsys Trigno")]
     return [
-        replace(
-            build_recording(
-                source, {k: read_track(own) for k, own in one.items()}, "Delsys Trigno"
-            ),
-            position=f"sensor_{number}",
-        )
-        for number, one in motion.items()
+        replace(build_recording(source, tracks, "Delsys Trigno"), position=f"sensor_{number}")
+        for number, tracks in devices.items()
     ]
 
 

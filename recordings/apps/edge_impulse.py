@@ -59,13 +59,10 @@ def read_json(document: Any, path: Path, options: ReadOptions) -> Recording:
 
 def _find_label(path: Path) -> str:
     """Return the label from an `info.labels` file nearby, or else from the file's name."""
-    for listing in (
-        path.with_name("info.labels"),
-        path.parent.with_name("info.labels") if path.parent.name else None,
-    ):
-        if listing is not None and listing.is_file():
-            status = listing.stat()
-            if label := _read_label_index(listing, status.st_mtime_ns).get(path.name):
+    for folder in (path.parent, path.parent.parent):
+        if (listing := folder / "info.labels").is_file():
+            labels = _read_label_index(listing, listing.stat().st_mtime_ns)
+            if label := labels.get(path.name):
                 return label
     return path.name.partition(".")[0]
 

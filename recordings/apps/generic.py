@@ -104,15 +104,12 @@ def read_tracks(
     tracks = rows.to_tracks()
     if isinstance(table, DeviceTable):  # It has columns for sensors that were switched off.
         tracks = {sensor: track for sensor, track in tracks.items() if len(track.values)} or tracks
-    if myo_motion:
-        rows = replace(rows, read_as="Myo Data Capture")
     if infer_from_values:
         tracks = sensor_inference.classify_acceleration(tracks["acc"], str(path))
-    if myo_capture.is_header(table.headers):
-        tracks["emg"], rows = (
-            myo_capture.regularise_timestamps(tracks["emg"]),
-            replace(rows, read_as="Myo Data Capture"),
-        )
+    if myo_emg := myo_capture.is_header(table.headers):
+        tracks["emg"] = myo_capture.regularise_timestamps(tracks["emg"])
+    if myo_motion or myo_emg:
+        rows = replace(rows, read_as="Myo Data Capture")
     _check_range(tracks, columns, path)
     return tracks, rows
 

@@ -151,13 +151,10 @@ def _read_label_folder(
     seen = set()
     # Beside an export or in a workbook, a file without channels is a note and not a mistake.
     notes = any(is_named_by_sensor(group[0]) for group in groups)
-    kept = (
-        {group[0] for group in drop_extras(groups, options)}
-        if notes or _has_binary(groups)
-        else None
-    )
+    doubtful = {g[0] for g in groups if notes or g[0].suffix.lower() in BINARY_SUFFIXES}
+    extras = doubtful - {group[0] for group in drop_extras(groups, options)} if doubtful else set()
     for group in groups:
-        if kept is not None and group[0] not in kept and (notes or _has_binary([group])):
+        if group[0] in extras:
             skipped.append(group[0])
             continue
         if find_label_file(group[0]):
@@ -178,7 +175,3 @@ def _read_label_folder(
         ) not in seen:  # People keep exports zipped and unzipped.
             seen.add(digest)
             yield from (replace(take, label=label) for take in split_takes(packed))
-
-
-def _has_binary(groups: list[list[Path]]) -> bool:
-    return any(group[0].suffix.lower() in BINARY_SUFFIXES for group in groups)

@@ -4,7 +4,7 @@ import logging
 import math
 import unicodedata
 from collections.abc import Iterator, Sequence
-from contextlib import closing
+from contextlib import closing, suppress
 from dataclasses import replace
 from functools import lru_cache
 from pathlib import Path
@@ -44,13 +44,9 @@ def is_manifest(path: Path) -> bool:
 
     if path.name.lower() in MANIFEST_NAMES:
         return True
-    with closing(read_file_blocks(path)) as blocks:
-        try:
-            return not columns.is_header(
-                TextTable(blocks, "", is_header, "").headers, ReadOptions()
-            )
-        except CstoolError:
-            return False
+    with closing(read_file_blocks(path)) as blocks, suppress(CstoolError):
+        return not columns.is_header(TextTable(blocks, "", is_header, "").headers, ReadOptions())
+    return False
 
 
 def read_manifest(path: Path, options: ReadOptions) -> Dataset:

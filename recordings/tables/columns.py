@@ -177,14 +177,10 @@ def _parse_name(name: str) -> Column | None:
             if axis in ("x", "y", "z") and re.fullmatch(spelling, sensor):
                 return make_column(f"{kind}_{axis}", rank, sensor)
     patterns = [("time", pattern) for pattern in _TIMES] + list(_FIELDS.items())
-    return next(
-        (
-            make_column(m, rank)
-            for rank, (m, text) in enumerate(patterns)
-            if re.fullmatch(text, name)
-        ),
-        None,
-    )
+    for rank, (role, pattern) in enumerate(patterns):
+        if re.fullmatch(pattern, name):
+            return make_column(role, rank)
+    return None
 
 
 def _apply_app_conventions(columns: list[Column], headers: Sequence[str]) -> list[Column]:

@@ -211,13 +211,9 @@ def _complete_options(table: TableSource, options: ReadOptions) -> ReadOptions:
 
 def _drop_empty_rows(block: RowBlock) -> RowBlock:
     """Drop rows with neither time nor values, as where other channels go on for longer."""
-    kept = (
-        np.flatnonzero(~np.isnan(block.numbers).all(axis=1)).tolist()
-        if np.isnan(block.numbers[:, -1]).any()
-        else None
-    )
-    if kept is None:
+    if not np.isnan(block.numbers[:, -1]).any():
         return block
+    kept = np.flatnonzero(~np.isnan(block.numbers).all(axis=1)).tolist()
     return RowBlock(
         [block.lines[row] for row in kept],
         block.numbers[kept],
