@@ -69,9 +69,9 @@ def find_weaknesses(
 
     A model for a fixed mount is not expected to survive being flipped or turned.
     """
-    if (chance := _compute_chance(scores)) < 1 and (
-        scores.macro_f1 < chance + _NEAR_CHANCE * (1 - chance)
-    ):
+    counts = [score.windows for score in scores.per_class.values() if score.windows]
+    chance = float(np.mean(counts)) / scores.windows  # Guessing each class as often as it occurs.
+    if chance < 1 and scores.macro_f1 < chance + _NEAR_CHANCE * (1 - chance):
         mirrored = " If classes differ only in direction, train with --mount fixed."
         return [
             f"The macro-F1 of {scores.macro_f1:.2f} is near chance, which is {chance:.2f}. Check "
@@ -89,9 +89,3 @@ def find_weaknesses(
         f"The macro-F1 falls from {robustness[BASELINE]:.2f} to {join_names(drops)}. {remedy}"
         for remedy, drops in by_remedy.items()
     ]
-
-
-def _compute_chance(scores: Scores) -> float:
-    """Return the macro-F1 of guessing each class as often as it occurs."""
-    counts = [score.windows for score in scores.per_class.values() if score.windows]
-    return float(np.mean(counts)) / scores.windows

@@ -2,6 +2,8 @@
 
 import tempfile
 import weakref
+from collections.abc import Callable
+from functools import partial
 from typing import IO, Any
 
 import numpy as np
@@ -26,29 +28,16 @@ class ArrayStore:
             self._file: IO[bytes] = tempfile.TemporaryFile(dir=self._folder)  # noqa: SIM115
         weakref.finalize(self, self._file.close)
 
-    def put(self, array: NDArray[Any]) -> "StoredArray":
-        """Append an array to the file, and return a handle to it."""
+    def put(self, array: NDArray[Any]) -> Callable[[], NDArray[Any]]:
+        """Append an array to the file, and return a function that maps it anew."""
         with writing(self._folder):
             offset = self._file.seek(0, 2)
             self._file.write(np.ascontiguousarray(array).reshape(-1).view(np.uint8).data)
             self._file.flush()
-        return StoredArray(self, offset, array.dtype, array.shape)
+        return partial(self._view, offset, array.dtype, array.shape)
 
-    def view(self, offset: int, dtype: np.dtype[Any], shape: tuple[int, ...]) -> NDArray[Any]:
-        """Map the array at a byte offset into memory, copy-on-write."""
+    def _view(self, offset: int, dtype: np.dtype[Any], shape: tuple[int, ...]) -> NDArray[Any]:
+        """Map the array at a byte offset, copy-on-write. Its pages are released when it is."""
         if not all(shape):
             return np.empty(shape, dtype)
         return np.asarray(np.memmap(self._file, dtype, "c", offset, shape))
-
-
-class StoredArray:
-    """A handle to one array in an `ArrayStore`."""
-
-    def __init__(
-        self, store: ArrayStore, offset: int, dtype: np.dtype[Any], shape: tuple[int, ...]
-    ) -> None:
-        self._store, self._location = store, (offset, dtype, shape)
-
-    def get(self) -> NDArray[Any]:
-        """Return a new mapping of the array, whose pages are released when the array is."""
-        return self._store.view(*self._location)

@@ -44,7 +44,8 @@ def atomic_file(target: Path) -> Iterator[Path]:
         final = target.resolve()
         if final.exists() and not final.is_file():  # Renaming over a device would destroy it.
             raise CstoolError(f"{target} is not an ordinary file.", "Give the name of a file.")
-        with _draft_beside(final) as folder:
+        # Beside the target, a rename is atomic.
+        with _parents_of(final), temporary_folder(final.parent) as folder:
             draft = folder / "draft.partial"
             yield draft
             _sync(draft)
@@ -56,7 +57,7 @@ def atomic_folder(target: Path) -> Iterator[Path]:
     """Yield an empty folder to fill, which takes the place of `target` if the block succeeds."""
     with writing(target):
         final = target.resolve()
-        with _draft_beside(final) as draft:
+        with _parents_of(final), temporary_folder(final.parent) as draft:
             yield draft
             for path in draft.rglob("*"):
                 if path.is_file() and not path.is_symlink():
@@ -114,13 +115,6 @@ def check_replaceable(
             f"{target} holds files that are not part of a {kind}: {join_names(foreign, 3)}.",
             "Move them, or choose another folder with --out.",
         )
-
-
-@contextmanager
-def _draft_beside(final: Path) -> Iterator[Path]:
-    """Yield a temporary folder from which a rename to `final` is atomic."""
-    with _parents_of(final), temporary_folder(final.parent) as folder:
-        yield folder
 
 
 @contextmanager

@@ -31,7 +31,8 @@ def read_labelled(path: Path, options: ReadOptions) -> list[Recording]:
     if path.is_dir() or is_archive(path):
         return []
     if not is_document(path):
-        return _split_by_columns(path, options)
+        with open_table(path, options) as table:
+            return split_table(table, path, options)
     one = read_document(path, options)
     label, user = (clean_name(text or "", str(path)) for text in (one.label, one.user))
     return [replace(one, label=parse_label(label), user=user)] if label else []
@@ -44,11 +45,6 @@ def has_labels(path: Path, options: ReadOptions) -> bool:
         or is_document(path)
         or "label" in find_known_columns(path, options)
     )
-
-
-def _split_by_columns(path: Path, options: ReadOptions) -> list[Recording]:
-    with open_table(path, options) as table:
-        return split_table(table, path, options)
 
 
 def split_table(table: TableSource, path: Path, options: ReadOptions) -> list[Recording]:

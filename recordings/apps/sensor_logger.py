@@ -196,7 +196,10 @@ def _combine_watch_sensors(
     wrist: Mapping[str, Track], files: Mapping[str, Track]
 ) -> dict[str, Track]:
     """Join an Apple Watch's `WristMotion` and the `Watch` files, which are all that Wear OS has."""
-    tracks = _convert_watch_tracks(wrist)
+    # The size of gravity tells the units, because a watch's metadata is often wrong.
+    size = np.median(np.linalg.norm(wrist[GRAVITY].values, axis=1)) if GRAVITY in wrist else 1
+    scale = -STANDARD_GRAVITY if size < STANDARD_GRAVITY / 2 else 1.0
+    tracks = {k: _scale_track(t, k, 1.0 if k == "gyro" else scale) for k, t in wrist.items()}
     for name, track in files.items():
         kind, factor = _SENSOR_BY_FILE[name], 1.0
         if name == "accelerometeruncalibrated":
@@ -207,15 +210,6 @@ def _combine_watch_sensors(
             factor = -STANDARD_GRAVITY if in_g else 1.0
         tracks.setdefault(kind, _scale_track(track, kind, factor))
     return tracks
-
-
-def _convert_watch_tracks(tracks: Mapping[str, Track]) -> dict[str, Track]:
-    """Infer a watch's units from the size of gravity, because its metadata is often wrong."""
-    size = np.median(np.linalg.norm(tracks[GRAVITY].values, axis=1)) if GRAVITY in tracks else 1
-    factor = -STANDARD_GRAVITY if size < STANDARD_GRAVITY / 2 else 1.0
-    return {
-        k: _scale_track(track, k, 1.0 if k == "gyro" else factor) for k, track in tracks.items()
-    }
 
 
 def _scale_track(track: Track, kind: str, factor: float) -> Track:

@@ -15,8 +15,8 @@ class _MemoryMappedTracks(Mapping[str, Track]):
         }
 
     def __getitem__(self, sensor: str) -> Track:
-        channels, timestamps_ns, values = self._parts[sensor]
-        return Track(channels=channels, timestamps_ns=timestamps_ns.get(), values=values.get())
+        channels, map_timestamps, map_values = self._parts[sensor]
+        return Track(channels=channels, timestamps_ns=map_timestamps(), values=map_values())
 
     def __iter__(self) -> Iterator[str]:
         return iter(self._parts)

@@ -45,7 +45,6 @@ _CLOCK_TICKS, _CLOCK_ROWS = 8, 4096  # A clock is judged by its first ticks, wit
 class SampleRows:
     """Rows of samples in canonical units. Channels may also be of `gravity` or `unnamed`."""
 
-    source: str
     channels: tuple[str, ...]
     timestamps_ns: NDArray[np.int64]
     values: NDArray[np.float32]
@@ -193,7 +192,6 @@ def _convert_blocks(
         with np.errstate(over="ignore"):
             values = (block.numbers[:, : len(signals)] * factors).astype(np.float32)
         yield SampleRows(
-            source=source,
             channels=tuple(column.role for column in signals),
             timestamps_ns=timestamps_ns,
             values=values,
