@@ -48,7 +48,6 @@ class Reader:
     """One format in which a recording can come."""
 
     matches: Callable[[FileGroup], bool]
-    """Tells whether the files are in this format."""
     read: Callable[[FileGroup], list[Recording]]
     """Returns a recording for each device in the files."""
     by_header: bool = True

@@ -76,7 +76,6 @@ def warn_of_problems(recordings: Sequence[Recording], sensors: Collection[str]) 
 
 
 def warn_of_implausible(recording: Recording) -> None:
-    """Log every problem of one recording."""
     for problem in find_recording_problems(recording):
         log.warning("%s: %s", recording.source, problem)
 

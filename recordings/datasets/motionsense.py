@@ -41,7 +41,6 @@ def matches(group: FileGroup) -> bool:
 
 
 def read_group(group: FileGroup) -> list[Recording]:
-    """Read a file for which `matches` holds."""
     table = group.find_table(_is_own_table)
     assert isinstance(table, TextTable)
     return [read_table(table)]

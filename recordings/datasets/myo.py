@@ -27,7 +27,6 @@ CHANNELS = tuple(f"emg_{number}" for number in range(1, 9))
 
 
 def is_file(path: Path) -> bool:
-    """Tell by its name whether a file is one of this data set."""
     return bool(FILE_NAME.fullmatch(path.name))
 
 

@@ -27,7 +27,6 @@ _SHAPE_ERRORS = (
 
 
 def load_json(path: Path) -> Any:
-    """Parse a JSON file, unless it is too large."""
     if path.stat().st_size > MAX_JSON_BYTES:
         raise CstoolError(
             f"{path} is over {MAX_JSON_BYTES >> 20} MiB of JSON.", "Export it as CSV."
@@ -42,7 +41,6 @@ def load_json(path: Path) -> Any:
 
 
 def load_cbor(path: Path) -> Any:
-    """Parse a CBOR file, unless it is too large."""
     import cbor2
 
     if path.stat().st_size > MAX_CBOR_BYTES:

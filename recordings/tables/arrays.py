@@ -71,7 +71,6 @@ class ArrayTable:
             self.headers, self._columns = list(columns), list(columns.values())
 
     def peek_row(self) -> list[str] | None:
-        """Return the cells of the first row."""
         return [str(column[0]) for column in self._columns]
 
     def skip_row(self) -> None:
@@ -79,7 +78,6 @@ class ArrayTable:
         raise CstoolError(f"{self.source} has units in place of numbers.", "Give --units.")
 
     def read_blocks(self, numbers: Sequence[int], texts: Sequence[int] = ()) -> Iterator[RowBlock]:
-        """Yield the rows of the columns at these indices, as numbers and as text."""
         lengths = {len(self._columns[index]) for index in (*numbers, *texts)}
         if len(lengths) > 1 or any(self._columns[i].dtype.kind not in "biuf" for i in numbers):
             raise CstoolError(

@@ -36,15 +36,12 @@ class FrameTable:
         self._rows = len(frame)
 
     def peek_row(self) -> list[str] | None:
-        """Return the cells of the first row, or None if there is none."""
         return [_format(column[:1])[0] for column in self._columns] if self._rows else None
 
     def skip_row(self) -> None:
-        """Consume the first row, which holds units."""
         self._columns, self._rows = [column[1:] for column in self._columns], self._rows - 1
 
     def read_blocks(self, numbers: Sequence[int], texts: Sequence[int] = ()) -> Iterator[RowBlock]:
-        """Yield the rows of the columns at these indices, as numbers and as text."""
         if self._rows:
             values = np.column_stack([self._read_numbers(index) for index in numbers])
             cells = [_format(self._columns[index]) for index in texts]

@@ -57,7 +57,6 @@ class ListingRow:
 
     @property
     def where(self) -> str:
-        """The file and line, for messages."""
         return f"{self.table.source}, line {self.line}"
 
     def parse_name(self, column: str) -> str:

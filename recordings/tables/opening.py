@@ -67,7 +67,6 @@ class FileGroup:
         self._stack = ExitStack()
 
     def close(self) -> None:
-        """Close the files that were opened."""
         self._stack.close()
 
     def has_content(self, path: Path) -> bool:
@@ -92,7 +91,6 @@ class FileGroup:
                 yield path, self._tables[path]
 
     def find_table(self, is_wanted: Callable[[TableSource], bool]) -> TableSource | None:
-        """Return the first table that is wanted, if there is one."""
         try:
             return next((table for _, table in self.open_tables() if is_wanted(table)), None)
         except CstoolError:

@@ -40,7 +40,6 @@ class ParquetTable:
             )
 
     def peek_row(self) -> list[str] | None:
-        """Return the cells of the first row, or None if there is none."""
         with self._reading():
             for batch in self._file.iter_batches(1):
                 return [_to_strings(column)[0] for column in batch.columns]
@@ -51,7 +50,6 @@ class ParquetTable:
         raise CstoolError(f"{self.source} has units in place of numbers.", "Put them in the names.")
 
     def read_blocks(self, numbers: Sequence[int], texts: Sequence[int] = ()) -> Iterator[RowBlock]:
-        """Yield the rows of the columns at these indices, as numbers and as text."""
         first = 1
         with self._reading():
             for batch in self._file.iter_batches(_BATCH_ROWS):

@@ -252,7 +252,6 @@ def _quote_columns(table: TableSource) -> str:
 def read_all_rows(
     table: TableSource, options: ReadOptions, columns: dict[str, Column], fields: bool = False
 ) -> SampleRows:
-    """Read the whole table."""
     pieces = list(read_row_blocks(table, options, columns, fields))
     firsts = itertools.accumulate((len(piece.values) for piece in pieces), initial=0)
     return replace(

@@ -31,7 +31,6 @@ def normalise_column_name(cell: str) -> str:
 
 
 def check_column_count(count: int, source: str) -> None:
-    """Refuse a table with more than `MAX_COLUMNS` columns."""
     if count > MAX_COLUMNS:
         raise CstoolError(
             f"{source} has {count} columns; the limit is {MAX_COLUMNS}.",
@@ -189,7 +188,6 @@ class TextTable:
             ) from error
 
     def peek_row(self) -> list[str] | None:
-        """Return the cells of the next row without consuming it, or None at the end."""
         for block in self._blocks:
             for index, line in enumerate(block):
                 if not self._is_filler(cells := split_cells(line, self._delimiter)):
@@ -203,7 +201,6 @@ class TextTable:
         self._may_be_short = True
 
     def skip_row(self) -> None:
-        """Consume the row that `peek_row` returned."""
         self._blocks = itertools.chain([next(self._blocks)[1:]], self._blocks)
         self._next_line += 1
 
@@ -217,7 +214,6 @@ class TextTable:
         return np.concatenate(blocks)
 
     def read_blocks(self, numbers: Sequence[int], texts: Sequence[int] = ()) -> Iterator[RowBlock]:
-        """Yield the remaining rows of the columns at these indices, as numbers and as text."""
         # Separators that only trail the header need not trail the rows.
         width = max(index for index, name in enumerate(self.names) if name or index in texts) + 1
         for block in self._blocks:

@@ -87,15 +87,12 @@ class DeviceTable:
         return replace(options, rate_hz=self._layout.rate_hz or options.rate_hz, units=units)
 
     def peek_row(self) -> list[str] | None:
-        """Return the cells of the next row without consuming it, or None at the end."""
         return self._table.peek_row()
 
     def skip_row(self) -> None:
-        """Consume the row that `peek_row` returned."""
         self._table.skip_row()
 
     def read_blocks(self, numbers: Sequence[int], texts: Sequence[int] = ()) -> Iterator[RowBlock]:
-        """Yield the remaining rows of the columns at these indices, as numbers and as text."""
         slow = [place for place, i in enumerate(numbers) if i in self._layout.zero_when_idle]
         for block in self._table.read_blocks(numbers, texts):
             for place, index in enumerate(numbers):
