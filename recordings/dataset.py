@@ -12,7 +12,7 @@ from cstool.errors import CstoolError, choose, join_names
 from cstool.recording import UNCERTAIN, Recording
 from cstool.recordings.annotations.spans import split_annotated
 from cstool.recordings.in_memory import convert_arrays, convert_frame
-from cstool.recordings.names import DOMAIN_FIELDS, sort_naturally
+from cstool.recordings.names import DOMAIN_FIELDS, rename_labels, sort_naturally
 from cstool.recordings.options import ReadOptions
 from cstool.recordings.tables.frames import SOURCE
 from cstool.signals import SignalSpec
@@ -173,6 +173,14 @@ def _split_names(text: str, known: Collection[str]) -> list[str]:
         names.append(",".join(parts[:end]).strip())
         del parts[:end]
     return list(filter(None, names)) or [text]
+
+
+def build_dataset(
+    path: Path, layout: str, recordings: tuple[Recording, ...], options: ReadOptions, **fields: Any
+) -> Dataset:
+    """Rename the labels first, since a `Dataset` may refuse the old ones."""
+    renamed = rename_labels(recordings, options.rename)
+    return Dataset(source=str(path), layout=layout, recordings=renamed, **fields)
 
 
 def merge_datasets(datasets: Sequence[Dataset]) -> Dataset:

@@ -10,7 +10,7 @@ from cstool.recording import Recording
 from cstool.recordings.annotations.label_files import find_label_file
 from cstool.recordings.annotations.labelled import has_labels, read_labelled
 from cstool.recordings.apps.grouping import drop_extras, find_recordings, has_channels
-from cstool.recordings.dataset import Dataset
+from cstool.recordings.dataset import Dataset, build_dataset
 from cstool.recordings.io.archive import is_archive
 from cstool.recordings.io.discovery import BINARY_SUFFIXES, list_visible_entries
 from cstool.recordings.io.file_names import is_named_by_sensor
@@ -21,13 +21,7 @@ from cstool.recordings.layouts.names import (
     find_labels_in_names,
     holds_label_folders,
 )
-from cstool.recordings.names import (
-    SINGLE_USER,
-    clean_name,
-    parse_label,
-    rename_labels,
-    sort_naturally,
-)
+from cstool.recordings.names import SINGLE_USER, clean_name, parse_label, sort_naturally
 from cstool.recordings.options import ReadOptions
 from cstool.recordings.read import NotOneRecordingError, read_group
 from cstool.recordings.tables.takes import split_takes
@@ -67,12 +61,8 @@ def read_folder(root: Path, options: ReadOptions, *, one_person: bool = False) -
     if len(folders) > 1 and all(one.label == one.user for one in recordings):
         recordings = tuple(replace(one, user=_name_user(root)) for one in recordings)
     empty = labels - {recording.label for recording in recordings} - dict(options.rename).keys()
-    return Dataset(
-        source=str(root),
-        layout="folder",
-        recordings=rename_labels(recordings, options.rename),
-        empty_labels=sort_naturally(filter(None, empty - {new for _, new in options.rename})),
-    )
+    empty_labels = sort_naturally(filter(None, empty - {new for _, new in options.rename}))
+    return build_dataset(root, "folder", recordings, options, empty_labels=empty_labels)
 
 
 def _report_skipped(root: Path, skipped: list[Path], read: int, options: ReadOptions) -> None:

@@ -10,7 +10,7 @@ from cstool.recording import Recording
 from cstool.recordings.annotations.labelled import read_labelled
 from cstool.recordings.annotations.spans import list_unlabelled_rests
 from cstool.recordings.apps.grouping import drop_extras, find_recordings
-from cstool.recordings.dataset import Dataset
+from cstool.recordings.dataset import Dataset, build_dataset
 from cstool.recordings.datasets import PUBLIC_DATASETS
 from cstool.recordings.in_memory import name_users
 from cstool.recordings.io.archive import is_archive, list_members, unpack_nested, unpack_temporarily
@@ -116,10 +116,7 @@ def _read(data: object, options: ReadOptions, one_person: bool) -> Dataset:
                 f"{path} is not a folder, an archive or a manifest, and has no label column.",
                 "Arrange recordings as <user>/<label>/<recording>.csv and give the top folder.",
             )
-        recordings = collect_recordings(name_users(parts))
-        return Dataset(
-            source=str(path), layout="table", recordings=rename_labels(recordings, options.rename)
-        )
+        return build_dataset(path, "table", collect_recordings(name_users(parts)), options)
 
 
 def _read_tree(root: Path, options: ReadOptions, one_person: bool) -> Dataset:
@@ -143,8 +140,8 @@ def _read_tree(root: Path, options: ReadOptions, one_person: bool) -> Dataset:
     if len({match[0] for _, match in members}) < len(members):
         raise CstoolError(f"{root} holds {name} more than once.", "Give the folder of one copy.")
     public = PUBLIC_DATASETS[name]
-    recordings = rename_labels(collect_recordings(public.read(members)), options.rename)
-    return Dataset(source=str(root), layout=name, recordings=recordings, credit=public.credit)
+    recordings = collect_recordings(public.read(members))
+    return build_dataset(root, name, recordings, options, credit=public.credit)
 
 
 def _read_archive(archive: Path, options: ReadOptions, one_person: bool) -> Dataset:

@@ -14,10 +14,10 @@ from cstool.recording import Recording
 from cstool.recordings.annotations.label_files import find_label_file, parse_annotation
 from cstool.recordings.annotations.labelled import read_labelled
 from cstool.recordings.annotations.spans import cut_span
-from cstool.recordings.dataset import Dataset
+from cstool.recordings.dataset import Dataset, build_dataset
 from cstool.recordings.io.memory_mapping import collect_recordings
 from cstool.recordings.io.text import read_file_blocks
-from cstool.recordings.names import DOMAIN_FIELDS, rename_labels
+from cstool.recordings.names import DOMAIN_FIELDS
 from cstool.recordings.options import ReadOptions, parse_pairs
 from cstool.recordings.read import read_recording
 from cstool.recordings.tables import columns
@@ -54,9 +54,7 @@ def read_manifest(path: Path, options: ReadOptions) -> Dataset:
     with closing(read_file_blocks(path)) as blocks:
         listing = Listing(blocks, str(path), ("path", "user"))
         recordings = collect_recordings(_read_rows(listing, path.parent, options))
-    return Dataset(
-        source=str(path), layout="manifest", recordings=rename_labels(recordings, options.rename)
-    )
+    return build_dataset(path, "manifest", recordings, options)
 
 
 def _read_rows(listing: Listing, folder: Path, options: ReadOptions) -> Iterator[Recording]:

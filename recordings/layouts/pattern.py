@@ -10,17 +10,11 @@ from cstool.errors import CstoolError, join_names
 from cstool.recording import Recording
 from cstool.recordings.annotations.labelled import has_labels, read_labelled
 from cstool.recordings.apps.grouping import find_recordings
-from cstool.recordings.dataset import Dataset
+from cstool.recordings.dataset import Dataset, build_dataset
 from cstool.recordings.io.archive import is_archive
 from cstool.recordings.io.discovery import list_files_below, list_visible_entries
 from cstool.recordings.io.memory_mapping import collect_recordings
-from cstool.recordings.names import (
-    SINGLE_USER,
-    clean_name,
-    parse_label,
-    rename_labels,
-    sort_naturally,
-)
+from cstool.recordings.names import SINGLE_USER, clean_name, parse_label, sort_naturally
 from cstool.recordings.options import ReadOptions
 from cstool.recordings.read import read_group
 from cstool.recordings.tables.takes import split_takes
@@ -62,9 +56,7 @@ def read_by_pattern(root: Path, pattern: str, options: ReadOptions) -> Dataset:
     recordings = collect_recordings(
         one for group, fields in matched for one in _read_match(group, fields, options)
     )
-    return Dataset(
-        source=str(root), layout="pattern", recordings=rename_labels(recordings, options.rename)
-    )
+    return build_dataset(root, "pattern", recordings, options)
 
 
 def _compile(pattern: str, longest: str) -> re.Pattern[str]:
