@@ -136,6 +136,7 @@ def compile_java(work: Path, onnx_jars: list[Path]) -> Path:
     class_path = os.pathsep.join(map(str, [fetch(ANDROID), *onnx_jars]))
     # Android's own classes name annotations that their jar lacks.
     options = "--release 11 -encoding UTF-8 -proc:none -Xlint:all,-classfile,-options -Werror"
+    options += " -J-XX:TieredStopAtLevel=1"
     run_tool(
         find_jdk_tool("javac"),
         *options.split(),
@@ -152,6 +153,7 @@ def compile_java(work: Path, onnx_jars: list[Path]) -> Path:
 def _compile_dex(work: Path, app: Path, jars: list[Path]) -> dict[str, bytes]:
     run_tool(
         find_jdk_tool("java"),
+        "-XX:TieredStopAtLevel=1",  # It ends before the optimising compiler has paid for itself.
         *("-cp", str(fetch(R8)), "com.android.tools.r8.D8", "--release", "--min-api", str(MIN_API)),
         *("--lib", fetch(ANDROID), "--lib", find_jdk_home(), "--output", work, app),
         *jars,

@@ -1,4 +1,5 @@
 import contextlib
+import gc
 import html
 import inspect
 import json
@@ -8,6 +9,7 @@ import re
 import shutil
 import subprocess
 import sys
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from types import SimpleNamespace
@@ -20,12 +22,13 @@ import gestures
 import synthetic
 from cstool.cli.main import run as run_command
 from cstool.export import export, exporting
-from cstool.export.formats import file_name
+from cstool.export.formats import FORMATS, file_name
 from cstool.export.workers import conversion
 from cstool.export.workers.conversion import Converted
 from cstool.runtime import Bundle
 from cstool.runtime.golden import Golden
 from cstool.train import TrainSettings, train
+from cstool.train.evaluation import label_errors
 from phones import app, jvm, own_signing_key, plug  # noqa: F401
 
 settings.register_profile(
@@ -36,6 +39,7 @@ settings.register_profile(
     suppress_health_check=list(HealthCheck),
 )
 settings.load_profile("seeded")
+gc.set_threshold(50_000)  # PyTorch keeps millions of objects, which are slow to search for cycles.
 
 
 _SLOW_FIXTURES = {
@@ -61,6 +65,15 @@ def pytest_collection_modifyitems(items):
 @pytest.fixture(autouse=True)
 def own_folder(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
+
+
+@pytest.fixture(scope="session", autouse=True)
+def few_trees():
+    """The search for wrong labels would take half of a brief training. Yields the real number."""
+    real = label_errors._TREES
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(label_errors, "_TREES", 5)
+        yield real
 
 
 @pytest.fixture(scope="session")
@@ -139,7 +152,11 @@ def change_worker(monkeypatch):
 
 def _shipped(folder, data, steps=200, **settings):
     run = train(data, folder / "run", TrainSettings(steps=steps, **settings), show_progress=False)
-    result = export(run, formats=["all"], out=folder / "bundle")
+    with pytest.MonkeyPatch.context() as patch:
+        # ExecuTorch takes 20 s for these in fp32. Their int8 files go through the same passes.
+        if settings.get("model") in ("deepsense-64", "claudia-lstm"):
+            patch.setitem(FORMATS, "executorch", replace(FORMATS["executorch"], defaults=("int8",)))
+        result = export(run, formats=["all"], out=folder / "bundle")
     return SimpleNamespace(data=data, run=run, export=result, bundle=result.bundle)
 
 

@@ -120,7 +120,7 @@ def earlier(imu, bundle):
         write(Path(name), WALK)
     return {
         "train": ["train", imu.data, "--out", "run", "--steps", "1"],
-        "export": ["export", "run", "--format", "onnx", "--out", bundle],
+        "export": ["export", "run", "--format", "onnx", "--precision", "fp32", "--out", bundle],
         "convert": ["convert", "a.csv", "--out", "b.csv"],
         "profile": ["profile", bundle / "model.int8.onnx", "--out", "out", "--seconds", "0.01"],
     }

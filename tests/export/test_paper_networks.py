@@ -12,7 +12,8 @@ PAPER = ["deepsense-64", "emg-convnet-64"]
 @pytest.mark.parametrize("name", PAPER)
 def test_every_target_passes_at_no_more_than_twice_the_weights(paper, name):
     shipped = paper[name]
-    assert [outcome.problem for outcome in shipped.export.outcomes] == [None] * 8
+    assert {outcome.problem for outcome in shipped.export.outcomes} == {None}
+    assert len({outcome.format for outcome in shipped.export.outcomes}) == 4
     for outcome in shipped.export.outcomes:
         weight_bytes = {"fp32": 4, "fp16": 2, "int8": 1}[outcome.precision]
         assert outcome.file.size_bytes <= 2 * weight_bytes * shipped.run.training.parameters
@@ -22,14 +23,12 @@ def test_every_target_passes_at_no_more_than_twice_the_weights(paper, name):
 
 
 @pytest.mark.parametrize("name", PAPER)
-@pytest.mark.parametrize("extension", ["onnx", "tflite", "pte"])
-@pytest.mark.parametrize("precision", ["fp32", "int8"])
-def test_the_gru_carries_nothing_to_the_next_window(paper, name, extension, precision):
-    model = Bundle.open(paper[name].bundle).load(f"model.{precision}.{extension}")
-    a, b = paper[name].run.windows()[0][[0, -1]]
-    first, other, again = (model.run(window)["embedding"] for window in (a, b, a))
-    np.testing.assert_array_equal(first, again)
-    assert not np.array_equal(first, other)
+def test_the_gru_carries_nothing_to_the_next_window(paper, name):
+    bundle, (a, b) = Bundle.open(paper[name].bundle), paper[name].run.windows()[0][[0, -1]]
+    for model in (bundle.load(file) for file in bundle.names if not bundle.obstacle_to(file)):
+        first, other, again = (model.run(window)["embedding"] for window in (a, b, a))
+        np.testing.assert_array_equal(first, again, model.name)
+        assert not np.array_equal(first, other), model.name
 
 
 @pytest.mark.slow

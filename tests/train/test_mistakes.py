@@ -128,3 +128,8 @@ def test_the_uncertain_share_is_that_of_the_held_out_stream(imu):
     for share, warned in ((0.15, False), (0.3, True)):
         weaknesses = replace(imu.run.training, uncertain_share=share).weaknesses
         assert any("`uncertain` for 30%" in text for text in weaknesses) == warned
+
+
+@pytest.fixture(autouse=True)
+def all_trees(few_trees, monkeypatch):
+    monkeypatch.setattr("cstool.train.evaluation.label_errors._TREES", few_trees)

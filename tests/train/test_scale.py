@@ -59,7 +59,6 @@ def test_cached_windows_are_reused_until_the_data_changes_or_they_are_damaged(mo
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("stop", [2, 5, 8])
 @pytest.mark.parametrize(
     "method",
     [
@@ -71,7 +70,7 @@ def test_cached_windows_are_reused_until_the_data_changes_or_they_are_damaged(mo
         "detector",
     ],
 )
-def test_an_interrupted_training_resumes_to_the_same_weights(monkeypatch, method, stop):
+def test_an_interrupted_training_resumes_to_the_same_weights(monkeypatch, method):
     data, settings = (
         synthetic.worn_together(),
         {"method": method, "steps": 10, "shots": 2, "anchor": "hip"},
@@ -91,9 +90,9 @@ def test_an_interrupted_training_resumes_to_the_same_weights(monkeypatch, method
     monkeypatch.setattr(checkpoints.Stage, "save_if_due", counted)
     interrupt_at = 0
     whole, total = weights(data, "whole", **settings), len(steps)
-    interrupt_at = total + stop
-    with pytest.raises(KeyboardInterrupt):
-        weights(data, "resumed", **settings)
+    for interrupt_at in (total + 2, total + 5, total + 8):  # noqa: B007, as `counted` reads it.
+        with pytest.raises(KeyboardInterrupt):
+            weights(data, "resumed", **settings)
     assert weights(data, "resumed", **settings) == whole
     assert len(steps) == 2 * total
     assert files_in(Path("cache/checkpoints")) == {}

@@ -108,7 +108,7 @@ def test_a_damaged_or_newer_run_is_refused(imu):
 
 @pytest.mark.parametrize("name", ["motionsense", "myo"])
 def test_real_people_left_out_are_recognised_far_above_chance(real_data, name):
-    run = quick(real_data / name, steps=300, method="supervised")
+    run = quick(real_data / name, steps=300, method="supervised", hop={"myo": 52}.get(name, 200))
     assert run.training.scores.macro_f1 > {"motionsense": 0.85, "myo": 0.65}[name]
 
 

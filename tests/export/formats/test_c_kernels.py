@@ -172,7 +172,7 @@ def test_the_compact_models_at_odd_shapes(imu, channels, window, hop, classes):
         expected = torch.cat([*plan.network(windows).values()], dim=1)
     for precision, layers, tolerance in (("fp32", (), 1e-5), ("int8", plan.int8_layers, 0.02)):
         write_c(replace(plan, int8_layers=layers), Path("c"), imu.run, ["a"] * classes, precision)
-        _, found = run_windows([build_driver(Path("c").absolute(), ["cc", "-O2"])], windows.numpy())
+        _, found = run_windows([build_driver(Path("c").absolute(), ["cc", "-O1"])], windows.numpy())
         np.testing.assert_allclose(found, expected, atol=tolerance)
 
 

@@ -19,7 +19,7 @@ from cstool.export.quantisation.simulation import (
 )
 from cstool.export.verification.extremes import make_still_windows
 from cstool.runtime import Bundle
-from cstool.train import Run
+from cstool.train import Run, TrainSettings, train
 from cstool.train.artifacts.run import WEIGHTS_NAME, WINDOWS_NAME
 from cstool.train.artifacts.storage import compute_checksums
 from synthetic import IMU_SPEC
@@ -131,12 +131,14 @@ def test_export_recovers_by_itself_in_every_engine_and_says_how(emg, cli):
 
 
 def test_every_format_takes_a_layer_left_in_float(imu, change_worker):
+    settings = TrainSettings(model="imu-cnn", method="supervised", steps=150, tune=False)
+    run = train(imu.data, "run", settings, show_progress=False)
     change_worker("""from dataclasses import replace
 worker.generate_attempts = lambda p: [replace(p, int8_layers=p.int8_layers[:2] + p.int8_layers[3:])]
 """)
-    plan = make_plan(imu.run.network(), imu.run)[0]
+    plan = make_plan(run.network(), run)[0]
     share = replace(plan, int8_layers=plan.int8_layers[:2] + plan.int8_layers[3:]).int8_share
     assert share < plan.int8_share - 0.1
-    for outcome in export(imu.run, formats=["all"], precisions=["int8"]).outcomes:
+    for outcome in export(run, formats=["all"], precisions=["int8"]).outcomes:
         assert outcome.problem is None
         assert outcome.file.int8_share == pytest.approx(share)

@@ -118,7 +118,7 @@ def test_it_trains_the_compact_model_too_and_c_is_refused_with_the_reason(option
 
 
 def test_every_format_passes_and_has_the_placement_but_not_the_user(claudia):
-    assert [outcome.problem for outcome in claudia.export.outcomes] == [None] * 8
+    assert [outcome.problem for outcome in claudia.export.outcomes] == [None] * 7
     bundle = Bundle.open(claudia.bundle)
     assert bundle.card.labels == ("run", "still", "talk", "walk")
     for name in (name for name in bundle.names if not bundle.obstacle_to(name)):
