@@ -27,6 +27,7 @@ from cstool.cli.commands import (
     profile,
     train,
 )
+from cstool.cli.options import expand_groups
 from cstool.errors import CstoolError
 from cstool.system.cache import remove_abandoned_from_cache
 from cstool.system.scratch import remove_abandoned
@@ -51,11 +52,11 @@ for command in (
     personalize.personalize,
     profile.profile,
 ):
-    app.command("import" if command is importing.import_model else None)(command)
+    app.command("import" if command is importing.import_model else None)(expand_groups(command))
 
 android_app = typer.Typer(help="Build the demo app, and drive it over adb.", rich_markup_mode=None)
 for android_command in (android.build, android.install, android.run, android.pull):
-    android_app.command()(android_command)
+    android_app.command()(expand_groups(android_command))
 app.add_typer(android_app, name="android")
 
 

@@ -1,8 +1,12 @@
 """The arguments and options that several commands share, and how their values are parsed."""
 
-from typing import TYPE_CHECKING, Annotated
+from collections.abc import Callable
+from dataclasses import dataclass, is_dataclass
+from functools import wraps
+from inspect import Signature, signature
+from typing import TYPE_CHECKING, Annotated, Any
 
-import typer
+from typer import Argument, Option
 
 from cstool.errors import CstoolError
 
@@ -11,102 +15,119 @@ if TYPE_CHECKING:
 
 Data = Annotated[
     str,
-    typer.Argument(
+    Argument(
         metavar="DATA", help="A <user>/<label>/<recording> folder, a manifest or a public data set."
     ),
 ]
 ModelPath = Annotated[
-    str, typer.Argument(metavar="MODEL", help="A run, a bundle or one file in a bundle.")
+    str, Argument(metavar="MODEL", help="A run, a bundle or one file in a bundle.")
 ]
 EngineName = Annotated[
-    str | None, typer.Option("--engine", help="The engine: tflite, onnx, executorch, coreml or c.")
+    str | None, Option("--engine", help="The engine: tflite, onnx, executorch, coreml or c.")
 ]
 MaxFalsePerHour = Annotated[
     float | None,
-    typer.Option(help="Move an event detector's threshold, to allow so many false events an hour."),
+    Option(help="Move an event detector's threshold, to allow so many false events an hour."),
 ]
 FollowBand = Annotated[
-    bool, typer.Option(help="Let a personalised EMG model correct for a band that has moved.")
+    bool, Option(help="Let a personalised EMG model correct for a band that has moved.")
 ]
-Json = Annotated[bool, typer.Option("--json", help="Print the result as JSON.")]
+Json = Annotated[bool, Option("--json", help="Print the result as JSON.")]
 Where = Annotated[
     list[str] | None,
-    typer.Option(
+    Option(
         metavar="FIELD=A,B",
         help="Keep only this user, label, device, position, session or dataset.",
     ),
 ]
-InputRate = Annotated[
-    float | None, typer.Option(metavar="HZ", help="Sampling rate of a file without a time column.")
-]
-Position = Annotated[
-    str | None, typer.Option(help="The device to read from a file that holds several.")
-]
-Columns = Annotated[
-    list[str] | None,
-    typer.Option(
-        metavar="HEADER=CHANNEL",
-        help="Name the columns, such as t=time,x=acc_x, or list all channels in order.",
-    ),
-]
-Units = Annotated[
-    list[str] | None,
-    typer.Option(metavar="SENSOR=UNIT", help="The file's units, such as acc=g,gyro=deg/s,time=ms."),
-]
-Platform = Annotated[
-    str | None,
-    typer.Option(help="Whose sign convention a file uses, if it does not say: ios or android."),
-]
-Pattern = Annotated[
-    str | None,
-    typer.Option(help="How file names give the fields, such as '{user}_{label}_{take}.csv'."),
-]
-Rename = Annotated[
-    list[str] | None,
-    typer.Option(metavar="OLD=NEW", help="Rename or merge labels, such as _idle=background."),
-]
-KeepUnlabelled = Annotated[
-    bool,
-    typer.Option("--keep-unlabelled", help="Also learn from the samples between labelled spans."),
-]
+Position = Annotated[str | None, Option(help="The device to read from a file that holds several.")]
 
 
-def build_read_options(
-    columns: list[str] | None,
-    units: list[str] | None,
-    platform: str | None,
-    input_rate: float | None = None,
-    pattern: str | None = None,
-    rename: list[str] | None = None,
-    keep_unlabelled: bool = False,
-) -> "ReadOptions":
-    """Parse the options that describe a file's columns, units, platform and rate, and its name."""
-    from cstool.recordings.options import ReadOptions, parse_pairs, parse_renames
+def expand_groups(command: Callable[..., None]) -> Callable[..., None]:
+    """Show Typer each dataclass parameter of `command` as its fields, after the other options.
 
-    return ReadOptions(
-        rate_hz=input_rate,
-        platform=platform and platform.lower(),
-        columns=parse_pairs(columns),
-        units=parse_pairs(units),
-        pattern=pattern,
-        rename=parse_renames(rename or ()),
-        keep_unlabelled=keep_unlabelled,
-    )
-
-
-def load_if_options_given(
-    data: str, options: "ReadOptions", *, wearer: bool = False
-) -> "str | Dataset":
-    """Load the data set if there are read options, and otherwise return its path.
-
-    Given a path, the library checks its other arguments before the slow step of loading. With
-    `wearer`, the data is one user's `<label>/<recording>` folder.
+    The command gets the group unparsed, so that it decides which mistake is reported first.
     """
-    from cstool.recordings import ReadOptions
-    from cstool.recordings.layouts.loading import load_dataset, load_wearer
+    own = signature(command).parameters.values()
+    groups = {p.name: p.annotation for p in own if is_dataclass(p.annotation)}
+    parameters = [p for p in own if p.name not in groups]
+    parameters += [p for group in groups.values() for p in signature(group).parameters.values()]
 
-    load = load_wearer if wearer else load_dataset
-    return data if options == ReadOptions() else load(data, options=options)
+    @wraps(command)
+    def expanded(**values: Any) -> None:
+        for name, group in groups.items():
+            values[name] = group(**{flag: values.pop(flag) for flag in signature(group).parameters})
+        command(**values)
+
+    expanded.__signature__ = Signature(parameters)  # type: ignore[attr-defined]
+    return expanded
+
+
+@dataclass(frozen=True, kw_only=True)
+class FileFlags:
+    """The options for reading one file. All but the rate are named as in `ReadOptions`."""
+
+    input_rate: Annotated[
+        float | None, Option(metavar="HZ", help="Sampling rate of a file without a time column.")
+    ] = None
+    columns: Annotated[
+        list[str] | None,
+        Option(
+            metavar="HEADER=CHANNEL",
+            help="Name the columns, such as t=time,x=acc_x, or list all channels in order.",
+        ),
+    ] = None
+    units: Annotated[
+        list[str] | None,
+        Option(metavar="SENSOR=UNIT", help="The file's units, such as acc=g,gyro=deg/s,time=ms."),
+    ] = None
+    platform: Annotated[
+        str | None,
+        Option(help="Whose sign convention a file uses, if it does not say: ios or android."),
+    ] = None
+
+    def parse(self, *, with_rate: bool = True) -> "ReadOptions":
+        """Leave out the rate for a function that takes it separately, and checks it later."""
+        from cstool.recordings.options import ReadOptions, parse_pairs, parse_renames
+
+        given = {name: value for name, value in vars(self).items() if name != "input_rate"}
+        given["platform"] = self.platform and self.platform.lower()
+        given["columns"], given["units"] = parse_pairs(self.columns), parse_pairs(self.units)
+        given["rename"] = parse_renames(given.get("rename") or ())
+        return ReadOptions(rate_hz=self.input_rate if with_rate else None, **given)
+
+
+@dataclass(frozen=True, kw_only=True)
+class DatasetFlags(FileFlags):
+    pattern: Annotated[
+        str | None,
+        Option(help="How file names give the fields, such as '{user}_{label}_{take}.csv'."),
+    ] = None
+    rename: Annotated[
+        list[str] | None,
+        Option(metavar="OLD=NEW", help="Rename or merge labels, such as _idle=background."),
+    ] = None
+
+    def load_if_given(self, data: str, *, wearer: bool = False) -> "str | Dataset":
+        """Load the data set if there are read options, and otherwise return its path.
+
+        Given a path, the library checks its other arguments before the slow step of loading. With
+        `wearer`, the data is one user's `<label>/<recording>` folder.
+        """
+        from cstool.recordings import ReadOptions
+        from cstool.recordings.layouts.loading import load_dataset, load_wearer
+
+        options = self.parse()
+        load = load_wearer if wearer else load_dataset
+        return data if options == ReadOptions() else load(data, options=options)
+
+
+@dataclass(frozen=True, kw_only=True)
+class TrainingDataFlags(DatasetFlags):
+    keep_unlabelled: Annotated[
+        bool,
+        Option("--keep-unlabelled", help="Also learn from the samples between labelled spans."),
+    ] = False
 
 
 def split_commas(values: list[str] | None) -> tuple[str, ...]:

@@ -5,16 +5,7 @@ from typing import Annotated
 
 from typer import Argument, Option
 
-from cstool.cli.options import (
-    Columns,
-    FollowBand,
-    InputRate,
-    Json,
-    Platform,
-    Position,
-    Units,
-    build_read_options,
-)
+from cstool.cli.options import FileFlags, FollowBand, Json, Position
 from cstool.errors import choose
 
 Serial = Annotated[
@@ -53,6 +44,7 @@ def install(
 
 def run(
     bundle: Annotated[Path, Argument(metavar="BUNDLE", help="A bundle or one file in it.")],
+    read_flags: FileFlags,
     engine: Annotated[str | None, Option(help="tflite (the default), c or onnx.")] = None,
     replay: Annotated[
         Path | None, Option(metavar="FILE", help="Use this recording in place of the sensors.")
@@ -60,12 +52,8 @@ def run(
     fast: Annotated[bool, Option("--fast", help="Replay without waiting.")] = False,
     format: Annotated[str, Option(help="table, csv or json.")] = "table",
     device: Serial = None,
-    input_rate: InputRate = None,
     position: Position = None,
     json: Json = False,
-    columns: Columns = None,
-    units: Units = None,
-    platform: Platform = None,
     follow_band: FollowBand = True,
 ) -> None:
     """Run a bundle in the app, and print its predictions. After Ctrl-C it goes on for an hour."""
@@ -79,8 +67,7 @@ def run(
     opened, recording = Bundle.open(bundle), None
     if replay is not None:
         position = "all" if opened.card.spec.places else position
-        options = build_read_options(columns, units, platform, input_rate)
-        recording = read_recording(replay, position=position, options=options)
+        recording = read_recording(replay, position=position, options=read_flags.parse())
     predictions = android.run(
         bundle, engine=engine, replay=recording, fast=fast, device=device, follow_band=follow_band
     )

@@ -6,38 +6,8 @@ from typing import Annotated, Any
 
 from typer import Argument, Option
 
-from cstool.cli.options import (
-    Columns,
-    FollowBand,
-    InputRate,
-    Json,
-    Pattern,
-    Platform,
-    Rename,
-    Units,
-    Where,
-    build_read_options,
-    load_if_options_given,
-    parse_where,
-    split_commas,
-)
-from cstool.cli.training_options import (
-    METHODS_HELP,
-    Anchor,
-    Augment,
-    Channels,
-    Device,
-    Hop,
-    Mount,
-    Network,
-    Positions,
-    Rate,
-    Seed,
-    Steps,
-    Window,
-    build_train_settings,
-    drop_unset,
-)
+from cstool.cli.options import DatasetFlags, FollowBand, Json, Where, parse_where, split_commas
+from cstool.cli.training_options import METHODS_HELP, ClassifierFlags, drop_unset
 from cstool.errors import CstoolError
 
 
@@ -56,6 +26,8 @@ def _parse_label_amounts(texts: tuple[str, ...]) -> dict[str, Any]:
 
 def benchmark(
     data: Annotated[list[str], Argument(metavar="DATA...", help="Several for cross-dataset.")],
+    settings_flags: ClassifierFlags,
+    read_flags: DatasetFlags,
     method: Annotated[
         list[str] | None, Option(help=f"Repeat to compare: features, {METHODS_HELP}")
     ] = None,
@@ -75,7 +47,6 @@ def benchmark(
     splits: Annotated[
         int | None, Option(help="Number of splits. Default: 5, or each domain in turn.")
     ] = None,
-    seed: Seed = None,
     alpha: Annotated[
         float | None, Option(help="Fraction of domains used for training. Default: 0.25.")
     ] = None,
@@ -92,18 +63,8 @@ def benchmark(
     out: Annotated[
         Path, Option(metavar="DIR", help="Folder for the report and cached trials.")
     ] = Path("benchmark"),
-    model: Network = None,
-    steps: Steps = None,
-    augment: Augment = True,
-    channels: Channels = None,
-    rate: Rate = None,
-    window: Window = None,
-    hop: Hop = None,
     where: Where = None,
-    device: Device = None,
     json: Json = False,
-    anchor: Anchor = None,
-    positions: Positions = None,
     jobs: Annotated[int | None, Option(help="Trials to run in parallel. Default: 1.")] = None,
     calibration: Annotated[
         list[float] | None,
@@ -112,17 +73,10 @@ def benchmark(
             help="Calibration time per class, when personalising. Repeat it for a curve.",
         ),
     ] = None,
-    columns: Columns = None,
-    units: Units = None,
-    platform: Platform = None,
-    pattern: Pattern = None,
-    input_rate: InputRate = None,
-    mount: Mount = None,
     encoder: Annotated[
         str | None, Option(help="none keeps auto from using a built-in encoder.")
     ] = None,
     follow_band: FollowBand = True,
-    rename: Rename = None,
 ) -> None:
     """Compare methods on shared splits, by the papers' protocols."""
     from dataclasses import asdict
@@ -138,30 +92,11 @@ def benchmark(
     rules = drop_unset(name=protocol, alpha=alpha, beta=beta, splits=splits) | amounts
     rules["calibration_s"] = tuple(calibration or ())
     comparison = api.benchmark(
-        [
-            load_if_options_given(
-                one, build_read_options(columns, units, platform, input_rate, pattern, rename)
-            )
-            for one in data
-        ],
+        [read_flags.load_if_given(one) for one in data],
         out,
         methods=method or (),
         protocol=Protocol(**rules, validation_labels=validation_labels, follow_band=follow_band),
-        settings=build_train_settings(
-            seed=seed,
-            model=model,
-            steps=steps,
-            augment=augment,
-            channels=channels,
-            rate_hz=rate,
-            window=window,
-            hop=hop,
-            device=device,
-            anchor=anchor,
-            positions=positions,
-            mount=mount,
-            encoder=encoder,
-        ),
+        settings=settings_flags.parse(encoder=encoder),
         jobs=jobs,
         where=parse_where(where),
     )

@@ -5,27 +5,16 @@ from typing import Annotated
 
 import typer
 
-from cstool.cli.options import (
-    Columns,
-    InputRate,
-    Json,
-    Platform,
-    Position,
-    Units,
-    build_read_options,
-)
+from cstool.cli.options import FileFlags, Json, Position
 
 
 def convert(
     recording: Annotated[str, typer.Argument(metavar="RECORDING")],
     out: Annotated[Path, typer.Option(metavar="FILE", help="The CSV to write.")],
+    read_flags: FileFlags,
     rate: Annotated[float | None, typer.Option(metavar="HZ", help="Resample to this rate.")] = None,
-    input_rate: InputRate = None,
     position: Position = None,
     json: Json = False,
-    columns: Columns = None,
-    units: Units = None,
-    platform: Platform = None,
 ) -> None:
     """Write any readable recording as the canonical CSV."""
     from cstool import api
@@ -35,9 +24,9 @@ def convert(
         recording,
         out,
         rate_hz=rate,
-        input_rate_hz=input_rate,
+        input_rate_hz=read_flags.input_rate,
         position=position,
-        options=build_read_options(columns, units, platform),
+        options=read_flags.parse(with_rate=False),
     )
     if json:
         output.print_json(

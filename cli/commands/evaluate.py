@@ -7,21 +7,14 @@ from typing import Annotated
 from typer import Option
 
 from cstool.cli.options import (
-    Columns,
     Data,
+    DatasetFlags,
     EngineName,
     FollowBand,
-    InputRate,
     Json,
     MaxFalsePerHour,
     ModelPath,
-    Pattern,
-    Platform,
-    Rename,
-    Units,
     Where,
-    build_read_options,
-    load_if_options_given,
     parse_where,
 )
 
@@ -29,18 +22,13 @@ from cstool.cli.options import (
 def evaluate(
     model: ModelPath,
     data: Data,
+    read_flags: DatasetFlags,
     held_out: Annotated[bool, Option("--held-out", help="Skip the people trained on.")] = False,
     engine: EngineName = None,
     where: Where = None,
     json: Json = False,
-    columns: Columns = None,
-    units: Units = None,
-    platform: Platform = None,
-    pattern: Pattern = None,
-    input_rate: InputRate = None,
     max_false_per_hour: MaxFalsePerHour = None,
     follow_band: FollowBand = True,
-    rename: Rename = None,
     out: Annotated[
         Path | None, Option(help="A folder for a report that draws the worst recordings.")
     ] = None,
@@ -54,9 +42,7 @@ def evaluate(
     score = train.evaluate if out is None else partial(api.report_evaluation, out=out)
     found = score(
         model,
-        load_if_options_given(
-            data, build_read_options(columns, units, platform, input_rate, pattern, rename)
-        ),
+        read_flags.load_if_given(data),
         held_out=held_out,
         engine=engine,
         where=parse_where(where),

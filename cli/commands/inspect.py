@@ -5,30 +5,16 @@ from typing import Annotated
 
 import typer
 
-from cstool.cli.options import (
-    Columns,
-    InputRate,
-    Json,
-    Pattern,
-    Platform,
-    Position,
-    Rename,
-    Units,
-    build_read_options,
-)
+from cstool.cli.options import DatasetFlags, Json, Position
 
 
 def inspect(
     path: Annotated[
         str, typer.Argument(metavar="PATH", help="A recording, data set, run or bundle.")
     ],
-    input_rate: InputRate = None,
+    read_flags: DatasetFlags,
     position: Position = None,
     json: Json = False,
-    columns: Columns = None,
-    units: Units = None,
-    platform: Platform = None,
-    pattern: Pattern = None,
     plot: Annotated[
         Path | None, typer.Option(metavar="FILE", help="Save a plot as PNG, SVG or PDF.")
     ] = None,
@@ -36,7 +22,6 @@ def inspect(
         bool | None,
         typer.Option(help="Find the events in a data set. Default: if it looks like events."),
     ] = None,
-    rename: Rename = None,
 ) -> None:
     """Summarise and check a recording, data set, run or bundle."""
     from cstool import api
@@ -44,9 +29,9 @@ def inspect(
 
     found = api.inspect(
         path,
-        input_rate_hz=input_rate,
+        input_rate_hz=read_flags.input_rate,
         position=position,
-        options=build_read_options(columns, units, platform, pattern=pattern, rename=rename),
+        options=read_flags.parse(with_rate=False),
         plot=plot,
         events=events,
     )

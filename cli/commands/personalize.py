@@ -5,20 +5,7 @@ from typing import Annotated
 
 from typer import Argument, Option
 
-from cstool.cli.options import (
-    Columns,
-    EngineName,
-    InputRate,
-    Json,
-    Pattern,
-    Platform,
-    Rename,
-    Units,
-    Where,
-    build_read_options,
-    load_if_options_given,
-    parse_where,
-)
+from cstool.cli.options import DatasetFlags, EngineName, Json, Where, parse_where
 
 
 def personalize(
@@ -28,23 +15,16 @@ def personalize(
         Argument(metavar="DATA", help="One wearer's <label>/<recording> folder, or a data set."),
     ],
     out: Annotated[Path, Option(metavar="BUNDLE", help="The personalised copy to write.")],
+    read_flags: DatasetFlags,
     engine: EngineName = None,
     where: Where = None,
     json: Json = False,
-    columns: Columns = None,
-    units: Units = None,
-    platform: Platform = None,
-    pattern: Pattern = None,
-    input_rate: InputRate = None,
-    rename: Rename = None,
 ) -> None:
     """Fit a bundle to one wearer, from a few seconds of each class."""
     from cstool import export
     from cstool.cli.formatting import output
 
-    wearer = load_if_options_given(
-        data, build_read_options(columns, units, platform, input_rate, pattern, rename), wearer=True
-    )
+    wearer = read_flags.load_if_given(data, wearer=True)
     bundle = export.personalize(model, wearer, out, engine=engine, where=parse_where(where))
     assert bundle.wearer is not None
     counts = dict(zip(bundle.labels, bundle.wearer.windows, strict=True))

@@ -7,17 +7,13 @@ from typing import Annotated, cast
 from typer import Argument, Option
 
 from cstool.cli.options import (
-    Columns,
     EngineName,
+    FileFlags,
     FollowBand,
-    InputRate,
     Json,
     MaxFalsePerHour,
     ModelPath,
-    Platform,
     Position,
-    Units,
-    build_read_options,
 )
 from cstool.errors import choose
 
@@ -27,6 +23,7 @@ def predict(
     recording: Annotated[
         str, Argument(metavar="RECORDING", help="A file, an app's export, or - for standard input.")
     ],
+    read_flags: FileFlags,
     format: Annotated[str, Option(help="table, csv or json.")] = "table",
     hop: Annotated[int | None, Option(help="Samples between windows.")] = None,
     smoothing: Annotated[
@@ -36,13 +33,9 @@ def predict(
     min_confidence: Annotated[
         float | None, Option(help="Predict uncertain below this probability.")
     ] = None,
-    input_rate: InputRate = None,
     position: Position = None,
     engine: EngineName = None,
     json: Json = False,
-    columns: Columns = None,
-    units: Units = None,
-    platform: Platform = None,
     max_false_per_hour: MaxFalsePerHour = None,
     follow_band: FollowBand = True,
 ) -> None:
@@ -58,11 +51,11 @@ def predict(
             hop=hop,
             smoothing_s=smoothing,
             min_confidence=min_confidence,
-            input_rate_hz=input_rate,
+            input_rate_hz=read_flags.input_rate,
             position=position,
             engine=engine,
             max_false_per_hour=max_false_per_hour,
             follow_band=follow_band,
-            options=build_read_options(columns, units, platform),
+            options=read_flags.parse(with_rate=False),
         )
     )

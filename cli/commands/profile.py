@@ -5,21 +5,14 @@ from typing import Annotated
 
 from typer import Argument, Option
 
-from cstool.cli.options import (
-    Columns,
-    InputRate,
-    Json,
-    Platform,
-    Units,
-    build_read_options,
-    split_commas,
-)
+from cstool.cli.options import FileFlags, Json, split_commas
 
 
 def profile(
     bundle: Annotated[
         list[Path], Argument(metavar="BUNDLE...", help="Bundles, or single files in them.")
     ],
+    read_flags: FileFlags,
     out: Annotated[Path | None, Option(metavar="DIR", help="Default: reports/<bundle>.")] = None,
     recording: Annotated[
         Path | None,
@@ -52,10 +45,6 @@ def profile(
         Path | None, Option(metavar="OLD.json", help="Fail if worse than this report.")
     ] = None,
     json: Json = False,
-    columns: Columns = None,
-    units: Units = None,
-    platform: Platform = None,
-    input_rate: InputRate = None,
 ) -> None:
     """Measure latency, CPU and memory here, on a phone or on a Cortex-M, and write the report."""
     from dataclasses import asdict
@@ -67,10 +56,7 @@ def profile(
     result = profiling.profile(
         bundle,
         out,
-        recording=recording
-        and read_recording(
-            recording, options=build_read_options(columns, units, platform, input_rate)
-        ),
+        recording=recording and read_recording(recording, options=read_flags.parse()),
         seconds=seconds,
         paced_seconds=paced,
         engine=split_commas(engine),
