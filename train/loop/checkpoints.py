@@ -49,11 +49,9 @@ class Checkpoints:
         evict(folder, _KEPT_BYTES)
         return cls(folder / f"{compute_digest(windows, settings).hexdigest()[:24]}.safetensors")
 
-    def next_stage(
-        self, parts: nn.Module, optimiser: torch.optim.Optimizer, rng: Generator
-    ) -> "Stage":
+    def next_prefix(self) -> str:
         self._stages += 1
-        return Stage(self, f"{self._stages}/", parts, optimiser, rng)
+        return f"{self._stages}/"
 
     @property
     def active(self) -> bool:
@@ -89,14 +87,10 @@ class Stage:
     """Saves and restores one call of the optimisation loop."""
 
     def __init__(
-        self,
-        store: Checkpoints,
-        prefix: str,
-        parts: nn.Module,
-        optimiser: torch.optim.Optimizer,
-        rng: Generator,
+        self, store: Checkpoints, parts: nn.Module, optimiser: torch.optim.Optimizer, rng: Generator
     ) -> None:
-        self._store, self._prefix, self._parts, self._optimiser = store, prefix, parts, optimiser
+        self._store, self._parts, self._optimiser = store, parts, optimiser
+        self._prefix = store.next_prefix()
         self._generators = {"own": rng, "global": torch.default_generator}
 
     def resume(self) -> int:

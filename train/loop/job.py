@@ -10,7 +10,7 @@ from torch import Generator, Tensor
 
 from cstool.history import LossCurve
 from cstool.train.augment import Augmentation
-from cstool.train.data.windowset import UNLABELLED, WindowSet
+from cstool.train.data.windowset import WindowSet
 from cstool.train.loop.checkpoints import Checkpoints
 from cstool.train.models.network import Network
 
@@ -24,12 +24,6 @@ class SoftTargets:
     weights: NDArray[np.float64]
     """Each window is drawn in proportion to its weight."""
 
-    @classmethod
-    def from_labels(cls, labels: NDArray[np.int64], classes: int) -> "SoftTargets":
-        """Make one-hot targets, weighted to draw only labelled windows and each class equally."""
-        targets = (labels[:, None] == np.arange(classes)).astype(np.float64)
-        return cls(targets=targets, weights=targets @ (1 / np.maximum(targets.sum(axis=0), 1)))
-
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class TrainingJob:
@@ -40,9 +34,9 @@ class TrainingJob:
     """These fields define a domain."""
     augmentations: Sequence[Augmentation]
     steps: int
-    validation: WindowSet | None
+    validation: WindowSet | None = None
     """These labelled windows select the checkpoint. None takes the last step."""
-    fisher: Mapping[str, Tensor] | None
+    fisher: Mapping[str, Tensor] | None = None
     """The Fisher information of the network's encoder, if it comes pretrained."""
     new_network: Callable[[], Network]
     """This builds another network of the same kind, with other random weights."""
@@ -57,11 +51,10 @@ class TrainingJob:
 
     @property
     def labelled_targets(self) -> SoftTargets:
-        return SoftTargets.from_labels(self.windows.labels, self.classes)
-
-    @property
-    def has_unlabelled(self) -> bool:
-        return UNLABELLED in self.windows.labels
+        """One-hot targets, weighted to draw only labelled windows and each class equally."""
+        targets = (self.windows.labels[:, None] == np.arange(self.classes)).astype(np.float64)
+        weights = targets @ (1 / np.maximum(targets.sum(axis=0), 1))
+        return SoftTargets(targets=targets, weights=weights)
 
     def sample_windows(
         self, weights: NDArray[np.float64], size: int

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable
-from typing import Any, Literal
+from typing import Literal
 
 import torch
 from rich.console import Console
@@ -10,6 +10,7 @@ from rich.progress import Progress
 from torch import Tensor, nn
 
 from cstool.errors import CstoolError
+from cstool.train.loop.checkpoints import Stage
 from cstool.train.loop.job import TrainingJob
 from cstool.train.loop.losses import LossRecorder
 from cstool.train.loop.selection import SelectionRule, choose_selection_rule
@@ -26,8 +27,8 @@ def optimise(
     next_loss: Callable[[], Tensor],
     job: TrainingJob,
     *,
-    name: str,
-    steps: int,
+    name: str = "Training",
+    steps: int | None = None,
     learning_rate: float,
     weight_decay: float,
     algorithm: Optimiser = "adamw",
@@ -35,7 +36,7 @@ def optimise(
     selection: SelectionRule | None = None,
     state: nn.Module | None = None,
 ) -> None:
-    """Take `steps` steps, by default with cosine decay of the learning rate.
+    """Take `steps` steps, or else the job's, by default with cosine decay of the learning rate.
 
     AdamW starts with a linear warm-up. Adam is what the papers use: it has no warm-up, and its
     weight decay is an L2 penalty.
@@ -44,13 +45,18 @@ def optimise(
     `state` holds whatever else `next_loss` carries from step to step, so that a checkpoint saves
     it too.
     """
-    groups = _group_parameters(module, job.encoder_rate_share)
+    steps = job.steps if steps is None else steps
+    by_share: dict[float, list[nn.Parameter]] = {}  # Each group's share of the learning rate.
+    for key, parameter in module.named_parameters():
+        share = job.encoder_rate_share if in_encoder(key) else 1.0
+        by_share.setdefault(share, []).append(parameter)
+    groups = [{"params": parameters, "share": share} for share, parameters in by_share.items()]
     kind = torch.optim.AdamW if algorithm == "adamw" else torch.optim.Adam
     optimiser = kind(groups, learning_rate, weight_decay=weight_decay, fused=True)
     selection = selection or choose_selection_rule(module, job, steps)
     losses = LossRecorder(name, steps).to(job.device)
     parts = nn.ModuleList([module, losses, selection, *([] if state is None else [state])])
-    stage = job.checkpoints.next_stage(parts, optimiser, job.rng)
+    stage = Stage(job.checkpoints, parts, optimiser, job.rng)
     remaining = range(stage.resume(), steps)
     module.train()
     with Progress(console=Console(stderr=True), disable=not job.show_progress) as progress:
@@ -72,11 +78,3 @@ def optimise(
         raise CstoolError(
             "Training diverged.", "Look for impossible values in the data with `cstool inspect`."
         )
-
-
-def _group_parameters(module: nn.Module, encoder_share: float) -> list[dict[str, Any]]:
-    """Return the optimiser's parameter groups, each with its share of the learning rate."""
-    groups: dict[float, list[nn.Parameter]] = {}
-    for name, parameter in module.named_parameters():
-        groups.setdefault(encoder_share if in_encoder(name) else 1.0, []).append(parameter)
-    return [{"params": parameters, "share": share} for share, parameters in groups.items()]

@@ -88,7 +88,7 @@ class Auto(Supervised):
             in_rounds = replace(in_rounds, encoder_rate_share=self.encoder_rate)
             if not self.teachers:  # Those start from scratch.
                 job = replace(job, encoder_rate_share=self.final_encoder_rate)
-        for index in range(self.rounds if job.has_unlabelled else 0):
+        for index in range(self.rounds if UNLABELLED in job.windows.labels else 0):
             self.fit_targets(network, in_rounds, soft_targets, steps, f"Round {index + 1}")
             # Subjects with some labels get the best pseudo-labels, so the others join in later.
             subject_weight = 1 if index == self.rounds - 1 else min(index / 2, 1)

@@ -68,10 +68,8 @@ class Claudia:
         check_ranges(self, batch_size=(2, 8192), balance=(0, 1))
 
     def fit(self, network: Network, job: TrainingJob) -> None:
-        windows, head_weights = (
-            job.windows,
-            {"placement": self.placement_weight, "user": self.user_weight},
-        )
+        windows = job.windows
+        head_weights = {"placement": self.placement_weight, "user": self.user_weight}
         assert windows.marks is not None
         network.multi_label = True
         network.add_heads([head for head in find_heads(windows) if head_weights[head.name]])
@@ -102,12 +100,5 @@ class Claudia:
                 features.flatten(1), positive_labels
             )
 
-        optimise(
-            network,
-            next_loss,
-            job,
-            name="Training",
-            steps=job.steps,
-            learning_rate=self.learning_rate or network.learning_rate,
-            weight_decay=self.weight_decay,
-        )
+        rate = self.learning_rate or network.learning_rate
+        optimise(network, next_loss, job, learning_rate=rate, weight_decay=self.weight_decay)

@@ -30,10 +30,9 @@ def distil(
     network: Network, job: TrainingJob, soft_targets: SoftTargets, method: Supervised, teachers: int
 ) -> None:
     ensemble = tuple(job.new_network() for _ in range(teachers))
+    unvalidated = replace(job, validation=None)
     for teacher in ensemble:
-        method.fit_targets(
-            teacher, replace(job, validation=None), soft_targets, job.steps, "Teacher"
-        )
+        method.fit_targets(teacher, unvalidated, soft_targets, job.steps, "Teacher")
     student = _Student(
         batch_size=method.batch_size,
         learning_rate=method.learning_rate,

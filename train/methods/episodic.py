@@ -70,15 +70,8 @@ class Episodic:
             fit = cross_entropy(network.head(embedding), truth, label_smoothing=0.1)
             return fit + self.prototype_weight * episodic / self.wearers
 
-        optimise(
-            network,
-            next_loss,
-            job,
-            name="Training",
-            steps=job.steps,
-            learning_rate=self.learning_rate or network.learning_rate,
-            weight_decay=self.weight_decay,
-        )
+        rate = self.learning_rate or network.learning_rate
+        optimise(network, next_loss, job, learning_rate=rate, weight_decay=self.weight_decay)
 
 
 def _group_by_subject(windows: WindowSet) -> list[list[RecordingRows]]:

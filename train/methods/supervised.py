@@ -43,10 +43,8 @@ class Supervised:
         """Run one stage of training on these targets. `name` labels its progress bar."""
         if self.validation_share and job.validation is None:
             job, soft_targets = hold_out_labels(job, soft_targets, self.validation_share)
-        batches, loss = (
-            job.sample_batches(soft_targets, self.batch_size),
-            self.build_loss(network, job),
-        )
+        batches = job.sample_batches(soft_targets, self.batch_size)
+        loss = self.build_loss(network, job)
 
         def next_loss() -> Tensor:
             windows, targets = next(batches)

@@ -1,5 +1,6 @@
 """ContrastSense's two stages. Every part has an option that switches it off."""
 
+import copy
 import itertools
 import logging
 from collections.abc import Callable, Iterator, Mapping
@@ -18,7 +19,6 @@ from cstool.train.methods.contrastsense.momentum import (
     Keys,
     MomentumState,
     ProjectedEncoder,
-    build_key_encoder,
     update_ema,
 )
 from cstool.train.methods.contrastsense.views import ViewAugmentation
@@ -87,7 +87,7 @@ class ContrastSense:
         """Train the encoder without labels (Eq. 8). Returns its Fisher information (Eq. 6)."""
         network.check_pretrainable()
         query_encoder = ProjectedEncoder(network).to(job.device)
-        key_encoder = build_key_encoder(query_encoder)
+        key_encoder = copy.deepcopy(query_encoder).requires_grad_(False).train()
         batches = self._generate_views(key_encoder, job)
         state = MomentumState(key_encoder, self._fill_queue(batches))
         steps = self._generate_losses(
@@ -136,7 +136,6 @@ class ContrastSense:
             next_loss,
             job,
             name="Fine-tuning",
-            steps=job.steps,
             learning_rate=self._resolve_option("learning_rate", job),
             weight_decay=_WEIGHT_DECAY,
             algorithm=self.optimiser,

@@ -1,7 +1,6 @@
 """Momentum contrast: the query and key encoders, and the queue of keys."""
 
-import copy
-from dataclasses import dataclass, fields
+from dataclasses import dataclass
 
 import torch
 from torch import Tensor, nn
@@ -28,10 +27,8 @@ class Keys:
 
     def enqueue(self, new: "Keys", capacity: int) -> "Keys":
         """Append `new`, and drop the oldest keys beyond `capacity`, whatever their domain."""
-        names = [field.name for field in fields(self)]
-        return Keys(
-            **{n: torch.cat([getattr(self, n), getattr(new, n)])[-capacity:] for n in names}
-        )
+        joined = {name: torch.cat([old, getattr(new, name)]) for name, old in vars(self).items()}
+        return Keys(**{name: values[-capacity:] for name, values in joined.items()})
 
 
 class MomentumState(nn.Module):
@@ -70,10 +67,6 @@ class ProjectedEncoder(nn.Module):
 
     def forward(self, windows: Tensor) -> Tensor:
         return nn.functional.normalize(self.projector(self.network.encode(windows)), dim=1)
-
-
-def build_key_encoder(query_encoder: ProjectedEncoder) -> ProjectedEncoder:
-    return copy.deepcopy(query_encoder).requires_grad_(False).train()
 
 
 def update_ema(key_encoder: nn.Module, query_encoder: nn.Module, momentum: float) -> None:

@@ -71,8 +71,6 @@ class Recipe:
                     lambda batch, _: batch[..., : len(spec.channels)],
                 ),
                 steps=self.steps,
-                validation=None,
-                fisher=None,
                 new_network=lambda: build_network(MODEL, spec, len(LABELS)),
                 rng=Generator().manual_seed(self.seed),
                 device=torch.device("cpu"),
@@ -107,15 +105,8 @@ class Recipe:
             shared = partial_label_loss(network.head(embedding), allowed[owners])
             return shared + self.auxiliary_weight * cross_entropy(own_logits, own_class[owners])
 
-        optimise(
-            nn.ModuleList([network, auxiliary]),
-            next_loss,
-            job,
-            name="Training",
-            steps=self.steps,
-            learning_rate=network.learning_rate,
-            weight_decay=_WEIGHT_DECAY,
-        )
+        both, rate = nn.ModuleList([network, auxiliary]), network.learning_rate
+        optimise(both, next_loss, job, learning_rate=rate, weight_decay=_WEIGHT_DECAY)
 
 
 def partial_label_loss(logits: Tensor, allowed: Tensor) -> Tensor:

@@ -94,13 +94,7 @@ def fit_detector(
             )
         return loss
 
+    both, rate = nn.ModuleList([network, variant_head]), network.learning_rate
     optimise(
-        nn.ModuleList([network, variant_head]),
-        next_loss,
-        job,
-        name="Training",
-        steps=job.steps,
-        learning_rate=network.learning_rate,
-        weight_decay=recipe.weight_decay,
-        state=state,
+        both, next_loss, job, learning_rate=rate, weight_decay=recipe.weight_decay, state=state
     )
