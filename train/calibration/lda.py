@@ -30,7 +30,7 @@ def fit_network_lda(
     most = max(
         _MAX_EMBEDDING_VALUES // network.head.in_features // (network.head.out_features + 1), 16
     )
-    groups = [np.flatnonzero(windows.labels == label) for label in np.unique(windows.labels)]
+    groups = windows.rows_by_label()
     windows = windows.select(np.concatenate([rows[:: len(rows) // most + 1] for rows in groups]))
     embedding = predict_in_batches(network.embed, windows)
     with torch.no_grad():
@@ -69,10 +69,8 @@ def fit_lda(
         float((_subtract_group_means(points, groups) ** 2).sum(axis=1).mean())
         for groups in (labels, by_subject, recordings * (labels.max() + 1) + labels)
     )
-    between_subjects, between_recordings = (
-        within_class - within_subject,
-        within_subject - within_recording,
-    )
+    between_subjects = within_class - within_subject
+    between_recordings = within_subject - within_recording
     spreads = _DEFAULT_SPREADS
     if between_subjects > 1e-9:
         spreads = (

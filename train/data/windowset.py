@@ -168,6 +168,10 @@ class WindowSet:
         order = np.argsort(self.recordings, kind="stable")
         return np.split(order, np.flatnonzero(np.diff(self.recordings[order])) + 1)
 
+    def rows_by_label(self) -> list[NDArray[np.int64]]:
+        """Return the rows of each label that has any, after those of the unlabelled windows."""
+        return [np.flatnonzero(self.labels == label) for label in np.unique(self.labels)]
+
     def rows_without_overlap(self, among: NDArray[np.bool_]) -> NDArray[np.int64]:
         """Pick windows that share no sample, greedily from the first on.
 
@@ -253,6 +257,12 @@ def pick_evenly_spaced(total: int, most: int) -> NDArray[np.int64]:
     """Return up to `most` evenly spaced row numbers out of `total`."""
     count = min(most, total)
     return np.arange(count) * total // max(count, 1)
+
+
+def pick_from_each(groups: Sequence[NDArray[np.int64]], total: int) -> NDArray[np.int64]:
+    """Share `total` evenly spaced rows equally among the groups. Each keeps at least one."""
+    most = max(total // len(groups), 1)
+    return np.concatenate([rows[pick_evenly_spaced(len(rows), most)] for rows in groups])
 
 
 def cut_windows(

@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 from cstool.recording import Recording
 from cstool.results.mistakes import RecordingScore
 from cstool.train.data.features import extract_features
-from cstool.train.data.windowset import UNLABELLED, WindowSet, pick_evenly_spaced
+from cstool.train.data.windowset import UNLABELLED, WindowSet, pick_evenly_spaced, pick_from_each
 from cstool.train.evaluation.mistakes import score_recordings
 
 _FOLDS = 5
@@ -24,13 +24,11 @@ _MIN_MARGIN = 0.3  # The mean probability of another class, less that of the lab
 
 
 def find_label_errors(
-    windows: WindowSet,
-    recordings: Sequence[Recording],
-    labels: Sequence[str],
-    min_margin: float = _MIN_MARGIN,
+    windows: WindowSet, recordings: Sequence[Recording], labels: Sequence[str]
 ) -> tuple[RecordingScore, ...]:
     """Return the recordings that look like another class, the clearest case first."""
-    windows = _sample_each_recording(windows.select(windows.labels != UNLABELLED))
+    windows = windows.select(windows.labels != UNLABELLED)
+    windows = windows.select(pick_from_each(windows.rows_by_recording(), _MAX_WINDOWS))
     _, firsts, owner = np.unique(windows.recordings, return_index=True, return_inverse=True)
     classes = windows.labels[firsts]
     judged = np.bincount(classes)[classes] >= _MIN_RECORDINGS
@@ -43,13 +41,7 @@ def find_label_errors(
     margins = means.max(axis=1) - means[np.arange(len(means)), classes]
     scored = score_recordings(probabilities, windows, recordings, labels)
     order = np.argsort(-margins, kind="stable")
-    return tuple(scored[i].score for i in order if judged[i] and margins[i] > min_margin)
-
-
-def _sample_each_recording(windows: WindowSet) -> WindowSet:
-    groups = windows.rows_by_recording()
-    most = max(_MAX_WINDOWS // len(groups), 1)
-    return windows.select(np.concatenate([g[pick_evenly_spaced(len(g), most)] for g in groups]))
+    return tuple(scored[i].score for i in order if judged[i] and margins[i] > _MIN_MARGIN)
 
 
 def _cross_validate(

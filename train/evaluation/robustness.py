@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 
 from cstool.results.robustness import BASELINE, PERTURBATIONS
 from cstool.train.data.perturbations import SPEEDS, Array, interpolate, list_perturbations
-from cstool.train.data.windowset import WindowSet, pick_evenly_spaced
+from cstool.train.data.windowset import WindowSet, pick_from_each
 from cstool.train.evaluation.scoring import compute_scores
 
 _MAX_WINDOWS = 480
@@ -21,9 +21,7 @@ def measure_robustness(
     `predict` turns (windows, time, channel) values into (windows, classes) probabilities. Each
     class has an equal share of the sample, so that a rare one is not scored by a single window.
     """
-    groups = [np.flatnonzero(windows.labels == label) for label in np.unique(windows.labels)]
-    most = max(_MAX_WINDOWS // len(groups), 1)
-    rows = np.concatenate([group[pick_evenly_spaced(len(group), most)] for group in groups])
+    rows = pick_from_each(windows.rows_by_label(), _MAX_WINDOWS)
     sample, values = windows.select(rows), windows.values(rows)
     changed = {name: change(values) for name, change in list_perturbations(windows.spec).items()}
     if windows.spec.modality == "imu":

@@ -20,7 +20,7 @@ from cstool.train.artifacts.run import (
 )
 from cstool.train.artifacts.storage import compute_checksums
 from cstool.train.data.splits import Split
-from cstool.train.data.windowset import MIN_VERIFIED_WINDOWS, UNLABELLED, WindowSet
+from cstool.train.data.windowset import MIN_VERIFIED_WINDOWS, UNLABELLED, pick_from_each
 from cstool.train.evaluation.label_errors import find_label_errors
 from cstool.train.evaluation.mistakes import sort_worst_first
 from cstool.train.methods.fitting import measure_fit
@@ -31,7 +31,7 @@ from cstool.train.tasks.task import HeldOutScores, Task
 
 log = logging.getLogger(__name__)
 
-_CALIBRATION_WINDOWS = 512
+_CALIBRATION_WINDOWS = 512  # These calibrate int8 ranges. The unlabelled ones count as a class.
 _LEVEL_WINDOWS = 4096
 
 
@@ -50,7 +50,8 @@ def run_task(task: Task) -> tuple[RunRecord, dict[str, bytes]]:
         task.curves.clear()
         calibration = task.calibrate(network := task.fit(), tuned)
     train, test, settings = task.split.train, task.split.test, task.settings
-    windows = pack_windows(_sample_quantisation_windows(train), test, _sample_spare(task.split))
+    sample = train.values(pick_from_each(train.rows_by_label(), _CALIBRATION_WINDOWS))
+    windows = pack_windows(sample, test, _sample_spare(task.split))
     files = {WEIGHTS_NAME: save(network.state_dict()), WINDOWS_NAME: windows}
     sha256 = compute_checksums(files)
     architecture = network.architecture if isinstance(network, GraphNetwork) else None
@@ -111,15 +112,6 @@ def describe_training(task: Task, network: Network, scores: HeldOutScores) -> Tr
         events=scores.events,
         history=measure_fit(network, train, task.labels, task.curves),
         uncertain_share=scores.uncertain_share,
-    )
-
-
-def _sample_quantisation_windows(windows: WindowSet) -> NDArray[np.float32]:
-    """Sample equally from each class and the unlabelled windows, to calibrate int8 ranges on."""
-    groups = np.unique(windows.labels)
-    most = max(_CALIBRATION_WINDOWS // len(groups), 1)
-    return np.concatenate(
-        [windows.select(windows.labels == g).spread(most).values() for g in groups]
     )
 
 
