@@ -151,7 +151,9 @@ def score_dataset(
     """
     dataset, seen_users = select_recordings(model, dataset, where or (), held_out)
     if model.detection is not None:
-        return _evaluate_detector(model, dataset, seen_users, held_out)
+        recordings = keep_unseen(dataset.recordings, seen_users if held_out else (), dataset.source)
+        events, scores, scored = score_detector(model, recordings)
+        return replace(_start_evaluation(model, scores, scored, seen_users), events=events), scored
     known = [
         label
         for label in dataset.labels
@@ -177,7 +179,8 @@ def score_dataset(
     stream = None if model.multi_label else _join_stream(model, windows, outputs, follow_band)
     probabilities = outputs["probabilities"] if stream is None else stream.window_probabilities
     scores = compute_scores(probabilities, windows, model.labels)
-    trained_on = warn_of_seen(scores, seen_users)
+    scored = sort_worst_first(score_recordings(probabilities, windows, recordings, model.labels))
+    found = _start_evaluation(model, scores, scored, seen_users)
     bands, robustness = {} if stream is None else stream.bands, {}
     for user, band in bands.items():
         if band.status == "needs_calibration":
@@ -190,17 +193,8 @@ def score_dataset(
         )
     for weakness in find_weaknesses(scores, robustness, model.training.mount):
         log.warning("%s", weakness)
-    scored = sort_worst_first(score_recordings(probabilities, windows, recordings, model.labels))
-    found = Evaluation(
-        model=model.source,
-        engine=model.engine.name,
-        scores=scores,
-        trained_on=trained_on,
-        head_scores=score_heads(outputs, windows, model.heads),
-        robustness=robustness,
-        bands=bands,
-        recordings=tuple(one.score for one in scored),
-    )
+    head_scores = score_heads(outputs, windows, model.heads)
+    found = replace(found, head_scores=head_scores, robustness=robustness, bands=bands)
     if stream is None:
         return found, scored
     others = [
@@ -230,20 +224,16 @@ def _join_stream(
     return PredictionStream.from_windows(windows, predictions, predict, wearer)
 
 
-def _evaluate_detector(
-    model: Model, dataset: Dataset, seen_users: Collection[str], held_out: bool
-) -> tuple[Evaluation, list[Scored]]:
-    recordings = keep_unseen(dataset.recordings, seen_users if held_out else (), dataset.source)
-    events, scores, scored = score_detector(model, recordings)
-    found = Evaluation(
+def _start_evaluation(
+    model: Model, scores: Scores, scored: Sequence[Scored], seen_users: Collection[str]
+) -> Evaluation:
+    return Evaluation(
         model=model.source,
         engine=model.engine.name,
         scores=scores,
         trained_on=warn_of_seen(scores, seen_users),
-        events=events,
         recordings=tuple(one.score for one in scored),
     )
-    return found, scored
 
 
 def _run_model(
