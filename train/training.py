@@ -45,7 +45,10 @@ def train(
             holds other files, or training diverges.
     """
     require("train", "Training")
-    _check_single_process()
+    if int(os.environ.get("WORLD_SIZE") or 1) > 1:
+        raise CstoolError(
+            "Only pretraining runs under torchrun.", "Run `cstool pretrain` there, then --encoder."
+        )
     folder = None if out is None else Path(out)
     check_run_target(folder or name_new_folder())
     settings = settings or TrainSettings()
@@ -60,10 +63,3 @@ def train(
     task = module.prepare_task(dataset, settings, background)
     task.show_progress = show_progress
     return write_run(task, folder)
-
-
-def _check_single_process() -> None:
-    if int(os.environ.get("WORLD_SIZE") or 1) > 1:
-        raise CstoolError(
-            "Only pretraining runs under torchrun.", "Run `cstool pretrain` there, then --encoder."
-        )

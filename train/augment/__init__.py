@@ -9,7 +9,7 @@ from collections.abc import Callable
 from torch import Generator, Tensor
 
 from cstool.signals import SignalSpec
-from cstool.train.augment.emg import build_emg_augmentations
+from cstool.train.augment.emg import ElectrodeShift, SkinContact, is_ring
 from cstool.train.augment.motion import Orientation, build_motion_augmentations
 
 Augmentation = Callable[[Tensor, Generator], Tensor]
@@ -23,5 +23,5 @@ def build_augmentations(
     `orientation` says how far a motion sensor's placement varies.
     """
     if spec.modality == "emg":
-        return list(build_emg_augmentations(windows))
+        return [ElectrodeShift(), SkinContact()] if is_ring(windows) else [SkinContact()]
     return list(build_motion_augmentations(spec, windows, orientation))

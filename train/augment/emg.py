@@ -1,6 +1,5 @@
 """EMG augmentations, which imitate differences in electrode position and skin contact."""
 
-from collections.abc import Iterator
 from dataclasses import dataclass
 
 import torch
@@ -68,9 +67,3 @@ def is_ring(windows: Tensor) -> bool:
         correlation[near].min() > correlation[far].mean() + correlation[far].std() / 2
         or partial[near].min() > partial[far].mean()
     )
-
-
-def build_emg_augmentations(windows: Tensor) -> Iterator[ElectrodeShift | SkinContact]:
-    if is_ring(windows):
-        yield ElectrodeShift()
-    yield SkinContact()

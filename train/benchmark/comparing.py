@@ -140,15 +140,10 @@ def compare(
             cache.put(key, found)
         trials += found
         for trial in found:
+            amount = format_label_amount(trial) + (" shots" if trial.shots else "")
             log.info(
-                "Split %d of %d, %s%s, %s: macro-F1 %.3f (%s).",
-                *(
-                    trial.split + 1,
-                    len(splits),
-                    format_label_amount(trial),
-                    (" shots" if trial.shots else ""),
-                ),
-                *(trial.method, trial.scores.macro_f1),
+                "Split %d of %d, %s, %s: macro-F1 %.3f (%s).",
+                *(trial.split + 1, len(splits), amount, trial.method, trial.scores.macro_f1),
                 "from an earlier call" if earlier else f"{trial.seconds:.0f} s",
             )
     next(fresh, None)  # Otherwise joblib warns of results that were never taken.

@@ -4,7 +4,6 @@ import time
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import partial
-from typing import Literal
 
 import numpy as np
 import torch
@@ -31,9 +30,7 @@ _TREES = 300
 _MAP_WINDOWS = 300  # The map shows this many of each side.
 _MMD_WINDOWS = 1000
 _PARTS = {"train": (0, 0.6), "validation": (0.6, 0.8), "test": (0.8, 1)}  # CLAUDIA's shares.
-_ENDS: tuple[tuple[Literal["left", "right"], int], ...] = (("left", 0), ("right", 1))
 
-BatchFunction = Callable[[torch.Tensor], torch.Tensor]
 Predictor = Callable[[WindowSet], NDArray[np.float64]]
 
 
@@ -83,10 +80,8 @@ class Fold:
 
 def _mark_time_range(windows: WindowSet, low: float, high: float) -> NDArray[np.bool_]:
     """Mark the windows that lie wholly between these shares of their recording's length."""
-    first, last = (
-        windows.starts[np.searchsorted(windows.recordings, windows.recordings, side) - back]
-        for side, back in _ENDS
-    )
+    first = windows.starts[np.searchsorted(windows.recordings, windows.recordings)]
+    last = windows.starts[np.searchsorted(windows.recordings, windows.recordings, "right") - 1]
     length, start = last + windows.spec.window - first, windows.starts - first
     inside = (start >= np.round(low * length)) & (
         start + windows.spec.window <= np.round(high * length)
@@ -103,10 +98,8 @@ def run_trial(
     encoder: Encoder | None = None,
 ) -> Trial:
     started, labels = time.perf_counter(), fold.labels
-    windows, test = (
-        fold.select_training(shots, settings.seed, share),
-        fold.select_scored(fold.split.test),
-    )
+    windows = fold.select_training(shots, settings.seed, share)
+    test = fold.select_scored(fold.split.test)
     validation, trains_network = None, find_method_kind(settings.method).trains_network
     if validate and trains_network:
         validation = fold.select_scored(fold.split.validation, "validation")
@@ -114,7 +107,7 @@ def run_trial(
         labels = list_single_labels(fold.labels)
         windows, test = (encode_multi_hot(side, fold.labels, labels) for side in (windows, test))
         validation = validation and encode_multi_hot(validation, fold.labels, labels)
-    head_outputs, history, curves = {}, None, list[LossCurve]()
+    head_scores, history, curves = {}, None, list[LossCurve]()
     if not trains_network:
         classify, embed = _fit_forest(windows, len(labels), settings.seed)
     else:
@@ -122,10 +115,14 @@ def run_trial(
             windows, len(labels), settings, encoder=encoder, validation=validation, curves=curves
         )
         history = measure_fit(network, windows, labels, curves)
-        classify, embed = _make_predictor(network.probabilities), _make_predictor(network.embed)
-        for name in network.heads:
-            head = partial(network.head_probabilities, name)
-            head_outputs[name] = _make_predictor(head, network.encode)(test)
+        classify = partial(predict_in_batches, network.probabilities)
+        embed = partial(predict_in_batches, network.embed)
+
+        def run_head(name: str, batch: torch.Tensor) -> torch.Tensor:
+            return network.head_probabilities(name, network.encode(batch))
+
+        outputs = {n: predict_in_batches(partial(run_head, n), test) for n in network.heads}
+        head_scores = score_heads(outputs, test, network.head_labels)
     return Trial(
         method=settings.method,
         shots=shots,
@@ -133,7 +130,7 @@ def run_trial(
         split=fold.index,
         labels_used=int(np.sum(windows.labels != UNLABELLED)) + len(validation or ()),
         scores=compute_scores(classify(test), test, labels),
-        head_scores=score_heads(head_outputs, test, network.head_labels) if head_outputs else {},
+        head_scores=head_scores,
         seconds=time.perf_counter() - started,
         history=history,
         points=() if fold.index else _map_embedding(fold, embed),
@@ -152,10 +149,6 @@ def _fit_forest(windows: WindowSet, classes: int, seed: int) -> tuple[Predictor,
         lambda w: forest.predict_proba(extract_features(w)) @ columns,
         lambda w: standardise(extract_features(w)),
     )
-
-
-def _make_predictor(function: BatchFunction, first: BatchFunction = torch.clone) -> Predictor:
-    return lambda w: predict_in_batches(lambda batch: function(first(batch)), w)
 
 
 def _map_embedding(fold: Fold, embed: Predictor) -> tuple[Point, ...]:

@@ -79,7 +79,6 @@ def find_rate_problems(dataset: Dataset, spec: SignalSpec) -> Iterator[str]:
 
 
 def warn_of_slow_rates(dataset: Dataset, spec: SignalSpec) -> None:
-    """Log what `find_rate_problems` finds."""
     for problem in find_rate_problems(dataset, spec):
         log.warning("%s", problem)
 

@@ -32,29 +32,25 @@ def score_recordings(
 ) -> list[Scored]:
     """Score the `recordings` that labelled windows were cut from, in the order of their indices."""
     said, spec, found = probabilities.argmax(axis=1), windows.spec, []
-    right = said == windows.labels if windows.marks is None else _is_marked(windows.marks, said)
+    marks = windows.marks
+    right = said == windows.labels if marks is None else marks[np.arange(len(said)), said] == 1
     for rows in windows.rows_by_recording():
         one = recordings[windows.recordings[rows[0]]]
-        times_s = (windows.times_ns[rows] - (one.whole or one).span_ns[0]) / 1e9
+        whole = one.whole or one
+        times_s = (windows.times_ns[rows] - whole.span_ns[0]) / 1e9
         starts = windows.starts[rows]
         ends = np.minimum(starts + _EXCERPT_WINDOWS * spec.window, starts.max() + spec.window)
         answers = [
             Answer(labels[said[row]], not right[row], at, at + spec.window_s, windows.frames[a:b])
             for row, at, a, b in zip(rows, times_s.tolist(), starts, ends, strict=True)
         ]
-        found.append(
-            summarise_answers((one.whole or one).source, one.user, one.label or "", answers)
-        )
+        found.append(summarise_answers(whole.source, one.user, one.label or "", answers))
     return found
 
 
 def sort_worst_first(found: Iterable[Scored]) -> list[Scored]:
     """Sort by the share of wrong answers, with one right answer added so that length counts."""
     return sorted(found, key=lambda one: -one.score.wrong / (one.score.answers + 1))
-
-
-def _is_marked(marks: NDArray[np.int8], said: NDArray[np.int64]) -> NDArray[np.bool_]:
-    return np.asarray(marks[np.arange(len(said)), said] == 1)
 
 
 def summarise_answers(source: str, user: str, label: str, answers: Sequence[Answer]) -> Scored:

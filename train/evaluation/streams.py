@@ -7,7 +7,6 @@ from collections import Counter
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, field, replace
 from itertools import chain
-from typing import TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
@@ -28,7 +27,6 @@ UNSMOOTHED = Smoothing(time_constant_s=0, min_confidence=0)
 
 _BINS = 10
 _UNCERTAIN = -1
-_T = TypeVar("_T", bound=np.generic)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -125,15 +123,11 @@ class PredictionStream:
             bands=bands,
         )
 
-    def restore_order(self, values: NDArray[_T]) -> NDArray[_T]:
-        """Put a value for each window of the stream into the window set's order, without joins."""
-        whole = self.rows >= 0
-        return values[whole][np.argsort(self.rows[whole])]
-
     @property
     def window_probabilities(self) -> NDArray[np.float64]:
-        """The (windows, classes) probabilities of the window set, in its own order."""
-        return self.restore_order(self.raw[:, :-1])
+        """The (windows, classes) probabilities in the window set's own order, without joins."""
+        whole = self.rows >= 0
+        return self.raw[:, :-1][whole][np.argsort(self.rows[whole])]
 
     def smooth(self, time_constant_s: float) -> "PredictionStream":
         """Return the smoothed stream, which many thresholds can then be tried on."""

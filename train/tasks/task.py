@@ -90,10 +90,8 @@ class Task(ABC):
         outputs = run_engine(
             TorchEngine(network), test, ["probabilities", *(h.name for h in heads)]
         )
-        found, predict = (
-            outputs["probabilities"],
-            partial(predict_in_batches, network.probabilities),
-        )
+        found = outputs["probabilities"]
+        predict = partial(predict_in_batches, network.probabilities)
         stream = calibration.space and predict_stream(network, calibration.space, test)
         return HeldOutScores(
             classes=compute_scores(found, test, labels),

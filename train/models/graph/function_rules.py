@@ -19,10 +19,6 @@ Rule = Callable[..., Any]
 _MAX_POWER = 4
 
 
-def _keep(graph: GraphBuilder, shape: Shape, x: Value, *_: Any) -> Value:
-    return x
-
-
 def _convert(graph: GraphBuilder, shape: Shape, x: Value, *options: Any) -> Value:
     if any(isinstance(own, torch.dtype) and own != torch.float32 for own in options):
         raise UnsupportedError("with another type than float32")
@@ -75,7 +71,7 @@ def _list_axes(x: Value, axes: Any) -> Sequence[int]:
     return axes if isinstance(axes, list) and axes else range(len(x.shape))
 
 
-def fit_shape(graph: GraphBuilder, x: Value, shape: Shape) -> Value:
+def _reshape(graph: GraphBuilder, shape: Shape, x: Value, *_: Any) -> Value:
     return x if x.shape == shape else graph.reshape(x, shape)
 
 
@@ -85,7 +81,7 @@ def _reduce(
     if operator == "amin":
         largest = _reduce("amax", graph, shape, graph.combine("mul", x, -1), axes)
         return graph.combine("mul", largest, -1)
-    return fit_shape(graph, graph.reduce(operator, x, _list_axes(x, axes)), shape)
+    return _reshape(graph, shape, graph.reduce(operator, x, _list_axes(x, axes)))
 
 
 def _extreme(
@@ -105,7 +101,7 @@ def _variance(
     mean = graph.reduce("mean", graph.combine("mul", centred, centred), axes)
     count = math.prod(x.shape[axis] for axis in axes)
     factor = count / (count - (1 if correction is None else correction))
-    return fit_shape(graph, graph.combine("mul", mean, factor), shape)
+    return _reshape(graph, shape, graph.combine("mul", mean, factor))
 
 
 def _norm(graph: GraphBuilder, shape: Shape, x: Value, order: Any, axes: Any, *_: Any) -> Value:
@@ -143,17 +139,9 @@ def _attend(
     return _multiply_matrices(graph, shape, _softmax(graph, sizes, scores, -1), value)
 
 
-def _reshape(graph: GraphBuilder, shape: Shape, x: Value, *_: Any) -> Value:
-    return fit_shape(graph, x, shape)
-
-
 def _move_axis(graph: GraphBuilder, shape: Shape, x: Value, source: Any, target: Any) -> Value:
     marked = torch.empty(tuple(range(len(shape))), device="meta")  # Each size names its axis.
     return graph.permute(x, marked.movedim(source, target).shape)
-
-
-def _slice(graph: GraphBuilder, shape: Shape, x: Value, axis: int, *ends: Any) -> Value:
-    return graph.slice(x, axis, range(x.shape[axis])[slice(*ends)])
 
 
 def _select(graph: GraphBuilder, shape: Shape, x: Value, axis: int, index: int) -> Value:
@@ -234,7 +222,7 @@ _UNARY = ("abs", "exp", "log", "relu", "sigmoid", "sqrt", "tanh")
 _BINARY = ("add", "div", "maximum", "minimum", "mul", "sub")
 
 FUNCTION_RULES: dict[str, Rule] = {
-    **dict.fromkeys(_COPIES, _keep),
+    **dict.fromkeys(_COPIES, lambda g, shape, x, *_: x),
     **dict.fromkeys(_DROPOUTS, _drop_out),
     **dict.fromkeys(_RESHAPES, _reshape),
     **dict.fromkeys(("bmm", "matmul", "mm"), _multiply_matrices),
@@ -270,7 +258,7 @@ FUNCTION_RULES: dict[str, Rule] = {
     "scaled_dot_product_attention": _attend,
     "select": _select,
     "silu": lambda g, _, x: g.combine("mul", x, g.apply("sigmoid", x)),
-    "slice": _slice,
+    "slice": lambda g, _, x, axis, *ends: g.slice(x, axis, range(x.shape[axis])[slice(*ends)]),
     "softmax": _softmax,
     "square": lambda g, _, x: g.combine("mul", x, x),
     "stack": _stack,

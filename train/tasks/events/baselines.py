@@ -1,7 +1,6 @@
 """Simple detectors, fitted to the training events, whose scores stand beside the network's."""
 
 from collections.abc import Sequence
-from typing import Protocol
 
 import numpy as np
 from numpy.typing import NDArray
@@ -24,16 +23,6 @@ _ACTIVE_SHARE = {"imu": 0.15, "emg": 0.3}  # Of the usual peak, from which a bur
 _MAX_PAUSE_S = 0.4
 _ACCEPTED_SHARE = 0.97
 _CHUNK = 64
-
-
-class Baseline(Protocol):
-    name: str
-
-    def detect(self, stream: Segment) -> list[Event]: ...
-
-
-def fit_baseline(segments: Sequence[Segment], spec: SignalSpec, falls: bool) -> Baseline:
-    return (ImpactThreshold if falls else DtwNearestNeighbour)(segments, spec)
 
 
 class ImpactThreshold:
@@ -112,6 +101,12 @@ class DtwNearestNeighbour:
             columns = [self._spec.channels.index(name) for name in channels]
             values[:, columns] /= np.sqrt((values[:, columns] ** 2).mean()) + 1e-9
         return np.asarray(values, np.float32)
+
+
+def fit_baseline(
+    segments: Sequence[Segment], spec: SignalSpec, falls: bool
+) -> ImpactThreshold | DtwNearestNeighbour:
+    return ImpactThreshold(segments, spec) if falls else DtwNearestNeighbour(segments, spec)
 
 
 def compute_dtw(queries: Array, templates: Array, band: int = _BAND) -> NDArray[np.float32]:

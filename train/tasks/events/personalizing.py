@@ -17,6 +17,7 @@ from cstool.recordings import Dataset
 from cstool.runtime import Model, Wearer
 from cstool.runtime.personal import check_class, compute_general_logits
 from cstool.system.extras import require
+from cstool.train.evaluation.scoring import run_engine
 from cstool.train.tasks.events.batches import BatchSource, generate_background
 from cstool.train.tasks.events.locating import Array
 from cstool.train.tasks.events.movement import Values
@@ -49,9 +50,7 @@ def fit_to_takes(model: Model, dataset: Dataset) -> Wearer:
     takes = np.bincount([e.label for s in segments for e in s.events], minlength=len(labels))
     _check_takes(dataset, labels, takes)
     rng = np.random.default_rng(0)
-    parts = [
-        _run(model, windows, targets) for windows, targets in _draw(model, segments, takes, rng)
-    ]
+    parts = [_run(model, *drawn) for drawn in _draw(model, segments, takes, rng)]
     parts += [_draw_anchors(model, c, rng) for c in range(1, len(model.labels)) if not takes[c]]
     general, points, targets = (np.concatenate(one) for one in zip(*parts, strict=True))
     layer = _fit_layer(compute_general_logits(general, len(labels)), points, targets)
@@ -103,11 +102,8 @@ def _draw(
 
 def _run(model: Model, windows: Array, targets: Indices) -> tuple[Values, Values, Indices]:
     assert model.space is not None
-    outputs = [model.engine.run(window[None]) for window in windows]
-    general, embedding = (
-        np.concatenate([one[name] for one in outputs], dtype=np.float64)
-        for name in ("probabilities", "embedding")
-    )
+    outputs = run_engine(model.engine, windows, ["probabilities", "embedding"])
+    general, embedding = (values.astype(np.float64) for values in outputs.values())
     return general, model.space.points(embedding), targets
 
 
