@@ -49,7 +49,7 @@ def expand_groups(command: Callable[..., None]) -> Callable[..., None]:
     The command gets the group unparsed, so that it decides which mistake is reported first.
     """
     own = signature(command).parameters.values()
-    groups = {p.name: p.annotation for p in own if is_dataclass(p.annotation)}
+    groups: dict[str, Any] = {p.name: p.annotation for p in own if is_dataclass(p.annotation)}
     parameters = [p for p in own if p.name not in groups]
     parameters += [p for group in groups.values() for p in signature(group).parameters.values()]
 
