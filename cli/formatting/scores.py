@@ -16,14 +16,7 @@ def print_scores(
     print_table(
         ["class", "precision", "recall", "F1", "MCC", "windows"],
         (
-            [
-                label,
-                f"{s.precision:.3f}",
-                f"{s.recall:.3f}",
-                f"{s.f1:.3f}",
-                f"{s.mcc:.3f}",
-                str(s.windows),
-            ]
+            [label, *(f"{v:.3f}" for v in (s.precision, s.recall, s.f1, s.mcc)), str(s.windows)]
             if s.windows
             else [label, "-", "-", "-", "-", "0"]
             for label, s in scores.per_class.items()
@@ -79,7 +72,6 @@ def print_robustness(robustness: Mapping[str, float]) -> None:
 
 
 def print_stream_scores(found: Evaluation) -> None:
-    """Print the streaming metrics before and after smoothing, if there are any."""
     if found.stream is None or found.raw_stream is None:
         return
     print(
