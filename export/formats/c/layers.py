@@ -6,8 +6,9 @@ from typing import Any
 import numpy as np
 from torch import fx
 
-from cstool.export.formats.c.program import Depthwise, Expression, Layer, MaxPool, Sliding, Unfold
+from cstool.export.formats.c.program import Depthwise, Expression, Layer, MaxPool, Unfold
 from cstool.export.formats.c.trace_state import (
+    Quantisation,
     StepRecorder,
     Value,
     get_operator_name,
@@ -17,8 +18,6 @@ from cstool.export.formats.c.trace_state import (
 from cstool.export.quantisation.simulation import Ranges, compute_affine_params
 
 _PLANE = "-c-t"
-
-Quantisation = tuple[float, int] | None
 
 
 def check_over_time(node: fx.Node, value: Value, height: int, padding: int) -> None:
@@ -64,7 +63,7 @@ class LayerTracer(StepRecorder):
         weights = weight[:, :, 0].transpose(2, 1, 0)  # (kernel, inputs of a group, outputs)
         (kernel, _, outputs), source, rows = weights.shape, value.expression, _count_rows(node)
         given, quantisation = self._choose_quantisation(node, source)
-        source = Expression.from_matrix(self._materialise(source, given))
+        source = self._store(source, given)
         sizes = {"kernel": kernel, "stride": stride[1], "dilation": dilation[1]}
         if groups == outputs == source.columns > 1:
             step = Depthwise(
@@ -134,12 +133,6 @@ class LayerTracer(StepRecorder):
         step = MaxPool(source=source, result=result, kernel=source.rows, stride=source.rows)
         return Value(self._record(step), value.axes.replace("t", "-"))
 
-    def _average_each_channel(self, source: Expression, kernel: int, stride: int) -> Expression:
-        result = make_matrix((source.rows - kernel) // stride + 1, source.columns)
-        return self._record(
-            Sliding(source=self._in_memory(source), result=result, kernel=kernel, stride=stride)
-        )
-
     def _choose_quantisation(
         self, node: fx.Node, source: Expression
     ) -> tuple[Quantisation, Quantisation]:
@@ -159,7 +152,7 @@ class LayerTracer(StepRecorder):
         result = make_matrix((source.rows - kernel) // stride + 1, outputs, quantisation)
         result.pitch = -(-outputs // 8) * 8
         step = Layer(
-            source=Expression.from_matrix(self._materialise(source, given)),
+            source=self._store(source, given),
             result=result,
             weights=weights,
             biases=np.zeros(outputs, np.float32) if bias is None else bias,

@@ -117,9 +117,8 @@ def _allocate(program: Program) -> int:
     for index, step in enumerate(program.steps):
         scratch = (*(step.winograd or ()), step.widened) if isinstance(step, Layer) else ()
         for matrix in (*step.inputs(), *filter(None, scratch), step.result):
-            lifetimes[matrix] = range(
-                lifetimes[matrix].start if matrix in lifetimes else index, index + 1
-            )
+            start = lifetimes[matrix].start if matrix in lifetimes else index
+            lifetimes[matrix] = range(start, index + 1)
     del lifetimes[program.window]
     for output in (program.probabilities, program.embedding):
         lifetimes[output] = range(lifetimes[output].start, len(program.steps))

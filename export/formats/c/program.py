@@ -122,23 +122,8 @@ class Mean(Step):
 
 
 @dataclass(kw_only=True, eq=False)
-class AveragePool(Step):
-    """A moving average over time."""
-
-    kernel: int
-    stride: int
-
-    @property
-    def row_stride(self) -> int:
-        return self.stride
-
-    def count_source_rows(self, result_rows: int) -> int:
-        return (result_rows - 1) * self.stride + self.kernel
-
-
-@dataclass(kw_only=True, eq=False)
 class Sliding(Step):
-    """Slides a kernel over each channel of a matrix, and averages unless it is a subclass."""
+    """Slides a kernel over each channel of a matrix, and averages by default."""
 
     kernel: int
     stride: int = 1
@@ -162,12 +147,14 @@ class Sliding(Step):
         return (result_rows - 1) * self.stride + (self.kernel - 1) * self.dilation + 1
 
 
-@dataclass(kw_only=True, eq=False)
+class AveragePool(Sliding):
+    """An unpadded moving average of any expression, with each channel written out."""
+
+
 class MaxPool(Sliding):
     pass
 
 
-@dataclass(kw_only=True, eq=False)
 class Unfold(Sliding):
     """Copies the rows under the kernel side by side. With a kernel of 1, it only pads."""
 
@@ -190,7 +177,6 @@ class Flatten(Step):
     """Whether all values of the first channel come first, and not those of the first row."""
 
 
-@dataclass(kw_only=True, eq=False)
 class Softmax(Step):
     pass
 

@@ -20,6 +20,7 @@ from cstool.export.formats.c.program import (
     Matrix,
     Mean,
     Program,
+    Sliding,
     Softmax,
     Store,
 )
@@ -68,16 +69,13 @@ class _Tracer(LayerTracer):
     def trace(self) -> Program:
         (first,) = self._module.graph.find_nodes(op="placeholder")
         _, rows, columns = first.meta["val"].shape
-        window = Matrix(rows=rows, columns=columns, pitch=columns)
+        window = make_matrix(rows, columns)
         self._values[first] = Value(Expression.from_matrix(window), "-tc")
         for node in self._module.graph.nodes:
             if node.op == "call_function" and node not in self._values:
                 value = self._evaluate(node)
                 if len(node.users) > 1 and self._is_worth_storing(value.expression):
-                    value = replace(
-                        value,
-                        expression=Expression.from_matrix(self._materialise(value.expression)),
-                    )
+                    value = replace(value, expression=self._store(value.expression))
                 self._values[node] = value
         outputs = self._module.graph.output_node().args[0]
         probabilities, embedding = (
@@ -163,11 +161,8 @@ class _Tracer(LayerTracer):
         """Add or remove axes of size 1, or flatten time and channels into one row."""
         before, after = (own.meta["val"].shape for own in (node.all_input_nodes[0], node))
         long = [(axis, size) for axis, size in zip(value.axes, before, strict=True) if size > 1]
-        sizes, axes, source = (
-            [size for size in after if size > 1],
-            [a for a, _ in long],
-            value.expression,
-        )
+        sizes = [size for size in after if size > 1]
+        axes, source = [axis for axis, _ in long], value.expression
         if len(sizes) == 1 and len(long) == 2:
             result = make_matrix(1, sizes[0])
             step = Flatten(source=self._in_memory(source), result=result, by_channel=axes[0] == "c")
@@ -198,12 +193,8 @@ class _Tracer(LayerTracer):
         if value.axes[dim] == "c":
             columns = _list_columns(value.expression)[start:end]
             return replace(value, expression=Expression.from_columns(columns))
-        span, expression = range(value.expression.rows)[start:end], value.expression
-        expression = (
-            expression
-            if expression.matrix
-            else Expression.from_matrix(self._materialise(expression))
-        )
+        expression = self._in_memory(value.expression)
+        span = range(expression.rows)[start:end]
         part = replace(expression, rows=len(span), first_row=expression.first_row + span.start)
         return replace(value, expression=part)
 
@@ -213,15 +204,11 @@ class _Tracer(LayerTracer):
         dims = [dim % len(value.axes) for dim in dims] or range(len(value.axes))
         expression = value.expression
         if expression.mixes_columns:
-            expression = Expression.from_matrix(self._materialise(expression))
+            expression = self._store(expression)
         for kind in sorted({value.axes[dim] for dim in dims} - {"-"}, reverse=True):
-            result = (
-                make_matrix(1, expression.columns)
-                if kind == "t"
-                else make_matrix(expression.rows, 1)
-            )
-            self._steps.append(Mean(source=expression, result=result, over_time=kind == "t"))
-            expression = Expression.from_matrix(result)
+            shape = (1, expression.columns) if kind == "t" else (expression.rows, 1)
+            step = Mean(source=expression, result=make_matrix(*shape), over_time=kind == "t")
+            expression = self._record(step)
         gone = "-" if keepdim else ""
         return Value(
             expression, "".join(gone if d in dims else a for d, a in enumerate(value.axes))
@@ -245,13 +232,15 @@ class _Tracer(LayerTracer):
         if list(more) != [[0, 0]][: len(more)]:
             raise make_unsupported_error(node, " that is padded")
         source, length, step = value.expression, kernel[1], (stride or kernel)[1]
+        result, kind = make_matrix((source.rows - length) // step + 1, source.columns), Sliding
         if self._reads_layer(source):  # It has too many channels to write each one out.
-            return replace(value, expression=self._average_each_channel(source, length, step))
-        if step == 1 and length >= _MIN_BLOCKED_AVERAGE:
+            source = self._in_memory(source)
+        elif step == 1 and length >= _MIN_BLOCKED_AVERAGE:
             return replace(value, expression=self._average_in_blocks(source, length))
-        result = make_matrix((source.rows - length) // step + 1, source.columns)
-        self._steps.append(AveragePool(source=source, result=result, kernel=length, stride=step))
-        return replace(value, expression=Expression.from_matrix(result))
+        else:
+            kind = AveragePool
+        average = kind(source=source, result=result, kernel=length, stride=step)
+        return replace(value, expression=self._record(average))
 
     def _average_in_blocks(self, source: Expression, length: int) -> Expression:
         """Compute a long moving average from the moving sums of short blocks.
@@ -260,16 +249,16 @@ class _Tracer(LayerTracer):
         its rounding would depend on where the window starts.
         """
         if any(node.operands for node in source.list_nodes()):
-            source = Expression.from_matrix(self._materialise(source))
+            source = self._store(source)
         block, rows = math.isqrt(length), source.rows - length + 1
         covered = length - length % block
         parts = [_slice_rows(source, start, rows + covered - block) for start in range(block)]
-        blocks = Expression.from_matrix(self._materialise(_add_up(parts)))
+        blocks = self._store(_add_up(parts))
         terms = [_slice_rows(blocks, start, rows) for start in range(0, covered, block)]
         terms += [_slice_rows(source, start, rows) for start in range(covered, length)]
         total = _add_up(terms)
         mean = replace(total, pattern=f"({total.pattern} * {format_float(1 / length)})")
-        return Expression.from_matrix(self._materialise(mean))
+        return self._store(mean)
 
     def _squeeze_node(self, node: fx.Node, value: Value, dim: int) -> Value:
         dim %= len(value.axes)
@@ -285,10 +274,7 @@ class _Tracer(LayerTracer):
         if values[0].expression.rows > 1:  # Fused into its consumer, it needs no float copy.
             columns = [column for value in values for column in _list_columns(value.expression)]
             return Value(Expression.from_columns(columns), axes)
-        result, column = (
-            make_matrix(values[0].expression.rows, sum(v.expression.columns for v in values)),
-            0,
-        )
+        result, column = make_matrix(1, sum(value.expression.columns for value in values)), 0
         for value in values:
             self._steps.append(Store(source=value.expression, result=result, first_column=column))
             column += value.expression.columns
@@ -298,12 +284,8 @@ class _Tracer(LayerTracer):
         if value.axes[dim] != "c" or value.expression.rows > 1:
             raise make_unsupported_error(node, " over or along time")
         result = make_matrix(1, value.expression.columns)
-        self._steps.append(
-            Softmax(
-                source=Expression.from_matrix(self._materialise(value.expression)), result=result
-            )
-        )
-        return replace(value, expression=Expression.from_matrix(result))
+        step = Softmax(source=self._store(value.expression), result=result)
+        return replace(value, expression=self._record(step))
 
 
 def _along_axis_1(values: Any, like: Value) -> Any:
