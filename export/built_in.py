@@ -51,16 +51,15 @@ def list_shipped_files(
         raise CstoolError(
             f"The C symbols of {name} start with {derive_c_prefix(name)}.", "Leave out --prefix."
         )
-    names = {format: file_name(format, "int8") for format in targets}
-    return [
-        Converted(
-            format=format,
-            precision="int8",
-            file=_drop_latency(bundle.card.files[own]),
-            expected=expected[own],
+    shipped = []
+    for format in targets:
+        file = bundle.card.files[own := file_name(format, "int8")]
+        # The card's latency is that of the computer that built the model, not of this one.
+        file = replace(file, verification=replace(file.verification, latency_us=None))
+        shipped.append(
+            Converted(format=format, precision="int8", file=file, expected=expected[own])
         )
-        for format, own in names.items()
-    ]
+    return shipped
 
 
 def copy_shipped_file(bundle: Bundle, shipped: Converted, drafts: Path) -> Converted:
@@ -77,8 +76,3 @@ def copy_shipped_file(bundle: Bundle, shipped: Converted, drafts: Path) -> Conve
 
 def measure_folder(file: ModelFile, folder: Path) -> ModelFile:
     return replace(file, sha256=compute_sha256(folder), size_bytes=measure_size(folder))
-
-
-def _drop_latency(file: ModelFile) -> ModelFile:
-    """The card's latency is that of the computer that built the model, not of this one."""
-    return replace(file, verification=replace(file.verification, latency_us=None))

@@ -3,7 +3,7 @@
 import itertools
 import shutil
 from collections.abc import Sequence
-from dataclasses import replace
+from dataclasses import asdict, replace
 from pathlib import Path
 
 from cstool.card import CARD_NAME, GOLDEN_NAME, ModelCard
@@ -85,11 +85,8 @@ def write_bundle(
     files |= {one.name: one.file for one in passed if one.file is not None}
     card = ModelCard(
         labels=run.labels,
-        channels=spec.channels,
+        **asdict(spec),
         units=spec.units,
-        rate_hz=spec.rate_hz,
-        window=spec.window,
-        hop=spec.hop,
         smoothing=earlier.card.smoothing if earlier else run.record.smoothing,
         training=run.training,
         files=dict(sorted(files.items())),

@@ -126,7 +126,7 @@ def export(
         CstoolError: An argument is invalid, a named format does not support the model, none of the
             converters is installed, or the run or the bundle's folder cannot be used.
     """
-    targets = resolve_targets(formats, precisions)
+    targets, budget = resolve_targets(formats, precisions), budget or Budget()
     if prefix is not None and not _PREFIX.fullmatch(prefix):
         raise CstoolError(
             f"{prefix!r} cannot begin a C symbol.",
@@ -136,7 +136,7 @@ def export(
         source = Bundle.open(run)
         shipped = list_shipped_files(source, formats, precisions, prefix)
         _select_heads(describe_as_run(source), user_head, None)
-        return _copy_built_in(source, shipped, out, overwrite, budget or Budget())
+        return _copy_built_in(source, shipped, out, overwrite, budget)
     if "all" in formats and any(map(is_obtainable, targets)):
         targets = {format: targets[format] for format in keep_obtainable(targets)}
     absent = {f: error for f in targets if (error := find_extra_problem(f, f"Exporting to {f}"))}
@@ -146,7 +146,7 @@ def export(
     folder = choose_default_folder(run) if out is None else Path(out)
     earlier = open_bundle_to_extend(folder, run, overwrite)
     heads = _select_heads(run, user_head, earlier)
-    if budget and budget.min_f1 is not None and run.training.before_refit:
+    if budget.min_f1 is not None and run.training.before_refit:
         raise CstoolError(
             f"{run.folder} was refitted on everybody, so nobody is left to score its files on.",
             "Leave out --min-f1, and score the bundle on new people with `cstool evaluate`.",
@@ -166,11 +166,8 @@ def export(
         log_path = _save_log(folder, printed)
         # Timed only now, when no converter competes for the processor.
         windows = test.spread(_TIMING_WINDOWS).values()
-        converted = [_add_latency(converted_file, drafts, windows) for converted_file in converted]
-        outcomes = [
-            _decide_outcome(converted_file, budget or Budget(), log_path)
-            for converted_file in converted
-        ]
+        converted = [_add_latency(one, drafts, windows) for one in converted]
+        outcomes = [_decide_outcome(one, budget, log_path) for one in converted]
         if passed := [c for c, o in zip(converted, outcomes, strict=True) if not o.problem]:
             with locked(folder):  # Another export may have written the bundle by now.
                 _select_heads(run, user_head, open_bundle_to_extend(folder, run, overwrite))
@@ -233,52 +230,37 @@ def _save_log(bundle: Path, printed: bytes) -> Path | None:
     return path
 
 
-def _add_latency(
-    converted_file: Converted, drafts: Path, windows: np.typing.NDArray[np.float32]
-) -> Converted:
-    if converted_file.file is None or not converted_file.file.verification.executed:
-        return converted_file
-    latencies = measure_latencies_us(
-        load_engine(converted_file.format, drafts / converted_file.name), windows, _TIMING_S
-    )
-    verification = replace(converted_file.file.verification, latency_us=float(np.median(latencies)))
-    return replace(converted_file, file=replace(converted_file.file, verification=verification))
+def _add_latency(one: Converted, drafts: Path, windows: np.typing.NDArray[np.float32]) -> Converted:
+    if one.file is None or not one.file.verification.executed:
+        return one
+    latencies = measure_latencies_us(load_engine(one.format, drafts / one.name), windows, _TIMING_S)
+    verification = replace(one.file.verification, latency_us=float(np.median(latencies)))
+    return replace(one, file=replace(one.file, verification=verification))
 
 
-def _decide_outcome(converted_file: Converted, budget: Budget, log_path: Path | None) -> Outcome:
-    if converted_file.file is None or (
-        converted_file.problem and converted_file.precision == "fp32"
-    ):
+def _decide_outcome(one: Converted, budget: Budget, log_path: Path | None) -> Outcome:
+    file, problem, remedy = one.file, one.problem, None
+    if file is None or (problem and one.precision == "fp32"):
         see = f"See {log_path}, put that right" if log_path else "Put that right"
-        return _make_outcome(
-            converted_file,
-            converted_file.problem,
-            f"{see} and export again; earlier results are intact.",
-        )
-    if converted_file.problem:
+        remedy = f"{see} and export again; earlier results are intact."
+    elif problem:
         remedy = "Ship fp32, or train on more data so that the model is surer of its answers."
-        return _make_outcome(converted_file, converted_file.problem, remedy)
-    if budget.max_latency_us and converted_file.file.verification.latency_us is None:
-        log.warning(
-            "%s cannot run here, so the latency budget does not hold it.", converted_file.name
-        )
-    if miss := budget.missed_by(converted_file.file):
-        return _make_outcome(
-            converted_file, miss, "Choose another precision or model, or ease the budget."
-        )
-    if converted_file.file.remedies:
-        log.info(
-            "To pass as int8, %s: %s.", converted_file.name, "; ".join(converted_file.file.remedies)
-        )
-    return _make_outcome(converted_file, None, None)
+    else:
+        if budget.max_latency_us and file.verification.latency_us is None:
+            log.warning("%s cannot run here, so the latency budget does not hold it.", one.name)
+        if problem := budget.missed_by(file):
+            remedy = "Choose another precision or model, or ease the budget."
+        elif file.remedies:
+            log.info("To pass as int8, %s: %s.", one.name, "; ".join(file.remedies))
+    return _make_outcome(one, problem, remedy)
 
 
-def _make_outcome(converted_file: Converted, problem: str | None, remedy: str | None) -> Outcome:
+def _make_outcome(one: Converted, problem: str | None, remedy: str | None) -> Outcome:
     return Outcome(
-        name=converted_file.name,
-        format=converted_file.format,
-        precision=converted_file.precision,
-        file=converted_file.file,
+        name=one.name,
+        format=one.format,
+        precision=one.precision,
+        file=one.file,
         problem=problem,
         remedy=remedy,
     )

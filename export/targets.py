@@ -14,7 +14,6 @@ if TYPE_CHECKING:
 log = logging.getLogger(__name__)
 
 PrecisionsByFormat = dict[str, tuple[str, ...]]
-"""Precisions by format."""
 
 
 def resolve_targets(formats: Sequence[str], precisions: Sequence[str] | None) -> PrecisionsByFormat:

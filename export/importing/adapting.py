@@ -1,6 +1,5 @@
 """Runs a user's file on generated windows to learn what it gives, and rewrites it to match."""
 
-from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -8,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from cstool.errors import CstoolError
-from cstool.export.importing.graph import read_graph
+from cstool.export.importing.graph import Runner, read_graph
 from cstool.export.importing.interface import (
     Description,
     InputMapping,
@@ -38,9 +37,7 @@ class Adaptation:
     def has_embedding(self) -> bool:
         return self.outputs.embedding != self.outputs.scores
 
-    def load_original(
-        self, source: Path
-    ) -> Callable[[NDArray[np.float32]], dict[str, NDArray[np.float32]]]:
+    def load_original(self, source: Path) -> Runner:
         """Return the interface for a batch of windows, computed from the original with NumPy."""
         inputs, outputs, graph = self.inputs, self.outputs, read_graph(source)
         # The scores come from the untouched file, as a further output can change its kernels.

@@ -1,14 +1,15 @@
 """Writes the card of an imported model, with only what was measured and what was left unchecked."""
 
 import hashlib
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
+from dataclasses import asdict
 from pathlib import Path
 
 import numpy as np
-from numpy.typing import NDArray
 
 from cstool.card import ModelCard
 from cstool.export.importing.adapting import Adaptation
+from cstool.export.importing.graph import Runner
 from cstool.export.importing.windows import Samples
 from cstool.export.workers.conversion import Converted
 from cstool.results.training import Imported, Training
@@ -25,10 +26,7 @@ _MAX_EMBEDDING_VALUES = 2_000_000  # This bounds the windows times the embedding
 
 
 def assess(
-    predict: Callable[[NDArray[np.float32]], dict[str, NDArray[np.float32]]],
-    samples: Samples,
-    labels: tuple[str, ...],
-    has_embedding: bool,
+    predict: Runner, samples: Samples, labels: tuple[str, ...], has_embedding: bool
 ) -> tuple[Decoding, Scores]:
     """Score the original on labelled windows, and fit the LDA if they show every class."""
     windows, space = samples.windows, None
@@ -71,11 +69,8 @@ def make_card(
     left_out = (f"{one.name} was left out: {one.problem}." for one in results if one.problem)
     return ModelCard(
         labels=rules.labels,
-        channels=spec.channels,
+        **asdict(spec),
         units=spec.units,
-        rate_hz=spec.rate_hz,
-        window=spec.window,
-        hop=spec.hop,
         smoothing=rules.smoothing,
         space=rules.space,
         files=files,

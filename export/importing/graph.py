@@ -14,7 +14,7 @@ from cstool.export.importing.interface import InputMapping, OutputMapping
 SUFFIXES = {".tflite": "tflite", ".onnx": "onnx"}
 
 Runner = Callable[[NDArray[np.float32]], dict[str, NDArray[np.float32]]]
-"""Maps a file's input to its flattened outputs, as floats even if the file has integers."""
+"""Maps a model's input to its flattened outputs, as floats even if the file has integers."""
 
 
 class Graph(Protocol):

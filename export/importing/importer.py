@@ -41,7 +41,7 @@ from cstool.system.scratch import temporary_folder
 
 log = logging.getLogger(__name__)
 
-_MAX_VERIFIED_WINDOWS = 10_000
+_MAX_WINDOWS = 10_000  # On which each file is verified.
 _TOOLS = {"tflite": ("ai-edge-litert", "ai-edge-quantizer"), "onnx": ("onnx", "onnxruntime")}
 
 
@@ -127,14 +127,8 @@ def import_model(
             samples = cut_samples(load_dataset(data), spec, given.labels)
         rules, scores = assess(predict, samples, given.labels, adaptation.has_embedding)
         golden = generate_golden(rules, samples.calibration)
-        verifier = _Verifier(
-            golden=golden,
-            rules=rules,
-            samples=samples,
-            reference=Reference.collect(
-                predict, samples.calibration, samples.test, _MAX_VERIFIED_WINDOWS
-            ),
-        )
+        reference = Reference.collect(predict, samples.calibration, samples.test, _MAX_WINDOWS)
+        verifier = _Verifier(golden=golden, rules=rules, samples=samples, reference=reference)
         weights = read_graph(source).count_weights()
         name = file_name(format, precision := _find_precision(weights))
         results = [verifier.verify(rewritten.rename(rewritten.with_name(name)), precision)]
@@ -162,17 +156,10 @@ class _Verifier:
     reference: Reference
 
     def verify(self, path: Path, precision: str, fallbacks: tuple[str, ...] = ()) -> Converted:
-        format, samples = path.suffix[1:], self.samples
+        format, calibration, test = path.suffix[1:], self.samples.calibration, self.samples.test
         engine, result = load_engine(format, path), Converted(format=format, precision=precision)
         try:
-            found = compare(
-                engine,
-                self.rules,
-                samples.calibration,
-                samples.test,
-                self.reference,
-                _MAX_VERIFIED_WINDOWS,
-            )
+            found = compare(engine, self.rules, calibration, test, self.reference, _MAX_WINDOWS)
         except ValueError as error:
             return replace(result, problem=str(error))
         file = ModelFile(

@@ -27,20 +27,11 @@ def _choose_batch_size(plan: Plan) -> int:
     return 1 if isinstance(plan.network.network, GraphNetwork) else BATCH_SIZE
 
 
-def split_calibration(plan: Plan) -> tuple[Tensor, ...]:
-    return torch.split(torch.from_numpy(plan.calibration), _choose_batch_size(plan))
-
-
 def compute_affine_params(low: float, high: float) -> tuple[float, int]:
     """Return the scale and zero point that map a range to 0 to 255, with zero exact."""
     low, high = min(low, 0.0), max(high, 0.0)
     scale = (high - low) / 255 or 1.0
     return scale, round(-low / scale)
-
-
-def compute_weight_scales(weight: Tensor) -> Tensor:
-    """Return the (outputs,) symmetric scales that map each output channel to −127 to 127."""
-    return weight.detach().flatten(1).abs().amax(dim=1).clamp(min=1e-12) / 127
 
 
 def observe_layers(plan: Plan, observe: Callable[[str, Tensor, Tensor], None]) -> None:
@@ -59,7 +50,7 @@ def observe_layers(plan: Plan, observe: Callable[[str, Tensor, Tensor], None]) -
     with ExitStack() as stack, torch.no_grad():
         for name, layer in plan.layers.items():
             stack.enter_context(layer.register_forward_hook(partial(hook, name)))
-        for batch in split_calibration(plan):
+        for batch in torch.split(torch.from_numpy(plan.calibration), _choose_batch_size(plan)):
             plan.network(batch)
 
 
@@ -104,18 +95,14 @@ def fake_quantise(
 
     def hook(name: str, layer: nn.Module, inputs: tuple[Tensor, ...], _: Tensor) -> Tensor:
         own = layers[name]
-        scales = compute_weight_scales(own.weight)
+        # Symmetric scales, which map each output channel to −127 to 127.
+        scales = own.weight.detach().flatten(1).abs().amax(dim=1).clamp(min=1e-12) / 127
         weight = torch.fake_quantize_per_channel_affine(
             own.weight, scales, torch.zeros_like(scales, dtype=torch.int32), 0, -127, 127
         )
         given = _fake_quantise_activation(inputs[0], ranges[name][0])
-        if isinstance(own, nn.Conv2d):
-            return _fake_quantise_activation(
-                own._conv_forward(given, weight, own.bias), ranges[name][1]
-            )
-        return _fake_quantise_activation(
-            nn.functional.linear(given, weight, own.bias), ranges[name][1]
-        )
+        forward = own._conv_forward if isinstance(own, nn.Conv2d) else nn.functional.linear
+        return _fake_quantise_activation(forward(given, weight, own.bias), ranges[name][1])
 
     with ExitStack() as stack:
         for name in names:

@@ -15,7 +15,7 @@ from cstool.runtime.decoders import build_decoder
 from cstool.runtime.decoders.decoder import Decoding
 from cstool.runtime.golden import measure_embedding_errors
 from cstool.runtime.model import Engine
-from cstool.train.data.windowset import UNLABELLED, WindowSet
+from cstool.train.data.windowset import UNLABELLED, WindowSet, pick_evenly_spaced
 from cstool.train.evaluation.scoring import compute_scores, predict_probabilities, run_engine
 from cstool.train.run import Run
 
@@ -47,7 +47,9 @@ def compare(
     max_windows: int,
 ) -> Verification:
     """Measure the engine against the reference on held-out, still and full-scale windows."""
-    sample, wanted = reference.subsample(max_windows, test)
+    kept = pick_evenly_spaced(len(reference.rows), max_windows)
+    sample = test.select(reference.rows[kept])
+    wanted = {name: own[kept] for name, own in reference.held_out.items()}
     outputs = run_engine(engine, sample, list(wanted))
     for name in wanted:
         _check_output(outputs[name], wanted[name], "held-out windows", name)
@@ -68,13 +70,10 @@ def compare(
         except OverflowError as error:
             raise OverflowError(f"{error} on {kind}") from error
         if rules.multi_label:
-            same = ((found >= 0.5) == (expected >= 0.5))[
-                np.maximum(expected, 1 - expected) >= CONFIDENT_PROBABILITY
-            ]
+            same, top = (found >= 0.5) == (expected >= 0.5), np.maximum(expected, 1 - expected)
         else:
-            same = (found.argmax(axis=1) == expected.argmax(axis=1))[
-                expected.max(axis=1) >= CONFIDENT_PROBABILITY
-            ]
+            same, top = found.argmax(axis=1) == expected.argmax(axis=1), expected.max(axis=1)
+        same = same[top >= CONFIDENT_PROBABILITY]
         return float(same.mean()) if len(same) else None
 
     def score(probabilities: NDArray[np.float32]) -> float | None:

@@ -95,12 +95,3 @@ class Reference:
     def save(self, folder: Path) -> None:
         arrays = dict(vars(self))
         np.savez(folder / _NAME, **arrays.pop("held_out"), **arrays)
-
-    def subsample(
-        self, count: int, test: WindowSet
-    ) -> tuple[WindowSet, dict[str, NDArray[np.float32]]]:
-        """Return up to `count` evenly spread held-out windows, and the outputs for them."""
-        kept = pick_evenly_spaced(len(self.rows), count)
-        return test.select(self.rows[kept]), {
-            name: own[kept] for name, own in self.held_out.items()
-        }

@@ -235,10 +235,8 @@ class Simulator:
         results = results if isinstance(results, list) else [results]
         for output, result in zip(operation.outputs, results, strict=True):
             if output.dtype is types.fp16:
-                if (
-                    not _find_largest_intermediate(operation.op_type, arguments, result)
-                    <= _FP16_MAX
-                ):
+                largest = _find_largest_intermediate(operation.op_type, arguments, result)
+                if not largest <= _FP16_MAX:
                     raise OverflowError(f"{operation.op_type} overflows fp16")
                 result = torch.tensor(np.ascontiguousarray(result)).half().float().numpy()
             values[output] = result
