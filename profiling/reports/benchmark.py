@@ -2,7 +2,6 @@
 
 from collections.abc import Sequence
 
-from cstool.history import History
 from cstool.profiling.reports.pages import (
     GRID_COLOUR,
     assign_colours,
@@ -20,6 +19,10 @@ def render_comparison(comparison: Comparison) -> str:
     methods = assign_colours(dict.fromkeys(s.method for s in comparison.standings), pale=False)
     classes = assign_colours(comparison.labels, pale=False)
     domains = assign_colours(dict.fromkeys(p.domain for p in points), pale=False)
+    fits = {}  # Each method's worst fit to its training labels, and the plot of all its losses.
+    for method, histories in comparison.histories.items():
+        worst = min(histories, key=lambda history: history.train_macro_f1)
+        fits[method] = worst, plot_losses([history.curves for history in histories])
     return render(
         "benchmark.html",
         comparison=comparison,
@@ -27,7 +30,7 @@ def render_comparison(comparison: Comparison) -> str:
         classes=classes,
         domains=domains,
         curve=_plot_learning_curve(comparison, methods),
-        fits=_describe_fits(comparison),
+        fits=fits,
         maps={
             method: (
                 _plot_embedding(own, [classes[point.label] for point in own]),
@@ -36,15 +39,6 @@ def render_comparison(comparison: Comparison) -> str:
             for method, own in comparison.maps.items()
         },
     )
-
-
-def _describe_fits(comparison: Comparison) -> dict[str, tuple[History, str | None]]:
-    """Return each method's worst fit to its training labels, and the plot of all its losses."""
-    fits = {}
-    for method, histories in comparison.histories.items():
-        worst = min(histories, key=lambda history: history.train_macro_f1)
-        fits[method] = worst, plot_losses([history.curves for history in histories])
-    return fits
 
 
 def _plot_learning_curve(comparison: Comparison, colours: dict[str, str]) -> str:

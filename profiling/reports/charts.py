@@ -33,12 +33,9 @@ def plot_latencies(files: Sequence[FileProfile]) -> str | None:
     with create_figure(10.5, height) as figure:
         axes = figure.subplots()
         for row, (file, found) in enumerate(rows):
-            colour, percentiles = (
-                LINE_COLOURS[formats.index(file.format) % len(LINE_COLOURS)],
-                found.percentiles_us,
-            )
+            colour = f"C{formats.index(file.format)}"
             for outer, width, alpha in ((1, 1, 1.0), (5, 6, 0.35), (25, 12, 1.0)):
-                ends = percentiles[outer - 1], percentiles[-outer]
+                ends = found.percentiles_us[outer - 1], found.percentiles_us[-outer]
                 axes.plot(
                     ends, (row, row), color=colour, lw=width, alpha=alpha, solid_capstyle="butt"
                 )
@@ -96,10 +93,9 @@ def plot_signal(segments: Sequence[Frames], spec: SignalSpec, start_ns: int, end
     with create_figure(10.5, height) as figure:
         plots = figure.subplots(len(spec.sensors), sharex=True, squeeze=False)[:, 0]
         for axes, (sensor, names) in zip(plots, spec.sensors.items(), strict=True):
-            for index, name in enumerate(names):
+            for name in names:
                 values = table[:, 1 + spec.channels.index(name)]
-                colour, label = LINE_COLOURS[index % len(LINE_COLOURS)], name.rpartition("_")[2]
-                axes.plot(table[:, 0], values, color=colour, linewidth=0.6, label=label)
+                axes.plot(table[:, 0], values, linewidth=0.6, label=name.rpartition("_")[2])
             unit = SENSOR_UNITS[strip_position(sensor)].replace("^2", "²")
             axes.set_ylabel(sensor if unit == "device" else f"{sensor} ({unit})")
             axes.margins(y=0.15)

@@ -28,8 +28,7 @@ def save_picture(figure: Figure, path: Path) -> None:
 
 def draw_data(found: Recording | Dataset) -> Figure:
     rows = len(found.tracks) + 1 if isinstance(found, Recording) else len(found.labels) + 3
-    with create_figure(11, 0.6 + 1.5 * min(rows, _MAX_ROWS)) as figure:
-        figure.set_layout_engine("constrained")
+    with create_figure(11, 0.6 + 1.5 * min(rows, _MAX_ROWS), constrained=True) as figure:
         if isinstance(found, Recording):
             _plot_recording(figure, found)
         else:
@@ -42,21 +41,14 @@ def _plot_recording(figure: Figure, recording: Recording) -> None:
     tracks = dict(list(recording.tracks.items())[: _MAX_ROWS - 1])
     *plots, steps = figure.subplots(len(tracks) + 1, sharex=True)
     origin_ns = recording.span_ns[0]
-    for index, (axes, (sensor, track)) in enumerate(zip(plots, tracks.items(), strict=True)):
+    for axes, (sensor, track) in zip(plots, tracks.items(), strict=True):
         _plot_track(axes, track, origin_ns)
         axes.set_ylabel(f"{sensor}\n({SENSOR_UNITS[strip_position(sensor)].replace('^2', '²')})")
         steps_ms = np.diff(track.timestamps_ns) / 1e6
         longest = np.argsort(steps_ms)[-100:]
         rows = np.union1d(np.arange(0, len(steps_ms), len(steps_ms) // _MAX_POINTS + 1), longest)
         times = (track.timestamps_ns[rows] - origin_ns) / 1e9
-        steps.plot(
-            times,
-            steps_ms[rows],
-            ".",
-            markersize=2,
-            color=LINE_COLOURS[index % len(LINE_COLOURS)],
-            label=sensor,
-        )
+        steps.plot(times, steps_ms[rows], ".", markersize=2, label=sensor)
     steps.set(yscale="symlog", xlabel="Time (s)", ylabel="Step (ms)")
     steps.set_ylim(min(steps.get_ylim()[0], 0), 3 * abs(steps.get_ylim()[1]))
     steps.legend(loc="upper right", ncols=6, frameon=False, markerscale=4)
@@ -103,10 +95,8 @@ def _plot_track(axes: Axes, track: Track, origin_ns: int) -> None:
     steps = np.abs(np.diff(times, append=times[-1]))
     ends[steps > GAP_IN_STEPS * np.median(steps), 1] = np.nan
     for index, name in enumerate(track.channels):
-        colour, label = LINE_COLOURS[index % len(LINE_COLOURS)], name.rpartition("_")[2]
-        axes.plot(
-            times.repeat(2), ends[..., index].ravel(), color=colour, linewidth=0.6, label=label
-        )
+        label = name.rpartition("_")[2]
+        axes.plot(times.repeat(2), ends[..., index].ravel(), linewidth=0.6, label=label)
     if len(track.channels) <= len(LINE_COLOURS):
         axes.margins(y=0.2)
         axes.legend(loc="upper right", ncols=len(track.channels), frameon=False, borderaxespad=0)

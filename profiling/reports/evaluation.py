@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from cstool.profiling.reports.pages import LINE_COLOURS, create_figure, encode_data_url, render
+from cstool.profiling.reports.pages import create_figure, encode_data_url, render
 from cstool.profiling.reports.training_plots import draw_results
 from cstool.results.mistakes import Scored
 from cstool.scores import Scores
@@ -54,15 +54,13 @@ def _plot_beside_typical(one: Scored, scored: Sequence[Scored], spec: SignalSpec
         if typical := _find_typical(label, one, scored):
             columns.append((f"Typical {str(label)[:24]} ({typical.score.user[:16]})", typical))
     sensors = list(spec.sensors.items())[:_MAX_SENSORS]
-    with create_figure(10.5, 0.7 + 1.2 * len(sensors)) as figure:
-        figure.set_layout_engine("constrained")
+    with create_figure(10.5, 0.7 + 1.2 * len(sensors), constrained=True) as figure:
         grid = figure.subplots(len(sensors), 3, sharex="all", sharey="row", squeeze=False)
         for plots, (title, shown) in zip(grid.T, columns, strict=False):
             plots[0].set_title(title, loc="left", fontsize="medium", parse_math=False)
             plots[-1].set_xlabel("Time (s)")
             times = np.arange(len(shown.excerpt)) / spec.rate_hz
             for axes, (_, names) in zip(plots, sensors, strict=True):
-                axes.set_prop_cycle(color=LINE_COLOURS)
                 values = shown.excerpt[:, [spec.channels.index(name) for name in names]]
                 axes.plot(times, values, linewidth=0.7)
         for axes, (sensor, names) in zip(grid[:, 0], sensors, strict=True):

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from cstool.profiling.reports.data_plots import save_picture
-from cstool.profiling.reports.pages import GRID_COLOUR, LINE_COLOURS, create_figure
+from cstool.profiling.reports.pages import GRID_COLOUR, create_figure
 from cstool.signals import SignalSpec
 
 COLUMNS = 5
@@ -29,8 +29,7 @@ def plot_events(
     """Plot a row of examples for each label: the first sensor, with the event shaded."""
     sensor, channels = next(iter(spec.sensors.items()))
     rows = list(examples.items())[:_MAX_ROWS]
-    with create_figure(11, 0.7 + 1.55 * len(rows)) as figure:
-        figure.set_layout_engine("constrained")
+    with create_figure(11, 0.7 + 1.55 * len(rows), constrained=True) as figure:
         figure.suptitle(f"The events that were found, from the shortest to the longest ({sensor})")
         grid = figure.subplots(len(rows), COLUMNS, squeeze=False, sharey="row")
         for plots, (label, own) in zip(grid, rows, strict=True):
@@ -38,9 +37,7 @@ def plot_events(
             for axes, one in zip(plots, own, strict=False):
                 times = np.arange(len(one.frames)) / spec.rate_hz
                 axes.axvspan(one.start / spec.rate_hz, one.end / spec.rate_hz, color=GRID_COLOUR)
-                for index in range(len(channels)):
-                    colour = LINE_COLOURS[index % len(LINE_COLOURS)]
-                    axes.plot(times, one.frames[:, index], color=colour, linewidth=0.6)
+                axes.plot(times, one.frames[:, : len(channels)], linewidth=0.6)
                 axes.set_title(one.title, loc="left", fontsize="small", parse_math=False)
             for axes in plots[len(own) :]:
                 axes.set_axis_off()

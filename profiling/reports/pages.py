@@ -11,6 +11,7 @@ import jinja2
 import matplotlib
 from matplotlib.colors import hsv_to_rgb, to_hex
 from matplotlib.figure import Figure
+from matplotlib.rcsetup import cycler
 
 from cstool.profiling.reports import tables
 from cstool.system.atomic import atomic_file
@@ -78,7 +79,7 @@ class NotebookFigure(Figure):
 
 
 @contextmanager
-def create_figure(width: float, height: float) -> Iterator[Figure]:
+def create_figure(width: float, height: float, *, constrained: bool = False) -> Iterator[Figure]:
     """Yield a figure in the reports' style.
 
     Keep users' text in the HTML and out of figures, because only the browser shows every alphabet.
@@ -88,14 +89,14 @@ def create_figure(width: float, height: float) -> Iterator[Figure]:
         matplotlib.rc("svg", hashsalt="cstool")
         matplotlib.rc("font", size=9)
         matplotlib.rc("axes", edgecolor=GRID_COLOUR, labelcolor=MUTED_COLOUR, axisbelow=True)
+        matplotlib.rc("axes", prop_cycle=cycler(color=LINE_COLOURS))
         matplotlib.rc("axes.spines", top=False, right=False)
         for ticks in ("xtick", "ytick"):
             matplotlib.rc(ticks, color=GRID_COLOUR, labelcolor=MUTED_COLOUR)
-        yield NotebookFigure(figsize=(width, height))
+        yield NotebookFigure(figsize=(width, height), layout="constrained" if constrained else None)
 
 
 def encode_data_url(figure: Figure) -> str:
-    """Encode a figure as an SVG data URL."""
     buffer = io.BytesIO()
     figure.savefig(buffer, format="svg", metadata={"Date": None}, transparent=True)
     return "data:image/svg+xml;base64," + base64.b64encode(buffer.getvalue()).decode()

@@ -56,12 +56,6 @@ class StreamedRecording:
         return f"{100 * duration_ns / (self.end_ns - self.start_ns):.3f}%"
 
 
-def _list_extra_labels(card: ModelCard, stream: StreamedRecording | None) -> list[str]:
-    """List predicted labels that the card lacks: personalised classes and multi-label results."""
-    predicted = dict.fromkeys(span.label for span in stream.predicted) if stream else {}
-    return [label for label in predicted if label not in (*card.labels, UNCERTAIN)]
-
-
 def write_reports(
     profile: Profile,
     card: ModelCard,
@@ -74,6 +68,8 @@ def write_reports(
     `card`, the `best` file to ship and `stream` belong to the first bundle.
     """
     shared = {"profile": profile, "tables": build_tables(profile), "remarks": list_remarks(profile)}
+    # Personalised classes and multi-label results are predicted labels that the card lacks.
+    predicted = [s.label for s in stream.predicted if s.label != UNCERTAIN] if stream else []
     page = render(
         "report.html",
         card=card,
@@ -86,7 +82,7 @@ def write_reports(
         stream=stream,
         plot_left=charts.PLOT_LEFT,
         plot_right=charts.PLOT_RIGHT,
-        colours=assign_colours((*card.labels, *_list_extra_labels(card, stream)), pale=True),
+        colours=assign_colours(dict.fromkeys([*card.labels, *predicted]), pale=True),
         credit=credit,
         describe_perturbation=describe_perturbation,
         **shared,

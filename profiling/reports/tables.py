@@ -14,8 +14,6 @@ CellFormatter = Callable[[FileProfile, Measurement], str]
 
 @dataclass(frozen=True, kw_only=True)
 class ReportTable:
-    """Holds one table with its cells already formatted."""
-
     key: str
     title: str
     note: str

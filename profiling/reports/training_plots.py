@@ -22,8 +22,7 @@ def plot_losses(trainings: Sequence[Sequence[LossCurve]]) -> str | None:
     trainings = [_drop_skipped_stages(curves) for curves in trainings]
     if not any(trainings):
         return None
-    with create_figure(10.5, 2.2) as figure:
-        figure.set_layout_engine("constrained")
+    with create_figure(10.5, 2.2, constrained=True) as figure:
         _draw_losses(figure, trainings)
         return encode_data_url(figure)
 
@@ -32,8 +31,8 @@ def draw_results(scores: Scores, curves: Sequence[LossCurve] = ()) -> Figure:
     """Draw the confusion matrix, and below it any loss curves."""
     curves = _drop_skipped_stages(curves)
     side = min(2.5 + 0.35 * len(scores.labels), 12)
-    with create_figure(max(side, 2.2 * len(curves)), side + 2 * bool(curves)) as figure:
-        figure.set_layout_engine("constrained")
+    size = max(side, 2.2 * len(curves)), side + 2 * bool(curves)
+    with create_figure(*size, constrained=True) as figure:
         if curves:
             above, below = figure.subfigures(2, height_ratios=(side, 2), squeeze=False)[:, 0]
             _draw_losses(below, [curves])
