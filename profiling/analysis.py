@@ -97,12 +97,9 @@ def find_changes(old: Profile, files: Sequence[FileProfile]) -> Iterator[Change]
     Files are matched by name, route, threads and cores. Among several matches, the same model is
     preferred, and then the same bundle.
     """
+    measured = [was for was in old.files if was.is_measured]
     for file in files:
-        alike = [
-            was
-            for was in old.files
-            if was.is_measured and _get_match_key(was) == _get_match_key(file)
-        ]
+        alike = [was for was in measured if _get_match_key(was) == _get_match_key(file)]
         ranked = sorted(alike, key=lambda was: (was.model != file.model, was.bundle != file.bundle))
         if not (ranked and file.is_measured):
             continue

@@ -26,7 +26,6 @@ _MAX_LATENCIES = 4000
 
 
 def read_memory() -> MemoryUsage:
-    """Read this process's memory usage."""
     # On Linux, getrusage would include the peak of the parent that started this process.
     peak_kb = _read_kilobytes("status", "VmHWM")
     if peak_kb is None and sys.platform == "darwin":
@@ -105,10 +104,7 @@ def _time_call(action: Callable[[], T]) -> tuple[T, int]:
 
 
 def _read_kilobytes(file: str, key: str) -> int | None:
-    path = Path("/proc/self", file)
-    found = (
-        re.search(rf"^{key}:\s*(\d+) kB", path.read_text(errors="replace"), re.M)
-        if path.exists()
-        else None
-    )
+    if not (path := Path("/proc/self", file)).exists():
+        return None
+    found = re.search(rf"^{key}:\s*(\d+) kB", path.read_text(errors="replace"), re.M)
     return int(found[1]) if found else None

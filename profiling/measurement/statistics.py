@@ -44,10 +44,8 @@ def summarise(samples: Samples, hop_s: float, machine: Machine) -> Measurement:
     engine_rss_mb = _compute_growth_mb(
         loaded.peak_rss_kb if peaked else loaded.rss_kb, idle.rss_kb or idle.peak_rss_kb
     )
-    pss_mb, engine_pss_mb = (
-        _compute_growth_mb(loaded.pss_kb, 0),
-        _compute_growth_mb(loaded.pss_kb, idle.pss_kb),
-    )
+    pss_mb = _compute_growth_mb(loaded.pss_kb, 0)
+    engine_pss_mb = _compute_growth_mb(loaded.pss_kb, idle.pss_kb)
     return Measurement(
         engine=samples.engine,
         import_ms=None if samples.import_ns is None else samples.import_ns / 1e6,

@@ -8,6 +8,7 @@ import numpy as np
 
 from cstool.android.adb import Device
 from cstool.profiling.measurement.raw import REPEATS, MeasurementSettings
+from cstool.profiling.targets.cortex_m import list_name_flags
 from cstool.runtime import Bundle
 from cstool.runtime.compiler import STATIC_LINUX, ZIG, Arguments, compile_cached, find_model_source
 from cstool.runtime.golden import Golden, measure_embedding_scales
@@ -19,11 +20,7 @@ _SOURCES = Path(__file__).with_name("runner")
 def build_runner(folder: Path, abi: str) -> Path:
     """Compile `runner.c` with the C export in `folder`, and return the cached program's path."""
     source = find_model_source(folder)
-    names = [
-        f"-DNAME={source.stem}",
-        f"-DUPPER={source.stem.upper()}",
-        f'-DHEADER="{source.stem}.h"',
-    ]
+    names = list_name_flags(source.stem)
     arguments: Arguments = ["-O3", *names, "-I", source.parent, _SOURCES / "runner.c", source]
     return compile_cached([*ZIG, *STATIC_LINUX[abi]], arguments, [folder, _SOURCES], "runner")
 

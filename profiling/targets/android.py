@@ -16,6 +16,7 @@ from cstool.profiling.measurement.raw import REPEATS, MeasurementSettings, Sampl
 from cstool.profiling.results import Conditions
 from cstool.profiling.targets import readings
 from cstool.profiling.targets.adb_shell import build_runner, pack_job, run_in_shell
+from cstool.profiling.targets.target import ProfilingTarget
 from cstool.records import decode
 from cstool.runtime import Bundle
 from cstool.system.scratch import temporary_folder
@@ -31,8 +32,8 @@ TIMEOUT_MARGIN_S = 120
 """A measurement times out this long after its loops should have ended."""
 
 
-class AndroidTarget:
-    """Implements `ProfilingTarget` over adb. If it has to install the app, it removes it again."""
+class AndroidTarget(ProfilingTarget):
+    """Measures over adb. If it has to install the app, it removes it again."""
 
     def __init__(
         self, serial: str, settings: MeasurementSettings, routes: Sequence[str], wants_onnx: bool
@@ -42,7 +43,6 @@ class AndroidTarget:
         self._abi = self._device.choose_abi(list(ABIS))
         identity = self._device.shell(readings.IDENTITY_SCRIPT, check=False)
         self.machine = readings.parse_machine(identity, self._abi)
-        self.cores: tuple[int, ...] = ()
         if settings.cores:
             self.cores = readings.choose_cores(identity, settings.cores, settings.threads)
         self._version_found = read_installed_version(self._device) if "app" in routes else None

@@ -79,6 +79,11 @@ def find_qemu() -> str:
     )
 
 
+def list_name_flags(name: str) -> list[str]:
+    """Return the macros by which a program in `runner/` finds a C export's header and symbols."""
+    return [f"-DNAME={name}", f"-DUPPER={name.upper()}", f'-DHEADER="{name}.h"']
+
+
 def build_firmware(
     core: Core, compiler: Sequence[str], folder: Path, main: Path, flags: Arguments = ()
 ) -> Path:
@@ -86,7 +91,7 @@ def build_firmware(
     source = find_model_source(folder)
     script = _write_linker_script(core)
     arguments: Arguments = [
-        *(f"-DNAME={source.stem}", f"-DUPPER={source.stem.upper()}", f'-DHEADER="{source.stem}.h"'),
+        *list_name_flags(source.stem),
         *("-ffunction-sections", "-fdata-sections", "-Wl,--gc-sections", "-T", script),
         *(*flags, "-I", source.parent, "-I", FIRMWARE, main, source),
     ]

@@ -11,6 +11,7 @@ from pathlib import Path
 from cstool.errors import CstoolError
 from cstool.profiling.measurement.raw import MeasurementSettings, Samples
 from cstool.profiling.results import Machine
+from cstool.profiling.targets.target import ProfilingTarget
 from cstool.records import decode
 from cstool.runtime import Bundle
 from cstool.system.processes import RUN_MODULE, make_worker_environment
@@ -20,11 +21,10 @@ WORKER = (*RUN_MODULE, "cstool.profiling.measurement.worker")
 _ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
 
 
-class HostTarget:
-    """Implements `ProfilingTarget` with a fresh, single-threaded Python process for each file."""
+class HostTarget(ProfilingTarget):
+    """Starts a fresh, single-threaded Python process for each file."""
 
     routes: tuple[str, ...] = ("host",)
-    cores: tuple[int, ...] = ()
 
     def __init__(self, settings: MeasurementSettings) -> None:
         self._settings = settings
@@ -61,9 +61,3 @@ class HostTarget:
         if "cause" in found:
             raise CstoolError(**found)
         return decode(Samples, found)
-
-    def read_conditions(self) -> None:
-        return None
-
-    def close(self) -> None:
-        pass

@@ -16,6 +16,7 @@ from cstool.profiling.targets.cortex_m import (
     find_qemu,
     run_firmware,
 )
+from cstool.profiling.targets.target import ProfilingTarget
 from cstool.runtime import Bundle, Recognizer
 from cstool.runtime.compiler import measure_sections
 from cstool.runtime.golden import Golden
@@ -33,11 +34,10 @@ _MARK: Sample = (-1, 0, np.zeros(0, np.float32))  # The firmware reports its cou
 _MIN_STREAM_TOLERANCE = 1e-3  # The C resampler rounds differently from Python's.
 
 
-class MicrocontrollerTarget:
-    """Implements `ProfilingTarget` for C, with ziglang unless it is given another compiler."""
+class MicrocontrollerTarget(ProfilingTarget):
+    """Builds C with ziglang unless it is given another compiler."""
 
     routes: tuple[str, ...] = ("firmware",)
-    cores: tuple[int, ...] = ()
 
     def __init__(self, core: Core, compiler: Sequence[str] = ()) -> None:
         find_qemu()
@@ -90,12 +90,6 @@ class MicrocontrollerTarget:
             streams=tuple(streams),
             golden_difference=difference,
         )
-
-    def read_conditions(self) -> None:
-        return None
-
-    def close(self) -> None:
-        pass
 
     def _run(
         self, firmware: Path, mode: str, given: bytes, classes: int, embedding: int = 0

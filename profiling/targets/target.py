@@ -13,7 +13,7 @@ class ProfilingTarget(Protocol):
 
     machine: Machine
     routes: tuple[str, ...]
-    cores: tuple[int, ...]
+    cores: tuple[int, ...] = ()
 
     def find_obstacle(self, bundle: Bundle, name: str, route: str) -> CstoolError | None:
         """Return the reason why the file cannot run on that route, or None if it can."""
@@ -23,6 +23,8 @@ class ProfilingTarget(Protocol):
 
     def read_conditions(self) -> Conditions | None:
         """Read the battery, temperatures and clocks, or return None if there are none."""
+        return None
 
     def close(self) -> None:
         """Leave the machine as it was found."""
+        return
