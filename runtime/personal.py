@@ -186,11 +186,8 @@ class CalibrationStatistics:
     """
 
     def __init__(self, labels: Sequence[str], space: LdaProjection, spec: SignalSpec) -> None:
-        self._labels, self._projection, self._hop_fraction = (
-            list(labels),
-            space,
-            min(spec.hop / spec.window, 1),
-        )
+        self._labels, self._projection = list(labels), space
+        self._hop_fraction = min(spec.hop / spec.window, 1)
         size, max_classes = len(space.rows), len(labels) + MAX_NEW_CLASSES
         self._counts, self._means = np.zeros(max_classes, int), np.zeros((max_classes, size))
         self._scatter = np.zeros((size, size))

@@ -67,7 +67,7 @@ class Resampler:
         """Add one sensor's (samples,) timestamps and (samples, channels) values."""
         buffer = self._buffers[sensor]
         if buffer.drop_backlog(self._needed_ns):
-            self._end_segment(self._frame_to_ns(self._frame_count))
+            self._end_segment((self._origin_ns or 0) + round(self._frame_count * self._period_ns))
         buffer.push(timestamps_ns, values)
         return self._advance()
 
@@ -178,6 +178,3 @@ class Resampler:
 
     def _next_window_end(self) -> int:
         return self._spec.next_window_start(self._frame_count) + self._spec.window
-
-    def _frame_to_ns(self, frame: int) -> int:
-        return (self._origin_ns or 0) + round(frame * self._period_ns)

@@ -110,17 +110,10 @@ def resample_recording(
     ]
 
 
-def describe_irregular(irregular: Counter[str]) -> str:
-    return ", ".join(
-        f"{text}: {irregular[kind]}" for kind, text in _IRREGULARITIES.items() if irregular[kind]
-    )
-
-
 def warn_of_irregular(source: str, irregular: Counter[str]) -> None:
     if irregular.total():
-        log.warning(
-            "Irregular samples in %s (over all sensors, %s).", source, describe_irregular(irregular)
-        )
+        found = (f"{text}: {n}" for kind, text in _IRREGULARITIES.items() if (n := irregular[kind]))
+        log.warning("Irregular samples in %s (over all sensors, %s).", source, ", ".join(found))
 
 
 def make_no_window_error(recording: Recording, spec: SignalSpec) -> CstoolError:

@@ -87,13 +87,10 @@ class Decoder(ABC):
         """Return how many answers differ between two runs of one stream, and how many there are."""
         unmatched, extra = list(expected), 0
         for one in found:
-            near = (
-                i for i, other in enumerate(unmatched) if abs(other.end - one.end) <= self.slack
-            )
-            if (
-                index := next((i for i in near if unmatched[i].classes == one.classes), None)
-            ) is None:
-                extra += 1
+            for index, other in enumerate(unmatched):
+                if abs(other.end - one.end) <= self.slack and other.classes == one.classes:
+                    del unmatched[index]
+                    break
             else:
-                del unmatched[index]
+                extra += 1
         return extra + len(unmatched), len(expected) + extra

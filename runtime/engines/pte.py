@@ -3,7 +3,6 @@
 import importlib
 import warnings
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -21,10 +20,6 @@ with warnings.catch_warnings(), mute_native_stderr():
     _from_numpy = importlib.import_module("torch").from_numpy
 
 
-def _has_method(program: Any, name: str) -> bool:
-    return any(program.get_method_name(i) == name for i in range(program.num_methods()))
-
-
 class ExecuTorchEngine:
     def __init__(self, path: Path) -> None:
         self._content = path.read_bytes()  # The program points into it.
@@ -35,10 +30,9 @@ class ExecuTorchEngine:
                 self._content, program_verification=portable_lib.Verification.InternalConsistency
             )
             self._method = self._program.load_method("forward")
-            self._outputs = list(OUTPUTS)
-            # Outputs have no names, so the export marks each auxiliary head with a method of its
-            # name.
-            self._outputs += [name for name in HEAD_NAMES if _has_method(self._program, name)]
+            methods = list(map(self._program.get_method_name, range(self._program.num_methods())))
+        # Outputs have no names, so the export marks each auxiliary head with a method of its name.
+        self._outputs = [*OUTPUTS, *(name for name in HEAD_NAMES if name in methods)]
         self.input_shape = tuple(self._method.method_meta().input_tensor_meta(0).sizes())
         self.name = f"ExecuTorch {installed_versions(['executorch']).get('executorch', '')}"
         self._window = np.zeros(self.input_shape, np.float32)
