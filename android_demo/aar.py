@@ -27,7 +27,10 @@ def read_aar(path: Path) -> tuple[dict[str, bytes], bytes]:
             if not entries:
                 raise KeyError("it has no native library")
             for name, content in entries.items():
-                _check_alignment(path, name, content)
+                elf = ELFFile(io.BytesIO(content))
+                least = min((load["p_align"] for load in elf.iter_segments("PT_LOAD")), default=0)
+                if elf.elfclass == 64 and least < PAGE_BYTES:
+                    log.warning("%s in %s will not load on a phone with 16 kB pages.", name, path)
             for name in {"LICENSE", "THIRD_PARTY_NOTICE.txt"}.intersection(archive.namelist()):
                 entries[f"assets/licences/{path.stem}/{name}"] = archive.read(name)
             return entries, archive.read("classes.jar")
@@ -36,10 +39,3 @@ def read_aar(path: Path) -> tuple[dict[str, bytes], bytes]:
             f"{path} is not the AAR of an engine: {error}.",
             "Give onnxruntime-android's .aar, and not the desktop .jar.",
         ) from error
-
-
-def _check_alignment(path: Path, name: str, content: bytes) -> None:
-    elf = ELFFile(io.BytesIO(content))
-    least = min((segment["p_align"] for segment in elf.iter_segments("PT_LOAD")), default=0)
-    if elf.elfclass == 64 and least < PAGE_BYTES:
-        log.warning("%s in %s will not load on a phone with 16 kB pages.", name, path)

@@ -73,13 +73,11 @@ class Device:
         return cls(adb, serial)
 
     def command(self, *arguments: str | Path) -> list[str]:
-        """Return the adb command line that addresses this device."""
         return [self.adb, "-s", self.serial, *map(str, arguments)]
 
     def call(
         self, *arguments: str | Path, timeout_s: float = _TIMEOUT_S
     ) -> subprocess.CompletedProcess[bytes]:
-        """Run an adb command on this device, and capture its output."""
         return _call(self.command(*arguments), timeout_s)
 
     def shell(self, script: str, *, check: bool = True, timeout_s: float = _TIMEOUT_S) -> str:
@@ -88,7 +86,9 @@ class Device:
         done = self.call("shell", f"{{ {script}; }} 2>&1; echo {_STATUS} $?", timeout_s=timeout_s)
         text = re.sub(r"\r+\n", "\n", done.stdout.decode(errors="replace"))
         if (ended := re.fullmatch(rf"(.*){_STATUS} (\d+)\n", text, re.DOTALL)) is None:
-            raise self.make_lost_error()
+            raise DeviceLost(
+                f"The connection to {self.serial} broke.", "Check the cable, and try again."
+            )
         if check and ended[2] != "0":
             raise CstoolError(
                 f"On {self.serial}, a command failed: {' '.join(ended[1].split())[-300:]} "
@@ -98,7 +98,6 @@ class Device:
         return ended[1]
 
     def push(self, local: Path, remote: str) -> None:
-        """Copy a file to the device."""
         if (done := self.call("push", local.absolute(), remote, timeout_s=600)).returncode:
             self.shell("true")
             raise CstoolError(
@@ -125,11 +124,6 @@ class Device:
             stale = f"find {DEVICE_TEMP_FOLDER} -maxdepth 1 -name 'cstool-{'?' * 16}' -mmin +600"
             with suppress(CstoolError):
                 self.shell(f"rm -rf {shlex.quote(path)} $({stale} 2>/dev/null)", timeout_s=10)
-
-    def make_lost_error(self) -> DeviceLost:
-        return DeviceLost(
-            f"The connection to {self.serial} broke.", "Check the cable, and try again."
-        )
 
 
 def list_devices(adb: str) -> dict[str, str]:

@@ -25,8 +25,6 @@ _TIMEOUT_S = 60
 
 @dataclass(frozen=True)
 class Artifact:
-    """Identifies one file in a Maven repository."""
-
     coordinates: str
     """These have the form `group:name:version`."""
     suffix: str

@@ -31,21 +31,13 @@ def sign(unsigned: Path, signed: Path) -> None:
 
 
 def _make_key(key: Path) -> None:
+    options = "-genkeypair -alias cstool -keyalg RSA -validity 20000"
+    options += f" -storepass {_PASSWORD} -dname CN=cstool"
     with writing(key):
         key.parent.mkdir(parents=True, exist_ok=True)
         with temporary_folder(key.parent) as folder:
             draft = Path(folder, key.name)
-            options = (
-                f"-genkeypair -alias cstool -keyalg RSA -validity 20000 -storepass {_PASSWORD}"
-            )
-            run_tool(
-                find_jdk_tool("keytool"),
-                *options.split(),
-                "-dname",
-                "CN=cstool",
-                "-keystore",
-                draft,
-            )
+            run_tool(find_jdk_tool("keytool"), *options.split(), "-keystore", draft)
             draft.chmod(0o600)
             with suppress(FileExistsError):  # A concurrent build's key may be in use already.
                 key.hardlink_to(draft)
