@@ -18,7 +18,7 @@ log = logging.getLogger(__name__)
 MAX_LINE_CHARS = 65_536
 
 # A few accents among numbers are too little to tell one code page from another.
-_ENCODINGS = ("utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32", "cp1252")
+_ENCODINGS = ("ascii", "utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32", "cp1252")
 _SAMPLE_BYTES, _BLOCK_BYTES = 2**24, 2**18
 
 
@@ -36,9 +36,10 @@ def read_line_blocks(stream: io.BufferedIOBase, source: str) -> Iterator[list[st
 
 
 def _split_lines(head: bytes, stream: io.BufferedIOBase, source: str) -> Iterator[list[str]]:
-    sample = head[:_BLOCK_BYTES] if head.isascii() else head  # More ASCII would tell nothing new.
+    sample = head[:256] if head.isascii() else head  # More ASCII would tell nothing new.
     found = chardet.detect(sample, max_bytes=_SAMPLE_BYTES, include_encodings=_ENCODINGS)
-    encoding = found["encoding"] or "utf-8"  # A board's noise at start-up passes for binary.
+    # UTF-8 may follow the ASCII, and a board's noise at start-up passes for binary.
+    encoding = (found["encoding"] or "ascii").replace("ascii", "utf-8")
     if codecs.lookup(encoding).name == "cp1252" and re.search(rb"[\xc0-\xff]", head):
         log.warning('%s: read as Western European. If not, save it as "CSV UTF-8".', source)
     decoder = codecs.getincrementaldecoder(encoding)("replace")

@@ -73,10 +73,10 @@ class Decoder(ABC):
     def smooth(self, rows: Rows) -> Rows:
         """Continue the exponential moving average. A search over thresholds needs it only once."""
         smoothed = rows.copy()
-        for row in smoothed if self._decay else ():
+        for index in range(len(rows) if self._decay else 0):
             if self._average is not None:
-                row[:] = self._decay * self._average + (1 - self._decay) * row
-            self._average = row
+                smoothed[index] = self._decay * self._average + (1 - self._decay) * rows[index]
+            self._average = smoothed[index]
         return smoothed
 
     @abstractmethod

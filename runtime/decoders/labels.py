@@ -2,8 +2,6 @@
 
 from collections.abc import Sequence
 
-import numpy as np
-
 from cstool.runtime.decoders.decoder import Answer, Decoder, Rows
 
 
@@ -12,15 +10,16 @@ class LabelDecoder(Decoder):
 
     def decide(self, ends: Sequence[int], raw: Rows, smoothed: Rows) -> list[Answer]:
         count, least = len(self.decoding.labels), self.decoding.smoothing.min_confidence
-        scores, window = smoothed[:, :count], self.decoding.spec.window
-        rejected = ((scores.max(axis=1) < least) | (smoothed[:, count] > 0.5)) & (least > 0)
-        pairs = zip(scores.argmax(axis=1).tolist(), rejected.tolist(), strict=True)
-        chosen: list[tuple[int, ...]] = [() if no else (best,) for best, no in pairs]
-        if self.decoding.multi_label:
-            several = (tuple(np.flatnonzero(row).tolist()) for row in scores >= max(least, 0.5))
-            chosen = [own or best for own, best in zip(several, chosen, strict=True)]
-        rows = zip(chosen, ends, raw, smoothed, strict=True)
-        return [Answer(own, end - window, end, end, *both) for own, end, *both in rows]
+        answers = []
+        for index, end in enumerate(ends):  # Plain Python is faster than NumPy for one window.
+            *scores, novelty = smoothed[index, : count + 1].tolist()
+            is_rejected = least > 0 and (max(scores) < least or novelty > 0.5)
+            classes: tuple[int, ...] = () if is_rejected else (scores.index(max(scores)),)
+            if self.decoding.multi_label:
+                classes = tuple(i for i, p in enumerate(scores) if p >= max(least, 0.5)) or classes
+            start = end - self.decoding.spec.window
+            answers.append(Answer(classes, start, end, end, raw[index], smoothed[index]))
+        return answers
 
     def compare(self, found: Sequence[Answer], expected: Sequence[Answer]) -> tuple[int, int]:
         return sum(a.classes != b.classes for a, b in zip(found, expected, strict=True)), len(found)
