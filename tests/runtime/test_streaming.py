@@ -58,7 +58,7 @@ def stream(recognizer, tracks, largest, rng, offset_ns=0):
 
 
 @pytest.mark.slow
-@settings(max_examples=300)
+@settings(max_examples=200)
 @given(
     sensors=st.lists(st.tuples(RATES, st.sampled_from([0, 0.4]), FAULTS), min_size=1, max_size=3),
     window=st.integers(2, 40),

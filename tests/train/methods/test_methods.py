@@ -41,7 +41,7 @@ def accuracy(network, windows):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("model", [name for name in MODELS if not name.endswith("-64")])
+@pytest.mark.parametrize("model", [name for name in MODELS if f"{name}-64" not in MODELS])
 @pytest.mark.parametrize("method", METHODS)
 def test_any_method_trains_any_model_reproducibly(method, model):
     emg = model.startswith("emg")
