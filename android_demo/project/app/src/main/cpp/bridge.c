@@ -10,6 +10,7 @@
 #include "system.h"
 
 #define METHOD(type, name) JNIEXPORT type JNICALL Java_org_cstool_demo_engines_Native_##name
+#define JNI_CALLER JNIEnv *env __attribute__((unused)), jclass owner __attribute__((unused))
 #define HANDLE(type, handle) ((type *)(intptr_t)(handle))
 
 static void fail(JNIEnv *env, const char *message) {
@@ -34,10 +35,8 @@ typedef struct {
     float values[];
 } c_engine;
 
-METHOD(jlong, openC)(JNIEnv *env, jclass owner, jstring path, jint values, jint classes,
-                     jint embedding) {
+METHOD(jlong, openC)(JNI_CALLER, jstring path, jint values, jint classes, jint embedding) {
     void *library = open_library(env, path);
-    (void)owner;
     if (!library) return 0;
     const int32_t *sizes = dlsym(library, "cstool_sizes");
     const int fits = sizes && sizes[0] * sizes[1] == values && sizes[2] == classes && sizes[3] == embedding;
@@ -57,17 +56,15 @@ METHOD(jlong, openC)(JNIEnv *env, jclass owner, jstring path, jint values, jint 
     return (jlong)(intptr_t)engine;
 }
 
-METHOD(jstring, pathOfC)(JNIEnv *env, jclass owner, jlong handle) {
+METHOD(jstring, pathOfC)(JNI_CALLER, jlong handle) {
     const c_engine *engine = HANDLE(c_engine, handle);
-    (void)owner;
     return (*env)->NewStringUTF(env, engine->path(engine->arena));
 }
 
-METHOD(void, runC)(JNIEnv *env, jclass owner, jlong handle, jfloatArray window,
+METHOD(void, runC)(JNI_CALLER, jlong handle, jfloatArray window,
                    jfloatArray probabilities, jfloatArray embedding) {
     c_engine *engine = HANDLE(c_engine, handle);
     float *first = engine->values + engine->sizes[0], *second = first + engine->sizes[1];
-    (void)owner;
     (*env)->GetFloatArrayRegion(env, window, 0, engine->sizes[0], engine->values);
     if ((*env)->ExceptionCheck(env)) return;
     engine->run(engine->arena, engine->values, first, second);
@@ -76,22 +73,20 @@ METHOD(void, runC)(JNIEnv *env, jclass owner, jlong handle, jfloatArray window,
     (*env)->SetFloatArrayRegion(env, embedding, 0, engine->sizes[2], second);
 }
 
-METHOD(void, closeC)(JNIEnv *env, jclass owner, jlong handle) {
+METHOD(void, closeC)(JNI_CALLER, jlong handle) {
     c_engine *engine = HANDLE(c_engine, handle);
-    (void)env, (void)owner;
     dlclose(engine->library), free(engine->arena), free(engine);
 }
 
 /* ---- LiteRT ---- */
 
-METHOD(jlong, openLiteRt)(JNIEnv *env, jclass owner, jstring library_path, jstring model_path,
+METHOD(jlong, openLiteRt)(JNI_CALLER, jstring library_path, jstring model_path,
                           jint threads, jintArray tensor_sizes) {
     jint sizes[LITERT_TENSORS];
     (*env)->GetIntArrayRegion(env, tensor_sizes, 0, LITERT_TENSORS, sizes);
     if ((*env)->ExceptionCheck(env)) return 0;
     void *library = open_library(env, library_path);
     const char *path = library ? (*env)->GetStringUTFChars(env, model_path, NULL) : NULL;
-    (void)owner;
     if (!path) return 0;
     litert *engine = calloc(1, sizeof *engine);
     const char *failed = engine ? litert_open(engine, library, path, threads, sizes) : "calloc";
@@ -118,10 +113,9 @@ static int copy_tensor(JNIEnv *env, litert *engine, int index, jfloatArray array
     return !(*env)->ExceptionCheck(env);
 }
 
-METHOD(void, runLiteRt)(JNIEnv *env, jclass owner, jlong handle, jfloatArray window,
+METHOD(void, runLiteRt)(JNI_CALLER, jlong handle, jfloatArray window,
                         jfloatArray probabilities, jfloatArray embedding) {
     litert *engine = HANDLE(litert, handle);
-    (void)owner;
     if (!copy_tensor(env, engine, 0, window, 0)) return;
     if (engine->LiteRtRunCompiledModel(engine->compiled, 0, 1, engine->buffers, engine->output_count, engine->outputs)) {
         fail(env, "LiteRT cannot run the model. Choose another engine.");
@@ -132,23 +126,20 @@ METHOD(void, runLiteRt)(JNIEnv *env, jclass owner, jlong handle, jfloatArray win
         if (engine->sizes[index] && !copy_tensor(env, engine, index, probabilities, first)) return;
 }
 
-METHOD(void, closeLiteRt)(JNIEnv *env, jclass owner, jlong handle) {
-    (void)env, (void)owner;
+METHOD(void, closeLiteRt)(JNI_CALLER, jlong handle) {
     litert_close(HANDLE(litert, handle));
     free(HANDLE(litert, handle));
 }
 
 /* ---- For the benchmark ---- */
 
-METHOD(jlong, processCpuNs)(JNIEnv *env, jclass owner) {
+METHOD(jlong, processCpuNs)(JNI_CALLER) {
     system_time time = {0, 0};
-    (void)env, (void)owner;
     clock_gettime(PROCESS_CPU_CLOCK, &time);
     return (jlong)time.seconds * 1000000000 + time.nanoseconds;
 }
 
-METHOD(jboolean, pinThread)(JNIEnv *env, jclass owner, jint cores) {
+METHOD(jboolean, pinThread)(JNI_CALLER, jint cores) {
     const unsigned long mask = (uint32_t)cores;
-    (void)env, (void)owner;
     return sched_setaffinity(0, sizeof mask, &mask) == 0;
 }
