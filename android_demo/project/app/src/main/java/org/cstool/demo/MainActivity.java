@@ -108,8 +108,7 @@ public final class MainActivity extends Activity implements Screen.Actions {
     @Override
     public void chooseEngine() {
         List<String> files = state.files;
-        String[] titles = new String[files.size()];
-        for (int i = 0; i < titles.length; i++) titles[i] = Engines.title(files.get(i));
+        String[] titles = files.stream().map(Engines::title).toArray(String[]::new);
         new AlertDialog.Builder(this).setItems(titles, (dialog, chosen) -> {
             state.file = files.get(chosen);
             if (state.task == UiState.Task.LIVE || state.task == UiState.Task.REPLAY) recognise();

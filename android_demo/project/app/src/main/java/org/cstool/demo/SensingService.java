@@ -67,7 +67,12 @@ public final class SensingService extends Service {
 
     @Override
     public void onCreate() {
-        disableOnnxTelemetry();
+        try {
+            // ONNX Runtime reads this once, before its own switch for telemetry can be reached.
+            Os.setenv("ORT_DISABLE_TELEMETRY", "1", true);
+        } catch (ErrnoException error) {
+            throw new IllegalStateException(error);
+        }
         lease = new WakeLease(this, STATE, () -> runThenStop(() -> {}));
     }
 
@@ -88,15 +93,6 @@ public final class SensingService extends Service {
     @Override
     public IBinder onBind(Intent intent) {
         return null;
-    }
-
-    /** ONNX Runtime reads this once, before its own switch for telemetry can be reached. */
-    private static void disableOnnxTelemetry() {
-        try {
-            Os.setenv("ORT_DISABLE_TELEMETRY", "1", true);
-        } catch (ErrnoException error) {
-            throw new IllegalStateException(error);
-        }
     }
 
     /** Enters the foreground, and returns the intent's task, or one that reports the refusal. */

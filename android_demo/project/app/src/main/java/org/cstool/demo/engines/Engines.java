@@ -32,12 +32,11 @@ public final class Engines {
         if (!listRunnable(bundle, folder).contains(name)) {
             throw new CstoolException("This app cannot run " + name + ". Start it with cstool android run.");
         }
+        boolean isC = name.startsWith("c/");
         // The host checked the C before building it. Here, the golden windows verify the library.
-        File file = name.startsWith("c/") ? findFile(folder, name) : bundle.checked(name);
-        int classes = bundle.card.labels.size();
+        File file = isC ? findFile(folder, name) : bundle.checked(name);
         try {
-            if (name.startsWith("c/")) return NativeEngine.c(file, golden, classes);
-            if (name.endsWith(".tflite")) return NativeEngine.liteRt(file, threads, golden, bundle.card);
+            if (isC || name.endsWith(".tflite")) return new NativeEngine(file, isC, threads, golden, bundle.card);
             return (Engine) Class.forName(ONNX).getConstructor(File.class, Card.class, int.class)
                     .newInstance(file, bundle.card, threads);
         } catch (CstoolException | ReflectiveOperationException | LinkageError error) {

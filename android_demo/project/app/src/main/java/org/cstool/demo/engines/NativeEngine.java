@@ -15,21 +15,15 @@ final class NativeEngine implements Engine {
     private final String name;
     private long handle;
 
-    private NativeEngine(boolean isC, long handle) {
-        this.isC = isC;
-        this.handle = handle;
-        name = isC ? "cstool C, " + Native.pathOfC(handle) : "LiteRT 2.3";
-    }
-
-    static Engine liteRt(File model, int threads, Golden golden, Card card) throws CstoolException {
-        int[] sizes = {golden.windows[0].length, golden.embeddingSize, card.labels.size(),
-            card.headSize("placement"), card.headSize("user")};
-        return new NativeEngine(false, Native.openLiteRt(LITERT, model.getPath(), threads, sizes));
-    }
-
-    static Engine c(File library, Golden golden, int classes) throws CstoolException {
+    NativeEngine(File file, boolean isC, int threads, Golden golden, Card card) throws CstoolException {
         int values = golden.windows[0].length;
-        return new NativeEngine(true, Native.openC(library.getPath(), values, classes, golden.embeddingSize));
+        int classes = card.labels.size();
+        int[] sizes = {values, golden.embeddingSize, classes, card.headSize("placement"), card.headSize("user")};
+        this.isC = isC;
+        handle = isC
+                ? Native.openC(file.getPath(), values, classes, golden.embeddingSize)
+                : Native.openLiteRt(LITERT, file.getPath(), threads, sizes);
+        name = isC ? "cstool C, " + Native.pathOfC(handle) : "LiteRT 2.3";
     }
 
     @Override

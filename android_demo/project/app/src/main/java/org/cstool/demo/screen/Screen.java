@@ -42,9 +42,7 @@ public final class Screen {
     }
 
     private final Theme theme;
-    private final Button recogniseTab;
-    private final Button fitTab;
-    private final Button recordTab;
+    private final Button[] tabs;
     private final Button secondary;
     private final EditText newLabel;
     private final Button primary;
@@ -66,9 +64,7 @@ public final class Screen {
 
     public Screen(Context context, Actions actions, String lastPerson, String lastLabel) {
         theme = new Theme(context);
-        recogniseTab = theme.button("Recognise", () -> showPage(Page.RECOGNISE));
-        fitTab = theme.button("Fit", () -> showPage(Page.FIT));
-        recordTab = theme.button("Record", () -> showPage(Page.RECORD));
+        tabs = new Button[] {tab("Recognise", Page.RECOGNISE), tab("Fit", Page.FIT), tab("Record", Page.RECORD)};
         headline = theme.text(38, Theme.TEXT);
         headline.setTypeface(Typeface.DEFAULT_BOLD);
         headline.setGravity(Gravity.CENTER);
@@ -109,14 +105,11 @@ public final class Screen {
             else if (page == Page.RECORD) actions.record(person.getText().toString(), label.getText().toString());
             else actions.recognise();
         });
-        View tabs = theme.watch
-                ? theme.column(recogniseTab, fitTab, recordTab)
-                : theme.row(recogniseTab, fitTab, recordTab);
         // A watch shows only the top without scrolling, so the answer and the button come first.
         View column = theme.watch
                 ? theme.column(headline, detail, band, person, label, primary, takes, secondary, newLabel, bars,
-                        events, signal, engine, recordings, tabs)
-                : theme.column(tabs, headline, detail, band, person, label, newLabel, signal, bars, primary,
+                        events, signal, engine, recordings, theme.column(tabs))
+                : theme.column(theme.row(tabs), headline, detail, band, person, label, newLabel, signal, bars, primary,
                         secondary, takes, engine, events, recordings);
         int side = theme.dp(theme.watch ? 26 : 16);
         column.setPadding(side, theme.dp(theme.watch ? 44 : 12), side, theme.dp(theme.watch ? 56 : 12));
@@ -151,13 +144,16 @@ public final class Screen {
         boolean hasModel = !recordPage && state.file != null && task != UiState.Task.BENCHMARK;
         boolean fitPage = hasModel && page == Page.FIT;
         boolean detector = hasModel && state.detectsEvents;
-        Button[] tabs = {recogniseTab, fitTab, recordTab};
         for (Page one : Page.values()) theme.fill(tabs[one.ordinal()], page == one ? Theme.TRACK : 0);
         theme.fill(primary, idle ? Theme.ACCENT : Theme.ALERT);
         setText(primary, !idle ? "Stop" : recordPage ? "Start recording" : fitPage ? "Start fitting" : "Start");
         setText(secondary, idle ? "Forget the fit" : "Skip this one");
         setText(engine, hasModel ? Engines.title(state.file) + "  \u25be" : "");
-        describe(task);
+        Headline lines = Headline.of(page, task, state);
+        String problem = state.problem;
+        setText(headline, problem == null || recordPage ? lines.title : "Cannot run");
+        setText(detail, problem == null ? lines.detail : problem);
+        detail.setTextColor(problem == null ? Theme.MUTED : Theme.ALERT);
         setVisible(recordPage, person, label);
         setVisible(recordPage && task != UiState.Task.TAKES, recordings);
         setVisible(recordPage && idle, takes);
@@ -167,7 +163,9 @@ public final class Screen {
         setVisible(hasModel && !fitPage && !detector, bars);
         setVisible(detector && !fitPage, events);
         setVisible(hasModel && !(fitPage && detector) || recordPage || !idle, primary);
-        for (View view : new View[] {person, label, recogniseTab, fitTab, recordTab}) view.setEnabled(idle);
+        person.setEnabled(idle);
+        label.setEnabled(idle);
+        for (Button tab : tabs) tab.setEnabled(idle);
         bars.show(state.labels, state.prediction);
         showEvents(state.events);
         showBand(page == Page.RECOGNISE ? state.prediction : null);
@@ -195,18 +193,12 @@ public final class Screen {
         band.setTextColor(found.status == BandState.Status.NEEDS_CALIBRATION ? Theme.ALERT : Theme.MUTED);
     }
 
-    private void describe(UiState.Task task) {
-        Headline lines = Headline.of(page, task, state);
-        String problem = state.problem;
-        setText(headline, problem == null || page == Page.RECORD ? lines.title : "Cannot run");
-        setText(detail, problem == null ? lines.detail : problem);
-        detail.setTextColor(problem == null ? Theme.MUTED : Theme.ALERT);
-    }
-
-    private void showPage(Page next) {
-        page = next;
-        state.problem = null;
-        show(state);
+    private Button tab(String title, Page next) {
+        return theme.button(title, () -> {
+            page = next;
+            state.problem = null;
+            show(state);
+        });
     }
 
     private static void setText(TextView view, String text) {

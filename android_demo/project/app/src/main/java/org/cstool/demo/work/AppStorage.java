@@ -8,9 +8,10 @@ import java.io.InputStream;
 import java.io.OutputStream;
 import java.io.RandomAccessFile;
 import java.nio.charset.StandardCharsets;
-import java.util.ArrayList;
 import java.util.Collections;
 import java.util.List;
+import java.util.stream.Collectors;
+import java.util.stream.Stream;
 import java.util.zip.ZipEntry;
 import java.util.zip.ZipFile;
 import java.util.zip.ZipOutputStream;
@@ -130,26 +131,14 @@ public final class AppStorage {
 
     /** Lists the finished recordings as person/label/name. */
     public List<String> recordingNames() {
-        List<String> names = new ArrayList<>();
-        for (File person : children(recordings())) {
-            for (File label : children(person)) {
-                for (File file : children(label)) {
-                    String name = person.getName() + "/" + label.getName() + "/" + file.getName();
-                    if (name.endsWith(".csv")) names.add(name);
-                }
-            }
-        }
-        Collections.sort(names);
-        return names;
+        int prefix = recordings().getPath().length() + 1;
+        return recordedFiles().map(file -> file.getPath().substring(prefix).replace(File.separatorChar, '/'))
+                .filter(name -> name.endsWith(".csv")).sorted().collect(Collectors.toList());
     }
 
     /** Keeps what was being recorded when the process last died. Call it while nothing records. */
     public void recoverRecordings() {
-        for (File person : children(recordings())) {
-            for (File label : children(person)) {
-                for (File file : children(label)) Recorder.publish(file);
-            }
-        }
+        recordedFiles().forEach(Recorder::publish);
     }
 
     public File zipRecordings() throws IOException {
@@ -168,13 +157,18 @@ public final class AppStorage {
     }
 
     public static void delete(File file) {
-        for (File child : children(file)) delete(child);
+        children(file).forEach(AppStorage::delete);
         file.delete();
     }
 
-    private static File[] children(File folder) {
+    /** They lie in a folder for each person, and in that in one for each label. */
+    private Stream<File> recordedFiles() {
+        return children(recordings()).flatMap(AppStorage::children).flatMap(AppStorage::children);
+    }
+
+    private static Stream<File> children(File folder) {
         File[] children = folder.listFiles();
-        return children == null ? new File[0] : children;
+        return children == null ? Stream.empty() : Stream.of(children);
     }
 
     private static void copy(InputStream in, OutputStream out) throws IOException {

@@ -44,11 +44,12 @@ public final class Recorder implements AutoCloseable {
         rows.append('\n');
     }
 
-    public void add(String sensor, long timestampNs, float[] values) throws IOException {
-        if (samples++ == 0) firstNs = timestampNs;
-        rows.append(BigDecimal.valueOf(timestampNs - firstNs, 9).toPlainString());
+    public void add(Device.Sample sample) throws IOException {
+        if (samples++ == 0) firstNs = sample.timestampNs;
+        rows.append(BigDecimal.valueOf(sample.timestampNs - firstNs, 9).toPlainString());
         for (String column : sensors) {
-            for (int axis = 0; axis < 3; axis++) rows.append(',').append(column.equals(sensor) ? values[axis] : "");
+            boolean own = column.equals(sample.sensor);
+            for (int axis = 0; axis < 3; axis++) rows.append(',').append(own ? sample.values[axis] : "");
         }
         // Only whole rows reach the file, so it can be read however the process ends.
         if (rows.append('\n').length() >= FLUSH_CHARS) flush();

@@ -59,15 +59,13 @@ public final class Reporter {
         Map<String, Object> heads = Json.object();
         found.heads.forEach((name, head) -> heads.put(name,
                 Json.object("label", head.label, "confidence", head.confidence, "probabilities", head.probabilities)));
+        BandState band = found.band;
+        Object position = band == null ? null : Json.object("status", band.status.name().toLowerCase(Locale.ROOT),
+                "turn", band.turn, "flipped", band.flipped, "gain", band.gain, "dead_electrodes", band.deadElectrodes);
         event("prediction", Json.object("start_ns", found.startNs, "end_ns", found.endNs, "label", found.label,
                 "confidence", found.confidence, "probabilities", found.probabilities,
                 "raw_probabilities", found.rawProbabilities, "labels", found.labels, "unfamiliar", found.unfamiliar,
-                "heads", heads, "band", found.band == null ? null : describe(found.band)));
-    }
-
-    private static Map<String, Object> describe(BandState band) {
-        return Json.object("status", band.status.name().toLowerCase(Locale.ROOT), "turn", band.turn,
-                "flipped", band.flipped, "gain", band.gain, "dead_electrodes", band.deadElectrodes);
+                "heads", heads, "band", position));
     }
 
     public void event(String kind, Object content) throws IOException {

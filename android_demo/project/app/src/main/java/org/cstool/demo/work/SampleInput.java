@@ -7,7 +7,6 @@ import java.util.List;
 import java.util.concurrent.BlockingQueue;
 import java.util.concurrent.LinkedBlockingQueue;
 import java.util.concurrent.TimeUnit;
-import org.cstool.runtime.Card;
 import org.cstool.runtime.CstoolException;
 
 /** Feeds a task with the samples of the device's sensors or of a recording, and plots them. */
@@ -79,16 +78,5 @@ final class SampleInput {
             throw new CstoolException("This device has no " + name + " sensor. Replay a recording with --replay,"
                     + " or train without that sensor.");
         }
-    }
-
-    /** Selects the axes that the model takes, which may be only some of the sensor's. */
-    static float[] selectChannels(Card card, Device.Sample sample) {
-        int sensor = card.sensors.indexOf(sample.sensor);
-        float[] values = new float[card.channelCount(sensor)];
-        for (int i = 0; i < values.length; i++) {
-            String channel = card.channels.get(card.firstChannel(sensor) + i);
-            values[i] = sample.values[channel.charAt(channel.length() - 1) - 'x'];
-        }
-        return values;
     }
 }

@@ -59,14 +59,13 @@ public final class TakeSequence {
     }
 
     private void save() throws CstoolException, IOException {
-        List<Device.Sample> whole = new ArrayList<>(take);
+        try (Recorder recorder = recorders.open()) {
+            for (Device.Sample sample : take) recorder.add(sample);
+        }
         take.clear();
         begun = false;
         beepNs = null;
         saved++;
-        try (Recorder recorder = recorders.open()) {
-            for (Device.Sample sample : whole) recorder.add(sample.sensor, sample.timestampNs, sample.values);
-        }
         device.vibrate();
     }
 

@@ -75,8 +75,7 @@ public final class Tasks {
 
     /** Runs the chosen file on the payload's recording if it has one, and otherwise on the sensors. */
     public void recognise() {
-        Reporter reporter = Reporter.none();
-        runAndReport(reporter, () -> recognise(reporter, false));
+        runAndReport(Reporter.none(), () -> recognise(Reporter.none(), false));
     }
 
     /** Records the accelerometer, and the gyroscope if there is one, until it is interrupted. */
@@ -85,8 +84,7 @@ public final class Tasks {
             List<String> sensors = input.chooseRecordedSensors();
             try (Recorder recorder = new Recorder(storage.recordings(), person, label, sensors)) {
                 state.begin(UiState.Task.RECORD);
-                input.listen(sensors, RECORDING_HZ,
-                        sample -> recorder.add(sample.sensor, sample.timestampNs, sample.values));
+                input.listen(sensors, RECORDING_HZ, recorder::add);
             }
         });
     }
@@ -119,7 +117,7 @@ public final class Tasks {
                     if (skip) state.skip = false;
                     state.prompt = sequence.advance(sample.timestampNs, skip);
                     if (state.prompt == null) Thread.currentThread().interrupt(); // As if by the Stop button.
-                    else push(model, sample);
+                    else model.push(sample);
                 });
                 model.recognizer.learn(null);
                 if (model.recognizer.hasLearnt()) storage.saveFit(model.recognizer.personalize());
@@ -185,12 +183,8 @@ public final class Tasks {
                 show(model.recognizer.flush(), !fast, reporter);
                 return;
             }
-            input.listen(model.card.sensors, model.card.rateHz, sample -> show(push(model, sample), true, reporter));
+            input.listen(model.card.sensors, model.card.rateHz, sample -> show(model.push(sample), true, reporter));
         }
-    }
-
-    private static List<Prediction> push(VerifiedModel model, Device.Sample sample) throws CstoolException {
-        return model.recognizer.push(sample.sensor, sample.timestampNs, SampleInput.selectChannels(model.card, sample));
     }
 
     private void show(List<Prediction> predictions, boolean signal, Reporter reporter) throws IOException {

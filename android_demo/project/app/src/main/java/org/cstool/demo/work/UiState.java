@@ -1,5 +1,6 @@
 package org.cstool.demo.work;
 
+import java.util.ArrayDeque;
 import java.util.ArrayList;
 import java.util.Collections;
 import java.util.List;
@@ -35,8 +36,7 @@ public final class UiState {
     /** Called when a task begins or ends. */
     public volatile Runnable listener = () -> {};
 
-    private final float[][] plotSamples = new float[PLOT_SAMPLES][];
-    private int plotCount;
+    private final ArrayDeque<float[]> plotSamples = new ArrayDeque<>(PLOT_SAMPLES);
 
     public synchronized void begin(Task next) {
         task = next;
@@ -46,7 +46,7 @@ public final class UiState {
         events = Collections.emptyList();
         prompt = null;
         skip = false;
-        plotCount = 0;
+        plotSamples.clear();
         listener.run();
     }
 
@@ -63,14 +63,12 @@ public final class UiState {
     }
 
     public synchronized void addPlotSample(float[] values) {
-        plotSamples[plotCount++ % PLOT_SAMPLES] = values;
-        if (plotCount == 2 * PLOT_SAMPLES) plotCount = PLOT_SAMPLES;
+        if (plotSamples.size() == PLOT_SAMPLES) plotSamples.removeFirst();
+        plotSamples.addLast(values);
     }
 
     /** Returns the samples to plot, oldest first. */
     public synchronized float[][] plotSamples() {
-        float[][] rows = new float[Math.min(plotCount, PLOT_SAMPLES)][];
-        for (int i = 0; i < rows.length; i++) rows[i] = plotSamples[(plotCount - rows.length + i) % PLOT_SAMPLES];
-        return rows;
+        return plotSamples.toArray(new float[0][]);
     }
 }
