@@ -95,7 +95,13 @@ final class AlignmentSearch {
      * any time, so each number of latest clusters is tried.
      */
     Move findMove(Clusters clusters, Alignment current) {
-        List<Candidate> candidates = tryEveryAlignment(clusters);
+        List<Candidate> candidates = new ArrayList<>();
+        int steps = STEPS_PER_ELECTRODE * electrodes;
+        for (int pose = 0; pose < 2 * steps; pose++) {
+            for (int gain = -MAX_GAIN_STEPS; gain <= MAX_GAIN_STEPS; gain++) {
+                candidates.add(new Candidate(new Alignment(electrodes, pose >= steps, pose % steps, gain), clusters));
+            }
+        }
         Candidate now = new Candidate(current, clusters);
         Candidate best = now;
         double advantage = 0;
@@ -129,17 +135,6 @@ final class AlignmentSearch {
             for (int e = 0; e < electrodes; e++) aligned[c][e] += alignment.logGain();
         }
         return aligned;
-    }
-
-    private List<Candidate> tryEveryAlignment(Clusters clusters) {
-        List<Candidate> candidates = new ArrayList<>();
-        int steps = STEPS_PER_ELECTRODE * electrodes;
-        for (int pose = 0; pose < 2 * steps; pose++) {
-            for (int gain = -MAX_GAIN_STEPS; gain <= MAX_GAIN_STEPS; gain++) {
-                candidates.add(new Candidate(new Alignment(electrodes, pose >= steps, pose % steps, gain), clusters));
-            }
-        }
-        return candidates;
     }
 
     /** What the residuals of all classes share is each electrode's own change of gain. */

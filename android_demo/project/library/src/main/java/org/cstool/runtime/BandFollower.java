@@ -27,18 +27,14 @@ final class BandFollower {
 
     /** Takes each label's mean pattern and number of calibration windows. One with no windows has no pattern. */
     BandFollower(double[][] patterns, int[] windows, double hopSeconds) {
-        int[] found = new int[windows.length];
-        int count = 0;
-        for (int label = 0; label < windows.length; label++) if (windows[label] > 0) found[count++] = label;
-        calibrated = Arrays.copyOf(found, count);
-        anchors = new double[count][];
-        for (int c = 0; c < count; c++) anchors[c] = patterns[calibrated[c]];
+        calibrated = Wearer.findCalibrated(windows);
+        anchors = Arrays.stream(calibrated).mapToObj(label -> patterns[label]).toArray(double[][]::new);
         search = new AlignmentSearch(anchors);
         alignment = new Alignment(anchors[0].length, false, 0, 0);
         prototypes = search.align(alignment);
         contact = new ContactMonitor(anchors, countWindows(DEAD_AFTER_S, hopSeconds));
         blockSize = countWindows(BLOCK_S, hopSeconds);
-        blockProbabilities = new double[count];
+        blockProbabilities = new double[calibrated.length];
     }
 
     BandState state() {

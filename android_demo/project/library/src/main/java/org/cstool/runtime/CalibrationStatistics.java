@@ -83,7 +83,7 @@ final class CalibrationStatistics {
                 biases[c] -= weights[c][d] * centres[c][d] / 2;
             }
         }
-        boolean follows = space.ring && Wearer.countCalibrated(counts) >= MIN_PATTERN_CLASSES;
+        boolean follows = space.ring && Wearer.findCalibrated(counts).length >= MIN_PATTERN_CLASSES;
         double[][] kept = new double[follows ? centres.length : 0][];
         for (int c = 0; c < kept.length; c++) kept[c] = patterns[c].clone();
         int[] windows = Arrays.copyOf(counts, centres.length);

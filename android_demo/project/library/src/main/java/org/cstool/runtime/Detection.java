@@ -1,5 +1,6 @@
 package org.cstool.runtime;
 
+import java.util.Arrays;
 import java.util.List;
 
 /** Holds an event detector's settings, which are the card's {@code detection}. Lengths are in frames. */
@@ -10,7 +11,7 @@ final class Detection {
     final int wait;
     final int refractory;
 
-    private final int[] durations;
+    private final long[] durations;
 
     Detection(Json detection, int classes) {
         lag = (int) detection.get("lag").number(0, MAX_FRAMES);
@@ -20,8 +21,7 @@ final class Detection {
         if (classes < 2 || items.size() != classes) {
             throw new IllegalArgumentException("its detection settings do not fit its labels");
         }
-        durations = new int[classes];
-        for (int c = 0; c < classes; c++) durations[c] = (int) items.get(c).number(0, MAX_FRAMES);
+        durations = items.stream().mapToLong(item -> (long) item.number(0, MAX_FRAMES)).toArray();
     }
 
     /** Returns how often a segment's last frame is repeated, to finish its last event. */
@@ -32,8 +32,6 @@ final class Detection {
     /** Returns the length of a class. One that personalisation added takes the mean of the trained classes. */
     long duration(int label) {
         if (label < durations.length) return durations[label];
-        long sum = 0;
-        for (int c = 1; c < durations.length; c++) sum += durations[c];
-        return sum / (durations.length - 1);
+        return Arrays.stream(durations, 1, durations.length).sum() / (durations.length - 1);
     }
 }

@@ -1,10 +1,13 @@
 package org.cstool.runtime;
 
+import java.lang.reflect.Array;
 import java.util.ArrayList;
 import java.util.LinkedHashMap;
 import java.util.List;
 import java.util.Locale;
 import java.util.Map;
+import java.util.StringJoiner;
+import java.util.stream.Stream;
 
 /**
  * Holds a JSON value. Android's own parser is not part of Java, and this library has no dependencies. A value
@@ -25,7 +28,8 @@ public final class Json {
     public static Json parse(String text) {
         Parser parser = new Parser(text);
         Object value = parser.value(0);
-        parser.end();
+        parser.take(""); // Skips trailing white space.
+        if (parser.at < text.length()) throw parser.malformed();
         return new Json(value, "the document");
     }
 
@@ -79,20 +83,12 @@ public final class Json {
 
     /** Returns this array of numbers, which must have exactly {@code count} items. */
     public double[] numbers(int count) {
-        List<Json> items = items();
-        if (items.size() != count) throw new IllegalArgumentException(name + " has the wrong length");
-        double[] values = new double[count];
-        for (int i = 0; i < count; i++) values[i] = items.get(i).number(-1e30, 1e30);
-        return values;
+        return exactly(count).mapToDouble(item -> item.number(-1e30, 1e30)).toArray();
     }
 
     /** Returns this array of arrays of numbers, which must have exactly this shape. */
     public double[][] table(int rows, int columns) {
-        List<Json> items = items();
-        if (items.size() != rows) throw new IllegalArgumentException(name + " has the wrong length");
-        double[][] values = new double[rows][];
-        for (int i = 0; i < rows; i++) values[i] = items.get(i).numbers(columns);
-        return values;
+        return exactly(rows).map(row -> row.numbers(columns)).toArray(double[][]::new);
     }
 
     /** Returns this array of numbers as floats. */
@@ -112,39 +108,29 @@ public final class Json {
 
     /** Encodes maps, lists, arrays, strings, booleans, finite numbers and null as one line of ASCII. */
     public static String write(Object value) {
-        StringBuilder out = new StringBuilder();
-        write(value, out);
-        return out.toString();
-    }
-
-    private static void write(Object value, StringBuilder out) {
         if (value instanceof String) {
-            out.append('"');
+            StringBuilder out = new StringBuilder("\"");
             for (char c : ((String) value).toCharArray()) {
                 if (c >= ' ' && c <= '~' && c != '"' && c != '\\') out.append(c);
                 else out.append(String.format(Locale.ROOT, "\\u%04x", (int) c));
             }
-            out.append('"');
-        } else if (value instanceof Map) {
-            String before = "";
-            out.append('{');
-            for (Map.Entry<?, ?> entry : ((Map<?, ?>) value).entrySet()) {
-                write(entry.getKey(), out.append(before));
-                write(entry.getValue(), out.append(':'));
-                before = ",";
-            }
-            out.append('}');
-        } else if (value instanceof List) {
-            write(((List<?>) value).toArray(), out);
-        } else if (value != null && value.getClass().isArray()) {
-            out.append('[');
-            for (int i = 0; i < java.lang.reflect.Array.getLength(value); i++) {
-                write(java.lang.reflect.Array.get(value, i), out.append(i == 0 ? "" : ","));
-            }
-            out.append(']');
-        } else {
-            out.append(value);
+            return out.append('"').toString();
         }
+        if (value instanceof Map) {
+            StringJoiner entries = new StringJoiner(",", "{", "}");
+            ((Map<?, ?>) value).forEach((key, item) -> entries.add(write(key) + ":" + write(item)));
+            return entries.toString();
+        }
+        if (value instanceof List) return write(((List<?>) value).toArray());
+        if (value == null || !value.getClass().isArray()) return String.valueOf(value);
+        StringJoiner items = new StringJoiner(",", "[", "]");
+        for (int i = 0; i < Array.getLength(value); i++) items.add(write(Array.get(value, i)));
+        return items.toString();
+    }
+
+    private Stream<Json> exactly(int count) {
+        if (as(List.class).size() != count) throw new IllegalArgumentException(name + " has the wrong length");
+        return items().stream();
     }
 
     private <T> T as(Class<T> type) {
@@ -190,11 +176,6 @@ public final class Json {
             while (at < text.length() && "+-.0123456789Ee".indexOf(text.charAt(at)) >= 0) at++;
             if (at == start) throw malformed();
             return Double.valueOf(text.substring(start, at));
-        }
-
-        void end() {
-            take("");
-            if (at < text.length()) throw malformed();
         }
 
         private String string() {

@@ -111,7 +111,8 @@ public final class Recognizer {
         if (label != null) {
             BandState.Status status = fitted && follower != null ? band().status : null;
             boolean outdated = status == BandState.Status.MOVED || status == BandState.Status.NEEDS_CALIBRATION;
-            CalibrationStatistics next = outdated ? new CalibrationStatistics(trained) : getOrCreateStatistics();
+            if (statistics == null) statistics = new CalibrationStatistics(trained);
+            CalibrationStatistics next = outdated ? new CalibrationStatistics(trained) : statistics;
             next.check(label);
             statistics = next;
             fitted = false;
@@ -134,7 +135,8 @@ public final class Recognizer {
      */
     public Wearer personalize() throws CstoolException {
         learn(null);
-        wear(getOrCreateStatistics().fit());
+        if (statistics == null) statistics = new CalibrationStatistics(trained);
+        wear(statistics.fit());
         fitted = true;
         return wearer;
     }
@@ -191,11 +193,6 @@ public final class Recognizer {
     /** Returns the counts of gaps and dropped samples since the last reset. */
     public Irregularities irregularities() {
         return resampler.irregular;
-    }
-
-    private CalibrationStatistics getOrCreateStatistics() throws CstoolException {
-        if (statistics == null) statistics = new CalibrationStatistics(trained);
-        return statistics;
     }
 
     private Resampler.Sink cutWindows(Windower.Sink sink) {

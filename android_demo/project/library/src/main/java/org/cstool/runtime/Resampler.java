@@ -77,27 +77,21 @@ final class Resampler {
             long originNs = Long.MIN_VALUE;
             boolean decided = true;
             for (int s = 0; s < buffers.length; s++) {
-                while (head(s) != null && buffers[s].isExhausted(head(s), head(s).startNs)) {
-                    buffers[s].blocks.removeFirst();
-                }
+                while (head(s) != null && buffers[s].isExhausted(head(s))) buffers[s].blocks.removeFirst();
                 decided &= head(s) != null && buffers[s].spansWindow(head(s), head(s).startNs);
                 if (decided) originNs = Math.max(originNs, head(s).startNs);
             }
             if (!decided) return false;
             int behind = findOldClock();
-            if (behind >= 0) {
-                if (!head(behind).closed) return false;
-                buffers[behind].blocks.removeFirst();
-                continue;
+            for (int s = 0; behind < 0 && s < buffers.length; s++) {
+                if (!buffers[s].spansWindow(head(s), originNs)) behind = s;
             }
-            int s = 0;
-            while (s < buffers.length && buffers[s].spansWindow(head(s), originNs)) s++;
-            if (s == buffers.length) {
+            if (behind < 0) {
                 begin(originNs);
                 return true;
             }
-            if (!head(s).closed) return false;
-            buffers[s].blocks.removeFirst();
+            if (!head(behind).closed) return false;
+            buffers[behind].blocks.removeFirst();
         }
     }
 

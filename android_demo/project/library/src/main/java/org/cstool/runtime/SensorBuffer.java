@@ -39,7 +39,12 @@ final class SensorBuffer {
             else hold(values);
             return;
         }
-        if (open == null) start(timestampNs);
+        if (open == null) {
+            // A closed block that is too short for a window can be dropped before it reaches the head.
+            if (blocks.size() > 1 && isExhausted(blocks.getLast())) blocks.removeLast();
+            open = new ContiguousBlock(timestampNs);
+            blocks.addLast(open);
+        }
         int parts = held.size() + 1;
         for (int part = 1; part < parts && step >= parts; part++) {
             open.append(timestampNs - step + part * step / parts, held.get(part - 1));
@@ -59,8 +64,8 @@ final class SensorBuffer {
         return block.endNs() - fromNs >= minSpanNs;
     }
 
-    boolean isExhausted(ContiguousBlock block, long fromNs) {
-        return block.closed && !spansWindow(block, fromNs);
+    boolean isExhausted(ContiguousBlock block) {
+        return block.closed && !spansWindow(block, block.startNs);
     }
 
     /** Drops the oldest samples of an overfull queue, unless it spans no more than {@code neededNs}. */
@@ -78,14 +83,6 @@ final class SensorBuffer {
         head.dropOldest(excess);
         head.startNs = Math.max(head.startNs, head.timestampNs(0));
         return true;
-    }
-
-    private void start(long startNs) {
-        // A closed block that is too short for a window can be dropped before it reaches the head.
-        ContiguousBlock last = blocks.peekLast();
-        if (blocks.size() > 1 && isExhausted(last, last.startNs)) blocks.removeLast();
-        open = new ContiguousBlock(startNs);
-        blocks.addLast(open);
     }
 
     /** Keeps a sample that shares the last timestamp, as those of one Bluetooth packet do. */

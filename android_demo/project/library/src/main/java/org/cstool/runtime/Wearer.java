@@ -2,9 +2,11 @@ package org.cstool.runtime;
 
 import static org.cstool.runtime.Constants.*;
 
+import java.util.Arrays;
 import java.util.Collections;
 import java.util.HashSet;
 import java.util.List;
+import java.util.stream.IntStream;
 
 /**
  * Holds a model's personalisation for one user, as saved in {@code personal.json}. It is a linear discriminant
@@ -50,9 +52,7 @@ public final class Wearer {
                 || !labels.subList(0, known).equals(card.labels) || new HashSet<>(labels).size() != count) {
             throw new IllegalArgumentException("it is the fit of another model");
         }
-        int[] windows = new int[count];
-        double[] counts = json.get("windows").numbers(count);
-        for (int c = 0; c < count; c++) windows[c] = (int) counts[c];
+        int[] windows = Arrays.stream(json.get("windows").numbers(count)).mapToInt(own -> (int) own).toArray();
         int size = card.space.dimensions();
         return new Wearer(labels, windows, json.get("means").table(count, size),
                 json.get("weights").table(count, size), json.get("biases").numbers(count),
@@ -99,16 +99,14 @@ public final class Wearer {
         return shares;
     }
 
-    static int countCalibrated(int[] windows) {
-        int count = 0;
-        for (int own : windows) if (own > 0) count++;
-        return count;
+    static int[] findCalibrated(int[] windows) {
+        return IntStream.range(0, windows.length).filter(label -> windows[label] > 0).toArray();
     }
 
     private static double[][] readPatterns(Json json, int[] windows, int electrodes) {
         if (!json.has("patterns") || json.get("patterns").items().isEmpty()) return new double[0][];
         double[][] patterns = json.get("patterns").table(windows.length, electrodes);
-        boolean valid = countCalibrated(windows) >= MIN_PATTERN_CLASSES;
+        boolean valid = findCalibrated(windows).length >= MIN_PATTERN_CLASSES;
         for (int own : windows) valid &= own >= 0;
         for (double[] pattern : patterns) for (double value : pattern) valid &= Math.abs(value) <= MAX_PATTERN;
         if (!valid) throw new IllegalArgumentException("its patterns are out of range, or too few");
