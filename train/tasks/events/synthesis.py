@@ -9,7 +9,7 @@ from cstool.events import Detection
 from cstool.train.models.network import Network
 from cstool.train.tasks.events.sequences import IGNORED
 
-_STEPS, _LEARNING_RATE = 60, 0.15
+_STEPS, _LEARNING_RATE = 60, 0.4
 _KNOT_S = 0.1  # What changes no faster than this survives resampling.
 
 
