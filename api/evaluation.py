@@ -1,8 +1,8 @@
 """`cstool evaluate --out`: scores a model, and draws the recordings that it gets wrong."""
 
 import os
-from collections.abc import Collection, Mapping
 from pathlib import Path
+from typing import Any
 
 from cstool.recordings import Dataset, load_dataset
 from cstool.runtime import Model
@@ -15,12 +15,7 @@ def report_evaluation(
     model: str | os.PathLike[str] | Model,
     data: str | os.PathLike[str] | Dataset,
     out: str | os.PathLike[str],
-    *,
-    held_out: bool = False,
-    engine: str | None = None,
-    where: Mapping[str, Collection[str]] | None = None,
-    max_false_per_hour: float | None = None,
-    follow_band: bool = True,
+    **options: Any,
 ) -> Evaluation:
     """Score a model, and draw its worst recordings beside typical ones of both classes.
 
@@ -28,11 +23,7 @@ def report_evaluation(
         model: As in `cstool.train.evaluate`.
         data: As in `cstool.train.evaluate`.
         out: The folder for `evaluation.html`. An earlier report there is replaced.
-        held_out: As in `cstool.train.evaluate`.
-        engine: As in `cstool.train.evaluate`.
-        where: As in `cstool.train.evaluate`.
-        max_false_per_hour: As in `cstool.train.evaluate`.
-        follow_band: As in `cstool.train.evaluate`.
+        **options: The keyword arguments of `cstool.train.evaluate`.
 
     Returns:
         What `cstool.train.evaluate` returns.
@@ -42,10 +33,9 @@ def report_evaluation(
     """
     from cstool.profiling.reports.evaluation import render_evaluation
 
-    model = load_model(model, engine).limit_false_events(max_false_per_hour)
-    dataset = load_dataset(data).where(where or {})
     with atomic_file(Path(out, "evaluation.html")) as draft:
-        found, scored = score_dataset(model, dataset, where, held_out, follow_band)
+        model, dataset = load_model(model, options.pop("engine", None)), load_dataset(data)
+        found, scored = score_dataset(model, dataset, **options)
         matrix = None if found.events or model.multi_label else found.scores
         page = render_evaluation(found, matrix, scored, model.spec, dataset.source)
         draft.write_text(page, encoding="utf-8", errors="replace")

@@ -3,7 +3,7 @@
 import os
 from collections.abc import Sequence
 from contextlib import suppress
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
@@ -16,6 +16,7 @@ from cstool.recordings import Dataset, ReadOptions, load_dataset, read_recording
 from cstool.recordings.layouts.loading import is_dataset
 from cstool.recordings.names import sort_naturally
 from cstool.recordings.problems import Problem, group_by_kind
+from cstool.recordings.read import override_options
 from cstool.recordings.validation import (
     find_dataset_problems,
     find_gaps,
@@ -104,9 +105,7 @@ def inspect(
         return Inspection(kind="encoder", facts=facts | vars(record.spec), tables={}, problems=[])
     if is_bundle(path):
         return _inspect_bundle(Bundle.open(path))
-    options = options or ReadOptions()
-    rate_hz = options.rate_hz if input_rate_hz is None else input_rate_hz
-    options = replace(options, rate_hz=rate_hz, position=position or options.position)
+    options = override_options(options, input_rate_hz, position)
     with reading(path):
         read = load_dataset if is_dataset(path, options) else read_recording
     return _inspect_data(read(path, options=options), plot, events)

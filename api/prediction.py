@@ -4,11 +4,12 @@ import io
 import logging
 import os
 from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 from cstool.errors import CstoolError
 from cstool.recording import Recording, concatenate_recordings
 from cstool.recordings import ReadOptions
+from cstool.recordings.read import override_options
 from cstool.recordings.sources import open_source
 from cstool.recordings.sources.source import Source
 from cstool.recordings.validation import warn_of_problems
@@ -99,12 +100,8 @@ def predict(
         min_confidence=min_confidence,
         follow_band=follow_band,
     )
-    options = options or ReadOptions()
-    options = replace(
-        options,
-        rate_hz=options.rate_hz if input_rate_hz is None else input_rate_hz,
-        position="all" if recognizer.spec.places else position or options.position,
-    )
+    position = "all" if recognizer.spec.places else position
+    options = override_options(options, input_rate_hz, position)
     source, head = open_source(recording, options, recognizer.spec.sensors), list[Recording]()
     predictions = report_band(_push_source(recognizer, source, head), model.spec.channels)
     return Timeline(

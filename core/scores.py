@@ -126,11 +126,9 @@ class Scores:
         Raises:
             CstoolError: There are no windows, or none has a true label.
         """
-        best, predicted, people = (
-            probabilities.argmax(axis=1),
-            probabilities >= 0.5,
-            np.asarray(users),
-        )
+        best = probabilities.argmax(axis=1)
+        predicted = probabilities >= 0.5
+        people = np.asarray(users)
         truth = np.where(marks[np.arange(len(best)), best] == 1, best, marks.argmax(axis=1))
         true, false = marks == 1, marks == 0
         cases = np.stack(

@@ -10,7 +10,7 @@ from pathlib import Path
 from cstool.card import CARD_NAME
 from cstool.errors import CstoolError, join_names
 from cstool.export.bundling import BUNDLE_ENTRIES, WEARER_HEADER
-from cstool.export.wearer_header import render_wearer
+from cstool.export.formats.c.support import render_wearer
 from cstool.recordings import Dataset
 from cstool.recordings.layouts.loading import load_wearer
 from cstool.recordings.multi_device import join_devices

@@ -29,10 +29,7 @@ from cstool.recordings.positions import merge_devices
 from cstool.recordings.tables.columns import identify_columns, is_signal
 from cstool.recordings.tables.frames import FrameTable
 from cstool.recordings.tables.opening import FileGroup
-from cstool.recordings.tables.rows import (
-    build_recording,
-    open_text_table,
-)
+from cstool.recordings.tables.rows import build_recording, open_text_table
 
 log = logging.getLogger(__name__)
 
@@ -79,7 +76,7 @@ def read_recording(
         CstoolError: If the file is missing, damaged or ambiguous, or holds several recordings, or
             holds several devices of which none is chosen.
     """
-    options = _override_options(options, rate_hz, position)
+    options = override_options(options, rate_hz, position)
     if not isinstance(path, str | os.PathLike):
         return _read_frame(path, options)
     with reading(path):
@@ -135,7 +132,7 @@ def read_stream(
             gravity. The iterator raises it for a damaged row, raw counts or times that are too
             coarse.
     """
-    options = _override_options(options, rate_hz, None)
+    options = override_options(options, rate_hz, None)
     table = open_text_table(read_line_blocks(stream, source), source, options)
     if (blocks := generic.read_blocks(table, Path(source), options)) is None:
         raise CstoolError(
@@ -163,7 +160,7 @@ def read_document(path: Path, options: ReadOptions) -> Recording:
         return edge_impulse.read_json(document, path, options)
 
 
-def _override_options(
+def override_options(
     options: ReadOptions | None, rate_hz: float | None, position: str | None
 ) -> ReadOptions:
     options = options or ReadOptions()

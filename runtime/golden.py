@@ -99,15 +99,10 @@ class GoldenStream:
         model = replace(model.fitted_to(None), smoothing=self.smoothing)
         times_ns, samples = np.array(self.times_ns), np.array(self.samples)
         recording = Recording.from_columns(GOLDEN_NAME, model.spec.channels, times_ns, samples)
-        rows = [
-            [
-                one.end_ns,
-                [*map(model.labels.index, one.labels), -1][0],
-                one.confidence,
-                *one.raw_probabilities,
-            ]
-            for one in QuietRecognizer(model, hop=self.hop).predict(recording)
-        ]
+        rows = []
+        for one in QuietRecognizer(model, hop=self.hop).predict(recording):
+            label = model.labels.index(one.labels[0]) if one.labels else -1
+            rows.append([one.end_ns, label, one.confidence, *one.raw_probabilities])
         return np.array(rows).reshape(-1, 3 + len(model.labels))
 
     def describe_fault(self, found: ArrayLike, expected: ArrayLike, tolerance: float) -> str | None:
@@ -117,10 +112,8 @@ class GoldenStream:
             return f"gives {len(ours)} answers instead of {len(theirs)}"
         if not len(ours):
             return None
-        errors, most = (
-            np.abs(ours[:, : theirs.shape[1]] - theirs),
-            max(tolerance, MIN_STREAM_TOLERANCE),
-        )
+        errors = np.abs(ours[:, : theirs.shape[1]] - theirs)
+        most = max(tolerance, MIN_STREAM_TOLERANCE)
         if errors[:, 0].max() > self.slack_ns or np.mean(errors[:, 1] > 0) > MAX_RELABELLED:
             return "gives other labels or times"
         return None if errors[:, 2:].max() <= most else f"is off by {errors[:, 2:].max():.2g}"

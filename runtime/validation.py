@@ -17,10 +17,7 @@ def validate_samples(
 ) -> tuple[NDArray[np.int64], NDArray[np.float32]]:
     """Return (samples,) timestamps and (samples, channels) values of one of a model's `sensors`."""
     if sensor not in sensors:
-        raise CstoolError(
-            f"{source} takes no sensor {sensor!r}.",
-            f"Push {join_names(sensors)}.",
-        )
+        raise CstoolError(f"{source} takes no sensor {sensor!r}.", f"Push {join_names(sensors)}.")
     channels = sensors[sensor]
     try:
         with np.errstate(over="ignore"):

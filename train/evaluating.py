@@ -136,20 +136,21 @@ def evaluate(
     Raises:
         CstoolError: If the model or data cannot be read, or no recording is left to score.
     """
-    model = load_model(model, engine).limit_false_events(max_false_per_hour)
-    return score_dataset(
-        model, load_dataset(data).where(where or {}), where, held_out, follow_band
-    )[0]
+    loaded = load_model(model, engine), load_dataset(data)
+    return score_dataset(*loaded, held_out, where, max_false_per_hour, follow_band)[0]
 
 
 def score_dataset(
-    model: Model, dataset: Dataset, where: Collection[str] | None, held_out: bool, follow_band: bool
+    model: Model,
+    dataset: Dataset,
+    held_out: bool = False,
+    where: Mapping[str, Collection[str]] | None = None,
+    max_false_per_hour: float | None = None,
+    follow_band: bool = True,
 ) -> tuple[Evaluation, list[Scored]]:
-    """Do the work of `evaluate`, and also return an excerpt of each recording.
-
-    `where` names the fields that the data set was selected by.
-    """
-    dataset, seen_users = select_recordings(model, dataset, where or (), held_out)
+    """Do the work of `evaluate`, and also return an excerpt of each recording."""
+    model, where = model.limit_false_events(max_false_per_hour), where or {}
+    dataset, seen_users = select_recordings(model, dataset.where(where), where, held_out)
     if model.detection is not None:
         recordings = keep_unseen(dataset.recordings, seen_users if held_out else (), dataset.source)
         events, scores, scored = score_detector(model, recordings)

@@ -5,10 +5,7 @@ from typing import Annotated
 
 from typer import Argument, Option, TyperException
 
-from cstool.cli.options import (
-    Json,
-    split_commas,
-)
+from cstool.cli.options import Json, split_commas
 
 _FORMATS = "tflite (Android), coreml (Apple), c (microcontrollers), onnx, executorch or all."
 

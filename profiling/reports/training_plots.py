@@ -6,12 +6,7 @@ import numpy as np
 from matplotlib.figure import Figure, SubFigure
 
 from cstool.history import LossCurve
-from cstool.profiling.reports.pages import (
-    GRID_COLOUR,
-    LINE_COLOURS,
-    create_figure,
-    encode_data_url,
-)
+from cstool.profiling.reports.pages import GRID_COLOUR, LINE_COLOURS, create_figure, encode_data_url
 from cstool.scores import Scores
 
 _MAX_NUMBERED = 16

@@ -80,9 +80,7 @@ def read_group(group: FileGroup) -> list[Recording]:
         )
         # Reading them as `mag`, or with a factor of 1, leaves the numbers unconverted.
         plain = ReadOptions(
-            platform="android",
-            columns=tuple(pairs.items()),
-            units=(("acc", "1"), ("time", "ns")),
+            platform="android", columns=tuple(pairs.items()), units=(("acc", "1"), ("time", "ns"))
         )
         tracks = read_all_rows(table, plain, require_columns(table, plain)).to_tracks()
         if wrist:

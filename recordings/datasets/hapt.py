@@ -38,10 +38,8 @@ def read(files: MatchedFiles) -> Iterator[Recording]:
     for path, match in files:
         acc, gyro = read_matrix(path, 3), read_matrix(path.with_name(f"gyro{path.name[3:]}"), 3)
         rows = np.arange(1, min(len(acc), len(gyro)) + 1)
-        values, codes = (
-            np.hstack([STANDARD_GRAVITY * acc[rows - 1], gyro[rows - 1]]),
-            np.zeros(len(rows)),
-        )
+        values = np.hstack([STANDARD_GRAVITY * acc[rows - 1], gyro[rows - 1]])
+        codes = np.zeros(len(rows))
         for *_, activity, first, last in ranges[ranges[:, 0] == int(match[1])]:
             codes[(first <= rows) & (rows <= last)] = activity
         clock = regular_timestamps(len(rows), RATE_HZ)

@@ -36,10 +36,8 @@ def read(files: MatchedFiles) -> Iterator[Recording]:
     columns = [first + axis for first in _FIRST_COLUMNS.values() for axis in range(9)]
     for path, match in files:
         table = read_matrix(path, _WIDTH, [0, _LOCOMOTION, *columns])
-        clock, units = (
-            convert_times(table[:, 0], 10**6, path),
-            np.hsplit(table[:, 2:], len(_FIRST_COLUMNS)),
-        )
+        clock = convert_times(table[:, 0], 10**6, path)
+        units = np.hsplit(table[:, 2:], len(_FIRST_COLUMNS))
         for position, unit in zip(_FIRST_COLUMNS, units, strict=True):
             for part in split_by_label(
                 path, NINE_AXES, clock, unit * _FACTORS, table[:, 1], LABELS

@@ -23,12 +23,7 @@ from cstool.recordings.tables.table import (
     is_missing,
 )
 from cstool.recordings.tables.takes import MIN_TAKE_ROWS
-from cstool.recordings.units import (
-    GRAVITY,
-    METADATA_FIELDS,
-    find_unit_factor,
-    parse_unit_factor,
-)
+from cstool.recordings.units import GRAVITY, METADATA_FIELDS, find_unit_factor, parse_unit_factor
 from cstool.signals import MAX_CHANNELS, group_by_sensor, is_channel, kind_of, sort_channels
 
 HEADER_HINT = (
@@ -108,11 +103,9 @@ def read_row_blocks(
     If the first timestamps are too coarse, all are replaced from the given rate.
     """
     options = _complete_options(table, options)
-    blocks, held, stamps = (
-        _convert_blocks(table, options, columns, fields),
-        [],
-        np.empty(0, np.int64),
-    )
+    blocks = _convert_blocks(table, options, columns, fields)
+    held = []
+    stamps = np.empty(0, np.int64)
     for rows in blocks:
         held.append(rows)
         stamps = np.append(stamps, rows.timestamps_ns)[:_CLOCK_ROWS]
@@ -142,10 +135,8 @@ def _convert_blocks(
     if (first := table.peek_row()) is None:
         raise CstoolError(f"{source} has a header but no samples.", "Record or copy it again.")
     factors = np.array([_compute_factor(column, options, source) for column in signals])
-    time, metadata = (
-        columns.get("time"),
-        [columns[f] for f in METADATA_FIELDS if fields and f in columns],
-    )
+    time = columns.get("time")
+    metadata = [columns[f] for f in METADATA_FIELDS if fields and f in columns]
     unused: list[Column] = []
     if time and is_missing(first[time.index]) and not is_missing(first[signals[0].index]):
         if options.rate_hz is None:

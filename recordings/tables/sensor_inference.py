@@ -26,10 +26,8 @@ def assign_sensor(
 
     Also return whether only the values can tell if an acceleration includes gravity.
     """
-    named, plain = (
-        parse_sensor_name(path),
-        [c for c in columns.values() if sensor_of(c.role) == UNNAMED],
-    )
+    named = parse_sensor_name(path)
+    plain = [c for c in columns.values() if sensor_of(c.role) == UNNAMED]
     if not plain:
         # On Android, phyphox heads its gravity like its accelerometer.
         plain = [c for c in columns.values() if c.header.lower().startswith("acceleration ")]

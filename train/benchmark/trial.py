@@ -158,11 +158,7 @@ def _map_embedding(fold: Fold, embed: Predictor) -> tuple[Point, ...]:
     shown = fold.windows.select(np.isin(fold.windows.starts, starts))
     return tuple(
         Point(
-            x=round(x, 2),
-            y=round(y, 2),
-            label=fold.labels[label],
-            domain=domain,
-            is_test=is_test,
+            x=round(x, 2), y=round(y, 2), label=fold.labels[label], domain=domain, is_test=is_test
         )
         for (x, y), label, domain, is_test in zip(
             project_with_tsne(embed(shown)).tolist(),

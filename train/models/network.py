@@ -75,25 +75,11 @@ class Network(nn.Module, ABC):
             self.head_labels = tuple(head for head in self.head_labels if head.name != name)
 
     def probabilities(self, windows: Tensor) -> Tensor:
-        """Classify windows.
-
-        Args:
-            windows: A (batch, time, channel) tensor in canonical units.
-
-        Returns:
-            The (batch, classes) probabilities.
-        """
+        """Map (batch, time, channel) windows to (batch, classes) probabilities."""
         return self.activated(self(windows))
 
     def activated(self, logits: Tensor) -> Tensor:
-        """Apply the output activation: softmax, or sigmoid for a multi-label network.
-
-        Args:
-            logits: A (batch, classes) tensor.
-
-        Returns:
-            The (batch, classes) probabilities.
-        """
+        """Apply a softmax to (batch, classes) logits, or a sigmoid for a multi-label network."""
         return logits.sigmoid() if self.multi_label else logits.softmax(-1)
 
     def head_probabilities(self, name: str, features: Tensor) -> Tensor:
@@ -111,43 +97,21 @@ class Network(nn.Module, ABC):
 
     @abstractmethod
     def fit_scaling(self, windows: Tensor) -> None:
-        """Fit the input scaling.
-
-        Args:
-            windows: A (batch, time, channel) sample of the training windows.
-        """
+        """Fit the input scaling to a (batch, time, channel) sample of the training windows."""
 
     @abstractmethod
     def encode(self, windows: Tensor) -> Tensor:
-        """Run the encoder.
-
-        Args:
-            windows: A (batch, time, channel) tensor in canonical units.
-
-        Returns:
-            The (batch, ...) features.
-        """
+        """Map (batch, time, channel) windows in canonical units to (batch, ...) features."""
 
     def embed(self, windows: Tensor) -> Tensor:
-        """Run every layer before the linear head.
-
-        Args:
-            windows: A (batch, time, channel) tensor in canonical units.
-
-        Returns:
-            The (batch, size) embedding.
-        """
+        """Map (batch, time, channel) windows to the (batch, size) input of the linear head."""
         embedding: Tensor = self.classifier(self.encode(windows))
         return embedding
 
     def describe(self, windows: Tensor) -> Tensor:
-        """Compute the features that self-training clusters, which by default are the embedding.
+        """Map windows to the (batch, size) features that self-training clusters.
 
-        Args:
-            windows: A (batch, time, channel) tensor in canonical units.
-
-        Returns:
-            The (batch, size) values in which one user's classes separate most clearly.
+        They are those in which one user's classes separate most clearly: by default the embedding.
         """
         return self.embed(windows)
 
@@ -156,19 +120,11 @@ class Network(nn.Module, ABC):
         return weights
 
     def encoder_parameters(self) -> dict[str, nn.Parameter]:
-        """List the parameters that pretraining trains.
-
-        Returns:
-            The encoder's parameters, by name.
-        """
+        """Return the encoder's parameters by name, which are those that pretraining trains."""
         return {name: value for name, value in self.named_parameters() if in_encoder(name)}
 
     def check_pretrainable(self) -> None:
-        """Check that the encoder can be pretrained.
-
-        Raises:
-            CstoolError: If the encoder has no parameters.
-        """
+        """Raise a `CstoolError` if the encoder has no parameters to pretrain."""
         if not self.encoder_parameters():
             raise CstoolError(
                 "This model's features are fixed, so it has nothing to pretrain.",
@@ -176,14 +132,7 @@ class Network(nn.Module, ABC):
             )
 
     def forward(self, windows: Tensor) -> Tensor:
-        """Compute the logits.
-
-        Args:
-            windows: A (batch, time, channel) tensor in canonical units.
-
-        Returns:
-            The (batch, classes) logits.
-        """
+        """Map (batch, time, channel) windows in canonical units to (batch, classes) logits."""
         logits: Tensor = self.head(self.embed(windows))
         return logits
 

@@ -12,12 +12,7 @@ from cstool.recordings.names import sort_naturally
 from cstool.results.training import BeforeRefit, Training
 from cstool.runtime.levels import measure_levels
 from cstool.system.extras import installed_versions
-from cstool.train.artifacts.run import (
-    WEIGHTS_NAME,
-    WINDOWS_NAME,
-    RunRecord,
-    pack_windows,
-)
+from cstool.train.artifacts.run import WEIGHTS_NAME, WINDOWS_NAME, RunRecord, pack_windows
 from cstool.train.artifacts.storage import compute_checksums
 from cstool.train.data.splits import Split
 from cstool.train.data.windowset import MIN_VERIFIED_WINDOWS, UNLABELLED, pick_from_each

@@ -25,10 +25,10 @@ from c_builds import (
 from cstool.card import Smoothing
 from cstool.export.formats.c.planning import plan_memory
 from cstool.export.formats.c.program import Layer
+from cstool.export.formats.c.support import render_wearer
 from cstool.export.formats.c.tracing import trace
 from cstool.export.graph.rewriting import prepare_for_export
 from cstool.export.quantisation.plan import Plan, plan_int8
-from cstool.export.wearer_header import render_wearer
 from cstool.profiling.targets.cortex_m import CORES, QEMU
 from cstool.results.lda import LdaProjection
 from cstool.runtime import Recognizer

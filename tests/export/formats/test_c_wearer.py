@@ -8,7 +8,7 @@ import pytest
 
 import vectors
 from c_builds import SCALAR, build_driver, build_firmware_driver, call, run_stream
-from cstool.export.wearer_header import render_wearer
+from cstool.export.formats.c.support import render_wearer
 from cstool.profiling.targets.cortex_m import CORES, QEMU
 from cstool.runtime import Bundle
 from synthetic import write

@@ -9,7 +9,7 @@ from cstool.train.tasks.events.locating import find_bursts
 from cstool.train.tasks.events.scoring import count_events
 from cstool.train.tasks.events.segments import Event, Segment
 from cstool.train.tasks.events.streams import join_with_pauses
-from cstool.train.tasks.events.threshold import choose_threshold
+from cstool.train.tasks.events.tuning import choose_threshold
 from gestures import CHANNELS, RATE_HZ, perform, stand_and_drop
 
 SPEC = SignalSpec(channels=CHANNELS, rate_hz=RATE_HZ, window=100, hop=4)
