@@ -42,24 +42,28 @@ settings.load_profile("seeded")
 gc.set_threshold(50_000)  # PyTorch keeps millions of objects, which are slow to search for cycles.
 
 
-_SLOW_FIXTURES = {
-    *("shipped", "imu", "emg", "detector", "paper", "claudia"),
-    *("real_data", "tool", "executable"),
-}
+_BUNDLE_FIXTURES = {"shipped", "imu", "emg", "detector", "paper", "claudia"}
+_SLOW_FIXTURES = {*_BUNDLE_FIXTURES, "real_data", "tool", "executable"}
 
 
 def pytest_collection_modifyitems(items):
     """Marks the tests that export a model, read a public data set or start a program as slow.
 
-    Files with slow tests go first, so that no worker is left alone with one at the end.
+    Files with slow tests go first, so that no worker is left alone with one at the end. While the
+    first worker exports the shared bundles, the others take the files that need not wait for them.
     """
+    waiting = set()
     for item in items:
         # A test that takes its model from a parameter gets it through `request.getfixturevalue`.
         takes_request = "request" in inspect.signature(item.function).parameters
+        if takes_request or _BUNDLE_FIXTURES.intersection(item.fixturenames):
+            waiting.add(item.path)
         if takes_request or _SLOW_FIXTURES.intersection(item.fixturenames):
             item.add_marker(pytest.mark.slow)
     slow = {item.path for item in items if item.get_closest_marker("slow")}
-    items.sort(key=lambda item: (item.path.name != "test_installation.py", item.path not in slow))
+    items.sort(
+        key=lambda i: (i.path.name != "test_installation.py", i.path not in slow, i.path in waiting)
+    )
 
 
 @pytest.fixture(autouse=True)

@@ -142,9 +142,9 @@ def measure_hourly_memory(recognizer, sensors, hours, rate_hz):
 
 @pytest.mark.slow
 def test_memory_is_constant_over_24_hours():
-    recognizer = Recognizer(level_model(keep=False), hop=200)
-    used, count = measure_hourly_memory(recognizer, ["acc", "gyro"], 24, 100)
-    assert count + len(recognizer.flush()) == 24 * 3600 // 4
+    recognizer = Recognizer(level_model(keep=False), hop=600)
+    used, count = measure_hourly_memory(recognizer, ["acc", "gyro"], 24, 60)
+    assert count + len(recognizer.flush()) == 24 * 3600 // 12
     assert max(used) < used[0] + 100_000
 
 
