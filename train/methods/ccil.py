@@ -58,9 +58,9 @@ class Ccil(PaperSupervised):
     weight_averaging: bool = True
     """Not in the paper. It takes the noise of a constant rate out of the checkpoint."""
     concept_weight: float = 1.0
-    """This is α, the weight of the invariance loss; 0 is plain supervised training."""
+    """The paper's α, the weight of the invariance loss; 0 is plain supervised training."""
     momentum: float = 0.9
-    """This is λ, the share of a class's old mean that each update keeps."""
+    """The paper's λ, the share of a class's old mean that each update keeps."""
     invariance: Invariance = "concept"
     """What is drawn towards its class mean. The last two choices are ablations."""
 

@@ -56,7 +56,7 @@ class Claudia:
     """None takes the network's own rate."""
     weight_decay: float = 0.05
     contrast_weight: float = 0.01
-    """This is α, the weight of the contrastive loss; 0 is off."""
+    """The paper's α, the weight of the contrastive loss; 0 is off."""
     placement_weight: float = 1.0
     """The paper's first gamma; 0 leaves the placement head out."""
     user_weight: float = 0.03

@@ -59,9 +59,9 @@ class ContrastSense:
     similar_share: float = 0.8
     """R, the share of each other domain's keys that serve as negatives; 1 is off."""
     domain_weight: float = 0.7
-    """This is λ1, the weight of the contrastive domain loss; 0 is off."""
+    """The paper's λ1, the weight of the contrastive domain loss; 0 is off."""
     penalty_weight: float | None = None
-    """This is λ2, the weight of the parameter-wise penalty; 0 is off."""
+    """The paper's λ2, the weight of the parameter-wise penalty; 0 is off."""
     pretrain_rate: float | None = None
     learning_rate: float | None = None
     """The learning rate of fine-tuning."""
