@@ -1,7 +1,6 @@
 """Compares an exported file with its original on its own engine, and applies the accuracy gates."""
 
 from collections.abc import Mapping
-from dataclasses import replace
 
 import numpy as np
 from numpy.typing import NDArray
@@ -17,7 +16,6 @@ from cstool.runtime.golden import measure_embedding_errors
 from cstool.runtime.model import Engine
 from cstool.train.data.windowset import UNLABELLED, WindowSet, pick_evenly_spaced
 from cstool.train.evaluation.scoring import compute_scores, predict_probabilities, run_engine
-from cstool.train.run import Run
 
 FP32_MAX_DIFFERENCE = 1e-3
 """A tenth of the percentage point in which a confidence is shown."""
@@ -27,15 +25,6 @@ MAX_EMBEDDING_ERROR = {"fp32": 1e-3, "fp16": 0.01, "int8": 0.1}
 MIN_ANSWER_AGREEMENT = 0.95
 CONFIDENT_PROBABILITY = 0.9
 """From this probability on, the original's class for a still or full-scale window must be kept."""
-
-
-def verify(
-    engine: Engine, run: Run, reference: Reference, *, executed: bool, max_windows: int
-) -> Verification:
-    """Measure an exported file of this run against PyTorch."""
-    rules = Decoding.of(run.load())
-    found = compare(engine, rules, *run.windows(verified=True), reference, max_windows)
-    return replace(found, executed=executed)
 
 
 def compare(

@@ -23,13 +23,15 @@ from cstool.export.quantisation.fallbacks import generate_attempts
 from cstool.export.quantisation.plan import Plan, plan_int8
 from cstool.export.quantisation.simulation import keep_bounding_windows
 from cstool.export.verification.extremes import make_still_windows
-from cstool.export.verification.gates import find_failed_gate, verify
+from cstool.export.verification.gates import compare, find_failed_gate
 from cstool.export.verification.golden import record_expected_outputs
 from cstool.export.verification.reference import Reference
 from cstool.export.verification.streaming import find_stream_fault
 from cstool.export.workers.conversion import Converted
+from cstool.runtime.decoders.decoder import Decoding
 from cstool.runtime.engines import ENGINES, load_engine
 from cstool.runtime.golden import Golden
+from cstool.runtime.model import Model
 from cstool.system.checksums import compute_sha256, measure_size
 from cstool.system.extras import installed_versions
 from cstool.train.run import Run
@@ -43,7 +45,7 @@ def main(run_folder: str, folder: str, prefix: str, format: str, *precisions: st
     # and again on exit, would take a third of an export.
     gc.set_threshold(_OBJECTS_PER_COLLECTION)
     run, reference = Run.open(run_folder), Reference.load(Path(folder))
-    golden = Golden.read(Path(folder))
+    golden, original = Golden.read(Path(folder)), run.load()
     trained, (calibration, _) = run.network(), run.windows()
     for name in set(trained.heads) - set(reference.held_out):
         trained.drop_head(name)
@@ -61,7 +63,7 @@ def main(run_folder: str, folder: str, prefix: str, format: str, *precisions: st
             plans = generate_attempts(plan_int8(network, calibration))
         try:
             for plan in plans:
-                result = _convert_and_verify(format, plan, target, reference, golden)
+                result = _convert_and_verify(format, plan, target, original, reference, golden)
                 print(f"cstool: {precision} {list(plan.fallbacks)}: {result.problem or 'passed'}")
                 if result.problem is None:
                     break
@@ -75,7 +77,12 @@ def main(run_folder: str, folder: str, prefix: str, format: str, *precisions: st
 
 
 def _convert_and_verify(
-    format: str, plan: Plan, target: ExportTarget, reference: Reference, golden: Golden
+    format: str,
+    plan: Plan,
+    target: ExportTarget,
+    original: Model,
+    reference: Reference,
+    golden: Golden,
 ) -> Converted:
     converter = import_module(f"cstool.export.formats.{format}")
     contents = cast(Converter, converter).write(keep_bounding_windows(plan), target)
@@ -86,20 +93,20 @@ def _convert_and_verify(
         max_windows = (
             _SIMULATED_RECURRENT_WINDOWS if is_recurrent(plan.network) else _SIMULATED_WINDOWS
         )
+    calibration, test = target.run.windows(verified=True)
+    found = compare(engine, Decoding.of(original), calibration, test, reference, max_windows)
     file = ModelFile(
         format=format,
         precision=target.precision,
         sha256=compute_sha256(target.path),
         size_bytes=measure_size(target.path),
-        verification=verify(
-            engine, target.run, reference, executed=executed, max_windows=max_windows
-        ),
+        verification=replace(found, executed=executed),
         remedies=plan.fallbacks,
         tools=installed_versions(["cstool", "torch", *FORMATS[format].tools]),
         **vars(contents),
     )
     result = Converted(format=format, precision=target.precision, file=file)
-    model = replace(target.run.load(), engine=engine, heads=())
+    model = replace(original, engine=engine, heads=())
     expected = record_expected_outputs(golden, model, target.precision)
     problem = find_failed_gate(file) or find_stream_fault(model, golden, expected, target.run)
     return replace(result, expected=expected, problem=problem)

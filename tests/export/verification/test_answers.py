@@ -7,7 +7,7 @@ import synthetic
 from cstool.card import Smoothing
 from cstool.errors import CstoolError
 from cstool.events import Detection
-from cstool.export.verification.gates import compare_answers, find_failed_gate, verify
+from cstool.export.verification.gates import compare, compare_answers, find_failed_gate
 from cstool.export.verification.reference import Reference
 from cstool.runtime import Bundle
 from cstool.runtime.decoders.decoder import Decoding
@@ -32,7 +32,7 @@ def gate(shipped, name, output="embedding", change=np.copy, run=None):
     bundle, run = Bundle.open(shipped.bundle), run or shipped.run
     reference = Reference.compute(run)
     engine = Altered(bundle.load(name).engine, output, change)
-    found = verify(engine, run, reference, executed=True, max_windows=10**6)
+    found = compare(engine, Decoding.of(run.load()), *run.windows(verified=True), reference, 10**6)
     return find_failed_gate(replace(bundle.card.files[name], verification=found)), found
 
 
