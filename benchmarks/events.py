@@ -99,7 +99,8 @@ def measure_false_events(data: Dataset, runs: Sequence[Run]) -> None:
         assert detection is not None
         assert isinstance(network, EventCnn)
         streams = cut_segments(everyday, spec, [BACKGROUND])[0]
-        traces = (trace_densely(network, stream, Decoding.of(run.load())) for stream in streams)
+        rules = Decoding.of(run.load())
+        traces = (trace_densely(network, stream, rules) for stream in streams)
         found = [trace.detect(smoothing.min_confidence) for trace in traces]
         ours.append(count_events(streams, found, spec.rate_hz))
         trained_on = data.where({"user": run.training.train_users}).recordings
