@@ -13,14 +13,17 @@ from cstool.recordings.datasets import (
     hapt,
     hasc,
     hhar,
+    ilc2020,
     motionsense,
     myo,
     myo_readings,
     myodisco,
     ninapro,
     opportunity,
+    oxford_steps,
     pamap2,
     realworld,
+    selfback,
     shoaib,
     sp_sw_har,
     usc_had,
@@ -83,6 +86,13 @@ PUBLIC_DATASETS = {
         wisdm, "507/wisdm+smartphone+and+smartwatch+activity+and+biometrics+dataset", True
     ),
     "sp-sw-har": _describe(sp_sw_har, "https://github.com/GeoTecINIT/sp-sw-har-dataset", real=True),
+    "ILC2020": _describe(
+        ilc2020, "https://github.com/location-competition/indoor-location-competition-20", real=True
+    ),
+    "oxford-steps": _describe(
+        oxford_steps, "https://github.com/Oxford-step-counter/DataSet", real=True
+    ),
+    "SelfBACK": _describe(selfback, "https://github.com/rgu-selfback/Datasets", real=True),
     "WEDA-FALL": _describe(weda_fall, "https://github.com/joaojtmarques/WEDA-FALL", real=True),
     "MyoDisCo": _describe(myodisco, "https://github.com/LibEMG/MyoDisCo", real=True),
     "ActRecTut": _describe(actrectut, "https://github.com/andreas-bulling/ActRecTut", real=True),

@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from cstool.errors import CstoolError
-from cstool.recording import Recording
+from cstool.recording import Recording, Track
 from cstool.recordings.io.text import read_file_blocks
 from cstool.recordings.tables.clocks import convert_to_ns
 from cstool.recordings.tables.runs import find_runs
@@ -46,6 +46,13 @@ def read_matrix(
 def convert_times(times: NDArray[np.float64], unit_ns: int, path: Path) -> NDArray[np.int64]:
     """Convert a whole file's times, in a unit of `unit_ns`, to nanoseconds."""
     return convert_to_ns(times, unit_ns, range(1, len(times) + 1), str(path))
+
+
+def make_track(sensor: str, timestamps_ns: NDArray[np.int64], values: NDArray[np.float64]) -> Track:
+    """Build a track of three axes. A value too large for float32 becomes infinite."""
+    with np.errstate(over="ignore"):
+        narrow = values.astype(np.float32)
+    return Track(channels=axes(sensor), timestamps_ns=timestamps_ns, values=narrow)
 
 
 def read_matlab_arrays(path: Path, names: Sequence[str]) -> list[NDArray[Any]]:

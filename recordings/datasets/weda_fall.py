@@ -10,8 +10,12 @@ import numpy as np
 from cstool.errors import CstoolError
 from cstool.events import BACKGROUND
 from cstool.recording import Recording, Track
-from cstool.recordings.datasets.parsing import MatchedFiles, convert_times, open_published
-from cstool.signals import axes
+from cstool.recordings.datasets.parsing import (
+    MatchedFiles,
+    convert_times,
+    make_track,
+    open_published,
+)
 
 CREDIT = "WEDA-FALL: Marques et al. 2023. No licence stated."
 PATTERN = re.compile(r"/50Hz/([DF][0-9]{2})/(U[0-9]{2})_R[0-9]{2}_accel\.csv$")
@@ -43,6 +47,4 @@ def _read_track(path: Path, prefix: str, sensor: str) -> Track:
         raise CstoolError(f"{path} has a header but no samples.", "Download it again.")
     delivered_ns = convert_times(rows[:, 0], 10**9, path)
     timestamps_ns = np.linspace(delivered_ns.min(), delivered_ns.max(), len(rows)).astype(np.int64)
-    with np.errstate(over="ignore"):
-        values = rows[:, 1:].astype(np.float32)
-    return Track(channels=axes(sensor), timestamps_ns=timestamps_ns, values=values)
+    return make_track(sensor, timestamps_ns, rows[:, 1:])

@@ -13,11 +13,10 @@ import numpy as np
 
 from cstool.errors import CstoolError
 from cstool.recording import Recording, Track
-from cstool.recordings.datasets.parsing import MatchedFiles
+from cstool.recordings.datasets.parsing import MatchedFiles, make_track
 from cstool.recordings.io.text import read_file_blocks
 from cstool.recordings.tables.clocks import convert_to_ns
 from cstool.recordings.tables.table import TextTable, is_first_row
-from cstool.signals import axes
 
 CREDIT = "WISDM: Weiss 2019, UCI data set 507. CC BY 4.0."
 PATTERN = re.compile(r"/(phone|watch)/accel/data_([0-9]+)_accel_\1\.txt$")
@@ -82,7 +81,5 @@ def _read_tracks(path: Path, sensor: str) -> dict[str, Track]:
     timestamps_ns = np.concatenate(
         [convert_to_ns(block.numbers[:, 0], 1, block.lines, str(path)) for block in blocks]
     )
-    with np.errstate(over="ignore"):
-        values = np.concatenate([block.numbers[:, 1:] for block in blocks]).astype(np.float32)
-    track = Track(channels=axes(sensor), timestamps_ns=timestamps_ns, values=values)
+    track = make_track(sensor, timestamps_ns, np.concatenate([b.numbers[:, 1:] for b in blocks]))
     return {code: track.rows(codes == code) for code in np.unique(codes).tolist()}

@@ -162,7 +162,40 @@ def sp_sw_har(root):
     )
 
 
-ALSO_TESTED_ON_REAL_FILES = {"WISDM": wisdm, "sp-sw-har": sp_sw_har}
+def ilc2020(root):
+    lines = ["#\tstartTime:1574674930000", "#\tSiteID:5cd5\tSiteName:杭州, 西溪\t"]
+    for stamp, acc, gyro in zip(format_timestamps(10**6), ACC, GYRO, strict=True):
+        for kind, values in (("ACCELEROMETER", acc), ("GYROSCOPE", gyro)):
+            lines.append("\t".join([stamp, f"TYPE_{kind}", *map(str, values), "2"]))
+            lines.append("\t".join([stamp, f"TYPE_{kind}_UNCALIBRATED", *"1230002"]))
+    lines.insert(9, f'{stamp}\tTYPE_WIFI\t"a café\t0e:74:9c:a7:b2:e4\t-43\t5805\t{stamp}')
+    path = root / "data/site1/F2/path_data_files/5ddba2bbc5b77e0006b17a10.txt"
+    write(path, "\n".join(lines).encode())
+
+
+def oxford_steps(root):
+    """Three steps, and a patient's walk, which has no usable steps."""
+    for name in ("Samsung_P2_Hard_Backpocket_2", "Samsung_Patient_Hard_InHand_1"):
+        folder = root / "optimisation/data" / name
+        rows = format_without_header(format_timestamps(1), ["3"] * ROWS, ACC, separator=",")
+        write(folder / "accelerometer.csv", rows)
+        write(folder / "stepcounter.csv", "1,1,1\n2,0,1\n3,1,1\n4,1,0\n5,0,1\n6,0,1\n7,1,1\n")
+
+
+def selfback(root):
+    """Only the second person is known to be under the licence."""
+    times = [f"2016-05-17 13:44:{4 + time:06.3f}" for time in TIMES]
+    for person in ("025", "026", "035"):
+        write(root / f"wrist50/walk_slow/{person}.csv", format_table("time,x,y,z", times, ACC / G))
+
+
+ALSO_TESTED_ON_REAL_FILES = {
+    "WISDM": wisdm,
+    "sp-sw-har": sp_sw_har,
+    "ILC2020": ilc2020,
+    "oxford-steps": oxford_steps,
+    "SelfBACK": selfback,
+}
 LAYOUTS = {
     **ALSO_TESTED_ON_REAL_FILES,
     "HHAR": hhar,

@@ -84,6 +84,9 @@ def test_another_pickle_in_its_place_is_never_loaded(tmp_path, monkeypatch):
         ("myo", (22 + 18 * 3) * 28, 40, 7, None),
         ("wisdm", (21 + 46) * 18 - 6, 50, 18, "sitting"),
         ("sp-sw-har", 1764 + 1761, 23, 5, "seated"),
+        ("ilc2020", 191, 5, 1, None),
+        ("oxford-steps", 48, 3, 1, None),
+        ("selfback", 33 * 9, 33, 9, "sitting"),
     ],
 )
 def test_the_real_data_sets_are_read_whole(real_data, name, recordings, users, labels, still):

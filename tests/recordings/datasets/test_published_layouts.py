@@ -20,6 +20,7 @@ from synthetic import files_in, write
     [
         ("HHAR", "a", "upstairs", "waist", 100),
         ("WISDM", "1607", "stairs", "pocket", 100),
+        ("ILC2020", "site1_F2", "walking", "hand", 100),
         ("Shoaib", "8", "upstairs", "wrist", 50),
         ("HASC", "person0042", "upstairs", "waist", 100),
         ("PAMAP2", "105", "upstairs", "chest", 100),
@@ -40,6 +41,22 @@ def test_the_published_layout_gives_the_canonical_signal(name, user, label, posi
     )
     np.testing.assert_allclose(np.diff(acc.timestamps_ns), 1e9 / rate_hz, atol=2000)
     np.testing.assert_allclose(acc.timestamps_ns - gyro.timestamps_ns, 0, atol=2000)
+
+
+@pytest.mark.parametrize(
+    ("name", "facts"),
+    [
+        ("oxford-steps", ("P2", "walking", "back_pocket", 3)),
+        ("SelfBACK", ("026", "walk_slow", "wrist", None)),
+    ],
+)
+def test_a_layout_without_a_gyroscope_gives_the_canonical_signal(name, facts):
+    published.LAYOUTS[name](Path("data"))
+    (one,) = load_dataset("data").recordings
+    assert (one.user, one.label, one.position, one.count) == facts
+    assert list(one.tracks) == ["acc"]
+    np.testing.assert_allclose(one.tracks["acc"].values, ACC, atol=1e-4)
+    np.testing.assert_allclose(np.diff(one.tracks["acc"].timestamps_ns), 1e7, atol=2000)
 
 
 def test_ninapro_is_cut_by_the_aligned_labels():

@@ -1,0 +1,44 @@
+"""Indoor Location Competition 2.0: surveyors who walk through buildings, holding a phone in front.
+
+A file is one trace, in which the rows of all sensors alternate. It does not name its surveyor.
+"""
+
+import re
+from collections.abc import Iterator
+from contextlib import closing
+from pathlib import Path
+
+from cstool.recording import Recording, Track
+from cstool.recordings.datasets.parsing import MatchedFiles, convert_times, make_track
+from cstool.recordings.io.text import read_file_blocks
+from cstool.recordings.tables.table import TextTable
+
+CREDIT = "Indoor Location Competition 2.0: Microsoft and XYZ10, 2020. MIT."
+PATTERN = re.compile(r"/([^/]+)/([^/]+)/path_data_files/[0-9a-f]{24}\.txt$")
+
+_ROW_TYPES = {"acc": "TYPE_ACCELEROMETER", "gyro": "TYPE_GYROSCOPE"}
+_COLUMNS = ("time", "type", "x", "y", "z", "accuracy")
+
+
+def read(files: MatchedFiles) -> Iterator[Recording]:
+    """Yield each trace as `walking`, with its floor in place of a user. Pauses are not marked."""
+    for path, match in files:
+        yield Recording(
+            source=str(path),
+            tracks={sensor: _read_track(path, sensor) for sensor in _ROW_TYPES},
+            user=f"{match[1]}_{match[2]}",
+            label="walking",
+            device="phone",
+            position="hand",
+        )
+
+
+def _read_track(path: Path, sensor: str) -> Track:
+    mark = f"\t{_ROW_TYPES[sensor]}\t"
+    with closing(read_file_blocks(path)) as text:
+        # Other rows are blanked, and not dropped, so that errors have the right line numbers.
+        own = ([line if mark in line else "" for line in lines] for lines in text)
+        expected = f"as published, it has tab-separated rows of {_ROW_TYPES[sensor]}"
+        table = TextTable(own, str(path), lambda row: len(row) == len(_COLUMNS), expected, _COLUMNS)
+        rows = table.read_numbers(["time", *"xyz"])
+    return make_track(sensor, convert_times(rows[:, 0], 10**6, path), rows[:, 1:])
