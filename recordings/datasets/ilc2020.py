@@ -8,6 +8,7 @@ from collections.abc import Iterator
 from contextlib import closing
 from pathlib import Path
 
+from cstool.errors import CstoolError
 from cstool.recording import Recording, Track
 from cstool.recordings.datasets.parsing import MatchedFiles, convert_times, make_track
 from cstool.recordings.io.text import read_file_blocks
@@ -37,8 +38,10 @@ def _read_track(path: Path, sensor: str) -> Track:
     mark = f"\t{_ROW_TYPES[sensor]}\t"
     with closing(read_file_blocks(path)) as text:
         # Other rows are blanked, and not dropped, so that errors have the right line numbers.
-        own = ([line if mark in line else "" for line in lines] for lines in text)
-        expected = f"as published, it has tab-separated rows of {_ROW_TYPES[sensor]}"
-        table = TextTable(own, str(path), lambda row: len(row) == len(_COLUMNS), expected, _COLUMNS)
-        rows = table.read_numbers(["time", *"xyz"])
+        own = [[line if mark in line else "" for line in lines] for lines in text]
+    if not any(map(any, own)):
+        raise CstoolError(f"{path} has no {mark.strip()} between tabs.", "Download it again.")
+    expected = f"as published, such a row has {len(_COLUMNS)} cells"
+    table = TextTable(iter(own), str(path), lambda c: len(c) == len(_COLUMNS), expected, _COLUMNS)
+    rows = table.read_numbers(["time", *"xyz"])
     return make_track(sensor, convert_times(rows[:, 0], 10**6, path), rows[:, 1:])
