@@ -1,6 +1,6 @@
 """Retrains the built-in models and encoders in place: `python -m cstool.api.retraining DATA`.
 
-DATA holds the folders motionsense, dsads, wisdm and sp-sw-har.
+DATA holds a folder for each of `SOURCE_DATASETS`, with its name in lower case.
 """
 
 import argparse

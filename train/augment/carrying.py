@@ -15,6 +15,7 @@ from cstool.signals import STANDARD_GRAVITY
 from cstool.train.augment.draws import normal, uniform
 from cstool.train.augment.motion import interpolate_at
 
+_GYRO_DROPOUT = 0.2
 _NOISE = (0.2,) * 3 + (0.05,) * 3  # The largest, in m/s² and rad/s.
 
 
@@ -31,11 +32,20 @@ class Carrying:
         offsets = torch.arange(self.window).to(windows) - (self.window - 1) / 2
         # (batch, time, channel) -> (batch, channel, time), in which pooling over time is quick.
         signal = interpolate_at(windows, (length - 1) / 2 + speed * offsets).mT.contiguous()
-        acc, gyro = scale_movement(signal[:, :3], signal[:, 3:], rng)
+        acc, gyro = signal[:, :3], signal[:, 3:]
+        acc, gyro = scale_movement(acc, drop_out_gyro(acc, gyro, self.rate_hz, rng), rng)
         acc, gyro = mirror(acc, gyro, rng)
         acc, gyro = add_sway(acc, gyro, self.rate_hz, rng)
         gyro = add_turn(acc, gyro, self.rate_hz, rng)
         return vary_sensor(torch.cat([acc, gyro], dim=1), rng).mT.contiguous()
+
+
+def slow_down(windows: Tensor, rng: Generator) -> Tensor:
+    """Turn (batch, time, 6) windows of walking into slower walking, with shorter, softer steps."""
+    speed, length = _draw_gain(-0.5, -0.15, windows, rng), windows.shape[1]
+    acc, gyro = interpolate_at(windows, speed[:, 0] * torch.arange(length)).split(3, dim=2)
+    gravity = acc.mean(dim=1, keepdim=True)
+    return torch.cat([gravity + (acc - gravity) * speed**2, gyro * speed**1.5], dim=2)
 
 
 def scale_movement(acc: Tensor, gyro: Tensor, rng: Generator) -> tuple[Tensor, Tensor]:
@@ -51,6 +61,20 @@ def scale_movement(acc: Tensor, gyro: Tensor, rng: Generator) -> tuple[Tensor, T
     return acc, gyro * (_draw_gain(-0.6, 0.3, gyro, rng) * by_axis)
 
 
+def drop_out_gyro(acc: Tensor, gyro: Tensor, rate_hz: float, rng: Generator) -> Tensor:
+    """Make up a rotation where the gyroscope reads zero, and in a share of the other windows.
+
+    It is a random mixture of the acceleration's axes, and so adds no information. That lets a
+    network with a gyroscope learn from data without one, and not tell the two apart by a zero.
+    """
+    movement = _smooth_movement(acc)
+    change = pad(movement[..., 4:] - movement[..., :-4], (2, 2)) * (rate_hz / 40)
+    mixed = normal(1, (len(acc), 3, 6), rng, acc) @ torch.cat([movement, change], dim=1)
+    is_blank = gyro.abs().amax(dim=(1, 2), keepdim=True) == 0
+    is_dropped = uniform(1, (len(acc), 1, 1), rng, acc).abs() < _GYRO_DROPOUT
+    return torch.where(is_blank | is_dropped, mixed * _draw_gain(-1.5, 0.7, acc, rng), gyro)
+
+
 def mirror(acc: Tensor, gyro: Tensor, rng: Generator) -> tuple[Tensor, Tensor]:
     """Move half of the windows to the other side of the body.
 
@@ -62,8 +86,8 @@ def mirror(acc: Tensor, gyro: Tensor, rng: Generator) -> tuple[Tensor, Tensor]:
 
 def add_sway(acc: Tensor, gyro: Tensor, rate_hz: float, rng: Generator) -> tuple[Tensor, Tensor]:
     """Let the device rock in time with the movement, as it does in a hand or a bag."""
-    movement = avg_pool1d(acc - acc.mean(dim=2, keepdim=True), 9, 1, 4) / STANDARD_GRAVITY
-    angles = (normal(0.15, (len(acc), 3, 3), rng, acc) * _draw_half(acc, rng)) @ movement
+    mixing = normal(0.15, (len(acc), 3, 3), rng, acc) * _draw_half(acc, rng)
+    angles = mixing @ _smooth_movement(acc)
     rates = pad(angles[..., 2:] - angles[..., :-2], (1, 1)) * (rate_hz / 2)
     # The angles are small, so the rotation is taken to first order.
     return acc - _cross(angles, acc), gyro - _cross(angles, gyro) + rates
@@ -92,6 +116,11 @@ def vary_sensor(signal: Tensor, rng: Generator) -> Tensor:
     level = uniform(1, shape, rng, signal).square() * signal.new_tensor(_NOISE)[:, None]
     noise = uniform(1, tuple(signal.shape), rng, signal)
     return torch.addcmul(signal * (1 + uniform(0.05, shape, rng, signal)), noise, level)
+
+
+def _smooth_movement(acc: Tensor) -> Tensor:
+    """Return the acceleration in g, without its mean and its jolts."""
+    return avg_pool1d(acc - acc.mean(dim=2, keepdim=True), 9, 1, 4) / STANDARD_GRAVITY
 
 
 def _draw_gain(low: float, high: float, like: Tensor, rng: Generator) -> Tensor:

@@ -45,7 +45,7 @@ def interpolate_at(windows: Tensor, times: Tensor) -> Tensor:
     rows = (before.long() + length * torch.arange(batch, device=times.device)[:, None]).flatten()
     frames = windows.reshape(-1, channels)
     first, second = frames.index_select(0, rows), frames.index_select(0, rows + 1)
-    return first.lerp(second, (times - before).reshape(-1, 1)).view(batch, -1, channels)
+    return first.lerp(second, (times - before).reshape(-1, 1)).view(*times.shape, channels)
 
 
 @dataclass(frozen=True, kw_only=True)

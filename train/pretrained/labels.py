@@ -12,7 +12,7 @@ SYNONYMS = {
     **dict.fromkeys(("sitting", "seated", "standing", "elevator_standing"), "still"),
     **dict.fromkeys(("lying", "lying_on_back", "lying_on_side"), "still"),
     **dict.fromkeys(("cycling_horizontal", "cycling_vertical", "biking"), "cycling"),
-    "treadmill_flat": "walking",
+    **dict.fromkeys(("treadmill_flat", "walk_slow", "walk_mod", "walk_fast"), "walking"),
     "jogging": "running",
 }
 """Labels that always mean one of `LABELS`."""

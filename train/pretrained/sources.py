@@ -2,7 +2,15 @@
 
 from cstool.recordings.datasets import PUBLIC_DATASETS
 
-SOURCE_DATASETS = ("MotionSense", "DSADS", "WISDM", "sp-sw-har")
+SOURCE_DATASETS = (
+    "MotionSense",
+    "DSADS",
+    "WISDM",
+    "sp-sw-har",
+    "ILC2020",
+    "oxford-steps",
+    "SelfBACK",
+)
 """Their licences allow weights that are trained on them to ship."""
 
 CREDIT = "Pretrained on " + " ".join(PUBLIC_DATASETS[name].credit for name in SOURCE_DATASETS)

@@ -2,7 +2,7 @@
 
 from collections import Counter
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import torch
@@ -12,7 +12,8 @@ from torch.nn.functional import cross_entropy
 
 from cstool.recording import Recording
 from cstool.signals import SignalSpec, axes
-from cstool.train.augment.carrying import Carrying
+from cstool.train.augment.carrying import Carrying, slow_down
+from cstool.train.augment.exercises import simulate_exercises, stretch_into_exercises
 from cstool.train.data.windowset import WindowSet, cut_windows
 from cstool.train.loop.job import TrainingJob
 from cstool.train.loop.optimise import optimise
@@ -25,10 +26,10 @@ MODEL = "imu-gravity-invariant"
 
 # Training windows are a quarter longer than the model's, so that they can be sped up.
 _LONG_SPEC = SignalSpec(channels=(*axes("acc"), *axes("gyro")), rate_hz=50, window=250, hop=10)
-# How often each set of candidates is drawn. Walking is the commonest movement outside a lab.
+# How often each set of candidates is drawn. Outside a lab, walking is far commoner than stairs.
 _PRIORS = {
     ("still",): 1.0,
-    ("walking",): 1.7,
+    ("walking",): 3.5,
     ("running",): 0.9,
     ("upstairs",): 1.0,
     ("downstairs",): 1.0,
@@ -38,6 +39,8 @@ _PRIORS = {
 }
 _AMBIGUOUS_PRIOR = 0.08
 _BATCH = 128
+_EXERCISES = 10  # Each batch gets so many simulated and so many stretched windows, as `other`.
+_SLOWED_SHARE = 0.15  # Of the walking windows.
 _LABEL_SMOOTHING = 0.1
 _WEIGHT_DECAY = 0.2
 
@@ -58,7 +61,7 @@ class Recipe:
     ) -> Network:
         """Train a network for `spec`, whose channels are `acc` with or without `gyro`."""
         labels = sorted({str(recording.label) for recording in recordings})
-        windows = cut_windows(recordings, _LONG_SPEC, labels)
+        windows = cut_windows([_add_blank_gyro(r) for r in recordings], _LONG_SPEC, labels)
         with torch.random.fork_rng([]):
             torch.default_generator.manual_seed(self.seed)
             network = build_network(MODEL, spec, len(LABELS))
@@ -92,6 +95,8 @@ class Recipe:
     ) -> None:
         candidates = [list_candidates(str(r.label), r.position) for r in recordings]
         allowed = torch.tensor([[label in own for label in LABELS] for own in candidates])
+        walks = torch.tensor([own == ("walking",) for own in candidates])
+        other = torch.tensor([label == "other" for label in LABELS])
         classes = sorted({(r.dataset, r.label) for r in recordings})
         own_class = torch.tensor([classes.index((r.dataset, r.label)) for r in recordings])
         same_source = torch.tensor([[r.dataset == name for name, _ in classes] for r in recordings])
@@ -100,13 +105,31 @@ class Recipe:
 
         def next_loss() -> Tensor:
             batch, rows = next(batches)
-            owners, embedding = job.windows.recordings[rows], network.embed(job.augment(batch))
-            own_logits = auxiliary(embedding).masked_fill(~same_source[owners], -torch.inf)
-            shared = partial_label_loss(network.head(embedding), allowed[owners])
+            owners = job.windows.recordings[rows]
+            embedding = network.embed(job.augment(_extend_batch(batch, walks[owners], job.rng)))
+            own_logits = auxiliary(embedding[:_BATCH]).masked_fill(~same_source[owners], -torch.inf)
+            targets = torch.cat([allowed[owners], other.expand(len(embedding) - _BATCH, -1)])
+            shared = partial_label_loss(network.head(embedding), targets)
             return shared + self.auxiliary_weight * cross_entropy(own_logits, own_class[owners])
 
         both, rate = nn.ModuleList([network, auxiliary]), network.learning_rate
         optimise(both, next_loss, job, learning_rate=rate, weight_decay=_WEIGHT_DECAY)
+
+
+def _extend_batch(batch: Tensor, is_walking: Tensor, rng: Generator) -> Tensor:
+    """Add what the data sets lack: slow down some of the walks, and append made-up exercises."""
+    stretched = stretch_into_exercises(batch[is_walking][:_EXERCISES], rng)
+    is_slowed = is_walking & (torch.rand(len(batch), generator=rng) < _SLOWED_SHARE)
+    batch[is_slowed] = slow_down(batch[is_slowed], rng)
+    exercises = simulate_exercises(_EXERCISES, _LONG_SPEC.window, _LONG_SPEC.rate_hz, rng)
+    return torch.cat([batch, stretched, exercises])
+
+
+def _add_blank_gyro(recording: Recording) -> Recording:
+    """Give a recording without a gyroscope one that reads zero, which `Carrying` replaces."""
+    acc = recording.tracks["acc"]
+    blank = replace(acc, channels=axes("gyro"), values=np.zeros(acc.values.shape, np.float32))
+    return replace(recording, tracks={"gyro": blank, **recording.tracks})
 
 
 def partial_label_loss(logits: Tensor, allowed: Tensor) -> Tensor:

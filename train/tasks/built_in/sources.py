@@ -1,6 +1,7 @@
 """Reads the public data sets that the built-in models are trained on."""
 
 import itertools
+import re
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from pathlib import Path
@@ -44,7 +45,8 @@ def pool_recordings(datasets: Sequence[Dataset]) -> list[Recording]:
 
 
 def _simplify_position(position: str) -> str:
-    return position.removeprefix("left_").removeprefix("right_").partition("_")[0]
+    """Drop the side of the body, and the way in which a phone lay in its pocket."""
+    return re.sub(r"^(left|right)_|(?<=^pocket)_.*", "", position)
 
 
 def _join_walks(recordings: Sequence[Recording]) -> Iterator[Recording]:

@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from cstool.card import Smoothing
 from cstool.recording import Recording
 from cstool.recordings.names import sort_naturally
 from cstool.results.training import Training
@@ -19,8 +20,9 @@ from cstool.train.settings import TrainSettings
 from cstool.train.tasks.built_in.recipe import MODEL, Recipe
 from cstool.train.tasks.task import Calibration, Task
 
-_TEST_EVERY = 10  # Of each data set's users. DSADS has only 8, and they are all trained on.
-_MIN_CONFIDENCE = 0.4
+SMOOTHING = Smoothing(time_constant_s=2.0, min_confidence=0.4)
+
+_TEST_EVERY = 10  # Of each data set's users. A data set with fewer is trained on whole.
 # Unknown movement has a class of its own, so only what is far from everything is `uncertain`.
 _NOVELTY_FACTOR = 2.0
 
@@ -42,8 +44,9 @@ def choose_test_users(recordings: Sequence[Recording]) -> tuple[str, ...]:
 
 
 def cut_unambiguous_windows(recordings: Sequence[Recording], spec: SignalSpec) -> WindowSet:
-    """Cut the recordings that show exactly one of the built-in classes."""
-    pairs = ((r, list_candidates(str(r.label), r.position)) for r in recordings)
+    """Cut the recordings that have the sensors, and show exactly one of the built-in classes."""
+    usable = (r for r in recordings if set(spec.sensors) <= set(r.tracks))
+    pairs = ((r, list_candidates(str(r.label), r.position)) for r in usable)
     return cut_windows(
         [replace(r, label=own[0]) for r, own in pairs if len(own) == 1], spec, LABELS
     )
@@ -61,14 +64,15 @@ class BuiltInTask(Task):
     def calibrate(self, network: Network, tuned: Calibration) -> Calibration:
         space = super().calibrate(network, tuned).space
         return Calibration(
-            smoothing=replace(tuned.smoothing, min_confidence=_MIN_CONFIDENCE),
+            smoothing=SMOOTHING,
             space=space and replace(space, limit=_NOVELTY_FACTOR * space.limit),
         )
 
     def describe(self, training: Training) -> Training:
         # A device on a table turns less than any that was worn, which is no sign of wrong units.
         levels = {s: (0.0, own[1]) if s == "gyro" else own for s, own in training.levels.items()}
-        return replace(training, encoder=self.name, credit=CREDIT, levels=levels)
+        users = sort_naturally(r.user for r in self.training_recordings)  # With any sensors.
+        return replace(training, encoder=self.name, credit=CREDIT, levels=levels, train_users=users)
 
 
 def prepare_built_in(
