@@ -2,42 +2,53 @@
 
     python benchmarks/activity.py DATA [--model NAME] [--leave-out NAME]... [--set KEY=VALUE]...
 
-Each row trains the recipe without one data set or position, and scores on it. DATA holds the
-folders motionsense, dsads, wisdm and sp-sw-har. The exit status is 1 if the mean misses its target.
+Each row trains the recipe without one data set or some people, and scores on them. A second table
+scores the same networks' streams under several smoothings. DATA holds the folders that
+`make models` takes. The exit status is 1 if the mean misses its target.
 """
 
 import argparse
 import logging
 import sys
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 
 import numpy as np
+import torch
+from numpy.typing import NDArray
 
 from cstool.recording import Recording
 from cstool.runtime.builtin import BUILT_IN_MODELS
+from cstool.runtime.decoders.decoder import Decoding
+from cstool.runtime.decoders.labels import LabelDecoder
+from cstool.signals import SignalSpec
+from cstool.train.data.windowset import SUBJECT_DEVICE_FIELDS
 from cstool.train.evaluation.scoring import compute_scores
 from cstool.train.models.inference import predict_in_batches
 from cstool.train.models.network import Network
 from cstool.train.pretrained.labels import LABELS
+from cstool.train.pretrained.sources import SOURCE_DATASETS
 from cstool.train.tasks.built_in.recipe import Recipe
 from cstool.train.tasks.built_in.sources import load_sources, pool_recordings
-from cstool.train.tasks.built_in.task import build_spec, cut_unambiguous_windows
+from cstool.train.tasks.built_in.task import SMOOTHING, build_spec, cut_unambiguous_windows
 
 TARGET = 0.93
 STEPS = 2000
 COMMON_CLASSES = ("still", "walking", "upstairs", "downstairs")  # As in ContrastSense's Table 6.
 
+PEOPLE = ("DSADS/p7", "DSADS/p8", "oxford-steps/P2", "ILC2020/site1_F4")
 FOLDS: dict[str, Callable[[Recording], bool]] = {
-    "MotionSense": lambda r: r.dataset == "MotionSense",
-    "DSADS": lambda r: r.dataset == "DSADS",
-    "WISDM": lambda r: r.dataset == "WISDM",
-    "sp-sw-har": lambda r: r.dataset == "sp-sw-har",
-    "torso": lambda r: r.position == "torso",
-    "wrist": lambda r: r.position == "wrist",
-    "people": lambda r: r.user in ("DSADS/p7", "DSADS/p8"),
+    **{name: partial(lambda own, r: r.dataset == own, name) for name in SOURCE_DATASETS},
+    "people": lambda r: r.user in PEOPLE,
 }
+TIME_CONSTANTS_S = (0, 1, 2, 3, 5)
+FLIGHT_S = 10
+WALKING, STAIRS = LABELS.index("walking"), (LABELS.index("upstairs"), LABELS.index("downstairs"))
+
+Stream = tuple[int, NDArray[np.float64]]
+"""The class to look for, and the rows that a decoder takes."""
 
 
 def print_scores(title: str, network: Network, recordings: Sequence[Recording]) -> list[float]:
@@ -45,6 +56,8 @@ def print_scores(title: str, network: Network, recordings: Sequence[Recording]) 
     found = []
     for domain in dict.fromkeys((r.dataset, r.position) for r in recordings):
         own = [r for r in recordings if (r.dataset, r.position) == domain]
+        if not set(network.spec.sensors) <= set(own[0].tracks):
+            continue
         windows = cut_unambiguous_windows(own, replace(network.spec, hop=network.spec.window))
         probabilities = predict_in_batches(network.probabilities, windows)
         classes = compute_scores(probabilities, windows, LABELS).per_class.values()
@@ -53,6 +66,42 @@ def print_scores(title: str, network: Network, recordings: Sequence[Recording]) 
         recalls = " | ".join(f"{100 * c.recall:.0f}" if c.windows else "" for c in classes)
         print(f"| {title} | {', '.join(domain)} | {100 * found[-1]:.1f} | {recalls} |", flush=True)
     return found
+
+
+def predict_streams(network: Network, recordings: Sequence[Recording]) -> Iterator[Stream]:
+    """Yield each level walk, and one flight of each stair climb, cut into that person's walk."""
+    if not any(set(network.spec.sensors) <= set(r.tracks) for r in recordings):
+        return
+    windows, spec = cut_unambiguous_windows(recordings, network.spec), network.spec
+    subjects, span = windows.domains(SUBJECT_DEVICE_FIELDS), round(FLIGHT_S * spec.rate_hz)
+    parts = [
+        (subjects[rows.start], windows.labels[rows.start], windows.select(rows).compact().frames)
+        for rows in windows.stretches()
+    ]
+    walks = {who: own for who, label, own in parts if label == WALKING and len(own) >= 2 * span}
+    for who, label, frames in parts:
+        if label in STAIRS and who in walks and len(frames) >= span:
+            flight = frames[(len(frames) - span) // 2 :][:span]
+            frames = np.concatenate([walks[who][:span], flight, walks[who][span : 2 * span]])
+        elif label != WALKING:
+            continue
+        batch = torch.tensor(frames).unfold(0, spec.window, spec.hop).mT
+        probabilities = network.probabilities(batch).detach().double().numpy()
+        yield int(label), np.pad(probabilities, ((0, 0), (0, 1)))  # No window is novel.
+
+
+def print_stairs(streams: Sequence[Stream], spec: SignalSpec) -> None:
+    print("| Time constant in s | False minutes of stairs an hour | Flights found in % |")
+    for seconds in TIME_CONSTANTS_S:
+        smoothing = replace(SMOOTHING, time_constant_s=seconds)
+        decoding, false, found = Decoding(spec=spec, labels=LABELS, smoothing=smoothing), [], []
+        for label, rows in streams:
+            answers = [a.classes for a in LabelDecoder(decoding).push(range(len(rows)), rows)]
+            if label == WALKING:
+                false += [bool(set(classes) & set(STAIRS)) for classes in answers]
+            else:
+                found.append((label,) in answers)
+        print(f"| {seconds} | {60 * np.mean(false):.1f} | {100 * np.mean(found or np.nan):.0f} |")
 
 
 def main() -> None:
@@ -67,11 +116,14 @@ def main() -> None:
     for key, _, value in (text.partition("=") for text in arguments.set):
         recipe = replace(recipe, **{key: type(getattr(recipe, key))(value)})
     recordings, found = pool_recordings(load_sources(arguments.data)), []
+    spec, streams = build_spec(arguments.model), list[Stream]()
     print(f"| Left out | Tested on | Macro-F1 | {' | '.join(LABELS)} |")
     for name in arguments.leave_out or FOLDS:
         kept = [r for r in recordings if not FOLDS[name](r)]
-        network = recipe.fit(kept, build_spec(arguments.model), show_progress=False)
-        found += print_scores(name, network, list(filter(FOLDS[name], recordings)))
+        network = recipe.fit(kept, spec, show_progress=False)
+        found += print_scores(name, network, left_out := list(filter(FOLDS[name], recordings)))
+        streams += predict_streams(network, left_out)
+    print_stairs(streams, spec)
     print(f"Mean macro-F1: {100 * np.mean(found):.1f}")
     sys.exit(int(np.mean(found) < TARGET))
 
