@@ -25,6 +25,8 @@
 #define CS_X86
 #elif defined(__ARM_NEON) && !defined(__ARM_BIG_ENDIAN)
 #define CS_NEON
+#elif defined(__wasm_simd128__)
+#define CS_SIMD128
 #elif defined(CS_INT8) && __ARM_ARCH_PROFILE + 0 == 'M' && !defined(__ARM_BIG_ENDIAN)
 #if (__ARM_FEATURE_MVE + 0) & 2
 #define CS_HELIUM
@@ -50,7 +52,7 @@
 /* The rows that a generated step computes side by side, for the compiler to vectorise. */
 #if defined(CS_X86)
 #define CS_LANES 8
-#elif defined(CS_NEON) && defined(__aarch64__)
+#elif (defined(CS_NEON) && defined(__aarch64__)) || defined(CS_SIMD128)
 #define CS_LANES 4
 #else
 #define CS_LANES 1
@@ -88,7 +90,7 @@
 
 /* Vector kernels take many columns at once, and have int8 weights as [groups][columns][4]. The
    others take two, and have them as [columns / 2][groups][2][4], which reads flash in order. */
-#if defined(CS_X86) || defined(CS_NEON)
+#if defined(CS_X86) || defined(CS_NEON) || defined(CS_SIMD128)
 #define CS_WEIGHTS_BY_GROUP 1
 #else
 #define CS_WEIGHTS_BY_GROUP 0

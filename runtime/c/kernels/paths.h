@@ -53,6 +53,14 @@ static int cs_best_path(void) {
 
 static int cs_best_path(void) { return 1; }
 
+/* An engine without SIMD refuses the whole module, so a scalar path in it would never run. */
+#elif defined(CS_SIMD128)
+#include "simd128.h"
+
+#define CS_PATHS(each) each(simd128, )
+
+static int cs_best_path(void) { return 0; }
+
 #elif defined(CS_HELIUM)
 #include "helium.h"
 
