@@ -23,6 +23,7 @@ C_LIBRARY = Path(__file__).with_name("c")
 
 A built-in model has none until it is exported, and so this folder is searched last for headers.
 """
+BINDING = Path(__file__).parent / "engines" / "binding.c"
 ZIG = (sys.executable, "-P", "-m", "ziglang", "cc", "-g0", "-fno-sanitize=undefined")
 STRICT_FLAGS = ("-std=c99", "-Wall", "-Wextra", "-Wshadow", "-Werror")
 _BARE = ("-ffreestanding", "-D__linux__", "-target")

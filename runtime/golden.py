@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, field, replace
 from pathlib import Path
+from typing import Protocol, runtime_checkable
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -10,7 +11,6 @@ from cstool.card import CARD_NAME, GOLDEN_NAME, Smoothing
 from cstool.errors import CstoolError
 from cstool.recording import Recording
 from cstool.records import encode_record, read_record
-from cstool.runtime.engines.native import NativeEngine
 from cstool.runtime.model import Model
 from cstool.runtime.recognizer import QuietRecognizer
 from cstool.signals import SignalSpec
@@ -24,6 +24,19 @@ MAX_RELABELLED = 0.25
 """The share of a stream's answers that rounding may move across a threshold."""
 
 Rows = tuple[tuple[float, ...], ...]
+
+
+@runtime_checkable
+class StreamEngine(Protocol):
+    """An engine whose file has a stream of its own, as C and WebAssembly do."""
+
+    def stream(
+        self, times_ns: ArrayLike, samples: ArrayLike, hop: int, smoothing: Smoothing
+    ) -> NDArray[np.float64]:
+        """Push (samples, channels) values one at a time, as a device does, and end the stream.
+
+        Returns a row for each answer: its `end_ns`, label or -1, confidence and raw probabilities.
+        """
 
 
 def measure_embedding_scales(expected: ArrayLike) -> NDArray[np.float64]:
@@ -95,7 +108,7 @@ class GoldenStream:
             raise ValueError("its stream has no samples, or not one for each time")
 
     def answer(self, model: Model) -> NDArray[np.float64]:
-        """Return the general model's answers in Python, as `NativeEngine.stream` gives C's."""
+        """Return the general model's answers in Python, as `StreamEngine.stream` gives C's."""
         model = replace(model.fitted_to(None), smoothing=self.smoothing)
         times_ns, samples = np.array(self.times_ns), np.array(self.samples)
         recording = Recording.from_columns(GOLDEN_NAME, model.spec.channels, times_ns, samples)
@@ -177,7 +190,7 @@ class Golden:
         if (stream := self.stream) is None or expected.answers is None:
             return None
         found = [stream.answer(model)]
-        if isinstance(engine := model.engine, NativeEngine):
+        if isinstance(engine := model.engine, StreamEngine):
             found.append(
                 engine.stream(stream.times_ns, stream.samples, stream.hop, stream.smoothing)
             )

@@ -6,8 +6,7 @@ import numpy as np
 
 from cstool.recording import regular_timestamps
 from cstool.runtime import Model
-from cstool.runtime.engines.native import NativeEngine
-from cstool.runtime.golden import ExpectedOutputs, Golden
+from cstool.runtime.golden import ExpectedOutputs, Golden, StreamEngine
 from cstool.train.run import Run
 
 _PARTS, _PART_HOPS = 8, 30
@@ -20,7 +19,7 @@ def find_stream_fault(
 
     Python runs each window whole on the same C, whereas `push` reuses rows of earlier windows.
     """
-    if not isinstance(engine := model.engine, NativeEngine) or golden.stream is None:
+    if not isinstance(engine := model.engine, StreamEngine) or golden.stream is None:
         return None
     spec, parts = model.spec, np.array_split(run.windows(verified=True)[1].frames, _PARTS)
     frames = np.concatenate([part[: spec.window + _PART_HOPS * spec.hop] for part in parts])

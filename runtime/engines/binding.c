@@ -1,5 +1,6 @@
-/* The flat interface to a model's stream, for callers that cannot read its header, such as ctypes.
-   Define CS_SOURCE as the quoted name of the model's C file, and compile this in its place. */
+/* The flat interface to a model's stream, for callers that cannot read its header: ctypes and
+   JavaScript. Define CS_SOURCE as the quoted name of the model's C file, and compile this in its
+   place. */
 #include CS_SOURCE
 
 enum { CS_QUEUED_SAMPLES = 4096, CS_QUEUED_ANSWERS = 1024 };
@@ -8,6 +9,9 @@ enum { CS_QUEUED_SAMPLES = 4096, CS_QUEUED_ANSWERS = 1024 };
 typedef struct {
     int64_t start_ns, end_ns;
     double values[2 + CS_MAX_CLASSES];
+    double smoothed[CS_MAX_CLASSES], unfamiliar;
+    double band_status; /* -1 unless a band is followed. Only then do the members below hold. */
+    double turn, flipped, gain, dead[CS_CHANNELS];
 } cstool_answer;
 
 typedef struct {
@@ -17,8 +21,8 @@ typedef struct {
     uint32_t given, taken;
 } cstool_state;
 
-/* The bytes of a state, the number of an answer's values, and the number of sensors. */
-const int32_t cstool_sizes[3] = {(int32_t)sizeof(cstool_state), 2 + CS_MAX_CLASSES, CS_SENSORS};
+/* The bytes of a state and of an answer, and the number of sensors. */
+const int32_t cstool_sizes[3] = {sizeof(cstool_state), sizeof(cstool_answer), CS_SENSORS};
 
 /* Returns the index of a sensor's first channel. One past the last sensor gives their number. */
 int cstool_first_channel(int sensor) { return cs_first_channel[sensor]; }
@@ -30,7 +34,20 @@ static void cstool_keep(const CS_NAME(prediction) *found, void *context) {
     answer->end_ns = found->end_ns;
     answer->values[0] = found->label;
     answer->values[1] = found->confidence;
-    for (int c = 0; c < found->classes; c++) answer->values[2 + c] = found->raw_probabilities[c];
+    CS_ROLLED for (int c = 0; c < found->classes; c++) {
+        answer->values[2 + c] = found->raw_probabilities[c];
+        answer->smoothed[c] = found->probabilities[c];
+    }
+    answer->unfamiliar = found->unfamiliar;
+    answer->band_status = -1;
+#if CS_RING
+    if (!found->band) return;
+    answer->band_status = found->band->status;
+    answer->turn = found->band->turn;
+    answer->flipped = found->band->flipped;
+    answer->gain = found->band->gain;
+    for (int e = 0; e < CS_CHANNELS; e++) answer->dead[e] = found->band->dead[e];
+#endif
 }
 
 /* Starts a stream. Returns 0 if a setting is out of range. */
@@ -54,5 +71,6 @@ int cstool_poll(cstool_state *state, cstool_answer *answer) {
         state->taken = state->given - CS_QUEUED_ANSWERS;
     if (state->taken == state->given) return 0;
     *answer = state->answers[state->taken++ % CS_QUEUED_ANSWERS];
+    if (state->taken == state->given) state->taken = state->given = 0; /* Stay in the cache. */
     return 1;
 }

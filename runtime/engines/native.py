@@ -10,10 +10,15 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from cstool.card import Smoothing
-from cstool.runtime.compiler import Arguments, compile_cached, find_host_compiler, find_model_source
+from cstool.runtime.compiler import (
+    BINDING,
+    Arguments,
+    compile_cached,
+    find_host_compiler,
+    find_model_source,
+)
 
 _FLAGS = ("-O3", "-shared", "-fPIC", "-Wno-error")  # The user's compiler may know new warnings.
-_BINDING = Path(__file__).with_name("binding.c")
 _LIBRARY = "model.dll" if sys.platform == "win32" else "model.so"
 
 
@@ -26,9 +31,9 @@ class NativeEngine:
             f'-DCS_SOURCE="{source.name}"',
             "-I",
             source.parent,
-            _BINDING,
+            BINDING,
         ]
-        built = compile_cached(compiler, arguments, [path, _BINDING], _LIBRARY)
+        built = compile_cached(compiler, arguments, [path, BINDING], _LIBRARY)
         # PyDLL keeps the GIL, because releasing it would take as long as running an EMG window.
         library = ctypes.PyDLL(str(built))
         self._library, self._prefix = library, source.stem
@@ -60,13 +65,9 @@ class NativeEngine:
     def stream(
         self, times_ns: ArrayLike, samples: ArrayLike, hop: int, smoothing: Smoothing
     ) -> NDArray[np.float64]:
-        """Push (samples, channels) values one at a time, as a device does, and end the stream.
-
-        Returns a row for each answer: its `end_ns`, label or -1, confidence and raw probabilities.
-        """
         c, rows = self._library, np.ascontiguousarray(samples, np.float32)
-        state_bytes, width, sensors = (ctypes.c_int32 * 3).in_dll(c, "cstool_sizes")
-        state, answer = ctypes.create_string_buffer(state_bytes), np.zeros(2 + width)
+        state_bytes, answer_bytes, sensors = (ctypes.c_int32 * 3).in_dll(c, "cstool_sizes")
+        state, answer = ctypes.create_string_buffer(state_bytes), np.zeros(answer_bytes // 8)
         firsts, found = [c.cstool_first_channel(sensor) for sensor in range(sensors)], []
         if not c.cstool_open(state, hop, *map(ctypes.c_double, astuple(smoothing))):
             raise ValueError(f"its stream does not take a hop of {hop}")
