@@ -1,5 +1,6 @@
 """Finds out what works on this computer, and how to get the rest, for `cstool doctor`."""
 
+import contextlib
 import os
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
@@ -11,11 +12,11 @@ from cstool.android.apk import MIN_API
 from cstool.android.jdk import find_jdk_home
 from cstool.android.native import ABIS
 from cstool.errors import CstoolError
+from cstool.export import export
 from cstool.export.formats import FORMATS
 from cstool.export.importing.isolation import IsolatedError, call_isolated
 from cstool.profiling.targets.cortex_m import find_qemu
 from cstool.runtime import Bundle
-from cstool.runtime.builtin import BUILT_IN_FOLDER
 from cstool.runtime.compiler import ZIG, compile_c, find_host_compiler
 from cstool.runtime.engines import ENGINES, find_engine_problem
 from cstool.runtime.golden import Golden
@@ -95,9 +96,9 @@ def _probe_engine(format: str) -> str:
 
 
 def _run_built_in_model(format: str) -> str:
-    bundle = Bundle.open(BUILT_IN_FOLDER / "activity", engine=format)
-    model = bundle.load()
-    Golden.read(bundle.folder).check(model)
+    with temporary_folder() as folder, contextlib.chdir(folder):  # No path there hides the name.
+        bundle = Bundle.open(export("activity", formats=[format]).bundle)
+        Golden.read(bundle.folder).check(model := bundle.load())
     return model.engine.name
 
 

@@ -14,7 +14,7 @@ from pathlib import Path
 from cstool.card import CARD_NAME
 from cstool.errors import CstoolError
 from cstool.export import export
-from cstool.export.built_in import derive_c_prefix, measure_folder
+from cstool.export.built_in import STORED_FORMATS, derive_c_prefix, measure_folder
 from cstool.export.bundling import GOLDEN_HEADER
 from cstool.records import encode_record
 from cstool.runtime import Bundle
@@ -48,7 +48,11 @@ def retrain(data: Path, names: list[str], recipe: Recipe) -> None:
             task = prepare_built_in(name, recordings, test_users, recipe)
             save_encoder(run := write_run(task, Path("runs", name)), encoder)
             export(
-                run, formats=["all"], precisions=["int8"], out=bundle, prefix=derive_c_prefix(name)
+                run,
+                formats=STORED_FORMATS,
+                precisions=["int8"],
+                out=bundle,
+                prefix=derive_c_prefix(name),
             ).raise_if_failed()
             keep_generated_c(bundle)
             for source, target in ((bundle, BUILT_IN_FOLDER), (encoder, ENCODERS_FOLDER)):

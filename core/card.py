@@ -15,7 +15,10 @@ GOLDEN_NAME = "golden.json"
 CARD_VERSION = 2
 """The newest format that is read. Only event detectors and imported models need it."""
 
-_FILE_NAME = re.compile(r"model\.[a-z0-9]+\.[a-z]+|c/[a-z0-9]+")
+FOLDER_FORMATS = ("c", "web")
+"""The formats whose models are named `<format>/<precision>`."""
+
+_FILE_NAME = re.compile(rf"model\.[a-z0-9]+\.[a-z]+|({'|'.join(FOLDER_FORMATS)})/[a-z0-9]+")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -102,7 +105,7 @@ class ModelFile:
     """The card's entry for one exported model, which is a file or a folder."""
 
     format: str
-    """The format is `onnx`, `tflite`, `executorch`, `coreml` or `c`."""
+    """The format is `onnx`, `tflite`, `executorch`, `coreml`, `c` or `web`."""
     precision: str
     """The precision is `fp32`, `fp16` or `int8`."""
     sha256: str
@@ -123,11 +126,15 @@ class ModelFile:
     """The quantisation fallbacks that were needed for the int8 file to pass verification."""
     footprint: Footprint | None = None
     """The memory use on a microcontroller. Only a C export has it."""
+    download_bytes: int | None = None
+    """What a page downloads of a web package, compressed with gzip. Other formats have None."""
 
     @property
     def deployed_bytes(self) -> int:
-        """The size that the model adds to an app. For C this is its flash, not its source."""
-        return self.footprint.flash_bytes if self.footprint else self.size_bytes
+        """The size that the model adds to an app. For C it is the flash, for web the download."""
+        if self.footprint:
+            return self.footprint.flash_bytes
+        return self.download_bytes or self.size_bytes
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -190,7 +197,7 @@ class ModelCard:
             raise CstoolError("The space does not fit the labels.", "Restore it.")
         if not self.files or not all(_FILE_NAME.fullmatch(name) for name in self.files):
             raise CstoolError(
-                "It must list files, each named model.<precision>.<ext> or c/<precision>.",
+                "It must list files, each named model.<precision>.<ext> or <format>/<precision>.",
                 "Restore the list.",
             )
         # Otherwise C code could be compiled and run under a model file's name, or the reverse.

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from dataclasses import asdict, replace
 from pathlib import Path
 
-from cstool.card import CARD_NAME, GOLDEN_NAME, ModelCard
+from cstool.card import CARD_NAME, FOLDER_FORMATS, GOLDEN_NAME, ModelCard
 from cstool.errors import CstoolError
 from cstool.export.formats import FORMATS, PRECISIONS, file_name
 from cstool.export.formats.c.support import render_golden
@@ -51,7 +51,8 @@ def choose_default_folder(run: Run) -> Path:
 def check_bundle_target(folder: Path) -> None:
     """Refuse a folder whose replacement would lose anything but a bundle."""
     check_replaceable(folder, "bundle", BUNDLE_ENTRIES, CARD_NAME)
-    check_replaceable(folder / "c", "bundle", PRECISIONS)
+    for format in FOLDER_FORMATS:
+        check_replaceable(folder / format, "bundle", PRECISIONS)
 
 
 def open_bundle_to_extend(folder: Path, run: Run, overwrite: bool) -> Bundle | None:

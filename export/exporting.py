@@ -109,14 +109,15 @@ def export(
     Args:
         run: A run or its folder. The default is the latest run. The name of a built-in model copies
             its int8 files, and needs no converter.
-        formats: Any of `onnx`, `tflite`, `executorch`, `coreml` and `c`, or `all`.
+        formats: Any of `onnx`, `tflite`, `executorch`, `coreml`, `c` and `web`, or `all`.
         precisions: Any of `fp32`, `fp16` and `int8`. The default is fp32 and int8, or for Core ML
             fp16 and int8.
         out: The bundle's folder. The default is `bundles/<the run's name>`. An existing bundle of
             the same run is extended.
         overwrite: Whether to start the bundle afresh, even if another run made it.
         budget: Limits on size, latency and macro-F1 that each file must meet.
-        prefix: The prefix of the symbols in a C export. The default is `imu` or `emg`.
+        prefix: The prefix of the symbols in a C export, which is also in the name of a web package.
+            The default is `imu` or `emg`.
         user_head: Whether to export the auxiliary head that identifies the training users.
 
     Returns:

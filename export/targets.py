@@ -54,15 +54,16 @@ def keep_supported_targets(
             f"{run.training.model} has layers that the {format} format lacks: "
             f"{join_names(lacking)}."
         )
-        if format == "c" and not lacking and run.record.architecture is not None:
+        if known is not None and not lacking and run.record.architecture is not None:
             lacking = _find_c_obstacles(network)
-            cause = f"{run.training.model} cannot be exported to c: {join_names(lacking)}."
+            cause = f"{run.training.model} cannot be exported to {format}: {join_names(lacking)}."
         if not lacking:
             kept[format] = precisions
         elif format in _to_list(formats):
             own = run.record.architecture is not None
             other = "change the network" if own else "train without --model and --method"
-            raise CstoolError(cause, f"Choose another format, or {other}.")
+            browser = " (ONNX Runtime Web runs onnx files)" * (format == "web")
+            raise CstoolError(cause, f"Choose another format{browser}, or {other}.")
         else:
             log.info("%s Leaving that format out.", cause)
     return kept

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 
-from cstool.card import CARD_NAME, CARD_VERSION, GOLDEN_NAME, ModelCard
+from cstool.card import CARD_NAME, CARD_VERSION, FOLDER_FORMATS, GOLDEN_NAME, ModelCard
 from cstool.errors import CstoolError, choose, join_names
 from cstool.records import read_record
 from cstool.runtime.batches import BatchInference
@@ -29,11 +29,10 @@ def _find_bundle_folder(path: Path) -> Path:
     """Return the bundle's folder, given that folder, its card or one of its models."""
     if (path / CARD_NAME).exists():
         return path
-    if path.parent.name == "c" and path.is_dir():
+    if path.parent.name in FOLDER_FORMATS and path.is_dir():
         return path.parent.parent
-    return (
-        path.parent if path.is_file() or path.suffix == ".mlpackage" or path.name == "c" else path
-    )
+    is_model = path.is_file() or path.suffix == ".mlpackage" or path.name in FOLDER_FORMATS
+    return path.parent if is_model else path
 
 
 @dataclass(frozen=True, kw_only=True)

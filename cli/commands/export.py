@@ -7,7 +7,9 @@ from typer import Argument, Option, TyperException
 
 from cstool.cli.options import Json, split_commas
 
-_FORMATS = "tflite (Android), coreml (Apple), c (microcontrollers), onnx, executorch or all."
+_FORMATS = (
+    "tflite (Android), coreml (Apple), web (browsers), c (firmware), onnx, executorch or all."
+)
 
 
 def export(

@@ -35,6 +35,10 @@ def print_export(result: ExportResult) -> None:
                 f"{outcome.name} with its streaming code, linked for a Cortex-M4: "
                 f"{size.flash_bytes / 1e3:.1f} kB of flash, {size.ram_bytes / 1e3:.1f} kB of RAM."
             )
+    for outcome in result.outcomes:
+        if outcome.format == "web" and not outcome.problem:
+            page = result.bundle / outcome.name / "index.html"
+            print(f"{outcome.name}: the size is a page's download, gzipped. Demo page: {page}")
     if result.log:
         print(f"Log: {result.log}")
     if not all(outcome.problem for outcome in result.outcomes):

@@ -27,6 +27,7 @@ _MODULES = {
     "executorch": (*_TRAIN, "executorch", "torchao"),
     "coreml": (*_TRAIN, "coremltools"),
     "c": (*_TRAIN, "ziglang", "elftools"),
+    "web": (*_TRAIN, "ziglang", "wasmtime"),
     "android": ("ziglang", "elftools"),
     "matlab": ("scipy",),
     "parquet": ("pyarrow",),

@@ -35,6 +35,7 @@ class Contents:
     format_versions: dict[str, int]
     operators: dict[str, int | None]
     footprint: Footprint | None = None
+    download_bytes: int | None = None
 
 
 class Converter(Protocol):
@@ -60,12 +61,18 @@ class Format:
     on_request: tuple[str, ...] = ()
     """The other precisions that the format supports."""
     layers: tuple[str, ...] | None = None
-    """The names of the PyTorch layer classes that it supports, or None for no restriction."""
+    """The names of the PyTorch layer classes that a format made from C supports, or else None."""
 
     @property
     def precisions(self) -> tuple[str, ...]:
         return tuple(p for p in PRECISIONS if p in self.defaults + self.on_request)
 
+
+_C_LAYERS = (
+    *("Conv2d", "Linear", "BatchNorm1d", "BatchNorm2d", "AvgPool2d", "MaxPool2d"),
+    *("ReLU", "LeakyReLU", "PReLU", "ELU", "GELU", "Dropout", "Flatten", "Identity"),
+    *("GestureFeatures", "FallFeatures"),
+)
 
 FORMATS = {
     "onnx": Format(name_pattern="model.{}.onnx", tools=("onnx", "onnxscript", "onnxruntime")),
@@ -80,17 +87,8 @@ FORMATS = {
         defaults=("fp16", "int8"),
         on_request=("fp32",),
     ),
-    "c": Format(
-        name_pattern="c/{}",
-        tools=("ziglang",),
-        layers=(
-            *(
-                *("Conv2d", "Linear", "BatchNorm1d", "BatchNorm2d", "AvgPool2d", "MaxPool2d"),
-                *("ReLU", "LeakyReLU", "PReLU", "ELU", "GELU", "Dropout", "Flatten", "Identity"),
-            ),
-            *("GestureFeatures", "FallFeatures"),
-        ),
-    ),
+    "c": Format(name_pattern="c/{}", tools=("ziglang",), layers=_C_LAYERS),
+    "web": Format(name_pattern="web/{}", tools=("ziglang", "wasmtime"), layers=_C_LAYERS),
 }
 
 

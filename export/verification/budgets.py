@@ -21,7 +21,7 @@ class Budget:
     """
 
     max_size_bytes: float | None = None
-    """The largest size of a file. For C it limits the flash, not the source."""
+    """The largest size of a file. For C it limits the flash, and for web the download."""
     max_latency_us: float | None = None
     """The largest median latency on this computer. It is not applied to files that cannot run."""
     min_f1: float | None = None

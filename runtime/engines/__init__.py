@@ -48,6 +48,7 @@ ENGINES = {
         module="coreml", libraries=("coremltools",), package="coremltools", only_on_macos=True
     ),
     "c": EngineKind(module="native", libraries=(), package="ziglang", compiled=True),
+    "web": EngineKind(module="wasm", libraries=("wasmtime",), package="wasmtime"),
 }
 """The engines by format, in order of preference."""
 

@@ -14,6 +14,7 @@ from cstool.export.formats.c.tracing import trace
 from cstool.export.quantisation.plan import Plan
 from cstool.results.lda import LdaProjection
 from cstool.runtime import personal
+from cstool.runtime.compiler import find_model_source
 from cstool.runtime.constants import BAND, list_constants
 from cstool.runtime.decoders import peaks
 from cstool.runtime.resampler import compute_min_span_ns, shorten_to_hop
@@ -24,6 +25,17 @@ _TEMPLATES = {"{name}.h": "model.h", "{name}.c": "model.c", "weights.h": "weight
 
 def write(plan: Plan, target: ExportTarget) -> Contents:
     """Write the C export to the folder `target.path`, replacing what is there."""
+    int8_share, firmware = write_source(plan, target)
+    return Contents(
+        int8_share=int8_share,
+        format_versions={"c": 99},
+        operators={},
+        footprint=measure_footprint(find_model_source(target.path), firmware),
+    )
+
+
+def write_source(plan: Plan, target: ExportTarget) -> tuple[float, str]:
+    """Write the folder, and return its share of int8 weights and a minimal firmware's source."""
     record, program = target.run.record, trace(plan)
     spec, padded = record.spec, record.detection is not None
     arena_bytes = plan_memory(program, spec.hop, padded=padded)
@@ -57,12 +69,7 @@ def write(plan: Plan, target: ExportTarget) -> Contents:
         )
     layers = [step for step in program.steps if isinstance(step, Layer | Depthwise)]
     int8 = sum(layer.weights.size for layer in layers if layer.result.quantisation)
-    return Contents(
-        int8_share=int8 / sum(layer.weights.size for layer in layers),
-        format_versions={"c": 99},
-        operators={},
-        footprint=measure_footprint(target.path / f"{name}.c", render("footprint.c", values)),
-    )
+    return int8 / sum(layer.weights.size for layer in layers), render("footprint.c", values)
 
 
 def _make_null_projection(classes: int, embedding: int) -> LdaProjection:

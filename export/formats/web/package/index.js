@@ -1,0 +1,352 @@
+// A thin binding of the WebAssembly module, which does all the work. index.d.ts documents it.
+/** @import * as Api from "./index.js" */
+
+/** @typedef {(...values: number[]) => number} Call */
+/**
+ * @typedef {{ memory: WebAssembly.Memory } & Record<"address" | "size" | "open" | "run" | "push"
+ *   | "poll" | "flush" | "configure" | "learn" | "fit" | "wear" | "forget", Call>} Exports
+ */
+
+// A module whose one function is `i8x16.splat (i32.const 0)`.
+const SIMD_PROBE =
+  "\0asm\x01\0\0\0\x01\x05\x01\x60\0\x01\x7b\x03\x02\x01\0\n\x08\x01\x06\0\x41\0\xfd\x0f\x0b";
+const BAND_STATUSES = /** @type {const} */ ([
+  "in_place",
+  "moved",
+  "searching",
+  "needs_calibration",
+]);
+/** @type {readonly Api.Prediction[]} */
+const NONE = Object.freeze([]);
+
+/** @implements {Api.Recognizer} */
+export class Recognizer {
+  #wasm;
+  #sizes;
+  #sensors;
+  #values;
+  #window;
+  #probabilities;
+  #embedding;
+  #answer;
+  #followsBand = true;
+  #isPersonalised = false;
+  #isLearning = false;
+  #hasBandMoved = false;
+  /** The classes of what has been learnt, which need not be those of a stored classifier. */
+  #taught;
+
+  /** @param {Api.LoadOptions} options */
+  static async load({ simd, wasm, ...settings } = {}) {
+    simd ??= WebAssembly.validate(Uint8Array.from(SIMD_PROBE, (byte) => byte.charCodeAt(0)));
+    // Bundlers find a file only in exactly this form.
+    wasm ??= simd
+      ? new URL("./simd128.wasm", import.meta.url)
+      : new URL("./scalar.wasm", import.meta.url);
+    const isAddress = typeof wasm === "string" || wasm instanceof URL;
+    let recognizer;
+    try {
+      const bytes = isAddress ? await read(/** @type {string | URL} */ (wasm)) : wasm;
+      const module = await WebAssembly.compile(/** @type {BufferSource} */ (bytes));
+      const [section] = WebAssembly.Module.customSections(module, "cstool");
+      if (!section) throw new Error("cstool did not export it");
+      const { exports } = await WebAssembly.instantiate(module);
+      const model = JSON.parse(new TextDecoder().decode(section));
+      recognizer = new Recognizer(/** @type {Exports} */ (exports), model);
+    } catch (cause) {
+      const remedy = "Serve the package's .wasm files unchanged, or give their address as `wasm`.";
+      throw new Error(`Cannot load ${isAddress ? wasm : "the module"} (${cause}). ${remedy}`, {
+        cause,
+      });
+    }
+    recognizer.configure(settings);
+    return recognizer;
+  }
+
+  /** @param {Exports} wasm @param {Api.ModelInfo} model */
+  constructor(wasm, model) {
+    const [window, channels, classes, embedding, , most, directions, ring, canLearn] = Array.from(
+      { length: 9 },
+      (_, index) => wasm.size(index),
+    );
+    const { buffer } = wasm.memory; // It never grows, so its views stay valid.
+    const sensors = Object.entries(model.sensors).map(([name, own]) => ({
+      name,
+      size: own.length,
+    }));
+    this.model = model;
+    this.labels = model.labels;
+    this.#wasm = wasm;
+    this.#sizes = { channels, classes, most, directions, ring, canLearn };
+    this.#sensors = sensors;
+    this.#taught = [...model.labels];
+    this.#values = new Float32Array(
+      buffer,
+      wasm.address(0),
+      Math.max(...sensors.map((s) => s.size)),
+    );
+    this.#window = new Float32Array(buffer, wasm.address(1), window * channels);
+    this.#probabilities = new Float32Array(buffer, wasm.address(2), most);
+    this.#embedding = new Float32Array(buffer, wasm.address(3), embedding);
+    this.#answer = new Float64Array(buffer, wasm.address(4), 9 + 2 * most + channels);
+    wasm.open();
+  }
+
+  get irregularities() {
+    const [gaps, clockResets, late, repeated, invalid, unmatched] = this.#counts(5, 6);
+    return { gaps, clockResets, late, repeated, invalid, unmatched };
+  }
+
+  /** @type {Api.Recognizer["push"]} */
+  push(sensor, timeMs, values) {
+    const sensors = this.#sensors;
+    let index = 0;
+    while (index < sensors.length && sensors[index].name !== sensor) index++;
+    if (index === sensors.length || values?.length !== sensors[index].size) {
+      const known = sensors.map(({ name, size }) => `${name} (${size} values)`).join(", ");
+      throw new TypeError(`Cannot push ${values?.length} values of ${sensor}. Use ${known}.`);
+    }
+    if (typeof timeMs !== "number") throw new TypeError("The time must be in ms, as a number.");
+    for (let i = 0; i < values.length; i++) this.#values[i] = values[i] ?? NaN;
+    return this.#wasm.push(index, timeMs) ? this.#poll() : NONE;
+  }
+
+  flush() {
+    this.#wasm.flush();
+    return this.#poll();
+  }
+
+  reset() {
+    this.#wasm.wear(+this.#isPersonalised, +(this.#followsBand && !this.#isLearning));
+  }
+
+  /** @type {Api.Recognizer["configure"]} */
+  configure({
+    hop = this.model.hop,
+    smoothingMs = this.model.smoothingMs,
+    minConfidence = this.model.minConfidence,
+    followBand = true,
+  }) {
+    if (hop !== (hop | 0) || !this.#wasm.configure(hop, smoothingMs, minConfidence)) {
+      const hops = this.model.detectsEvents ? this.model.hop : "1 to 16384";
+      throw new RangeError(
+        `A setting is out of range. Use a hop of ${hops}, a smoothingMs of 0 to 3600000 and a minConfidence of 0 to 1.`,
+      );
+    }
+    this.#followsBand = followBand;
+    this.reset();
+  }
+
+  /** @type {Api.Recognizer["classify"]} */
+  classify(window) {
+    const { channels } = this.#sizes;
+    const values = /** @type {ArrayLike<number>} */ (
+      typeof window[0] === "object"
+        ? /** @type {number[][]} */ (window).flatMap((row) =>
+            row.length === channels ? [...row] : [],
+          )
+        : window
+    );
+    if (values.length !== this.#window.length) {
+      const shape = `${this.model.window} frames of ${this.model.channels.join(", ")}`;
+      throw new TypeError(`A window must be ${shape}.`);
+    }
+    this.#window.set(values);
+    this.#wasm.run();
+    const probabilities = copy(this.#probabilities, 0, this.labels.length);
+    const best = probabilities.reduce((top, p, c) => (p > probabilities[top] ? c : top), 0);
+    const embedding = copy(this.#embedding, 0, this.#embedding.length);
+    return { label: this.labels[best], confidence: probabilities[best], probabilities, embedding };
+  }
+
+  /** @type {Api.Recognizer["learn"]} */
+  learn(label) {
+    const { classes, most, canLearn } = this.#sizes;
+    if (label !== null && !canLearn) {
+      throw new Error("This model cannot learn here. Use `cstool personalize` on a computer.");
+    }
+    if (label !== null && !this.#isLabel(label)) {
+      throw new TypeError(`"${label}" cannot be a class. Choose another name.`);
+    }
+    this.flush();
+    if (label !== null && this.#hasBandMoved) this.#wasm.forget();
+    const counts = this.#counts(6, most);
+    const taught = this.#taught.filter((_, c) => c < classes || counts[c]);
+    if (label !== null && !taught.includes(label) && taught.push(label) > most) {
+      throw new RangeError(`${label} would be more than ${most - classes} new classes.`);
+    }
+    this.#taught = taught;
+    this.#isLearning = label !== null;
+    this.#hasBandMoved &&= label === null;
+    this.#wasm.learn(label === null ? -1 : taught.indexOf(label));
+    this.reset();
+  }
+
+  personalize() {
+    this.learn(null);
+    if (!this.#wasm.fit()) {
+      throw new Error("There is no window to personalise on. Learn a class for a window's length.");
+    }
+    const { constants } = this.model;
+    const { means, weights, biases, patterns } = this.#wearer();
+    const labels = [...this.#taught];
+    const windows = this.#counts(6, labels.length);
+    const rows = (/** @type {Float32Array[]} */ own) => labels.map((_, c) => [...own[c]]);
+    const hasPatterns =
+      patterns.length && windows.filter(Boolean).length >= constants.minPatternClasses;
+    this.#wear(labels);
+    return {
+      format_version: constants.personalVersion,
+      labels: [...labels],
+      windows,
+      means: rows(means),
+      weights: rows(weights),
+      biases: [...biases.subarray(0, labels.length)],
+      temperature: constants.temperature ?? 1,
+      patterns: hasPatterns ? rows(patterns) : [],
+    };
+  }
+
+  /** @type {Api.Recognizer["setPersonalization"]} */
+  setPersonalization(given) {
+    if (given !== null) {
+      if (!this.#fits(given)) {
+        throw new TypeError("That is no personalisation of this model. Personalise it again.");
+      }
+      const wearer = this.#wearer();
+      wearer.classes[0] = given.labels.length;
+      wearer.biases.set(given.biases);
+      wearer.windows.fill(0);
+      given.labels.forEach((_, c) => {
+        wearer.means[c].set(given.means[c]);
+        wearer.weights[c].set(given.weights[c]);
+        if (!given.patterns?.length) return;
+        wearer.windows[c] = given.windows[c];
+        wearer.patterns[c].set(given.patterns[c]);
+      });
+    }
+    this.#wear(given && [...given.labels]);
+  }
+
+  forget() {
+    this.learn(null);
+    this.#wasm.forget();
+    this.#wear(null);
+  }
+
+  #poll() {
+    const answer = this.#answer; // A `cstool_answer`.
+    const { most } = this.#sizes;
+    const found = [];
+    while (this.#wasm.poll()) {
+      const band = this.#band(5 + 2 * most);
+      if (band) this.#hasBandMoved = band.status === "moved" || band.status === "needs_calibration";
+      found.push({
+        startMs: answer[0],
+        endMs: answer[1],
+        label: answer[2] < 0 ? this.model.constants.uncertain : this.labels[answer[2]],
+        confidence: answer[3],
+        probabilities: copy(answer, 4 + most, this.labels.length),
+        rawProbabilities: copy(answer, 4, this.labels.length),
+        unfamiliar: answer[4 + 2 * most] > 0,
+        band,
+      });
+    }
+    return found;
+  }
+
+  /** @param {number} start */
+  #band(start) {
+    if (this.#answer[start] < 0) return null;
+    const [status, turn, flipped, gain, ...dead] = this.#answer.subarray(start);
+    const deadElectrodes = dead.flatMap((isDead, electrode) => (isDead ? [electrode] : []));
+    return { status: BAND_STATUSES[status], turn, flipped: flipped > 0, gain, deadElectrodes };
+  }
+
+  /** @param {number} index @param {number} length */
+  #counts(index, length) {
+    return [...new Uint32Array(this.#wasm.memory.buffer, this.#wasm.address(index), length)];
+  }
+
+  /** Returns views of the members of the C `wearer`. Only a ring has the last two. */
+  #wearer() {
+    const { channels, most, directions, ring } = this.#sizes;
+    const { buffer } = this.#wasm.memory;
+    let end = this.#wasm.address(7);
+    const take = (/** @type {number} */ length) => {
+      end += 4 * length;
+      return end - 4 * length;
+    };
+    const integers = (/** @type {number} */ length) => new Int32Array(buffer, take(length), length);
+    const row = (/** @type {number} */ length) => new Float32Array(buffer, take(length), length);
+    return {
+      classes: integers(1),
+      means: Array.from({ length: most }, () => row(directions)),
+      weights: Array.from({ length: most }, () => row(directions)),
+      biases: row(most),
+      windows: integers(ring * most),
+      patterns: Array.from({ length: ring * most }, () => row(channels)),
+    };
+  }
+
+  /** @param {string[] | null} labels */
+  #wear(labels) {
+    this.labels = labels ?? this.model.labels;
+    this.#isPersonalised = labels !== null;
+    this.#hasBandMoved = false;
+    this.reset();
+  }
+
+  /** @param {unknown} label */
+  #isLabel(label) {
+    return typeof label === "string" && !!label.trim() && label !== this.model.constants.uncertain;
+  }
+
+  /** @param {Api.Personalization} given */
+  #fits(given) {
+    const { channels, most, directions, ring } = this.#sizes;
+    const { labels, constants } = this.model;
+    const count = given?.labels?.length;
+    /** @type {(value: unknown, ...shape: number[]) => boolean} */
+    const has = (value, ...shape) =>
+      shape.length
+        ? Array.isArray(value) &&
+          value.length === shape[0] &&
+          value.every((v) => has(v, ...shape.slice(1)))
+        : typeof value === "number" && Math.abs(value) <= 1e30;
+    return (
+      constants.temperature !== null &&
+      Array.isArray(given?.labels) &&
+      given.format_version <= constants.personalVersion &&
+      count <= most &&
+      new Set(given.labels.filter((label) => this.#isLabel(label))).size === count &&
+      labels.every((label, c) => given.labels[c] === label) &&
+      has([given.means, given.weights], 2, count, directions) &&
+      has([given.biases, given.windows], 2, count) &&
+      (!given.patterns?.length || has(given.patterns, ring * count, channels))
+    );
+  }
+}
+
+/**
+ * Several times as fast as `slice` or `Array.from`, for so few values.
+ * @param {ArrayLike<number>} values @param {number} start @param {number} length
+ * @returns {number[]}
+ */
+function copy(values, start, length) {
+  const own = new Array(length);
+  for (let i = 0; i < length; i++) own[i] = values[start + i];
+  return own;
+}
+
+/** @param {string | URL} address */
+async function read(address) {
+  if (String(address).startsWith("file:")) {
+    const files = "node:fs/promises"; // As a variable, so that a bundler leaves it alone.
+    const { readFile } = await import(/* webpackIgnore: true */ /* @vite-ignore */ files);
+    return readFile(new URL(address));
+  }
+  const response = await fetch(address);
+  if (!response.ok) throw new Error(`status ${response.status}`);
+  return response.arrayBuffer();
+}
