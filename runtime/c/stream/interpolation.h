@@ -62,7 +62,7 @@ static int cs_choose_method(cs_stream *stream, cs_queue *queue) {
 /* Computes one frame, and advances `first_needed` past the samples that no later frame uses.
    `queue->nearest` is the first needed sample at or after the frame, or else the head's last. */
 static void cs_interpolate(cs_queue *queue, int64_t frame_ns, int filtered, int channels,
-                           float *out) {
+                           float *out, cs_kept_shares *kept) {
     const int32_t nearest = queue->nearest, estimated_from = nearest - CS_RATE_ESTIMATE_STEPS;
     int32_t reached = cs_find_sample(queue, queue->first_needed,
                                      filtered ? nearest : estimated_from + 1,
@@ -70,7 +70,8 @@ static void cs_interpolate(cs_queue *queue, int64_t frame_ns, int filtered, int 
     reached -= reached > queue->first_needed;
     const cs_sample *to = cs_at(queue, nearest);
     if (filtered) {
-        cs_filter(queue, frame_ns, reached, channels, out);
+        if (!cs_filter_again(queue, kept, reached, channels, out))
+            cs_filter(queue, frame_ns, reached, channels, out, kept);
     } else if (to->timestamp_ns - frame_ns <= CS_SNAP_NS || nearest == queue->first_needed) {
         CS_EACH_CHANNEL(c) out[c] = to->values[c];
     } else {

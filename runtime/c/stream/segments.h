@@ -133,9 +133,12 @@ CS_INLINE cs_queue *cs_compute_frame(cs_stream *stream) {
         if (methods[s] == CS_NOT_READY) return &stream->queues[s];
     }
     float *frame = cs_next_frame(stream);
+    cs_kept_shares kept;
+    kept.count = 0;
     CS_ROLLED for (int s = 0; s < CS_SENSORS; s++)
         cs_interpolate(&stream->queues[s], stream->frame_ns, methods[s] == CS_FILTERED,
-                       cs_first_channel[s + 1] - cs_first_channel[s], frame + cs_first_channel[s]);
+                       cs_first_channel[s + 1] - cs_first_channel[s], frame + cs_first_channel[s],
+                       &kept);
     cs_step_frame_time(stream);
     cs_count_frame(stream);
     return NULL;
