@@ -1,4 +1,5 @@
 BIN := .venv/bin
+NODE_BIN := node_modules/.bin
 UV := $(BIN)/uv
 PIP_INSTALL := $(UV) pip install --quiet --python $(BIN)/python --constraints constraints.txt
 # Compiled once now, the converters import in seconds instead of half a minute.
@@ -13,7 +14,7 @@ IS_SUPPORTED := -c 'import sys; sys.exit(not (3, 11) <= sys.version_info < (3, 1
 # On Linux, PyPI's PyTorch brings gigabytes of CUDA libraries. Set this to nothing to get that one.
 TORCH_INDEX ?= https://download.pytorch.org/whl/cpu
 
-.PHONY: demo check test docs lint format install constraints constants models
+.PHONY: demo check test docs lint format install constraints constants models web
 
 demo: .venv/demo-dependencies
 	$(INSTALL_CSTOOL)
@@ -25,20 +26,28 @@ check: lint
 test: lint docs
 	$(PYTEST)
 
-lint: install
+lint: install node_modules
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy -p cstool
 	$(BIN)/mypy benchmarks examples
 	$(BIN)/lint-imports
+	$(NODE_BIN)/biome check --error-on-warnings
+	$(NODE_BIN)/tsc
 
 docs: install
 	NO_MKDOCS_2_WARNING=1 $(BIN)/python -m mkdocs build --strict
 
-format: install
+format: install node_modules
 	$(BIN)/ruff format .
 	$(BIN)/ruff check --fix .
 	$(BIN)/ruff format .
+	$(NODE_BIN)/biome check --write
+
+node_modules: package-lock.json
+	@echo "Downloading the JavaScript linter and type checker from npm into node_modules."
+	@npm ci --silent --ignore-scripts
+	@touch $@
 
 # Gives the Java library the current constants of the Python runtime.
 constants: install
@@ -48,6 +57,12 @@ constants: install
 # Retrains the built-in models and encoders from the public data sets in DATA.
 models: install
 	$(BIN)/python -m cstool.api.retraining "$(DATA)"
+	$(MAKE) web
+
+# Compiles the built-in models' C to the WebAssembly that the base install exports.
+web: install
+	$(BIN)/python -m cstool.export.formats.web
+	$(INSTALL_CSTOOL)
 
 install: .venv/dependencies
 	$(INSTALL_CSTOOL)
