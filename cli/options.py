@@ -23,7 +23,7 @@ ModelPath = Annotated[
     str, Argument(metavar="MODEL", help="A run, a bundle or one file in a bundle.")
 ]
 EngineName = Annotated[
-    str | None, Option("--engine", help="The engine: tflite, onnx, executorch, coreml or c.")
+    str | None, Option("--engine", help="The engine: tflite, onnx, executorch, coreml, c or web.")
 ]
 MaxFalsePerHour = Annotated[
     float | None,

@@ -5,7 +5,8 @@ import { Recognizer } from "./index.js";
 import { startMotion } from "./motion.js";
 
 const SHOWN_MS = 5000;
-const TIMING_MS = 100;
+const TIMING_TURNS = 10;
+const TURN_MS = 20;
 const AXIS_COLOURS = ["#d9622b", "#1f9e77", "#4a86e0"];
 
 const find = (/** @type {string} */ id) => /** @type {HTMLElement} */ (document.getElementById(id));
@@ -40,7 +41,7 @@ class Plot {
   /** @param {string} sensor @param {string} unit */
   constructor(sensor, unit) {
     const figure = add(find("signals"), "figure");
-    this.#title = `${sensor}, ${unit}`;
+    this.#title = `${sensor}, ${unit.replace("^2", "²")}`;
     this.#caption = add(figure, "figcaption", this.#title);
     this.#canvas = add(figure, "canvas");
   }
@@ -77,16 +78,22 @@ class Plot {
 }
 
 /**
- * Returns the µs that a window takes. A page's clock is too coarse to time a single one.
+ * Returns the µs that a window takes, in the best of some turns. A page's clock is too coarse for a
+ * single window, and the browser optimises the module while it runs.
  * @param {Recognizer} recognizer
  */
-function timeWindow(recognizer) {
+async function timeWindow(recognizer) {
   const { window, channels } = recognizer.model;
   const values = Float32Array.from({ length: window * channels.length }, (_, i) => Math.sin(i));
-  const startMs = performance.now();
-  let count = 0;
-  for (; performance.now() - startMs < TIMING_MS; count++) recognizer.classify(values);
-  return (1000 * (performance.now() - startMs)) / count;
+  let bestUs = Infinity;
+  for (let turn = 0; turn < TIMING_TURNS; turn++) {
+    await new Promise((resolve) => setTimeout(resolve));
+    const startMs = performance.now();
+    let count = 0;
+    for (; performance.now() - startMs < TURN_MS; count++) recognizer.classify(values);
+    bestUs = Math.min(bestUs, (1000 * (performance.now() - startMs)) / count);
+  }
+  return bestUs;
 }
 
 async function main() {
@@ -105,8 +112,7 @@ async function main() {
       new Plot(sensor, model.units[model.channels.indexOf(channel)]),
     ]),
   );
-  timeWindow(recognizer); // The browser optimises the module while it runs.
-  const speed = `A window takes ${timeWindow(recognizer).toFixed(0)} µs, back to back.`;
+  const speed = `A window takes ${(await timeWindow(recognizer)).toFixed(0)} µs at best.`;
   const waiting = model.detectsEvents
     ? "Waiting for an event."
     : `The first answer takes ${(model.window / model.rateHz).toFixed(1)} s.`;
