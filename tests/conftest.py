@@ -157,6 +157,7 @@ def change_worker(monkeypatch):
 def _shipped(folder, data, steps=200, **settings):
     run = train(data, folder / "run", TrainSettings(steps=steps, **settings), show_progress=False)
     with pytest.MonkeyPatch.context() as patch:
+        patch.delitem(FORMATS, "web")  # Its tests package the bundle's C, which is much quicker.
         # ExecuTorch takes 20 s for these in fp32. Their int8 files go through the same passes.
         if settings.get("model") in ("deepsense-64", "claudia-lstm"):
             patch.setitem(FORMATS, "executorch", replace(FORMATS["executorch"], defaults=("int8",)))
@@ -166,7 +167,7 @@ def _shipped(folder, data, steps=200, **settings):
 
 @pytest.fixture(scope="session")
 def imu(once):
-    """Generated motion data, a run trained on it, and its bundle in every format."""
+    """Generated motion data, a run trained on it, and its bundle in every format but web."""
     return once("imu", lambda folder: _shipped(folder, synthetic.write_folder(folder / "data")))
 
 

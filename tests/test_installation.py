@@ -139,7 +139,9 @@ def test_the_base_install_has_no_torch_and_runs_a_bundle_on_the_newest_python(
     table = write(Path("still.csv"), csv_text(*motion("still")))
     for folder in (base, other):
         assert call(folder / "bin/cstool", "predict", "activity", table).split()[-1] == "still"
-    assert "c/int8" in call(cstool, "export", "activity", "--format", "all", "--out", "built-in")
+    printed = call(cstool, "export", "activity", "--format", "all", "--out", "built-in")
+    assert "c/int8" in printed
+    assert "web/int8" in printed
     assert "Report:" in call(cstool, "profile", imu.bundle, "--seconds", "0.01")
     refused = subprocess.run(
         [cstool, "train", imu.data], capture_output=True, text=True, check=False
@@ -150,7 +152,12 @@ def test_the_base_install_has_no_torch_and_runs_a_bundle_on_the_newest_python(
     assert "+ cstool==" not in planned.stderr  # That would be the one on PyPI.
     bare = {"PATH": str(base / "bin"), "CSTOOL_CACHE": "cache"}
     checks = json.loads(call(cstool, "doctor", "--json", env=bare))["checks"]
-    assert {c["name"] for c in checks if c["usable"]} == {"run tflite", "run onnx", "cache"}
+    assert {c["name"] for c in checks if c["usable"]} == {
+        "run tflite",
+        "run onnx",
+        "run web",
+        "cache",
+    }
     assert all(check["remedy"] for check in checks if not check["usable"])
 
 

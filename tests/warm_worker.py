@@ -51,7 +51,8 @@ def serve(format):
 
 
 def call(sockets, pytest_pid, script, *arguments):
-    path = f"{sockets}/{(format := arguments[3])}"
+    format = "c" if arguments[3] == "web" else arguments[3]  # The two import the same.
+    path = f"{sockets}/{format}"
     with open(f"{path}.lock", "w") as lock:  # noqa: PTH123, since pathlib is slow to import.
         fcntl.flock(lock, fcntl.LOCK_EX)
         if not os.path.exists(path):  # noqa: PTH110

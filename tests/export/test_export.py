@@ -19,6 +19,7 @@ from ai_edge_litert.tools import flatbuffer_utils
 import synthetic
 from cstool import CstoolError
 from cstool.export import bundling, export
+from cstool.export.formats import FORMATS
 from cstool.export.workers import conversion
 from cstool.runtime import Bundle
 from cstool.runtime.golden import Golden
@@ -216,6 +217,7 @@ def test_another_rate_window_and_channel_set_exports_too():
 @pytest.mark.usefixtures("copying")
 def test_all_leaves_out_the_formats_that_the_platform_lacks(imu, monkeypatch, cli):
     pretend_platform(monkeypatch, "Windows x86-64", missing={"litert_torch", "coremltools"})
+    monkeypatch.delitem(FORMATS, "web")  # There is none to copy.
     result = cli("export", imu.run.folder, "--format", "all", "--out", "new")
     assert (result.status, result.err.count("has no converter")) == (0, 2)
     formats = {file.format for file in Bundle.open("new").card.files.values()}

@@ -45,7 +45,7 @@ def test_collossls_and_ccils_networks_pass_in_every_format(model):
     )
     run = train(worn_together(), "run", settings, show_progress=False)
     result = export(run, formats=["all"], precisions=["int8"])
-    assert [outcome.problem for outcome in result.outcomes] == [None] * 5
+    assert [outcome.problem for outcome in result.outcomes] == [None] * 6
     assert run.training.history.train_macro_f1 > 0.9
     exported = evaluate(result.bundle, worn_together(), held_out=True).scores
     assert exported.macro_f1 == pytest.approx(run.training.scores.macro_f1, abs=0.05)

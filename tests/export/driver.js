@@ -1,0 +1,16 @@
+// Reads calls as JSON, makes them on a recogniser of the given package, and prints their results.
+import { json } from "node:stream/consumers";
+
+const { Recognizer } = await import(`${process.argv[2]}/index.js`);
+let recognizer = await Recognizer.load();
+const results = [];
+for (const [name, ...values] of await json(process.stdin)) {
+  try {
+    if (name === "load") recognizer = await Recognizer.load(...values);
+    const member = recognizer[name];
+    results.push(typeof member === "function" ? member.apply(recognizer, values) : member);
+  } catch (error) {
+    results.push(String(error));
+  }
+}
+console.log(JSON.stringify(results));
