@@ -27,7 +27,7 @@ _MODULES = {
     "executorch": (*_TRAIN, "executorch", "torchao"),
     "coreml": (*_TRAIN, "coremltools"),
     "c": (*_TRAIN, "ziglang", "elftools"),
-    "web": (*_TRAIN, "ziglang", "wasmtime"),
+    "web": (*_TRAIN, "ziglang", "elftools", "wasmtime"),
     "android": ("ziglang", "elftools"),
     "matlab": ("scipy",),
     "parquet": ("pyarrow",),

@@ -2,6 +2,7 @@
 
 from functools import partial
 from importlib.metadata import version
+from itertools import pairwise
 from pathlib import Path
 from typing import Any, cast
 
@@ -30,8 +31,9 @@ class WasmEngine:
             return np.frombuffer(memory, kind, count, call["address"](index))
 
         window, channels, classes, embedding, sensors = map(call["size"], range(5))
-        self._firsts = list(map(call["firstChannel"], range(sensors + 1)))
-        self._values, self._window = view(0, max(np.diff(self._firsts))), view(1, window * channels)
+        firsts = list(map(call["firstChannel"], range(sensors + 1)))
+        self._spans = list(pairwise(firsts))
+        self._values, self._window = view(0, max(np.diff(firsts))), view(1, window * channels)
         self._probabilities, self._embedding = view(2, classes)[None], view(3, embedding)[None]
         self._answer = view(4, 4 + classes, np.float64)
         self.input_shape: tuple[int, ...] = (1, window, channels)
@@ -46,10 +48,8 @@ class WasmEngine:
     def stream(
         self, times_ns: ArrayLike, samples: ArrayLike, hop: int, smoothing: Smoothing
     ) -> NDArray[np.float64]:
-        call, found = self._call, []
-        if not call["configure"](
-            hop, 1e3 * smoothing.time_constant_s, float(smoothing.min_confidence)
-        ):
+        call, found, smoothing_ms = self._call, [], 1e3 * smoothing.time_constant_s
+        if not call["configure"](hop, smoothing_ms, float(smoothing.min_confidence)):
             raise ValueError(f"its stream does not take a hop of {hop}")
 
         def poll() -> None:
@@ -58,9 +58,7 @@ class WasmEngine:
 
         rows = np.asarray(samples, np.float32)
         for time_ms, row in zip((np.asarray(times_ns) / 1e6).tolist(), rows, strict=True):
-            for sensor, (first, end) in enumerate(
-                zip(self._firsts, self._firsts[1:], strict=False)
-            ):
+            for sensor, (first, end) in enumerate(self._spans):
                 self._values[: end - first] = row[first:end]
                 if call["push"](sensor, time_ms):
                     poll()

@@ -206,8 +206,7 @@ def test_each_system_gives_canonical_values(page, user_agent, touch_points, sign
     )
     readings = [[sign, 2 * sign, 9.5 * sign], [0, -3 * sign, 0], [180, -90, 45]]
     page.evaluate(DISPATCH, readings)
-    assert page.evaluate("started.then((outcome) => (samples.length = 0) || outcome)") == "started"
-    page.evaluate(DISPATCH, readings)
+    assert page.evaluate("started") == "started"
     assert {sensor: values for sensor, _, values in page.evaluate("samples")} == {
         "acc": [1, 9.5],
         "linear_acc": [-3],

@@ -53,7 +53,7 @@ export interface LoadOptions extends Settings {
   /** Whether to take `simd128.wasm` or `scalar.wasm`. By default, the faster one that can run. */
   simd?: boolean;
   /** The address or the bytes of a module, if it is not the one beside this file. */
-  wasm?: string | URL | BufferSource;
+  wasm?: string | URL | ArrayBuffer | Uint8Array;
 }
 
 export interface ModelInfo {

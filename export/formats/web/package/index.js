@@ -65,10 +65,9 @@ export class Recognizer {
 
   /** @param {Exports} wasm @param {Api.ModelInfo} model */
   constructor(wasm, model) {
-    const [window, channels, classes, embedding, , most, directions, ring, canLearn] = Array.from(
-      { length: 9 },
-      (_, index) => wasm.size(index),
-    );
+    // The tables of `size` and `address` are in module.c. `most` includes room for new classes.
+    const sizes = Array.from({ length: 9 }, (_, index) => wasm.size(index));
+    const [window, channels, classes, embedding, , most, directions, ring, canLearn] = sizes;
     const { buffer } = wasm.memory; // It never grows, so its views stay valid.
     const sensors = Object.entries(model.sensors).map(([name, own]) => ({
       name,
@@ -329,7 +328,7 @@ export class Recognizer {
 }
 
 /**
- * Several times as fast as `slice` or `Array.from`, for so few values.
+ * A plain array is cheaper to allocate than the typed one that `slice` gives.
  * @param {ArrayLike<number>} values @param {number} start @param {number} length
  * @returns {number[]}
  */

@@ -55,22 +55,15 @@ export async function startMotion({ sensors: wanted, onSample, onPause }) {
       }, FIRST_READING_MS);
     };
     const read = (/** @type {DeviceMotionEvent} */ event) => {
-      for (const [sensor, own] of document.hidden ? [] : channels) {
-        const reading = READERS.get(sensor)?.(event) ?? [];
-        const values = own.map((channel) => reading[AXES.indexOf(channel.slice(-1))] ?? NaN);
-        if (values.some(Number.isNaN)) continue;
-        if (waiting.delete(sensor) && !waiting.size) {
-          watch();
-          resolve({ stop });
-        }
-        const scale = sensor === "gyro" ? RADIANS_PER_DEGREE : sign;
-        if (!waiting.size)
-          onSample(
-            sensor,
-            event.timeStamp,
-            values.map((value) => scale * value),
-          );
-      }
+      if (document.hidden) return;
+      const samples = channels
+        .map(([sensor, own]) => ({ sensor, values: convert(event, sensor, own, sign) }))
+        .filter(({ values }) => !values.some(Number.isNaN));
+      for (const { sensor } of samples) waiting.delete(sensor);
+      if (waiting.size) return;
+      clearTimeout(timer);
+      resolve({ stop });
+      for (const { sensor, values } of samples) onSample(sensor, event.timeStamp, values);
     };
     const changeVisibility = () => {
       watch();
@@ -80,6 +73,17 @@ export async function startMotion({ sensors: wanted, onSample, onPause }) {
     document.addEventListener("visibilitychange", changeVisibility, { signal: listening.signal });
     watch();
   });
+}
+
+/**
+ * Returns a sensor's channels in canonical units, with NaN for any that the event lacks.
+ * @param {DeviceMotionEvent} event @param {string} sensor @param {readonly string[]} channels
+ * @param {number} sign That of acceleration.
+ */
+function convert(event, sensor, channels, sign) {
+  const reading = READERS.get(sensor)?.(event) ?? [];
+  const scale = sensor === "gyro" ? RADIANS_PER_DEGREE : sign;
+  return channels.map((channel) => scale * (reading[AXES.indexOf(channel.slice(-1))] ?? NaN));
 }
 
 /**
