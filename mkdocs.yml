@@ -69,6 +69,7 @@ nav:
       - Run:
           - how-to/predict.md
           - how-to/android.md
+          - how-to/web.md
           - how-to/embed.md
           - how-to/c.md
           - how-to/personalize.md
