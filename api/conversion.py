@@ -1,16 +1,15 @@
 """Converts any readable recording to the canonical CSV, for `cstool convert`."""
 
+import itertools
 import os
 from collections import Counter
 from pathlib import Path
 
-import numpy as np
-
 from cstool.errors import CstoolError
-from cstool.recording import Recording, regular_timestamps
+from cstool.recording import Recording, concatenate_recordings, regular_timestamps
 from cstool.recordings import ReadOptions, read_recording, write_recording
 from cstool.recordings.validation import check_upsampling, warn_of_implausible
-from cstool.runtime.windows import make_no_window_error, resample_recording, warn_of_irregular
+from cstool.runtime.windows import make_no_window_error, stream_frames, warn_of_irregular
 from cstool.signals import SignalSpec
 
 
@@ -61,15 +60,17 @@ def _resample(recording: Recording, rate_hz: float) -> Recording:
     spec = SignalSpec(channels=recording.channels, rate_hz=rate_hz, window=2, hop=1)
     check_upsampling([recording], rate_hz, recording.source)
     irregular = Counter[str]()
-    segments = resample_recording(recording, spec, irregular)
-    if not segments:
-        raise make_no_window_error(recording, spec)
-    warn_of_irregular(recording.source, irregular)
-    return Recording.from_columns(
-        recording.source,
-        spec.channels,
-        np.concatenate(
-            [s.origin_ns + regular_timestamps(len(s.values), rate_hz) for s in segments]
-        ),
-        np.concatenate([segment.values for segment in segments]),
+    blocks = (
+        Recording.from_columns(
+            recording.source,
+            spec.channels,
+            piece.origin_ns + regular_timestamps(len(piece.values), rate_hz, piece.first),
+            piece.values,
+        )
+        for piece in stream_frames(recording, spec, irregular)
     )
+    if (first := next(blocks, None)) is None:
+        raise make_no_window_error(recording, spec)
+    resampled = concatenate_recordings(itertools.chain([first], blocks))
+    warn_of_irregular(recording.source, irregular)
+    return resampled

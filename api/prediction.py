@@ -4,7 +4,7 @@ import io
 import logging
 import os
 from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from cstool.errors import CstoolError
 from cstool.recording import Recording, concatenate_recordings
@@ -19,6 +19,7 @@ from cstool.runtime.mismatches import find_mismatches
 from cstool.runtime.recognizer import QuietRecognizer
 from cstool.runtime.timeline import report_band
 from cstool.runtime.windows import make_no_window_error, warn_of_irregular
+from cstool.tracks import sample_track
 from cstool.train import load_model
 from cstool.train.pretrained.labels import is_built_in
 
@@ -123,10 +124,11 @@ def _push_source(
     for block in source.blocks:
         if samples < _MAX_DIAGNOSTIC_SAMPLES:
             _check_gyroscope(recognizer.model, block)
-            head.append(block)
+            head.append(
+                replace(block, tracks={s: sample_track(t) for s, t in block.tracks.items()})
+            )
             samples += max((len(track.values) for track in block.tracks.values()), default=0)
-        for sensor, track in block.tracks_for(recognizer.spec).items():
-            predictions = recognizer.push(sensor, track.timestamps_ns, track.values)
+        for predictions in ([p] for p in recognizer.push_recording(block)):
             if not source.is_live:
                 kept += predictions
             elif recognizer.has_run and not is_checked:  # A live stream may never end.

@@ -1,7 +1,8 @@
 """A recording in the canonical signal, wherever it came from."""
 
+import itertools
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 
 import numpy as np
@@ -9,6 +10,7 @@ from numpy.typing import NDArray
 
 from cstool.errors import CstoolError, join_names
 from cstool.signals import SignalSpec, group_by_sensor, sort_channels
+from cstool.system.array_store import ArrayBuilder, iterate_blocks, sample_rows, take_columns
 
 UNCERTAIN = "uncertain"
 """The prediction when no class is likely enough. No class may have this name."""
@@ -70,7 +72,7 @@ class Track:
     @property
     def typical_step_s(self) -> float | None:
         """The median time from one timestamp to the next, or None if time never advances."""
-        steps = np.diff(self.timestamps_ns)
+        steps = np.diff(sample_rows(self.timestamps_ns))
         steps = steps[steps > 0]
         return float(np.median(steps)) / 1e9 if len(steps) else None
 
@@ -82,7 +84,7 @@ class Track:
         """
         if (usual_s := self.typical_step_s) is None:
             return None
-        steps_s = np.diff(self.timestamps_ns) / 1e9
+        steps_s = np.diff(sample_rows(self.timestamps_ns)) / 1e9
         return float(1 / steps_s[(steps_s >= 0) & (steps_s <= GAP_IN_STEPS * usual_s)].mean())
 
 
@@ -188,7 +190,8 @@ class Recording:
     def span_ns(self) -> tuple[int, int]:
         """The earliest and the latest timestamp, or (0, 0) if there are no samples."""
         stamps = [t.timestamps_ns for t in self.tracks.values() if len(t.timestamps_ns)]
-        ends = [int(end) for own in stamps for end in (own.min(), own.max())] or [0]
+        blocks = (block for own in stamps for (block,) in iterate_blocks(own))
+        ends = [int(end) for block in blocks for end in (block.min(), block.max())] or [0]
         return min(ends), max(ends)
 
     def tracks_for(self, spec: SignalSpec) -> dict[str, Track]:
@@ -222,7 +225,9 @@ class Recording:
         for sensor, names in spec.sensors.items():
             track = self.tracks[sensor]
             columns = [track.channels.index(name) for name in names]
-            chosen[sensor] = replace(track, channels=names, values=track.values[:, columns])
+            chosen[sensor] = replace(
+                track, channels=names, values=take_columns(track.values, columns)
+            )
         return chosen
 
 
@@ -240,14 +245,16 @@ def regular_recording(
     )
 
 
-def concatenate_recordings(parts: Sequence[Recording]) -> Recording:
+def concatenate_recordings(parts: Iterable[Recording]) -> Recording:
     """Join recordings of the same sensors end to end, with the first one's names."""
+    first = next(rest := iter(parts))
+    builders = {sensor: (ArrayBuilder(), ArrayBuilder()) for sensor in first.tracks}
+    for part in itertools.chain([first], rest):
+        for sensor, (timestamps, values) in builders.items():
+            timestamps.append(part.tracks[sensor].timestamps_ns)
+            values.append(part.tracks[sensor].values)
     tracks = {
-        sensor: replace(
-            track,
-            timestamps_ns=np.concatenate([part.tracks[sensor].timestamps_ns for part in parts]),
-            values=np.concatenate([part.tracks[sensor].values for part in parts]),
-        )
-        for sensor, track in parts[0].tracks.items()
+        sensor: replace(first.tracks[sensor], timestamps_ns=stamps.build(), values=values.build())
+        for sensor, (stamps, values) in builders.items()
     }
-    return replace(parts[0], tracks=tracks)
+    return replace(first, tracks=tracks)

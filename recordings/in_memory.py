@@ -104,7 +104,7 @@ def format_names(values: Any, count: int, kind: str) -> list[str]:
 
 
 def convert_frame(frame: Any, options: ReadOptions) -> tuple[Recording, ...]:
-    if not (parts := split_table(FrameTable(frame), Path(SOURCE), options)):
+    if not (parts := list(split_table(FrameTable(frame), Path(SOURCE), options))):
         raise CstoolError(
             f"There is no label column in {SOURCE}.",
             'Add one, or name it as in ReadOptions(columns=(("y", "label"),)).',

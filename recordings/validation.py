@@ -15,6 +15,8 @@ from cstool.recordings.dataset import Dataset
 from cstool.recordings.names import looks_like_take, sort_naturally
 from cstool.recordings.problems import Kind, Problem, group_by_kind
 from cstool.signals import STANDARD_GRAVITY, axes, strip_position
+from cstool.system.array_store import iterate_blocks, sample_rows
+from cstool.tracks import iterate_steps, sample_track, split_track
 
 log = logging.getLogger(__name__)
 
@@ -100,28 +102,30 @@ def measure_jitter(track: Track) -> float | None:
     """Return the standard deviation of the sampling interval outside gaps, in seconds."""
     if (usual_s := track.typical_step_s) is None:
         return None
-    steps_s = np.diff(track.timestamps_ns) / 1e9
+    steps_s = np.diff(sample_rows(track.timestamps_ns)) / 1e9
     return round(float(steps_s[(steps_s > 0) & (steps_s <= GAP_IN_STEPS * usual_s)].std()), 9)
 
 
 def find_gaps(track: Track) -> NDArray[np.float64]:
     """Return the length of each gap in the timestamps, in seconds."""
-    steps_s = np.diff(track.timestamps_ns) / 1e9
-    return np.asarray(steps_s[steps_s > GAP_IN_STEPS * (track.typical_step_s or np.inf)])
+    least_s = GAP_IN_STEPS * (track.typical_step_s or np.inf)
+    return np.concatenate([steps_s[steps_s > least_s] for steps_s in iterate_steps(track)])
 
 
 def hash_values(recording: Recording) -> bytes:
     """Hash the values without their timestamps, so that a copy on another clock is found."""
     digest = hashlib.sha256()
     for track in recording.tracks.values():
-        digest.update(np.ascontiguousarray(track.values).tobytes())
+        for (block,) in iterate_blocks(track.values):
+            digest.update(block.tobytes())
     return digest.digest()
 
 
 def find_aliases(people: Collection[str], recordings: Sequence[Recording]) -> set[str]:
     """Return the other users who have a copy of a recording of one of `people`."""
     theirs = {hash_values(one) for one in recordings if one.user in people}
-    return {r.user for r in recordings if r.user not in people and hash_values(r) in theirs}
+    others = (one for one in recordings if theirs and one.user not in people)
+    return {one.user for one in others if hash_values(one) in theirs}
 
 
 def find_sharing_users(recordings: Sequence[Recording]) -> frozenset[frozenset[str]]:
@@ -188,12 +192,12 @@ def _find_imbalances(recordings: Sequence[Recording]) -> Iterator[Problem]:
 
 
 def _find_timestamp_problems(track: Track) -> Iterator[Problem]:
-    steps_s, usual_s = np.diff(track.timestamps_ns) / 1e9, track.typical_step_s
+    usual_s = track.typical_step_s
     if len(gaps := find_gaps(track)):
         yield Problem.of("gaps", f"has gaps: {len(gaps)}, the longest {gaps.max():.3g} s.")
-    if backward := np.sum(steps_s < 0):
+    if backward := sum(np.sum(steps_s < 0) for steps_s in iterate_steps(track)):
         yield Problem.of("time order", f"has steps back in time: {backward}.")
-    if shared := np.sum(steps_s == 0):
+    if shared := sum(np.sum(steps_s == 0) for steps_s in iterate_steps(track)):
         yield Problem.of(
             "time order", f"has samples with the timestamp of the one before: {shared}."
         )
@@ -205,12 +209,10 @@ def _find_timestamp_problems(track: Track) -> Iterator[Problem]:
 
 
 def _find_value_problems(sensor: str, track: Track, with_holes: bool = True) -> Iterator[Problem]:
-    values = track.finite_values
-    if with_holes and len(values) < len(track.values):
-        yield Problem.of(
-            "missing values",
-            f"has samples with NaN or infinity: {len(track.values) - len(values)}.",
-        )
+    blocks = split_track(track) if with_holes else ()
+    if holes := sum(len(block.values) - len(block.finite_values) for block in blocks):
+        yield Problem.of("missing values", f"has samples with NaN or infinity: {holes}.")
+    values = sample_track(track).finite_values
     if len(values) < 2:
         return
     channels = dict(zip(track.channels, values.T, strict=True))

@@ -1,16 +1,19 @@
 """Writes the canonical CSV: `time` in seconds, then channels by their canonical names."""
 
-import itertools
 import os
+from collections.abc import Iterator
 from pathlib import Path
 
 import numpy as np
 from numpy.typing import NDArray
 
-from cstool.recording import Recording
+from cstool.recording import Recording, Track
 from cstool.system.atomic import atomic_file
+from cstool.tracks import split_track
 
-_WRITE_ROWS = 50_000
+_WRITE_ROWS = 20_000
+
+_Rows = tuple[NDArray[np.int64], NDArray[np.float32]]
 
 
 def write_recording(recording: Recording, path: str | os.PathLike[str]) -> None:
@@ -25,13 +28,11 @@ def write_recording(recording: Recording, path: str | os.PathLike[str]) -> None:
     Raises:
         CstoolError: If the file cannot be written.
     """
-    timestamps_ns, values = _interleave_sensors(recording)
     with atomic_file(Path(path)) as draft, draft.open("w", encoding="ascii", newline="") as file:
         file.write(",".join(["time", *recording.channels]) + "\n")
-        for start in range(0, len(values), _WRITE_ROWS):
-            rows = values[start : start + _WRITE_ROWS]
+        for timestamps_ns, rows in _interleave_sensors(recording):
             cells = np.where(np.isnan(rows), "", rows.astype(str)).tolist()
-            times = map(format_seconds, timestamps_ns[start : start + _WRITE_ROWS].tolist())
+            times = map(format_seconds, timestamps_ns.tolist())
             file.writelines(
                 f"{time},{','.join(row)}\n" for time, row in zip(times, cells, strict=True)
             )
@@ -43,23 +44,47 @@ def format_seconds(time_ns: int) -> str:
     return f"{'-' if time_ns < 0 else ''}{whole}.{part:09}".rstrip("0").rstrip(".")
 
 
-def _interleave_sensors(recording: Recording) -> tuple[NDArray[np.int64], NDArray[np.float32]]:
-    """Interleave the sensors by time, keeping the order of each one's own samples."""
+def _interleave_sensors(recording: Recording) -> Iterator[_Rows]:
+    """Yield blocks of the sensors' rows by time, keeping the order of each one's own samples."""
     tracks, channels = list(recording.tracks.values()), recording.channels
-    if all(np.array_equal(track.timestamps_ns, tracks[0].timestamps_ns) for track in tracks):
-        names = [name for track in tracks for name in track.channels]
-        together = np.hstack([track.values for track in tracks])
-        return tracks[0].timestamps_ns, together[:, [names.index(name) for name in channels]]
-    keys = []
-    for track in tracks:
-        # Sort by the running maximum of time, then by the rows since it rose, to keep repeats.
-        latest = np.maximum.accumulate(track.timestamps_ns)
+    columns = [np.array([channels.index(name) for name in track.channels]) for track in tracks]
+    sources = {index: _add_sort_keys(track) for index, track in enumerate(tracks)}
+    held: dict[int, _Rows] = {}
+    while True:
+        for index in sources.keys() - held.keys():
+            if (block := next(sources[index], None)) is not None:
+                held[index] = block
+        if not held:
+            return
+        keys, row_of = _merge_keys([own for own, _ in held.values()])
+        # Rows after the end of any block have to wait, as that sensor's next block may go first.
+        count = min(int(own[-1]) for own in row_of) + 1
+        rows = np.full((count, len(channels)), np.nan, dtype=np.float32)
+        for (index, (own_keys, values)), own in zip(list(held.items()), row_of, strict=True):
+            used = int(np.searchsorted(own, count))
+            rows[own[:used, None], columns[index]] = values[:used]
+            held[index] = own_keys[used:], values[used:]
+            if used == len(own):
+                del held[index]
+        yield keys[:count, 2], rows
+
+
+def _add_sort_keys(track: Track) -> Iterator[_Rows]:
+    """Key each sample by the running maximum of time, the rows since that rose, and its time."""
+    last_ns, waited = np.iinfo(np.int64).min, 0
+    for block in split_track(track, _WRITE_ROWS) if len(track.values) else ():
+        latest = np.maximum(np.maximum.accumulate(block.timestamps_ns), last_ns)
         since = np.arange(len(latest)) - np.searchsorted(latest, latest)
-        keys.append(np.column_stack([latest, since, track.timestamps_ns]))
-    rows, row_of = np.unique(np.concatenate(keys), axis=0, return_inverse=True)
-    values = np.full((len(rows), len(channels)), np.nan, dtype=np.float32)
-    ends = list(itertools.accumulate(map(len, keys)))
-    for track, own_rows in zip(tracks, np.split(row_of.ravel(), ends[:-1]), strict=True):
-        columns = np.array([channels.index(name) for name in track.channels])
-        values[own_rows[:, None], columns] = track.values
-    return rows[:, 2], values
+        since[latest == last_ns] += waited
+        last_ns, waited = latest[-1], since[-1] + 1
+        yield np.column_stack([latest, since, block.timestamps_ns]), block.values
+
+
+def _merge_keys(
+    keys: list[NDArray[np.int64]],
+) -> tuple[NDArray[np.int64], list[NDArray[np.int64]]]:
+    """Return the distinct (rows, 3) keys in order, and where each of the given ones is in them."""
+    if all(np.array_equal(own, keys[0]) for own in keys):
+        return keys[0], [np.arange(len(keys[0]))] * len(keys)
+    merged, places = np.unique(np.concatenate(keys), axis=0, return_inverse=True)
+    return merged, np.split(places.ravel(), np.cumsum([len(own) for own in keys[:-1]]))

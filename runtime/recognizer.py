@@ -2,7 +2,7 @@
 
 import os
 from collections import Counter
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from dataclasses import replace
 from typing import ClassVar
 
@@ -251,13 +251,14 @@ class Recognizer:
             CstoolError: The recording lacks a channel, or has no complete window.
         """
         self.reset()
-        predictions = []
-        for sensor, track in recording.tracks_for(self.spec).items():
-            predictions += self.push(sensor, track.timestamps_ns, track.values)
-        predictions += self.flush()
+        predictions = [*self._push_recording(recording), *self.flush()]
         if not self.has_run:
             raise make_no_window_error(recording, self.spec)
         return predictions
+
+    def _push_recording(self, recording: Recording) -> Iterator[Prediction]:
+        for sensor, block in self._resampler.order_blocks(recording.tracks_for(self.spec)):
+            yield from self.push(sensor, block.timestamps_ns, block.values)
 
     def _decode_frames(self, pieces: list[Frames]) -> list[Prediction]:
         return self._decode(w for piece in pieces for w in self._windower.push(piece))
@@ -300,3 +301,7 @@ class QuietRecognizer(Recognizer):
     """Logs no warning about units, for callers who know more about the samples."""
 
     _logs_warnings = False
+
+    def push_recording(self, recording: Recording) -> Iterator[Prediction]:
+        """Continue the stream with a recording of any length, and yield the predictions."""
+        return self._push_recording(recording)

@@ -1,19 +1,23 @@
 """Resamples sensors with their own timestamps onto one grid, for training and streaming alike."""
 
+import math
 from collections import Counter
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.typing import NDArray
 
+from cstool.recording import Track
 from cstool.runtime.interpolation import (
     SNAP_TOLERANCE,
     count_ready_frames,
     count_unneeded_samples,
     interpolate,
 )
-from cstool.runtime.sensor_buffer import ContiguousBlock, SensorBuffer
+from cstool.runtime.sensor_buffer import MAX_BACKLOG, ContiguousBlock, SensorBuffer
 from cstool.signals import SignalSpec
+from cstool.tracks import split_track
 
 MAX_RESET_DELAY_NS = 60 * 10**9
 """How long after one sensor's clock has reset another's may still follow it."""
@@ -80,6 +84,26 @@ class Resampler:
             buffer.blocks.clear()
         self._ended_ns = None
         return frames
+
+    def order_blocks(self, tracks: Mapping[str, Track]) -> Iterator[tuple[str, Track]]:
+        """Yield the tracks in blocks, each to be pushed before the next is taken.
+
+        The sensor that holds the others up goes next, so that few samples wait whatever the clocks.
+        """
+        blocks = {name: split_track(track, MAX_BACKLOG // 4) for name, track in tracks.items()}
+        while blocks:
+            sensor = min(blocks, key=self._rank_by_need)
+            if (block := next(blocks[sensor], None)) is None:
+                del blocks[sensor]
+            else:
+                yield sensor, block
+
+    def _rank_by_need(self, sensor: str) -> float:
+        buffer = self._buffers[sensor]
+        is_between = self._origin_ns is None and all(b.blocks for b in self._buffers.values())
+        if not buffer.blocks or (is_between and self._find_old_clock() is buffer):
+            return -math.inf
+        return math.inf if buffer.blocks[0].closed else buffer.blocks[0].end_ns
 
     def _advance(self) -> list[Frames]:
         result = []

@@ -13,6 +13,7 @@ from cstool.errors import CstoolError
 from cstool.recording import Recording
 from cstool.runtime.resampler import Frames, Resampler
 from cstool.signals import SignalSpec
+from cstool.tracks import sample_track
 
 log = logging.getLogger(__name__)
 
@@ -85,6 +86,22 @@ class Windower:
         )
 
 
+def stream_frames(
+    recording: Recording,
+    spec: SignalSpec,
+    irregular: Counter[str] | None = None,
+    *,
+    padded: bool = False,
+) -> Iterator[Frames]:
+    """Stream a recording through the resampler, and yield its segments in pieces."""
+    resampler = Resampler(spec, padded=padded)
+    for sensor, block in resampler.order_blocks(recording.tracks_for(spec)):
+        yield from resampler.push(sensor, block.timestamps_ns, block.values)
+    yield from resampler.flush()
+    if irregular is not None:
+        irregular.update(resampler.irregular)
+
+
 def resample_recording(
     recording: Recording,
     spec: SignalSpec,
@@ -93,12 +110,7 @@ def resample_recording(
     padded: bool = False,
 ) -> list[Frames]:
     """Stream a recording through the resampler, and return each of its segments whole."""
-    resampler, pieces = Resampler(spec, padded=padded), []
-    for sensor, track in recording.tracks_for(spec).items():
-        pieces += resampler.push(sensor, track.timestamps_ns, track.values)
-    pieces += resampler.flush()
-    if irregular is not None:
-        irregular.update(resampler.irregular)
+    pieces = list(stream_frames(recording, spec, irregular, padded=padded))
     starts = [index for index, piece in enumerate(pieces) if piece.first == 0]
     return [
         Frames(
@@ -120,7 +132,7 @@ def make_no_window_error(recording: Recording, spec: SignalSpec) -> CstoolError:
     """Build the error that explains why a recording gave no window."""
     need = f"one window ({spec.window} samples at {spec.rate_hz:g} Hz, {spec.window_s:g} s)"
     for sensor, track in recording.tracks_for(spec).items():
-        if not len(track.finite_values):
+        if not len(sample_track(track).finite_values):
             return CstoolError(
                 f"{recording.source} has no complete {sensor} sample.",
                 "Check that the sensor was recorded and that none of its columns is empty.",

@@ -16,7 +16,8 @@ from cstool.recording import UNCERTAIN, Recording
 from cstool.recordings import Dataset, load_dataset
 from cstool.results.mistakes import RecordingScore, Scored
 from cstool.results.robustness import find_weaknesses
-from cstool.runtime import BandState, Bundle, Model, Recognizer
+from cstool.runtime import BandState, Bundle, Model
+from cstool.runtime.recognizer import QuietRecognizer
 from cstool.scores import Scores
 from cstool.train.artifacts.run import is_run
 from cstool.train.data.multi_label import encode_multi_hot, parse_label
@@ -253,10 +254,14 @@ def _run_model(
 def _measure_uncertain_shares(
     model: Model, recordings: Sequence[Recording], follow_band: bool
 ) -> Iterator[tuple[str, float]]:
-    recognizer = Recognizer(model, follow_band=follow_band)
+    recognizer = QuietRecognizer(model, follow_band=follow_band)
     predictions: dict[str, list[bool]] = {}
     for recording in recordings:
-        with suppress(CstoolError):  # One that gives no window has no answers to count.
-            predicted = [one.label == UNCERTAIN for one in recognizer.predict(recording)]
-            predictions.setdefault(recording.label or "", []).extend(predicted)
-    return ((label, float(np.mean(predicted))) for label, predicted in predictions.items())
+        with suppress(CstoolError):  # One that lacks a channel has no answers to count.
+            recognizer.reset()
+            predicted = predictions.setdefault(recording.label or "", [])
+            predicted += (one.label == UNCERTAIN for one in recognizer.push_recording(recording))
+            predicted += (one.label == UNCERTAIN for one in recognizer.flush())
+    for warning in recognizer.warnings:
+        log.warning("%s", warning)
+    return ((label, float(np.mean(own))) for label, own in predictions.items() if own)

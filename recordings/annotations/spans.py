@@ -6,6 +6,7 @@ from dataclasses import replace
 
 from cstool.errors import CstoolError
 from cstool.recording import Annotation, Recording, concatenate_recordings
+from cstool.tracks import select_period
 
 
 def find_origin_ns(recording: Recording) -> int:
@@ -71,10 +72,8 @@ def list_unlabelled_rests(parts: Iterable[Recording]) -> Iterator[Recording]:
 
 
 def _select(recording: Recording, span: Annotation) -> Recording:
-    origin_ns, tracks = find_origin_ns(recording), {}
-    for sensor, track in recording.tracks.items():
-        elapsed_s = (track.timestamps_ns - origin_ns) / 1e9
-        tracks[sensor] = track.rows((span.start_s <= elapsed_s) & (elapsed_s < span.end_s))
+    period = find_origin_ns(recording), span.start_s, span.end_s
+    tracks = {sensor: select_period(track, *period) for sensor, track in recording.tracks.items()}
     return replace(recording, tracks=tracks)
 
 

@@ -42,9 +42,7 @@ def read_group(group: FileGroup) -> list[Recording]:
         tracks |= own
     if not tracks:
         raise CstoolError(f"{source} is empty.", "Save or copy it again.")
-    ends = [
-        (t.timestamps_ns.min(), t.timestamps_ns.max()) for t in tracks.values() if len(t.values)
-    ]
+    ends = [Recording(source="", tracks={s: t}).span_ns for s, t in tracks.items() if len(t.values)]
     if len(files) > 1 and ends and max(first for first, _ in ends) > min(last for _, last in ends):
         raise CstoolError(
             f"The sensors in {source} were never recorded at the same time, by their clocks.",

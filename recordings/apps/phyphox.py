@@ -8,6 +8,7 @@ from cstool.errors import CstoolError
 from cstool.recording import Track
 from cstool.recordings.tables.opening import FileGroup
 from cstool.recordings.tables.table import TableSource, TextTable, normalise_column_name
+from cstool.tracks import map_track
 
 SHEETS = {"Metadata Device": "meta/device.csv", "Metadata Time": "meta/time.csv"}
 """The files that these sheets of an Excel export stand for."""
@@ -46,11 +47,9 @@ def insert_pauses(tracks: dict[str, Track], group: FileGroup) -> dict[str, Track
         raise CstoolError(f"{path} has impossible times.", "Export the experiment again.")
     shifts_ns = np.round(np.cumsum([0, *pauses_s]) * 1e9).astype(np.int64)
     edges_ns = np.round(own_s[1:] * 1e9).astype(np.int64)
-    return {
-        sensor: replace(
-            track,
-            timestamps_ns=track.timestamps_ns
-            + shifts_ns[np.searchsorted(edges_ns, track.timestamps_ns, "right")],
-        )
-        for sensor, track in tracks.items()
-    }
+
+    def shift(block: Track) -> Track:
+        pauses_before = np.searchsorted(edges_ns, block.timestamps_ns, "right")
+        return replace(block, timestamps_ns=block.timestamps_ns + shifts_ns[pauses_before])
+
+    return {sensor: map_track(shift, track) for sensor, track in tracks.items()}

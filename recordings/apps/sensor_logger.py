@@ -24,6 +24,8 @@ from cstool.recordings.tables.rows import (
 from cstool.recordings.tables.table import TextTable, normalise_column_name
 from cstool.recordings.units import GRAVITY, strip_symbols
 from cstool.signals import STANDARD_GRAVITY, axes
+from cstool.system.array_store import sample_rows
+from cstool.tracks import map_track, split_track
 
 log = logging.getLogger(__name__)
 
@@ -195,7 +197,7 @@ def _combine_watch_sensors(
 ) -> dict[str, Track]:
     """Join an Apple Watch's `WristMotion` and the `Watch` files, which are all that Wear OS has."""
     # The size of gravity tells the units, because a watch's metadata is often wrong.
-    size = np.median(np.linalg.norm(wrist[GRAVITY].values, axis=1)) if GRAVITY in wrist else 1
+    size = _measure_size(wrist[GRAVITY]) if GRAVITY in wrist else 1
     scale = -STANDARD_GRAVITY if size < STANDARD_GRAVITY / 2 else 1.0
     tracks = {k: _scale_track(t, k, 1.0 if k == "gyro" else scale) for k, t in wrist.items()}
     for name, track in files.items():
@@ -204,15 +206,29 @@ def _combine_watch_sensors(
             if {"linear_acc", GRAVITY} <= set(tracks):
                 continue
             # Only an Apple Watch writes g, and then with Core Motion's signs.
-            in_g = np.nanmedian(np.linalg.norm(track.values, axis=1)) < STANDARD_GRAVITY / 2
+            in_g = _measure_size(track) < STANDARD_GRAVITY / 2
             factor = -STANDARD_GRAVITY if in_g else 1.0
         tracks.setdefault(kind, _scale_track(track, kind, factor))
     return tracks
 
 
+def _measure_size(track: Track) -> float:
+    return float(np.nanmedian(np.linalg.norm(sample_rows(track.values), axis=1)))
+
+
 def _scale_track(track: Track, kind: str, factor: float) -> Track:
     """Rename and scale a track, dropping the zeros that Android writes before a first reading."""
-    started = np.logical_or.accumulate(track.values.any(axis=1)) | (not track.values.any())
-    names = tuple(f"{kind}_{name[-1]}" for name in track.channels)
-    scaled = replace(track, channels=names, values=track.values * np.float32(factor))
-    return scaled.rows(started) if kind in ("acc", "linear_acc", GRAVITY) else scaled
+    first = 0
+    for block in split_track(track) if kind in ("acc", "linear_acc", GRAVITY) else ():
+        if (started := block.values.any(axis=1)).any():
+            first += int(started.argmax())
+            break
+        first = (first + len(started)) % max(len(track.values), 1)  # All zeros are all kept.
+    track = Track(
+        channels=tuple(f"{kind}_{name[-1]}" for name in track.channels),
+        timestamps_ns=track.timestamps_ns[first:],
+        values=track.values[first:],
+    )
+    if factor == 1:
+        return track
+    return map_track(lambda block: replace(block, values=block.values * np.float32(factor)), track)

@@ -12,10 +12,12 @@ from pathlib import Path
 from typing import IO
 
 from cstool.errors import CstoolError, reading
+from cstool.system.cache import cache_folder
 from cstool.system.scratch import temporary_folder
 
 MAX_FILES = 200_000
-MAX_UNPACKED_BYTES = 16 * 2**30
+MAX_UNPACKED_BYTES = 64 * 2**30
+"""A week of Sensor Logger's files at 100 Hz takes about 6 GB for each sensor."""
 MAX_EXPANSION = 200
 """The limit on the compression ratio. Real recordings shrink up to about twenty times."""
 
@@ -52,7 +54,10 @@ def is_archive(path: Path) -> bool:
 @contextmanager
 def unpack_temporarily(archive: Path) -> Iterator[Path]:
     """Yield a temporary folder with the content. Errors in the block name the archive instead."""
-    with temporary_folder() as temporary:
+    # The system's temporary folder is often backed by memory.
+    is_large = archive.stat().st_size > _ALWAYS_ALLOWED_BYTES
+    with temporary_folder(cache_folder("unpacked") if is_large else None) as temporary:
+        temporary.chmod(0o700)
         try:
             unpack(archive, temporary)
             yield temporary

@@ -32,6 +32,8 @@ def collect_recordings(recordings: Iterable[Recording]) -> tuple[Recording, ...]
 
     def keep(one: Recording) -> Recording:
         nonlocal total_bytes, store
+        if isinstance(one.tracks, _MemoryMappedTracks):
+            return one
         total_bytes += sum(t.timestamps_ns.nbytes + t.values.nbytes for t in one.tracks.values())
         if total_bytes <= array_store.MAX_IN_MEMORY_BYTES:
             return one

@@ -10,7 +10,7 @@ from functools import lru_cache
 from pathlib import Path
 
 from cstool.errors import CstoolError
-from cstool.recording import Recording
+from cstool.recording import Recording, Track
 from cstool.recordings.annotations.label_files import find_label_file, parse_annotation
 from cstool.recordings.annotations.labelled import read_labelled
 from cstool.recordings.annotations.spans import cut_span
@@ -26,6 +26,7 @@ from cstool.recordings.tables.listing import Listing, ListingRow, locate_columns
 from cstool.recordings.tables.opening import find_known_columns
 from cstool.recordings.tables.table import TextTable
 from cstool.recordings.tables.takes import split_takes
+from cstool.tracks import map_track
 
 log = logging.getLogger(__name__)
 
@@ -125,8 +126,9 @@ def _apply_offset(recording: Recording, row: ListingRow) -> Recording:
         return recording
     if not abs(offset_s) <= MAX_TIME_S:
         raise CstoolError(f"{row.where}: offset_s cannot be {offset_s:g}.", "Give it in seconds.")
-    tracks = {
-        sensor: replace(track, timestamps_ns=track.timestamps_ns + round(offset_s * 1e9))
-        for sensor, track in recording.tracks.items()
-    }
+
+    def shift(block: Track) -> Track:
+        return replace(block, timestamps_ns=block.timestamps_ns + round(offset_s * 1e9))
+
+    tracks = {sensor: map_track(shift, track) for sensor, track in recording.tracks.items()}
     return replace(recording, tracks=tracks, whole=None)  # It is no longer on the same clock.

@@ -1,5 +1,6 @@
 """A finished recording. A long table is read in blocks, so that its length costs no memory."""
 
+import itertools
 import os
 from collections.abc import Collection, Iterator
 from contextlib import closing
@@ -42,13 +43,19 @@ def _read_file(given: str | os.PathLike[str], options: ReadOptions) -> Iterator[
 
 def _keep_in_step(blocks: Iterator[Recording], sensors: Collection[str]) -> Iterator[Recording]:
     """Join blocks while one sensor is ahead, as in a table in which its rows stand together."""
-    held = []
-    for block in blocks:
-        held.append(block)
+
+    def is_in_step(block: Recording) -> bool:
         stamps = [track.timestamps_ns for name, track in block.tracks.items() if name in sensors]
         ends = [own[-1] for own in stamps if len(own)] or [0]
-        if all(map(len, stamps)) and max(ends) - min(ends) <= _MAX_LEAD_NS:
-            yield concatenate_recordings(held) if held[1:] else block
-            held = []
-    if held:
-        yield concatenate_recordings(held)
+        return all(map(len, stamps)) and max(ends) - min(ends) <= _MAX_LEAD_NS
+
+    def catch_up(first: Recording, second: Recording) -> Iterator[Recording]:
+        yield first
+        for block in itertools.chain([second], blocks):
+            yield block
+            if is_in_step(block):
+                return
+
+    for block in blocks:
+        following = None if is_in_step(block) else next(blocks, None)
+        yield block if following is None else concatenate_recordings(catch_up(block, following))

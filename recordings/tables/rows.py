@@ -25,6 +25,15 @@ from cstool.recordings.tables.table import (
 from cstool.recordings.tables.takes import MIN_TAKE_ROWS
 from cstool.recordings.units import GRAVITY, METADATA_FIELDS, find_unit_factor, parse_unit_factor
 from cstool.signals import MAX_CHANNELS, group_by_sensor, is_channel, kind_of, sort_channels
+from cstool.system.array_store import (
+    ArrayBuilder,
+    is_long,
+    iterate_blocks,
+    join_blocks,
+    sample_rows,
+    take_columns,
+)
+from cstool.tracks import map_track, select_period
 
 HEADER_HINT = (
     "time (in seconds), then channels such as acc_x, acc_y, acc_z, gyro_x or emg_1; "
@@ -52,8 +61,8 @@ class SampleRows:
 
     def find_takes(self) -> list[slice]:
         """Return the rows of each take. A blank line across which time runs on separates none."""
-        steps = np.abs(np.diff(self.timestamps_ns)) if self.take_starts else np.zeros(1)
-        usual, stamps = np.median(steps), self.timestamps_ns
+        stamps = self.timestamps_ns
+        usual = np.median(np.abs(np.diff(sample_rows(stamps)))) if self.take_starts else 0
         starts = [
             row for row in self.take_starts if not 0 <= stamps[row] - stamps[row - 1] <= 3 * usual
         ]
@@ -76,11 +85,38 @@ class SampleRows:
         for sensor, names in group_by_sensor(
             order + sorted(set(self.channels) - set(order))
         ).items():
-            values = self.values[:, [self.channels.index(name) for name in names]]
+            values = take_columns(self.values, [self.channels.index(name) for name in names])
             track = Track(channels=names, timestamps_ns=self.timestamps_ns, values=values)
-            empty = np.asarray(np.isnan(values).all(axis=1))
-            tracks[sensor] = track.rows(~empty) if empty.any() else track
+            if any(np.isnan(block[:, 0]).any() for (block,) in iterate_blocks(values)):
+                track = map_track(lambda t: t.rows(~np.isnan(t.values).all(axis=1)), track)
+            tracks[sensor] = track
         return tracks
+
+
+class RowsBuilder:
+    """Joins blocks of rows, without their fields. Many rows are kept on disk."""
+
+    def __init__(self) -> None:
+        self._timestamps, self._values = ArrayBuilder(), ArrayBuilder()
+        self._take_starts: list[int] = []
+
+    def __len__(self) -> int:
+        return self._values.rows
+
+    def append(self, rows: SampleRows) -> None:
+        self._last = rows
+        self._take_starts += [len(self) + row for row in rows.take_starts]
+        self._timestamps.append(rows.timestamps_ns)
+        self._values.append(rows.values)
+
+    def build(self) -> SampleRows:
+        return replace(
+            self._last,
+            timestamps_ns=self._timestamps.build(),
+            values=self._values.build(),
+            fields={},
+            take_starts=tuple(self._take_starts),
+        )
 
 
 def open_text_table(blocks: Iterator[list[str]], source: str, options: ReadOptions) -> TableSource:
@@ -241,19 +277,12 @@ def _quote_columns(table: TableSource) -> str:
 
 
 def read_all_rows(
-    table: TableSource, options: ReadOptions, columns: dict[str, Column], fields: bool = False
+    table: TableSource, options: ReadOptions, columns: dict[str, Column]
 ) -> SampleRows:
-    pieces = list(read_row_blocks(table, options, columns, fields))
-    firsts = itertools.accumulate((len(piece.values) for piece in pieces), initial=0)
-    return replace(
-        pieces[0],
-        take_starts=tuple(
-            first + row for first, p in zip(firsts, pieces, strict=False) for row in p.take_starts
-        ),
-        timestamps_ns=np.concatenate([piece.timestamps_ns for piece in pieces]),
-        values=np.concatenate([piece.values for piece in pieces]),
-        fields={f: np.concatenate([p.fields[f] for p in pieces]) for f in pieces[0].fields},
-    )
+    builder = RowsBuilder()
+    for rows in read_row_blocks(table, options, columns):
+        builder.append(rows)
+    return builder.build()
 
 
 def _is_too_coarse(timestamps_ns: NDArray[np.int64]) -> bool:
@@ -286,8 +315,25 @@ def build_recording(source: str, tracks: dict[str, Track], read_as: str) -> Reco
 
 
 def _add_gravity(linear: Track, gravity: Track) -> Track:
-    if np.array_equal(linear.timestamps_ns, gravity.timestamps_ns):
-        return replace(linear, values=linear.values + gravity.values)
+    clocks_ns = iterate_blocks(linear.timestamps_ns, gravity.timestamps_ns)
+    if len(linear.values) == len(gravity.values) and all(np.array_equal(*c) for c in clocks_ns):
+        sums = (own + more for own, more in iterate_blocks(linear.values, gravity.values))
+        return replace(linear, values=join_blocks(sums))
+    reach_s = 3 * (gravity.typical_step_s or 0)
+
+    def add(block: Track) -> Track:
+        near, stamps = gravity, block.timestamps_ns
+        if is_long(gravity.values) and len(stamps):
+            end_s = np.ptp(stamps) / 1e9 + 2 * reach_s
+            near = select_period(gravity, int(stamps.min()), -2 * reach_s, end_s)
+        return _add_interpolated(block, near, reach_s)
+
+    return map_track(add, linear)
+
+
+def _add_interpolated(linear: Track, gravity: Track, reach_s: float) -> Track:
+    if not len(gravity.values):
+        return linear.rows(np.zeros(len(linear.values), bool))
     order = np.argsort(gravity.timestamps_ns, kind="stable")
     known = gravity.timestamps_ns[order] - gravity.timestamps_ns[order[0]]
     wanted = linear.timestamps_ns - gravity.timestamps_ns[order[0]]
@@ -296,7 +342,7 @@ def _add_gravity(linear: Track, gravity: Track) -> Track:
     )
     # Gravity is not extrapolated, or interpolated across a gap.
     distance = np.abs(wanted - known[np.minimum(np.searchsorted(known, wanted), len(known) - 1)])
-    near = distance <= 3e9 * (gravity.typical_step_s or 0)
+    near = distance <= 1e9 * reach_s
     return replace(linear, values=(linear.values + interpolated).astype(np.float32)).rows(near)
 
 

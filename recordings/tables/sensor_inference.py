@@ -13,6 +13,8 @@ from cstool.recordings.options import ReadOptions
 from cstool.recordings.tables.columns import UNNAMED, Column
 from cstool.recordings.units import GRAVITY, find_unit_factor
 from cstool.signals import STANDARD_GRAVITY, sensor_of
+from cstool.system.array_store import sample_rows
+from cstool.tracks import sample_track
 
 _MOTION = ("acc", "linear_acc", GRAVITY, "gyro")
 _MAX_POSSIBLE = 5000
@@ -60,7 +62,7 @@ def assign_sensor(
 
 def classify_acceleration(track: Track, source: str) -> dict[str, Track]:
     """Tell from the values whether a track is `acc`, `linear_acc` or gravity alone."""
-    values = track.finite_values.astype(np.float64)
+    values = sample_track(track).finite_values.astype(np.float64)
     if not len(values):
         return {"acc": track}
     sizes = np.linalg.norm(values, axis=1)
@@ -88,7 +90,7 @@ def check_plausible_range(
     """
     least, counts = (0, Counter()) if counts is None else (_MIN_STREAM_ROWS, counts)
     for sensor in (name for name in tracks if name in _MOTION):
-        sizes = np.abs(tracks[sensor].values).max(axis=1, initial=0)
+        sizes = np.abs(sample_rows(tracks[sensor].values)).max(axis=1, initial=0)
         impossible = sizes[np.isfinite(sizes) & (sizes > _MAX_POSSIBLE)]
         counts.update({sensor: len(sizes), f"impossible {sensor}": len(impossible)})
         if counts[f"impossible {sensor}"] > 0.01 * max(counts[sensor], least):

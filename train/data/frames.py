@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 
 import cstool.runtime
 from cstool.recording import Recording
-from cstool.runtime.windows import resample_recording
+from cstool.runtime.windows import stream_frames
 from cstool.signals import SignalSpec
 from cstool.system import array_store
 from cstool.system.atomic import atomic_file
@@ -65,9 +65,11 @@ def _resample(
     segments, irregular, affected = [], Counter[str](), []
     for index, recording in enumerate(recordings):
         before = irregular.total()
-        for segment in resample_recording(recording, spec, irregular):
-            keep(segment.values)
-            segments.append([index, int(segment.origin_ns), len(segment.values)])
+        for piece in stream_frames(recording, spec, irregular):
+            keep(piece.values)
+            if not piece.first:
+                segments.append([index, int(piece.origin_ns), 0])
+            segments[-1][-1] += len(piece.values)
         if irregular.total() > before:
             affected.append(index)
     counts = {kind: int(count) for kind, count in irregular.items()}
@@ -84,8 +86,7 @@ def _map_cache_file(path: Path, width: int) -> tuple[NDArray[np.float32], FrameI
     if size != 4 * count * width:
         raise ValueError("cut short")
     path.touch()
-    empty = np.empty((0, width), np.float32)
-    return np.memmap(path, np.float32, "c", shape=(count, width)) if count else empty, frame_index
+    return array_store.map_array(path, np.dtype(np.float32), "c", 0, (count, width)), frame_index
 
 
 def _compute_cache_key(recordings: Sequence[Recording], spec: SignalSpec) -> str:
@@ -93,7 +94,10 @@ def _compute_cache_key(recordings: Sequence[Recording], spec: SignalSpec) -> str
     for recording in recordings:
         for track in recording.tracks_for(spec).values():
             digest.update(repr(track.values.shape).encode())
-            digest.update(track.timestamps_ns.tobytes() + track.values.tobytes())
+            for timestamps_ns, values in array_store.iterate_blocks(
+                track.timestamps_ns, track.values
+            ):
+                digest.update(timestamps_ns.tobytes() + values.tobytes())
     for source in sorted(Path(cstool.runtime.__file__).parent.glob("*.py")):
         digest.update(source.read_bytes())
     return digest.hexdigest()[:32]

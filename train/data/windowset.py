@@ -15,6 +15,7 @@ from cstool.recording import Recording
 from cstool.recordings.names import DOMAIN_FIELDS, sort_naturally
 from cstool.runtime.windows import make_no_window_error, warn_of_irregular, window_starts
 from cstool.signals import SignalSpec
+from cstool.system.array_store import release_pages
 from cstool.train.data.frames import resample_to_frames
 
 log = logging.getLogger(__name__)
@@ -24,6 +25,8 @@ MIN_VERIFIED_WINDOWS = 200
 """An exported file is compared with its original on at least so many, if the data has them."""
 SUBJECT_DEVICE_FIELDS = ("dataset", "user", "device", "position")
 """These fields define a subject-device domain: one user with one device in one position."""
+
+_WINDOWS_PER_RELEASE = 4096
 
 Selection = NDArray[np.int64] | NDArray[np.bool_] | slice
 
@@ -64,7 +67,10 @@ class WindowSet:
         return len(self.starts)
 
     def __iter__(self) -> Iterator[NDArray[np.float32]]:
-        return (self.frames[start : start + self.spec.window] for start in self.starts)
+        for count, start in enumerate(self.starts, 1):
+            yield self.frames[start : start + self.spec.window]
+            if count % _WINDOWS_PER_RELEASE == 0:
+                release_pages(self.frames)
 
     def values(self, which: Selection = slice(None)) -> NDArray[np.float32]:
         """Copy out the samples of some windows.

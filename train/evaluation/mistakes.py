@@ -2,6 +2,7 @@
 
 from collections import Counter
 from collections.abc import Iterable, Sequence
+from functools import cache
 from itertools import groupby
 from typing import NamedTuple
 
@@ -32,16 +33,17 @@ def score_recordings(
 ) -> list[Scored]:
     """Score the `recordings` that labelled windows were cut from, in the order of their indices."""
     said, spec, found = probabilities.argmax(axis=1), windows.spec, []
-    marks = windows.marks
+    marks, frames = windows.marks, np.asarray(windows.frames)  # A view of a memmap is larger.
     right = said == windows.labels if marks is None else marks[np.arange(len(said)), said] == 1
+    find_start_ns = cache(lambda whole: whole.span_ns[0])  # Many spans share one long recording.
     for rows in windows.rows_by_recording():
         one = recordings[windows.recordings[rows[0]]]
         whole = one.whole or one
-        times_s = (windows.times_ns[rows] - whole.span_ns[0]) / 1e9
+        times_s = (windows.times_ns[rows] - find_start_ns(whole)) / 1e9
         starts = windows.starts[rows]
         ends = np.minimum(starts + _EXCERPT_WINDOWS * spec.window, starts.max() + spec.window)
         answers = [
-            Answer(labels[said[row]], not right[row], at, at + spec.window_s, windows.frames[a:b])
+            Answer(labels[said[row]], not right[row], at, at + spec.window_s, frames[a:b])
             for row, at, a, b in zip(rows, times_s.tolist(), starts, ends, strict=True)
         ]
         found.append(summarise_answers(whole.source, one.user, one.label or "", answers))

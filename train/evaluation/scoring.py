@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import replace
+from itertools import islice
 
 import numpy as np
 from numpy.typing import NDArray
@@ -13,6 +14,8 @@ from cstool.scores import Scores
 from cstool.train.data.heads import encode_head_labels
 from cstool.train.data.windowset import UNLABELLED, WindowSet
 
+_BLOCK_WINDOWS = 4096  # A small array for each window takes five times the memory of its values.
+
 
 def collect_outputs(
     run: Callable[[NDArray[np.float32]], Mapping[str, NDArray[np.float32]]],
@@ -20,11 +23,13 @@ def collect_outputs(
     names: Sequence[str],
 ) -> dict[str, NDArray[np.float32]]:
     """Call `run` on one window at a time, and stack each named output along a new first axis."""
-    rows: dict[str, list[NDArray[np.float32]]] = {name: [] for name in names}
-    for outputs in map(run, windows):
-        for name, own in rows.items():
-            own.append(outputs[name].copy())  # An engine may reuse its output buffers.
-    return {name: np.array(own) for name, own in rows.items()}
+    blocks: dict[str, list[NDArray[np.float32]]] = {name: [] for name in names}
+    # An engine may reuse its output buffers.
+    rows = ([outputs[name].copy() for name in names] for outputs in map(run, windows))
+    while batch := list(islice(rows, _BLOCK_WINDOWS)):
+        for name, own in zip(names, zip(*batch, strict=True), strict=True):
+            blocks[name].append(np.array(own))
+    return {name: np.concatenate(own) if own else np.array([]) for name, own in blocks.items()}
 
 
 def run_engine(

@@ -18,6 +18,7 @@ from cstool.runtime.decoders.decoder import Decoding
 from cstool.runtime.decoders.labels import LabelDecoder
 from cstool.runtime.personal import Wearer
 from cstool.signals import SignalSpec
+from cstool.system.array_store import iterate_blocks, release_pages
 from cstool.train.data.windowset import SUBJECT_DEVICE_FIELDS, WindowSet
 
 Predictions = tuple[NDArray[np.floating], NDArray[np.bool_]]
@@ -26,6 +27,7 @@ Predictions = tuple[NDArray[np.floating], NDArray[np.bool_]]
 UNSMOOTHED = Smoothing(time_constant_s=0, min_confidence=0)
 
 _BINS = 10
+_BLOCK_WINDOWS = 4096
 _UNCERTAIN = -1
 
 
@@ -105,6 +107,7 @@ class PredictionStream:
                 if follower is not None:
                     _follow_band(follower, chain(joins, windows.select(stretch)), found)
                     bands[" / ".join(filter(None, subject.split(" / ")))] = follower.state
+                release_pages(windows.frames)
                 raw.append(found)
                 rows.append(numbers)
                 elapsed_frames.append(frames)
@@ -141,7 +144,12 @@ class PredictionStream:
             yield LabelDecoder(Decoding(spec=self.spec, labels=labels, smoothing=smoothing)), rows
 
     def score(self, smoothing: Smoothing) -> StreamScores:
-        answers = (a for d, rows in self._divide(smoothing) for a in d.push(range(len(rows)), rows))
+        answers = (
+            answer
+            for decoder, rows in self._divide(smoothing)
+            for (block,) in iterate_blocks(rows, rows=_BLOCK_WINDOWS)
+            for answer in decoder.push(range(len(block)), block)
+        )
         predicted = np.array([(*answer.classes, _UNCERTAIN)[0] for answer in answers])
         minutes, subjects = len(predicted) * self.spec.hop_s / 60, np.cumsum(self.is_first)
         sure = np.flatnonzero(predicted != _UNCERTAIN)
