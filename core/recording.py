@@ -1,5 +1,6 @@
 """A recording in the canonical signal, wherever it came from."""
 
+import datetime
 import itertools
 import math
 from collections.abc import Iterable, Mapping, Sequence
@@ -14,6 +15,8 @@ from cstool.system.array_store import ArrayBuilder, iterate_blocks, sample_rows,
 
 UNCERTAIN = "uncertain"
 """The prediction when no class is likely enough. No class may have this name."""
+AS_WRITTEN = datetime.timezone(datetime.timedelta(0), "as written")
+"""The zone of dates and times that name none. Their timestamps are made as if they were UTC."""
 GAP_IN_STEPS = 10
 """Without a model's rate to go by, an interval this many times the median one is a gap."""
 
@@ -131,6 +134,8 @@ class Recording:
     """The number of steps or repetitions in the whole recording, if they were counted."""
     annotations: tuple[Annotation, ...] = field(default=(), repr=False)
     """Its labelled spans. A `Dataset` lists each as a recording, whose `whole` is this one."""
+    time_zone: datetime.tzinfo | None = field(default=None, repr=False)
+    """The zone in which the timestamps, as Unix time, give the time of day, if the file tells."""
 
     def __post_init__(self) -> None:
         for name in ("label", "user"):  # Classes and people are often numbered.

@@ -92,7 +92,7 @@ def _read_frame(frame: Any, options: ReadOptions) -> Recording:
         )
     table = FrameTable(frame)
     tracks, rows = generic.read_tracks(table, Path(table.source), options)
-    return build_recording(table.source, tracks, rows.read_as)
+    return build_recording(table.source, tracks, rows.read_as, rows.time_zone)
 
 
 def _choose_device(recordings: list[Recording], path: Path, options: ReadOptions) -> Recording:

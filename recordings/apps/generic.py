@@ -48,7 +48,8 @@ def read_group(group: FileGroup) -> list[Recording]:
             f"The sensors in {source} were never recorded at the same time, by their clocks.",
             "Give each recording a folder of its own, and its files one clock.",
         )
-    recording = build_recording(source, phyphox.insert_pauses(tracks, group), rows.read_as)
+    paused = phyphox.insert_pauses(tracks, group)
+    recording = build_recording(source, paused, rows.read_as, rows.time_zone)
     if len(files) > 1 or len(takes := rows.find_takes()) < 2:
         return [recording]
     note = f"{rows.read_as}, with {len(takes)} takes between blank lines"
@@ -78,7 +79,7 @@ def read_blocks(table: TableSource, path: Path, options: ReadOptions) -> Iterato
         counts = Counter[str]()
         for rows in read_row_blocks(table, options, columns):
             _check_range(tracks := rows.to_tracks(), columns, path, counts)
-            yield build_recording(table.source, tracks, rows.read_as)
+            yield build_recording(table.source, tracks, rows.read_as, rows.time_zone)
 
     return None if infer_from_values else read()
 

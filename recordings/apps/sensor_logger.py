@@ -13,7 +13,7 @@ from cstool.errors import CstoolError
 from cstool.recording import Recording, Track
 from cstool.recordings.io.file_names import parse_sensor_name
 from cstool.recordings.options import ReadOptions
-from cstool.recordings.tables.clocks import TimestampParser
+from cstool.recordings.tables.clocks import TimestampParser, find_time_zone
 from cstool.recordings.tables.opening import FileGroup
 from cstool.recordings.tables.rows import (
     build_recording,
@@ -154,6 +154,7 @@ def _combine_sensors(
 ) -> Recording:
     """Choose the device and the best file for each sensor, and convert to Android's signs."""
     wrist = {name[5:]: track for name, track in sensors.items() if name.startswith("wrist")}
+    zone = find_time_zone(metadata.get("recording_timezone", "").strip())
     phone = [name for name in _SENSOR_BY_FILE if name in sensors]
     if wrist and phone and options.position not in ("phone", "wrist"):
         raise CstoolError(
@@ -163,7 +164,7 @@ def _combine_sensors(
     watch = {name: sensors[f"watch{name}"] for name in _SENSOR_BY_FILE if f"watch{name}" in sensors}
     if (wrist or watch) and (not phone or options.position == "wrist"):
         read_as = f"Sensor Logger, {'Apple Watch' if wrist else 'watch'}"
-        return build_recording(source, _combine_watch_sensors(wrist, watch), read_as)
+        return build_recording(source, _combine_watch_sensors(wrist, watch), read_as, zone)
     if watch and options.position != "phone":
         log.warning("%s: read the phone. For the watch, give --position wrist.", source)
     platform = metadata.get("platform", "").strip().lower() or options.platform
@@ -189,7 +190,7 @@ def _combine_sensors(
             tracks[kind] = _scale_track(sensors[name], kind, factor)
     if not tracks:
         raise CstoolError(f"{source} has no samples of a motion sensor.", "Record it again.")
-    return build_recording(source, tracks, f"Sensor Logger, {platform or 'any platform'}")
+    return build_recording(source, tracks, f"Sensor Logger, {platform or 'any platform'}", zone)
 
 
 def _combine_watch_sensors(
@@ -223,7 +224,7 @@ def _scale_track(track: Track, kind: str, factor: float) -> Track:
         if (started := block.values.any(axis=1)).any():
             first += int(started.argmax())
             break
-        first = (first + len(started)) % max(len(track.values), 1)  # All zeros are all kept.
+        first = (first + len(block.values)) % max(len(track.values), 1)  # All zeros are all kept.
     track = Track(
         channels=tuple(f"{kind}_{name[-1]}" for name in track.channels),
         timestamps_ns=track.timestamps_ns[first:],

@@ -3,14 +3,16 @@
 import re
 from collections.abc import Iterable, Sequence
 from contextlib import suppress
-from datetime import date
+from datetime import date, timedelta, timezone, tzinfo
 from decimal import Decimal, InvalidOperation
 from functools import lru_cache
+from zoneinfo import ZoneInfo
 
 import numpy as np
 from numpy.typing import NDArray
 
 from cstool.errors import CstoolError
+from cstool.recording import AS_WRITTEN
 from cstool.recordings.units import DAY_NS, NANOSECONDS
 
 MAX_TIME_S = 4e9
@@ -41,6 +43,16 @@ def needs_text_parsing(cell: str) -> bool:
 def format_timestamps(stamps_ns: Iterable[int | None]) -> list[str]:
     """Write nanoseconds as cells, padded so that `needs_text_parsing` takes them for such."""
     return ["" if stamp is None else f"{stamp:020}" for stamp in stamps_ns]
+
+
+def find_time_zone(name: object) -> tzinfo | None:
+    """Look up a zone such as `Europe/Berlin`. UTC gives None, as it says nothing of the place."""
+    with suppress(KeyError, ValueError, OSError):
+        if match := re.fullmatch("(?:UTC)?([+-])([0-9]{2}):([0-9]{2})", str(name)):
+            offset = timedelta(hours=int(match[2]), minutes=int(match[3]))
+            return timezone(int(f"{match[1]}1") * offset) if offset else None
+        return None if str(name) == "UTC" else ZoneInfo(str(name))
+    return None
 
 
 def infer_time_unit(times: NDArray[np.float64], *, canonical: bool, emg: bool, source: str) -> str:
@@ -114,6 +126,12 @@ class TimestampParser:
     def __init__(self, source: str) -> None:
         self._source = source
         self._day, self._last_ns, self._last_date = 0, 0, ""
+        self._zone_name: str | None = None
+
+    @property
+    def time_zone(self) -> tzinfo | None:
+        """The zone of the first date or time of day, or None if the cells are numbers."""
+        return AS_WRITTEN if self._zone_name == "" else find_time_zone(self._zone_name or "UTC")
 
     def __call__(self, cells: Sequence[str], lines: Sequence[int]) -> NDArray[np.int64]:
         with suppress(ValueError, OverflowError):
@@ -148,6 +166,9 @@ class TimestampParser:
         counted = fraction and match.string[match.start(5) - 1] in ":_"
         digits = (fraction.zfill(3) if counted else fraction).ljust(9, "0")[:9]
         zone_s = int(f"{sign}1") * (3600 * int(zone_hours or 0) + 60 * int(zone_minutes or 0))
+        if self._zone_name is None:
+            named = "UTC" if match[0].upper().endswith(("Z", "UTC")) else ""
+            self._zone_name = f"{sign}{zone_hours}:{zone_minutes or '00'}" if sign else named
         time_ns = (3600 * hours + 60 * int(minute) + int(second) - zone_s) * 10**9 + int(digits)
         if (days := _count_days_since_1970(day)) is not None:
             return days * DAY_NS + time_ns

@@ -1,13 +1,15 @@
 """Reads a pandas or Polars DataFrame as a table, without importing either library."""
 
 from collections.abc import Iterator, Sequence
+from datetime import tzinfo
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from cstool.errors import CstoolError
-from cstool.recordings.tables.clocks import format_timestamps
+from cstool.recording import AS_WRITTEN
+from cstool.recordings.tables.clocks import find_time_zone, format_timestamps
 from cstool.recordings.tables.table import RowBlock, check_column_count
 
 SOURCE = "the DataFrame"
@@ -33,7 +35,13 @@ class FrameTable:
         if len(set(self.headers)) < len(self.headers):
             raise CstoolError(f"Two columns of {SOURCE} have the same name.", "Rename or drop one.")
         self._columns = [_to_numpy(frame[name]) for name in frame.columns]
-        self._rows = len(frame)
+        self._rows, self._types = len(frame), list(frame.dtypes)
+
+    def find_time_zone(self, column: int) -> tzinfo | None:
+        kind = self._types[column]
+        if zone := getattr(kind, "tz", None) or getattr(kind, "time_zone", None):  # Or Polars.
+            return find_time_zone(zone)
+        return AS_WRITTEN if self._columns[column].dtype.kind == "M" else None
 
     def peek_row(self) -> list[str] | None:
         return [_format(column[:1])[0] for column in self._columns] if self._rows else None

@@ -2,13 +2,15 @@
 
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
+from datetime import tzinfo
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from cstool.errors import CstoolError
-from cstool.recordings.tables.clocks import format_timestamps
+from cstool.recording import AS_WRITTEN
+from cstool.recordings.tables.clocks import find_time_zone, format_timestamps
 from cstool.recordings.tables.table import RowBlock, check_column_count
 from cstool.system.extras import require
 
@@ -38,6 +40,12 @@ class ParquetTable:
             raise CstoolError(
                 f"{path} has more than {MAX_ROWS:,} rows.", "Split it by person or day."
             )
+
+    def find_time_zone(self, column: int) -> tzinfo | None:
+        kind = self._file.schema_arrow.field(column).type
+        if not str(kind).startswith("timestamp"):
+            return None
+        return find_time_zone(kind.tz) if kind.tz else AS_WRITTEN
 
     def peek_row(self) -> list[str] | None:
         with self._reading():

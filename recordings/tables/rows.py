@@ -4,17 +4,20 @@ import itertools
 import re
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
+from datetime import tzinfo
 
 import numpy as np
 from numpy.typing import NDArray
 
 from cstool.errors import CstoolError
-from cstool.recording import GAP_IN_STEPS, Recording, Track, regular_timestamps
+from cstool.recording import AS_WRITTEN, GAP_IN_STEPS, Recording, Track, regular_timestamps
 from cstool.recordings.options import ReadOptions
 from cstool.recordings.tables import clocks
 from cstool.recordings.tables.arrays import ArrayTable
 from cstool.recordings.tables.columns import Column, identify_columns, is_header, is_signal
 from cstool.recordings.tables.devices import DeviceTable, open_device_table
+from cstool.recordings.tables.frames import FrameTable
+from cstool.recordings.tables.parquet import ParquetTable
 from cstool.recordings.tables.table import (
     RowBlock,
     TableSource,
@@ -23,7 +26,13 @@ from cstool.recordings.tables.table import (
     is_missing,
 )
 from cstool.recordings.tables.takes import MIN_TAKE_ROWS
-from cstool.recordings.units import GRAVITY, METADATA_FIELDS, find_unit_factor, parse_unit_factor
+from cstool.recordings.units import (
+    DAY_NS,
+    GRAVITY,
+    METADATA_FIELDS,
+    find_unit_factor,
+    parse_unit_factor,
+)
 from cstool.signals import MAX_CHANNELS, group_by_sensor, is_channel, kind_of, sort_channels
 from cstool.system.array_store import (
     ArrayBuilder,
@@ -58,6 +67,7 @@ class SampleRows:
     read_as: str
     take_starts: tuple[int, ...] = ()
     """The indices of the rows that follow a blank line at the end of a take."""
+    time_zone: tzinfo | None = None
 
     def find_takes(self) -> list[slice]:
         """Return the rows of each take. A blank line across which time runs on separates none."""
@@ -88,9 +98,13 @@ class SampleRows:
             values = take_columns(self.values, [self.channels.index(name) for name in names])
             track = Track(channels=names, timestamps_ns=self.timestamps_ns, values=values)
             if any(np.isnan(block[:, 0]).any() for (block,) in iterate_blocks(values)):
-                track = map_track(lambda t: t.rows(~np.isnan(t.values).all(axis=1)), track)
+                track = map_track(_drop_empty_samples, track)
             tracks[sensor] = track
         return tracks
+
+
+def _drop_empty_samples(track: Track) -> Track:
+    return track.rows(~np.asarray(np.isnan(track.values).all(axis=1)))
 
 
 class RowsBuilder:
@@ -158,7 +172,7 @@ def read_row_blocks(
     for rows in itertools.chain(held, blocks):
         if is_coarse and options.rate_hz:
             even = regular_timestamps(len(rows.values), options.rate_hz, first)
-            rows, first = replace(rows, timestamps_ns=even), first + len(even)
+            rows, first = replace(rows, timestamps_ns=even, time_zone=None), first + len(even)
         yield rows
 
 
@@ -191,6 +205,9 @@ def _convert_blocks(
     unit_ns, note, rows, text_clock = 0, "", 0, clocks.TimestampParser(source)
     if time is not None and not in_text:
         unit_ns, note, blocks = _find_time_unit(time, signals, blocks, options, source)
+    zone: tzinfo | None = AS_WRITTEN if unit_ns == DAY_NS else None
+    if time is not None and isinstance(table, FrameTable | ParquetTable):
+        zone = table.find_time_zone(time.index) or zone
     name, take_first, pauses = table.name if isinstance(table, DeviceTable) else "a table", 0, 0
     for block in blocks:
         if time is not None and not in_text:
@@ -225,6 +242,7 @@ def _convert_blocks(
             fields={c.role: np.array(t) for c, t in zip(metadata, block.texts, strict=False)},
             read_as=name + note,
             take_starts=tuple(starts),
+            time_zone=zone or text_clock.time_zone,
         )
 
 
@@ -296,7 +314,9 @@ def _is_too_coarse(timestamps_ns: NDArray[np.int64]) -> bool:
     return not len(moving) or bool(np.median(np.abs(moving)) >= _COARSE_S)
 
 
-def build_recording(source: str, tracks: dict[str, Track], read_as: str) -> Recording:
+def build_recording(
+    source: str, tracks: dict[str, Track], read_as: str, time_zone: tzinfo | None = None
+) -> Recording:
     """Make a recording of tracks. If `acc` is missing, it is linear acceleration plus gravity."""
     tracks = dict(tracks)
     gravity, linear = tracks.pop(GRAVITY, None), tracks.get("linear_acc")
@@ -311,12 +331,15 @@ def build_recording(source: str, tracks: dict[str, Track], read_as: str) -> Reco
     order = group_by_sensor(
         sort_channels(name for track in tracks.values() for name in track.channels)
     )
-    return Recording(source=source, tracks={s: tracks[s] for s in order}, read_as=read_as)
+    tracks = {sensor: tracks[sensor] for sensor in order}
+    return Recording(source=source, tracks=tracks, read_as=read_as, time_zone=time_zone)
 
 
 def _add_gravity(linear: Track, gravity: Track) -> Track:
     clocks_ns = iterate_blocks(linear.timestamps_ns, gravity.timestamps_ns)
-    if len(linear.values) == len(gravity.values) and all(np.array_equal(*c) for c in clocks_ns):
+    if len(linear.values) == len(gravity.values) and all(
+        np.array_equal(a, b) for a, b in clocks_ns
+    ):
         sums = (own + more for own, more in iterate_blocks(linear.values, gravity.values))
         return replace(linear, values=join_blocks(sums))
     reach_s = 3 * (gravity.typical_step_s or 0)
