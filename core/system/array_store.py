@@ -17,7 +17,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from cstool.system.atomic import writing
-from cstool.system.cache import cache_folder
+from cstool.system.cache import find_room
 
 MAX_IN_MEMORY_BYTES = 64 * 2**20
 """A data set, or its windows, stays in memory up to this size, and one array up to a quarter."""
@@ -29,13 +29,10 @@ _own_mappings = weakref.WeakSet[mmap.mmap]()
 
 
 class ArrayStore:
-    """An anonymous temporary file of arrays, deleted when this object and its views have ended.
-
-    It is in the cache folder and not in /tmp, which is often backed by memory.
-    """
+    """An anonymous temporary file of arrays, deleted when this object and its views have ended."""
 
     def __init__(self) -> None:
-        self._folder = cache_folder("windows")
+        self._folder = find_room("windows")
         with writing(self._folder):
             self._file: IO[bytes] = tempfile.TemporaryFile(dir=self._folder)  # noqa: SIM115
         weakref.finalize(self, self._file.close)

@@ -1,6 +1,7 @@
 """The cache for downloads and builds, all of which cstool can fetch or build again."""
 
 import os
+import tempfile
 from contextlib import suppress
 from pathlib import Path
 
@@ -19,6 +20,17 @@ def cache_folder(name: str) -> Path:
             "Set CSTOOL_CACHE to a folder that you can write to.",
         ) from error
     return folder
+
+
+def find_room(name: str) -> Path:
+    """Return a folder for large temporary files. The system's is often backed by memory.
+
+    It is the last resort, so that reading a recording needs no home folder to write to.
+    """
+    with suppress(CstoolError, RuntimeError):
+        if os.access(folder := cache_folder(name), os.W_OK):
+            return folder
+    return Path(tempfile.gettempdir())
 
 
 def remove_abandoned_from_cache() -> None:

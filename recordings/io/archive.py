@@ -12,7 +12,7 @@ from pathlib import Path
 from typing import IO
 
 from cstool.errors import CstoolError, reading
-from cstool.system.cache import cache_folder
+from cstool.system.cache import find_room
 from cstool.system.scratch import temporary_folder
 
 MAX_FILES = 200_000
@@ -54,9 +54,8 @@ def is_archive(path: Path) -> bool:
 @contextmanager
 def unpack_temporarily(archive: Path) -> Iterator[Path]:
     """Yield a temporary folder with the content. Errors in the block name the archive instead."""
-    # The system's temporary folder is often backed by memory.
     is_large = archive.stat().st_size > _ALWAYS_ALLOWED_BYTES
-    with temporary_folder(cache_folder("unpacked") if is_large else None) as temporary:
+    with temporary_folder(find_room("unpacked") if is_large else None) as temporary:
         temporary.chmod(0o700)
         try:
             unpack(archive, temporary)

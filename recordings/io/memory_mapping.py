@@ -25,15 +25,18 @@ class _MemoryMappedTracks(Mapping[str, Track]):
         return len(self._parts)
 
 
-def collect_recordings(recordings: Iterable[Recording]) -> tuple[Recording, ...]:
-    """Collect recordings into a tuple, memory-mapping those beyond the in-memory budget."""
+def collect_recordings(
+    recordings: Iterable[Recording], *, with_wholes: bool = True
+) -> tuple[Recording, ...]:
+    """Collect recordings into a tuple, memory-mapping those beyond the in-memory budget.
+
+    Without `with_wholes`, the recordings that they are parts of have been collected already.
+    """
     result, total_bytes, store = [], 0, None
     wholes: dict[tuple[str, tuple[str, ...], str], Recording] = {}
 
     def keep(one: Recording) -> Recording:
         nonlocal total_bytes, store
-        if isinstance(one.tracks, _MemoryMappedTracks):
-            return one
         total_bytes += sum(t.timestamps_ns.nbytes + t.values.nbytes for t in one.tracks.values())
         if total_bytes <= array_store.MAX_IN_MEMORY_BYTES:
             return one
@@ -41,7 +44,7 @@ def collect_recordings(recordings: Iterable[Recording]) -> tuple[Recording, ...]
         return replace(one, tracks=_MemoryMappedTracks(store, one.tracks))
 
     for one in recordings:
-        if one.whole is not None:  # All time ranges of a recording share one copy of it.
+        if with_wholes and one.whole is not None:  # All its time ranges share one copy of it.
             key = (one.whole.source, one.whole.channels, one.position)
             wholes[key] = wholes.get(key) or keep(one.whole)
             one = replace(one, whole=wholes[key])

@@ -87,7 +87,7 @@ def _load(data: object, options: ReadOptions, one_person: bool) -> Dataset:
     dataset = _read(data, options, one_person)
     if not options.keep_unlabelled:
         return dataset
-    rests = collect_recordings(list_unlabelled_rests(dataset.recordings))
+    rests = collect_recordings(list_unlabelled_rests(dataset.recordings), with_wholes=False)
     return replace(dataset, recordings=dataset.recordings + rests)
 
 
