@@ -1,10 +1,11 @@
 """Runs a model over a recording or a live stream, for `cstool predict`."""
 
 import io
+import itertools
 import logging
 import os
 from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import InitVar, dataclass, replace
 
 from cstool.errors import CstoolError
 from cstool.recording import Recording, concatenate_recordings
@@ -16,7 +17,8 @@ from cstool.recordings.validation import warn_of_problems
 from cstool.results.training import Head
 from cstool.runtime import Model, Prediction, Recognizer
 from cstool.runtime.mismatches import find_mismatches
-from cstool.runtime.recognizer import QuietRecognizer
+from cstool.runtime.overview import Overview, OverviewRecognizer
+from cstool.runtime.summary import Summary
 from cstool.runtime.timeline import report_band
 from cstool.runtime.windows import make_no_window_error, warn_of_irregular
 from cstool.tracks import sample_track
@@ -37,7 +39,7 @@ class Timeline:
     labels: tuple[str, ...]
     """The class names, in the order of each prediction's probabilities."""
     predictions: Iterable[Prediction]
-    """A list, or for a live stream an iterator that yields as each window completes."""
+    """A list, or an iterator if `lazy` was given. A live stream's yields as windows complete."""
     live: bool
     """Whether the predictions come from a live stream, and so can be read only once."""
     heads: tuple[Head, ...] = ()
@@ -46,6 +48,29 @@ class Timeline:
     """Whether the model is an event detector, so that each prediction is one event."""
     start_ns: int = 0
     """The time of the recording's first sample, or 0 for a live stream."""
+    _overview: InitVar[Overview | None] = None
+
+    def __post_init__(self, _overview: Overview | None) -> None:
+        object.__setattr__(self, "_overview", _overview)  # As a field, it would reach `asdict`.
+
+    def summarise(self) -> Summary:
+        """Add up the time of each label, or the number of each event.
+
+        Returns:
+            The totals, in all and by day. If `predictions` is an iterator, they cover what it has
+            read so far.
+
+        Raises:
+            CstoolError: If this timeline was not made by `predict`.
+        """
+        return get_overview(self).summarise()
+
+
+def get_overview(timeline: Timeline) -> Overview:
+    overview: Overview | None = vars(timeline)["_overview"]
+    if overview is None:
+        raise CstoolError("The timeline has no recording behind it.", "Make it with predict.")
+    return overview
 
 
 def predict(
@@ -61,6 +86,7 @@ def predict(
     options: ReadOptions | None = None,
     max_false_per_hour: float | None = None,
     follow_band: bool = True,
+    lazy: bool = False,
 ) -> Timeline:
     """Stream a recording through a model, and return a prediction for each window or event.
 
@@ -80,21 +106,21 @@ def predict(
             had at most this many false events in an hour.
         follow_band: Whether a personalised EMG model corrects for a band that has moved. Each
             change of the band's state is logged.
+        lazy: Whether a recording's predictions are an iterator too. A list takes 1 kB for each.
 
     Returns:
         The predictions in order of time.
 
     Raises:
         CstoolError: If the model or the recording cannot be read, a channel is missing, or the
-            recording is shorter than a window. For a live stream, errors in the samples are raised
-            during iteration.
+            recording is shorter than a window. An iterator raises errors in later samples itself.
     """
     if max_false_per_hour is not None and min_confidence is not None:
         raise CstoolError(
             "--max-false-per-hour and --min-confidence both set the threshold.", "Give only one."
         )
     model = load_model(model, engine).limit_false_events(max_false_per_hour)
-    recognizer = QuietRecognizer(  # `_warn` judges the units, and names the file.
+    recognizer = OverviewRecognizer(  # `_warn` judges the units, and names the file.
         model,
         hop=hop,
         smoothing_s=smoothing_s,
@@ -103,38 +129,48 @@ def predict(
     )
     position = "all" if recognizer.spec.places else position
     options = override_options(options, input_rate_hz, position)
-    source, head = open_source(recording, options, recognizer.spec.sensors), list[Recording]()
-    predictions = report_band(_push_source(recognizer, source, head), model.spec.channels)
+    source = open_source(recording, options, recognizer.spec.sensors)
+    overview, start_ns = recognizer.start_overview(live=source.is_live), 0
+    if not source.is_live:
+        first = next(blocks := iter(source.blocks))
+        source, start_ns = (
+            replace(source, blocks=itertools.chain([first], blocks)),
+            first.span_ns[0],
+        )
+    predictions = report_band(_push_source(recognizer, source), model.spec.channels)
     return Timeline(
         model=recognizer.model.source,
         labels=recognizer.labels,
         heads=recognizer.model.heads,
         events=model.detection is not None,
-        predictions=predictions if source.is_live else list(predictions),
+        predictions=predictions if source.is_live or lazy else list(predictions),
         live=source.is_live,
-        start_ns=head[0].span_ns[0] if head else 0,
+        start_ns=start_ns,
+        _overview=overview,
     )
 
 
-def _push_source(
-    recognizer: Recognizer, source: Source, head: list[Recording]
-) -> Iterator[Prediction]:
-    """Yield the predictions. `head` gets the first blocks, which are checked for problems."""
-    samples, kept, is_checked = 0, list[Prediction](), False
+def _push_source(recognizer: OverviewRecognizer, source: Source) -> Iterator[Prediction]:
+    """Yield the predictions, and check the first blocks for problems."""
+    head, samples, is_checked = list[Recording](), 0, False
+    # Only their novelty is judged, so one familiar and one novel prediction stand for all.
+    examples, kept = dict[bool, Prediction](), list[Prediction]()
     for block in source.blocks:
         if samples < _MAX_DIAGNOSTIC_SAMPLES:
             _check_gyroscope(recognizer.model, block)
-            head.append(
-                replace(block, tracks={s: sample_track(t) for s, t in block.tracks.items()})
-            )
-            samples += max((len(track.values) for track in block.tracks.values()), default=0)
-        for predictions in ([p] for p in recognizer.push_recording(block)):
-            if not source.is_live:
-                kept += predictions
-            elif recognizer.has_run and not is_checked:  # A live stream may never end.
+            tracks = {sensor: sample_track(track) for sensor, track in block.tracks.items()}
+            head.append(replace(block, tracks=tracks))
+            samples += max((len(track.values) for track in tracks.values()), default=0)
+        if source.is_live:
+            predictions = list(recognizer.push_recording(block))
+            if recognizer.has_run and not is_checked:  # A live stream may never end.
                 _warn(recognizer, concatenate_recordings(head), ())
                 is_checked = True
             yield from predictions
+        else:
+            for prediction in recognizer.push_recording(block):
+                kept.append(examples.setdefault(prediction.unfamiliar, prediction))
+                yield prediction
     last, first = recognizer.flush(), concatenate_recordings(head) if head[1:] else head[0]
     if not recognizer.has_run:
         raise make_no_window_error(first, recognizer.spec)

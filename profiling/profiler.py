@@ -20,7 +20,7 @@ from cstool.profiling.targets.target import ProfilingTarget
 from cstool.recording import Recording
 from cstool.recordings import read_recording
 from cstool.records import read_record
-from cstool.runtime import Bundle, Recognizer
+from cstool.runtime import Bundle
 from cstool.runtime.timeline import Span
 
 log = logging.getLogger(__name__)
@@ -105,7 +105,7 @@ def profile(
     stream = None
     if recording is not None:
         recording = recording if isinstance(recording, Recording) else read_recording(recording)
-        stream = StreamedRecording.from_recording(Recognizer(first.load()), recording, truth)
+        stream = StreamedRecording.from_recording(first.load(), recording, truth)
     target: ProfilingTarget
     if core:
         target = MicrocontrollerTarget(core)

@@ -1,7 +1,8 @@
 """Joins predictions into the spans of a timeline, and reports how an EMG band moves in it."""
 
 import logging
-from collections.abc import Iterable, Iterator, Sequence
+from collections import deque
+from collections.abc import Iterable, Iterator, MutableSequence, Sequence
 from dataclasses import dataclass, replace
 
 from cstool.runtime.band.follower import BandState
@@ -26,28 +27,35 @@ class Span:
 
 def merge_into_spans(predictions: Iterable[Prediction]) -> Iterator[Span]:
     """Merge neighbours with the same label. Spans meet in the middle of their windows' overlap."""
-    span: Span | None = None
-    for new in predictions:
-        start_ns, heads = new.start_ns, tuple((n, head.label) for n, head in new.heads.items())
-        if span is not None and span.end_ns < new.end_ns and new.start_ns <= span.end_ns:
-            if (new.label, heads) == (span.label, span.heads):
-                windows = span.windows + 1
-                confidence = span.confidence + (new.confidence - span.confidence) / windows
-                span = replace(span, end_ns=new.end_ns, confidence=confidence, windows=windows)
-                continue
-            start_ns = (span.end_ns + new.start_ns) // 2
-            span = replace(span, end_ns=start_ns)
-        if span is not None:
-            yield span
-        span = Span(
+    spans = deque[Span](maxlen=2)
+    for prediction in predictions:
+        if extend_spans(spans, prediction) and len(spans) > 1:
+            yield spans[0]
+    if spans:
+        yield spans[-1]
+
+
+def extend_spans(spans: MutableSequence[Span], new: Prediction, *, merge: bool = True) -> bool:
+    """Add a prediction to the last span or after it, and return whether it began another."""
+    start_ns, heads = new.start_ns, tuple((n, head.label) for n, head in new.heads.items())
+    if merge and spans and new.start_ns <= (span := spans[-1]).end_ns < new.end_ns:
+        if (new.label, heads) == (span.label, span.heads):
+            windows = span.windows + 1
+            confidence = span.confidence + (new.confidence - span.confidence) / windows
+            spans[-1] = replace(span, end_ns=new.end_ns, confidence=confidence, windows=windows)
+            return False
+        start_ns = (span.end_ns + new.start_ns) // 2
+        spans[-1] = replace(span, end_ns=start_ns)
+    spans.append(
+        Span(
             start_ns=start_ns,
             end_ns=new.end_ns,
             label=new.label,
             confidence=new.confidence,
             heads=heads,
         )
-    if span is not None:
-        yield span
+    )
+    return True
 
 
 def report_band(predictions: Iterable[Prediction], channels: Sequence[str]) -> Iterator[Prediction]:

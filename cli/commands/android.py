@@ -62,6 +62,8 @@ def run(
     from cstool.cli.formatting import timeline
     from cstool.recordings import read_recording
     from cstool.runtime import Bundle
+    from cstool.runtime.overview import Overview
+    from cstool.runtime.windows import stream_frames
 
     write = choose(timeline.WRITERS, "json" if json else format, "format")
     opened, recording = Bundle.open(bundle), None
@@ -71,16 +73,22 @@ def run(
     predictions = android.run(
         bundle, engine=engine, replay=recording, fast=fast, device=device, follow_band=follow_band
     )
-    write(
-        Timeline(
-            model=str(bundle),
-            labels=opened.labels,
-            heads=opened.card.heads,
-            events=opened.card.detection is not None,
-            predictions=predictions,
-            live=True,
-        )
+    card, detects = opened.card, opened.card.detection is not None
+    overview = Overview(card.spec, opened.labels, detects=detects, live=True)
+    if recording is not None and detects:  # Events alone do not tell how long it was.
+        overview.add_samples(recording)
+        for frames in stream_frames(recording, card.spec, padded=True):
+            overview.add_frames(frames)
+    found = Timeline(
+        model=str(bundle),
+        labels=opened.labels,
+        heads=card.heads,
+        events=detects,
+        predictions=overview.follow(predictions),
+        live=True,
+        _overview=overview,
     )
+    timeline.print_timeline(found, write)
 
 
 def pull(

@@ -3,19 +3,62 @@
 import csv
 import json
 import logging
+import shutil
 import sys
-from collections.abc import Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import redirect_stdout
 from dataclasses import asdict
+from tempfile import SpooledTemporaryFile
 from typing import Any
 
 from cstool.api import Timeline
+from cstool.cli.formatting.summaries import print_summary
 from cstool.recordings.write import format_seconds
 from cstool.runtime import Prediction
-from cstool.runtime.timeline import Span, merge_into_spans
+from cstool.runtime.summary import UNIX_TIME_NS
+from cstool.runtime.timeline import Span, extend_spans, merge_into_spans
 
 log = logging.getLogger(__name__)
 
-_UNIX_TIME_NS = 10**18  # September 2001. No clock that counts from switching on gets this far.
+_MAX_HELD_CHARS = 2**24
+
+
+def print_timeline(timeline: Timeline, write: Callable[[Timeline], None]) -> None:
+    """Print the rows with one of `WRITERS`, and then the totals, also after Ctrl-C if live.
+
+    A file's rows are held back until it has been read, so that an error comes without any.
+    """
+    if timeline.live:
+        try:
+            write(timeline)
+        except KeyboardInterrupt:
+            _print_totals(timeline, write)
+            raise
+    else:
+        with SpooledTemporaryFile(
+            _MAX_HELD_CHARS, "w+", encoding="utf-8", errors="surrogatepass", newline=""
+        ) as held:
+            with redirect_stdout(held):
+                write(timeline)
+            held.seek(0)
+            shutil.copyfileobj(held, sys.stdout)
+    _print_totals(timeline, write)
+
+
+def _print_totals(timeline: Timeline, write: Callable[[Timeline], None]) -> None:
+    """Programs read CSV and JSON lines row by row, so their totals go to standard error."""
+    summary = timeline.summarise()
+    if write is write_table:
+        if timeline.events and not any(summary.events.values()):
+            log.info("No event was detected.")
+        print_summary(summary)
+        return
+    sys.stdout.flush()
+    with redirect_stdout(sys.stderr):
+        if write is write_csv:
+            print_summary(summary)
+        elif timeline.live:
+            print(json.dumps({"summary": asdict(summary)}))
 
 
 def write_table(timeline: Timeline) -> None:
@@ -23,9 +66,7 @@ def write_table(timeline: Timeline) -> None:
 
     Unix times, which recording apps write, are shown as seconds since the recording's start.
     """
-    if timeline.events and not timeline.predictions:
-        log.info("No event was detected.")
-    zero_ns = timeline.start_ns if timeline.start_ns >= _UNIX_TIME_NS else 0
+    zero_ns = timeline.start_ns if timeline.start_ns >= UNIX_TIME_NS else 0
     print(f"{'start_s':>14} {'end_s':>14} {'confidence':>11}  label", flush=timeline.live)
     one_by_one = timeline.live or timeline.events
     for row in timeline.predictions if one_by_one else merge_into_spans(timeline.predictions):
@@ -73,14 +114,28 @@ def write_json(timeline: Timeline) -> None:
         for row in timeline.predictions:
             print(json.dumps(_describe_window(row, timeline)), flush=True)
         return
-    predictions = list(timeline.predictions)
-    document: dict[str, Any] = {"model": timeline.model, "labels": timeline.labels}
+    spans: list[Span] = []
+
+    def describe_windows() -> Iterator[dict[str, Any]]:
+        for row in timeline.predictions:
+            extend_spans(spans, row)
+            yield _describe_window(row, timeline)
+
+    print(json.dumps({"model": timeline.model, "labels": timeline.labels})[:-1], end="")
     if timeline.events:
-        document["events"] = [_describe_result(event) for event in predictions]
+        _print_list("events", map(_describe_result, timeline.predictions))
     else:
-        document["predictions"] = [_describe_window(row, timeline) for row in predictions]
-        document["spans"] = [_describe_result(span) for span in merge_into_spans(predictions)]
-    print(json.dumps(document))
+        _print_list("predictions", describe_windows())
+        _print_list("spans", map(_describe_result, spans))
+    print(f', "summary": {json.dumps(asdict(timeline.summarise()))}}}')
+
+
+def _print_list(key: str, items: Iterable[object]) -> None:
+    """Continue a JSON object item by item, since a week's would fill a gigabyte at once."""
+    print(f', "{key}": [', end="")
+    for index, item in enumerate(items):
+        print(", " * bool(index) + json.dumps(item), end="")
+    print("]", end="")
 
 
 def _get_head_labels(row: Prediction | Span) -> dict[str, str]:

@@ -2,9 +2,7 @@
 
 from collections.abc import Sequence
 
-import numpy as np
 from matplotlib.ticker import LogLocator
-from numpy.typing import NDArray
 
 from cstool.events import EventScores
 from cstool.profiling.reports.pages import (
@@ -15,13 +13,8 @@ from cstool.profiling.reports.pages import (
     encode_data_url,
 )
 from cstool.profiling.results import FileProfile
-from cstool.runtime.resampler import Frames
-from cstool.signals import SENSOR_UNITS, SignalSpec, strip_position
 
 PLOT_LEFT, PLOT_RIGHT = 0.075, 0.99
-"""The time axis spans these fractions of the width, and the label bands line up with it."""
-
-_MAX_POINTS = 3000
 
 
 def plot_latencies(files: Sequence[FileProfile]) -> str | None:
@@ -76,45 +69,3 @@ def plot_recall(scores: EventScores) -> str | None:
         axes.legend(loc="lower right", frameon=False)
         figure.subplots_adjust(PLOT_LEFT, 0.15, PLOT_RIGHT, 0.98)
         return encode_data_url(figure)
-
-
-def plot_signal(segments: Sequence[Frames], spec: SignalSpec, start_ns: int, end_ns: int) -> str:
-    """Plot each sensor's resampled signal, as the model saw it, and return a data URL."""
-    step = max(2 * sum(len(segment.values) for segment in segments) // _MAX_POINTS, 1)
-    pieces = []
-    for segment in segments:
-        times = (segment.origin_ns - start_ns) / 1e9 + np.arange(len(segment.values)) / spec.rate_hz
-        pieces += [
-            _compute_envelope(times, segment.values, step),
-            np.full((1, 1 + len(spec.channels)), np.nan),
-        ]
-    table = np.concatenate(pieces)
-    height = 0.5 + 1.25 * len(spec.sensors)
-    with create_figure(10.5, height) as figure:
-        plots = figure.subplots(len(spec.sensors), sharex=True, squeeze=False)[:, 0]
-        for axes, (sensor, names) in zip(plots, spec.sensors.items(), strict=True):
-            for name in names:
-                values = table[:, 1 + spec.channels.index(name)]
-                axes.plot(table[:, 0], values, linewidth=0.6, label=name.rpartition("_")[2])
-            unit = SENSOR_UNITS[strip_position(sensor)].replace("^2", "²")
-            axes.set_ylabel(sensor if unit == "device" else f"{sensor} ({unit})")
-            axes.margins(y=0.15)
-            if len(names) <= len(LINE_COLOURS):
-                axes.legend(loc="upper right", ncols=len(names), frameon=False, borderaxespad=0)
-        plots[-1].set_xlim(0, (end_ns - start_ns) / 1e9)
-        plots[-1].set_xlabel("Time (s)")
-        figure.subplots_adjust(PLOT_LEFT, 0.45 / height, PLOT_RIGHT, 0.99, hspace=0.1)
-        return encode_data_url(figure)
-
-
-def _compute_envelope(
-    times: NDArray[np.float64], values: NDArray[np.float32], step: int
-) -> NDArray[np.float64]:
-    """Decimate to the minimum and maximum of every `step` frames. The first column is time."""
-    if step <= 2:
-        return np.column_stack([times, values])
-    starts = np.arange(0, len(times), step)
-    extremes = np.stack(
-        [np.minimum.reduceat(values, starts), np.maximum.reduceat(values, starts)], 1
-    )
-    return np.column_stack([times[starts].repeat(2), extremes.reshape(-1, values.shape[1])])

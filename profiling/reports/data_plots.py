@@ -1,5 +1,6 @@
 """Plots a recording or a data set, for `cstool inspect --plot`."""
 
+import logging
 from pathlib import Path
 
 import numpy as np
@@ -7,11 +8,13 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from cstool.errors import choose
-from cstool.profiling.reports.pages import LINE_COLOURS, create_figure
+from cstool.profiling.reports.pages import LINE_COLOURS, create_figure, write_figure
 from cstool.recording import GAP_IN_STEPS, Recording, Track
 from cstool.recordings import Dataset
 from cstool.signals import SENSOR_UNITS, strip_position
 from cstool.system.atomic import atomic_file
+
+log = logging.getLogger(__name__)
 
 _FORMATS = {".png": "png", ".svg": "svg", ".pdf": "pdf"}
 _MAX_POINTS = 4000
@@ -19,11 +22,17 @@ _MAX_ROWS = 24
 _EXAMPLE_S = 10
 
 
+def choose_picture_format(path: Path) -> str:
+    return choose(_FORMATS, path.suffix.lower(), "kind of picture")
+
+
 def save_picture(figure: Figure, path: Path) -> None:
     """Save a figure as PNG, SVG or PDF, according to the suffix of `path`."""
-    kind = choose(_FORMATS, path.suffix.lower(), "kind of picture")
+    kind = choose_picture_format(path)
     with atomic_file(path) as draft:
-        figure.savefig(draft, format=kind, dpi=110, facecolor="white")
+        is_complete = write_figure(figure, draft, format=kind, dpi=110, facecolor="white")
+    if not is_complete and kind != "svg":
+        log.warning("%s: no installed font has all letters of its names. Save it as .svg.", path)
 
 
 def draw_data(found: Recording | Dataset) -> Figure:

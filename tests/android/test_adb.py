@@ -110,7 +110,7 @@ def test_a_detector_replays_a_take_that_is_shorter_than_its_window(plug, detecto
     assert len(values) < bundle.card.window
     take, model = gestures.write_take(Path("take.csv"), values), bundle.folder / "model.int8.tflite"
     result = cli("android", "run", model, "--replay", take, "--fast")
-    assert len(result.out.splitlines()) == 2
+    assert len(result.out.partition("\n\n")[0].splitlines()) == 2
     assert result.out == cli("predict", model, take).out
 
 

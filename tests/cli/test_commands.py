@@ -87,7 +87,11 @@ def test_predict_prints_the_same_timeline_as_table_csv_and_json(imu, cli, walk_t
         40,
     )
     assert last["start_s"] == pytest.approx(20, abs=3)
-    assert [line.split()[-1] for line in table.splitlines()[1:]] == [s["label"] for s in spans]
+    lines, totals = (part.splitlines() for part in table.split("\n\n"))
+    assert [line.split()[-1] for line in lines[1:]] == [s["label"] for s in spans]
+    seconds = {label: own for label, own in document["summary"]["seconds"].items() if own}
+    assert totals[0] == "Total: 40.0 s"
+    assert {line.split()[-1]: float(line.split()[0]) for line in totals[1:]} == seconds
 
 
 @pytest.mark.parametrize(("clock_s", "shown"), [(1_700_000_000, "0.00"), (120, "120.00")])

@@ -77,7 +77,10 @@ def test_predict_prints_events(detector, cli, tmp_path):
     assert tuple(event["label"] for event in events) == SHOWN
     assert [event["end_s"] for event in events] == pytest.approx(ends_s, abs=0.3)
     assert all(e["start_s"] < e["end_s"] and 0.5 <= e["confidence"] <= 1 for e in events)
-    assert cli("predict", detector.bundle, path).out.count("left") == 2
+    rows, totals = cli("predict", detector.bundle, path, "--plot", "a.png").out.split("\n\n")
+    assert rows.count("left") == 2
+    assert totals.startswith(f"Total: {len(SHOWN)} events in ")
+    assert ["2", "left"] in [line.split() for line in totals.splitlines()]
 
 
 def test_evaluate_repeats_the_runs_own_score(detector):
