@@ -31,11 +31,20 @@ def write_recording(recording: Recording, path: str | os.PathLike[str]) -> None:
     with atomic_file(Path(path)) as draft, draft.open("w", encoding="ascii", newline="") as file:
         file.write(",".join(["time", *recording.channels]) + "\n")
         for timestamps_ns, rows in _interleave_sensors(recording):
-            cells = np.where(np.isnan(rows), "", rows.astype(str)).tolist()
+            cells = _format_values(rows).tolist()
             times = map(format_seconds, timestamps_ns.tolist())
             file.writelines(
                 f"{time},{','.join(row)}\n" for time, row in zip(times, cells, strict=True)
             )
+
+
+def _format_values(rows: NDArray[np.float32]) -> NDArray[np.object_]:
+    """Format each distinct value once, since that is slow and a sensor has few levels."""
+    bits, places = np.unique(rows.view(np.uint32).ravel(), return_inverse=True)
+    values = bits.view(np.float32)
+    return np.where(np.isnan(values), "", values.astype(str)).astype(object)[
+        places.reshape(rows.shape)
+    ]
 
 
 def format_seconds(time_ns: int) -> str:

@@ -221,8 +221,9 @@ class TextTable:
             self._next_line = lines.stop
             after_blank = [0] if self._after_blank else []
             if (values := self._parse_plain_block(block, numbers)) is not None:
-                table = [split_cells(line, self._delimiter) for line in block] if texts else []
-                if all(len(cells) >= width for cells in table):
+                mark = None if self._delimiter == " " else self._delimiter  # It has no quotes.
+                table = [line.split(mark) for line in block] if texts else []
+                if min(map(len, table), default=width) >= width:
                     self._after_blank = False
                     cells_by_column = [[cells[i] for cells in table] for i in texts]
                     yield RowBlock(lines, values, cells_by_column, after_blank)
