@@ -142,7 +142,9 @@ def _draw_lanes(
         axes.set_ylabel(_name_sensor(sensor))
         if len(channels) <= len(_AXIS_COLOURS):
             names = [name.rpartition("_")[2] for name in channels]
-            axes.legend(names, loc="center left", bbox_to_anchor=(1, 0.5), frameon=False)
+            legend = axes.legend(names, loc="center left", bbox_to_anchor=(1, 0.5), frameon=False)
+            for line in legend.get_lines():
+                line.set_linewidth(2)
     for axes in (lanes, *plots):
         axes.grid(axis="x", color=GRID_COLOUR, linewidth=0.6)
     _label_time(plots[-1], overview, first_s, last_s)
