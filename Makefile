@@ -1,5 +1,7 @@
 BIN := .venv/bin
 NODE_BIN := node_modules/.bin
+# As with the tests' tools, only CI insists on npm.
+JAVASCRIPT_TOOLS := $(if $(CI)$(shell command -v npm),node_modules)
 UV := $(BIN)/uv
 PIP_INSTALL := $(UV) pip install --quiet --python $(BIN)/python --constraints constraints.txt
 # Compiled once now, the converters import in seconds instead of half a minute.
@@ -26,23 +28,27 @@ check: lint
 test: lint docs
 	$(PYTEST)
 
-lint: install node_modules
+lint: install $(JAVASCRIPT_TOOLS)
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy -p cstool
 	$(BIN)/mypy benchmarks examples
 	$(BIN)/lint-imports
+ifdef JAVASCRIPT_TOOLS
 	$(NODE_BIN)/biome check --error-on-warnings
 	$(NODE_BIN)/tsc
+else
+	@echo "Skipping the JavaScript's linter and type checker, which need npm."
+endif
 
 docs: install
 	NO_MKDOCS_2_WARNING=1 $(BIN)/python -m mkdocs build --strict
 
-format: install node_modules
+format: install $(JAVASCRIPT_TOOLS)
 	$(BIN)/ruff format .
 	$(BIN)/ruff check --fix .
 	$(BIN)/ruff format .
-	$(NODE_BIN)/biome check --write
+	$(if $(JAVASCRIPT_TOOLS),$(NODE_BIN)/biome check --write)
 
 node_modules: package-lock.json
 	@echo "Downloading the JavaScript linter and type checker from npm into node_modules."
