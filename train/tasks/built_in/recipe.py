@@ -1,4 +1,4 @@
-"""Supervised training on several data sets at once, with partial labels and an auxiliary head."""
+"""Supervised training on several data sets at once, with partial labels and auxiliary heads."""
 
 from collections import Counter
 from collections.abc import Sequence
@@ -8,7 +8,7 @@ import numpy as np
 import torch
 from numpy.typing import NDArray
 from torch import Generator, Tensor, nn
-from torch.nn.functional import cross_entropy
+from torch.nn.functional import cross_entropy, smooth_l1_loss
 
 from cstool.recording import Recording
 from cstool.signals import SignalSpec, axes
@@ -19,6 +19,7 @@ from cstool.train.loop.job import TrainingJob
 from cstool.train.loop.optimise import optimise
 from cstool.train.methods.contrastsense import ContrastSense
 from cstool.train.models import build_network
+from cstool.train.models.imu_gravity import ImuGravity
 from cstool.train.models.network import Network
 from cstool.train.pretrained.labels import LABELS, list_candidates
 
@@ -101,19 +102,27 @@ class Recipe:
         own_class = torch.tensor([classes.index((r.dataset, r.label)) for r in recordings])
         same_source = torch.tensor([[r.dataset == name for name, _ in classes] for r in recordings])
         auxiliary = nn.Linear(network.head.in_features, len(classes))
+        assert isinstance(network, ImuGravity)
+        blank = torch.zeros(1, network.spec.window, len(network.spec.channels))
+        statistics = nn.Linear(
+            network.head.in_features, 2 * network.compute_features(blank).shape[2]
+        )
         batches = job.sample_windows(compute_weights(job.windows, candidates), _BATCH)
 
         def next_loss() -> Tensor:
             batch, rows = next(batches)
             owners = job.windows.recordings[rows]
-            embedding = network.embed(job.augment(_extend_batch(batch, walks[owners], job.rng)))
+            batch = job.augment(_extend_batch(batch, walks[owners], job.rng))
+            embedding = network.embed(batch)
             own_logits = auxiliary(embedding[:_BATCH]).masked_fill(~same_source[owners], -torch.inf)
             targets = torch.cat([allowed[owners], other.expand(len(embedding) - _BATCH, -1)])
             shared = partial_label_loss(network.head(embedding), targets)
-            return shared + self.auxiliary_weight * cross_entropy(own_logits, own_class[owners])
+            own = self.auxiliary_weight * cross_entropy(own_logits, own_class[owners])
+            wanted = _compute_statistics(network.compute_features(batch))
+            return shared + own + smooth_l1_loss(statistics(embedding), wanted)
 
-        both, rate = nn.ModuleList([network, auxiliary]), network.learning_rate
-        optimise(both, next_loss, job, learning_rate=rate, weight_decay=_WEIGHT_DECAY)
+        modules, rate = nn.ModuleList([network, auxiliary, statistics]), network.learning_rate
+        optimise(modules, next_loss, job, learning_rate=rate, weight_decay=_WEIGHT_DECAY)
 
 
 def _extend_batch(batch: Tensor, is_walking: Tensor, rng: Generator) -> Tensor:
@@ -123,6 +132,15 @@ def _extend_batch(batch: Tensor, is_walking: Tensor, rng: Generator) -> Tensor:
     batch[is_slowed] = slow_down(batch[is_slowed], rng)
     exercises = simulate_exercises(_EXERCISES, _LONG_SPEC.window, _LONG_SPEC.rate_hz, rng)
     return torch.cat([batch, stretched, exercises])
+
+
+def _compute_statistics(features: Tensor) -> Tensor:
+    """Return each feature's spread and mean over time, standardised over the batch.
+
+    Predicting them keeps movements apart in the encoder that are all `other` to the classifier.
+    """
+    statistics = torch.cat(torch.std_mean(features, dim=1), dim=1)
+    return (statistics - statistics.mean(dim=0)) / (statistics.std(dim=0) + 1e-3)
 
 
 def _add_blank_gyro(recording: Recording) -> Recording:
