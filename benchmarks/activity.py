@@ -41,6 +41,7 @@ COMMON_CLASSES = ("still", "walking", "upstairs", "downstairs")  # As in Contras
 PEOPLE = ("DSADS/p7", "DSADS/p8", "oxford-steps/P2", "ILC2020/site1_F4")
 FOLDS: dict[str, Callable[[Recording], bool]] = {
     **{name: partial(lambda own, r: r.dataset == own, name) for name in SOURCE_DATASETS},
+    "torso": lambda r: r.position == "torso",
     "people": lambda r: r.user in PEOPLE,
 }
 TIME_CONSTANTS_S = (0, 1, 2, 3, 5)
@@ -56,8 +57,6 @@ def print_scores(title: str, network: Network, recordings: Sequence[Recording]) 
     found = []
     for domain in dict.fromkeys((r.dataset, r.position) for r in recordings):
         own = [r for r in recordings if (r.dataset, r.position) == domain]
-        if not set(network.spec.sensors) <= set(own[0].tracks):
-            continue
         windows = cut_unambiguous_windows(own, replace(network.spec, hop=network.spec.window))
         probabilities = predict_in_batches(network.probabilities, windows)
         classes = compute_scores(probabilities, windows, LABELS).per_class.values()
@@ -70,8 +69,6 @@ def print_scores(title: str, network: Network, recordings: Sequence[Recording]) 
 
 def predict_streams(network: Network, recordings: Sequence[Recording]) -> Iterator[Stream]:
     """Yield each level walk, and one flight of each stair climb, cut into that person's walk."""
-    if not any(set(network.spec.sensors) <= set(r.tracks) for r in recordings):
-        return
     windows, spec = cut_unambiguous_windows(recordings, network.spec), network.spec
     subjects, span = windows.domains(SUBJECT_DEVICE_FIELDS), round(FLIGHT_S * spec.rate_hz)
     parts = [
@@ -119,9 +116,12 @@ def main() -> None:
     spec, streams = build_spec(arguments.model), list[Stream]()
     print(f"| Left out | Tested on | Macro-F1 | {' | '.join(LABELS)} |")
     for name in arguments.leave_out or FOLDS:
+        left_out = [r for r in recordings if FOLDS[name](r) and set(spec.sensors) <= set(r.tracks)]
+        if not left_out:
+            continue
         kept = [r for r in recordings if not FOLDS[name](r)]
         network = recipe.fit(kept, spec, show_progress=False)
-        found += print_scores(name, network, left_out := list(filter(FOLDS[name], recordings)))
+        found += print_scores(name, network, left_out)
         streams += predict_streams(network, left_out)
     print_stairs(streams, spec)
     print(f"Mean macro-F1: {100 * np.mean(found):.1f}")
