@@ -43,7 +43,7 @@ class Carrying:
 def slow_down(windows: Tensor, rng: Generator) -> Tensor:
     """Turn (batch, time, 6) windows of walking into slower walking, with shorter, softer steps."""
     speed, length = _draw_gain(-0.5, -0.15, windows, rng), windows.shape[1]
-    acc, gyro = interpolate_at(windows, speed[:, 0] * torch.arange(length)).split(3, dim=2)
+    acc, gyro = interpolate_at(windows, speed[:, 0] * torch.arange(length)).chunk(2, dim=2)
     gravity = acc.mean(dim=1, keepdim=True)
     return torch.cat([gravity + (acc - gravity) * speed**2, gyro * speed**1.5], dim=2)
 

@@ -60,4 +60,5 @@ def stretch_into_exercises(walks: Tensor, rng: Generator) -> Tensor:
 def _rotate(vector: Tensor, axis: Tensor, angle: Tensor) -> Tensor:
     """Apply Rodrigues' formula. Vectors lie along the last dimension."""
     along = axis * (axis * vector).sum(dim=2, keepdim=True)
-    return along + (vector - along) * angle.cos() + torch.linalg.cross(axis, vector) * angle.sin()
+    across: Tensor = torch.linalg.cross(axis, vector)
+    return along + (vector - along) * angle.cos() + across * angle.sin()
