@@ -95,4 +95,6 @@ def test_the_real_data_sets_are_read_whole(real_data, name, recordings, users, l
     assert (len(dataset.users), len(dataset.labels)) == (users, labels)
     if still:
         at_rest = dataset.where({"label": [still]}).recordings
-        assert median_acceleration(at_rest) == pytest.approx(9.81, abs=0.15)
+        # SelfBACK's sensors have offsets: they read 9.4 in sitting, and 10.3 in standing.
+        tolerance = 0.5 if name == "selfback" else 0.15
+        assert median_acceleration(at_rest) == pytest.approx(9.81, abs=tolerance)
