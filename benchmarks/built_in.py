@@ -1,4 +1,4 @@
-"""Scores the shipped built-in models on data sets that had no part in making them.
+"""Scores the shipped built-in models on data sets that they were not trained on.
 
     python benchmarks/built_in.py DATA
 
