@@ -26,10 +26,11 @@ from cstool.recordings.io.text import read_line_blocks
 from cstool.recordings.io.workbooks import is_workbook, read_sheets
 from cstool.recordings.options import ReadOptions
 from cstool.recordings.positions import merge_devices
+from cstool.recordings.tables.building import build_recording
 from cstool.recordings.tables.columns import identify_columns, is_signal
 from cstool.recordings.tables.frames import FrameTable
 from cstool.recordings.tables.opening import FileGroup
-from cstool.recordings.tables.rows import build_recording, open_text_table
+from cstool.recordings.tables.rows import open_text_table
 
 log = logging.getLogger(__name__)
 

@@ -18,10 +18,10 @@ from cstool.recordings.names import clean_name, parse_label
 from cstool.recordings.options import ReadOptions
 from cstool.recordings.read import read_document, read_recording
 from cstool.recordings.tables import sensor_inference
+from cstool.recordings.tables.building import build_recording
 from cstool.recordings.tables.opening import find_known_columns, open_table
 from cstool.recordings.tables.rows import (
     RowsBuilder,
-    build_recording,
     read_row_blocks,
     require_columns,
 )

@@ -17,9 +17,9 @@ from cstool.errors import CstoolError, join_names
 from cstool.recording import Recording, Track, regular_timestamps
 from cstool.recordings.io.discovery import read_head
 from cstool.recordings.options import ReadOptions
+from cstool.recordings.tables.building import build_recording
 from cstool.recordings.tables.clocks import convert_to_ns
 from cstool.recordings.tables.opening import FileGroup
-from cstool.recordings.tables.rows import build_recording
 from cstool.recordings.tables.table import MAX_LINES_BEFORE_HEADER, TextTable
 from cstool.recordings.units import parse_unit_factor
 from cstool.signals import MAX_CHANNELS, MAX_RATE_HZ, MIN_RATE_HZ

@@ -11,7 +11,8 @@ import numpy as np
 from cstool.recording import Recording
 from cstool.recordings.io.json_files import load_json
 from cstool.recordings.options import ReadOptions
-from cstool.recordings.tables.rows import build_recording, read_all_rows, require_columns
+from cstool.recordings.tables.building import build_recording
+from cstool.recordings.tables.rows import read_all_rows, require_columns
 from cstool.recordings.tables.table import RowBlock, check_column_count
 from cstool.signals import MAX_RATE_HZ, MIN_RATE_HZ
 

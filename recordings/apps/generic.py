@@ -10,12 +10,12 @@ from cstool.recording import Recording, Track
 from cstool.recordings.apps import myo_capture, phyphox
 from cstool.recordings.options import ReadOptions
 from cstool.recordings.tables import sensor_inference
+from cstool.recordings.tables.building import build_recording
 from cstool.recordings.tables.columns import Column, is_signal
 from cstool.recordings.tables.devices import DeviceTable
 from cstool.recordings.tables.opening import FileGroup
 from cstool.recordings.tables.rows import (
     SampleRows,
-    build_recording,
     read_all_rows,
     read_row_blocks,
     require_columns,

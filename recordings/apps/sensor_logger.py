@@ -13,10 +13,10 @@ from cstool.errors import CstoolError
 from cstool.recording import Recording, Track
 from cstool.recordings.io.file_names import parse_sensor_name
 from cstool.recordings.options import ReadOptions
+from cstool.recordings.tables.building import build_recording
 from cstool.recordings.tables.clocks import TimestampParser, find_time_zone
 from cstool.recordings.tables.opening import FileGroup
 from cstool.recordings.tables.rows import (
-    build_recording,
     open_text_table,
     read_all_rows,
     require_columns,
