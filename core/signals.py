@@ -6,6 +6,7 @@ from dataclasses import dataclass
 
 from cstool.errors import CstoolError, join_names
 
+DAY_NS = 86_400 * 10**9
 STANDARD_GRAVITY = 9.80665
 """One g, in m/s²."""
 

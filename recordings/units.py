@@ -6,7 +6,7 @@ import unicodedata
 from contextlib import suppress
 
 from cstool.errors import CstoolError
-from cstool.signals import SENSOR_UNITS, STANDARD_GRAVITY
+from cstool.signals import DAY_NS, SENSOR_UNITS, STANDARD_GRAVITY
 
 GRAVITY = "gravity"
 """Gravity alone is no canonical sensor. It only serves to compute `acc` from `linear_acc`."""
@@ -15,7 +15,6 @@ METADATA_FIELDS = ("label", "user", "session", "device", "position")
 """The fields of a recording that a table's columns can give for each row."""
 
 NANOSECONDS = {"s": 10**9, "ms": 10**6, "us": 10**3, "ns": 1}
-DAY_NS = 86_400 * 10**9
 
 _DEGREE = math.pi / 180
 _ACCELERATION = {

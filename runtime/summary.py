@@ -8,8 +8,8 @@ from typing import Any
 
 from cstool.recording import AS_WRITTEN, UNCERTAIN
 from cstool.runtime.timeline import Span
+from cstool.signals import DAY_NS
 
-DAY_NS = 86_400 * 10**9
 UNIX_TIME_NS = 10**18
 """September 2001. No clock that counts from switching on gets this far."""
 MAX_GAP_NS = 31 * DAY_NS

@@ -13,7 +13,8 @@ from numpy.typing import NDArray
 
 from cstool.errors import CstoolError
 from cstool.recording import AS_WRITTEN
-from cstool.recordings.units import DAY_NS, NANOSECONDS
+from cstool.recordings.units import NANOSECONDS
+from cstool.signals import DAY_NS
 
 MAX_TIME_S = 4e9
 """The latest time that is accepted, which is in 2096 as Unix time."""

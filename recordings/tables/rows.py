@@ -27,13 +27,12 @@ from cstool.recordings.tables.table import (
 )
 from cstool.recordings.tables.takes import MIN_TAKE_ROWS
 from cstool.recordings.units import (
-    DAY_NS,
     GRAVITY,
     METADATA_FIELDS,
     find_unit_factor,
     parse_unit_factor,
 )
-from cstool.signals import MAX_CHANNELS, group_by_sensor, is_channel, kind_of, sort_channels
+from cstool.signals import DAY_NS, MAX_CHANNELS, group_by_sensor, is_channel, kind_of, sort_channels
 from cstool.system.array_store import (
     ArrayBuilder,
     iterate_blocks,
