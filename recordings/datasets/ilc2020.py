@@ -24,9 +24,11 @@ _COLUMNS = ("time", "type", "x", "y", "z", "accuracy")
 def read(files: MatchedFiles) -> Iterator[Recording]:
     """Yield each trace as `walking`, with its floor in place of a user. Pauses are not marked."""
     for path, match in files:
+        with closing(read_file_blocks(path)) as text:
+            blocks = list(text)
         yield Recording(
             source=str(path),
-            tracks={sensor: _read_track(path, sensor) for sensor in _ROW_TYPES},
+            tracks={sensor: _parse_track(blocks, path, sensor) for sensor in _ROW_TYPES},
             user=f"{match[1]}_{match[2]}",
             label="walking",
             device="phone",
@@ -34,11 +36,10 @@ def read(files: MatchedFiles) -> Iterator[Recording]:
         )
 
 
-def _read_track(path: Path, sensor: str) -> Track:
+def _parse_track(blocks: list[list[str]], path: Path, sensor: str) -> Track:
     mark = f"\t{_ROW_TYPES[sensor]}\t"
-    with closing(read_file_blocks(path)) as text:
-        # Other rows are blanked, and not dropped, so that errors have the right line numbers.
-        own = [[line if mark in line else "" for line in lines] for lines in text]
+    # Other rows are blanked, and not dropped, so that errors have the right line numbers.
+    own = [[line if mark in line else "" for line in lines] for lines in blocks]
     if not any(map(any, own)):
         raise CstoolError(f"{path} has no {mark.strip()} between tabs.", "Download it again.")
     expected = f"as published, such a row has {len(_COLUMNS)} cells"
