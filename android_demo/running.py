@@ -14,7 +14,7 @@ from cstool.errors import CstoolError, join_names
 from cstool.recording import Recording, Track
 from cstool.runtime import Bundle, Prediction
 from cstool.runtime.timeline import report_band
-from cstool.runtime.windows import make_no_window_error, resample_recording
+from cstool.runtime.windows import make_no_window_error, stream_frames
 from cstool.system.scratch import temporary_folder
 
 log = logging.getLogger(__name__)
@@ -57,7 +57,7 @@ def run(
     opened = Bundle.open(bundle, engine=engine)
     name, spec = _choose_file(opened), opened.card.spec
     padded = opened.card.detection is not None
-    if replay is not None and not resample_recording(replay, spec, padded=padded):
+    if replay is not None and not any(stream_frames(replay, spec, padded=padded)):
         raise make_no_window_error(replay, spec)
     if replay is None and spec.modality == "emg":
         raise CstoolError(f"{bundle} takes EMG, which no phone has.", "Add --replay FILE.")

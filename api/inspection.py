@@ -27,7 +27,7 @@ from cstool.results.training import Training
 from cstool.runtime import Bundle
 from cstool.runtime.bundle import is_bundle
 from cstool.runtime.golden import Golden
-from cstool.runtime.windows import make_no_window_error, resample_recording
+from cstool.runtime.windows import make_no_window_error, stream_frames
 from cstool.signals import SENSOR_UNITS, SignalSpec, group_by_sensor, strip_position
 from cstool.train import Encoder, Run, TrainSettings
 from cstool.train.artifacts.encoder import is_encoder
@@ -226,7 +226,7 @@ def _find_window_problems(dataset: Dataset) -> list[str]:
     problems = list(find_rate_problems(dataset, spec))
     for recording in dataset.recordings:
         try:
-            if not resample_recording(recording, spec):
+            if not any(stream_frames(recording, spec)):
                 problems.append(make_no_window_error(recording, spec).cause)
         except CstoolError as error:
             problems.append(error.cause)
